@@ -1,0 +1,1 @@
+"""Scattered survey points to a GeoTIFF elevation model, with an honest error report."""

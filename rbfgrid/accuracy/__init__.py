@@ -1,0 +1,1 @@
+"""How wrong a surface is: validation, statistics, blunders and survey standards."""

@@ -1,0 +1,1 @@
+"""Coordinate systems, grids, spacing, masks and boundaries."""

@@ -1,0 +1,113 @@
+"""The interface that every gridding method has. Validation, tiling and the commands see nothing else."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from rbfgrid.geo.grid import Grid
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.threads import stream
+from rbfgrid.points import Points
+
+
+class Surface(ABC):
+    """A fitted surface. It has a finite value everywhere, and may be evaluated from several threads at once.
+
+    `fallbacks` counts what was done in a lesser way than asked, by a phrase that reads well after the number, such as
+    "positions outside the triangulation took the height of its nearest edge". `details` goes into the report; a
+    method that solves systems puts its worst condition estimate there as "condition".
+    """
+
+    def __init__(self) -> None:
+        self.fallbacks: Counter[str] = Counter()
+        self.details: dict[str, Any] = {}
+
+    @abstractmethod
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        """Heights at the given positions."""
+
+    def on_grid(self, grid: Grid) -> Floats:
+        """Heights at the cell centres."""
+        return self.predict(*grid.centres()).reshape(grid.shape)
+
+    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
+        """Heights, and the method's own uncalibrated standard deviation if it has one."""
+        return self.predict(x, y), None
+
+    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
+        """`with_sigma` at the cell centres."""
+        return self.on_grid(grid), None
+
+    def derivatives(self, grid: Grid) -> tuple[Floats, Floats, Floats] | None:
+        """dz/dx, dz/dy and the Laplacian at the cell centres, if the surface has derivatives of its own."""
+        return None
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Points to fit, and points withheld from them."""
+
+    train: Points
+    test: Points
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a method may look at to choose its settings: a bounded sample of the survey.
+
+    `points` is the whole of a small survey. Of a large one it is some windows at full density amid thinned points,
+    and `focus` indexes those well inside the windows. `folds` withhold points that the reported error never uses.
+    """
+
+    points: Points  # in Z-order
+    focus: Ints
+    folds: list[Fold]
+    total: int  # points in the whole survey
+    spacing: float  # the side of the square that one point stands for, over the surveyed area
+    notes: Notes = field(default_factory=Notes)
+
+    def errors(self, method: "Method") -> Floats:
+        """Model minus measurement at the withheld points."""
+
+        def errors_of(fold: Fold) -> Floats:
+            return method.fit(fold.train).predict(fold.test.x, fold.test.y) - fold.test.z
+
+        return np.concatenate([np.empty(0), *stream(errors_of, self.folds)])
+
+    def rmse(self, method: "Method") -> float:
+        """The withheld error; 0 where the survey is too small to withhold anything."""
+        errors = self.errors(method)
+        return float(np.sqrt(np.mean(errors**2))) if len(errors) else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """The settings of a method. A field named as in `Settings` is that option; `None` means "to be tuned".
+
+    Fields hold JSON values only (a list stands for a tuple), so that `type(m)(**m.parameters())` rebuilds a method.
+    """
+
+    name: ClassVar[str]
+    honours_sigma: ClassVar[bool] = False
+    honours_barriers: ClassVar[bool] = False
+
+    barriers: Floats | None = field(default=None, compare=False, repr=False)  # see numerics.barriers
+
+    def tune(self, trial: Trial) -> Self:
+        """This method with every open setting chosen. It runs once a survey, so that all tiles fit alike."""
+        return self
+
+    @abstractmethod
+    def fit(self, points: Points) -> Surface:
+        """Fit three or more distinct points near the origin of a planar frame. Open settings get plain defaults."""
+
+    @abstractmethod
+    def explain(self) -> str:
+        """What the tuned method does and why, in a sentence or two for a surveyor."""
+
+    def parameters(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}

@@ -1,0 +1,1 @@
+"""Running a job: tiles, scratch space, threads and clusters."""

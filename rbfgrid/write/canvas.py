@@ -1,0 +1,47 @@
+"""A raster under construction, in memory or in a scratch file."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbfgrid.geo.grid import Grid
+from rbfgrid.numerics.arrays import Cells
+
+
+class Canvas:
+    """Float32 cells that start at zero and sum the blocks added to them. NaN is nodata."""
+
+    def __init__(self, grid: Grid, file: Path | None = None) -> None:
+        self.grid, self.file = grid, file
+        self.cells = None if file else np.zeros(grid.shape, np.float32)
+        if file:
+            with file.open("wb") as stream:
+                stream.truncate(4 * grid.width * grid.height)
+
+    def add(self, row: int, column: int, block: NDArray[np.floating]) -> None:
+        """Add `block`, whose first cell lands on `row`, `column`."""
+        height, width = block.shape
+        if self.cells is not None:
+            self.cells[row : row + height, column : column + width] += block
+            return
+        assert self.file
+        # Plain writes, not a memory map: mapped pages count as the process's memory, and a full disk kills it.
+        total = self.read(row, column, height, width)
+        total += block
+        with self.file.open("r+b") as stream:
+            for offset, cells in enumerate(total):
+                stream.seek(4 * ((row + offset) * self.grid.width + column))
+                stream.write(cells.data)
+
+    def read(self, row: int, column: int, height: int, width: int) -> Cells:
+        """A block of cells that lies within the grid. Do not write to it."""
+        if self.cells is not None:
+            return self.cells[row : row + height, column : column + width]
+        assert self.file
+        block = np.empty((height, width), np.float32)
+        with self.file.open("rb", buffering=0) as stream:
+            for offset, cells in enumerate(block):
+                stream.seek(4 * ((row + offset) * self.grid.width + column))
+                stream.readinto(cells.data)
+        return block
