@@ -1,0 +1,83 @@
+"""What was found in a point file, and what was left out of it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Box, Ints
+from rbfgrid.points import Points
+
+LINES_KEPT = 5
+
+
+@dataclass
+class Skipped:
+    """The rows left out for one reason: how many, and the first few lines."""
+
+    count: int = 0
+    lines: list[int] = field(default_factory=list)
+
+    def add(self, lines: Ints) -> None:
+        self.count += len(lines)
+        self.lines = sorted(self.lines + np.sort(lines)[:LINES_KEPT].tolist())[:LINES_KEPT]
+
+
+@dataclass
+class SourceInfo:
+    """A description of one file. The counts and ranges are complete once its last chunk has been read.
+
+    `geographic` says that the file itself calls x and y longitude and latitude; `crs` is the WKT that it carries.
+    `axes_named` is false where x and y were taken by position. `columns` maps x, y, z, sigma and id to a column's
+    name, or to its 1-based number where it has none. `bounds` are in the file's own coordinates.
+    """
+
+    name: str
+    number: int = 0
+    format: str = "text"
+    record: str = "line"  # what the numbers in `Points.source` count
+    dialect: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, str | int] = field(default_factory=dict)
+    crs: str | None = None
+    geographic: bool = False
+    axes_named: bool = True
+    is_depth: bool = False
+    z_unit: str | None = None
+    points: int = 0
+    bounds: Box | None = None
+    z_range: tuple[float, float] | None = None
+    skipped: dict[str, Skipped] = field(default_factory=dict)
+
+    @property
+    def rows_skipped(self) -> int:
+        return sum(rows.count for rows in self.skipped.values())
+
+    def skip(self, reason: str, lines: Ints) -> None:
+        if len(lines):
+            self.skipped.setdefault(reason, Skipped()).add(lines)
+
+    def count(self, points: Points) -> None:
+        """Add a chunk of usable points to the totals."""
+        west, south, east, north = points.bounds
+        low, high = float(points.z.min()), float(points.z.max())
+        if self.bounds and self.z_range:
+            west, south = min(west, self.bounds[0]), min(south, self.bounds[1])
+            east, north = max(east, self.bounds[2]), max(north, self.bounds[3])
+            low, high = min(low, self.z_range[0]), max(high, self.z_range[1])
+        self.points += len(points)
+        self.bounds, self.z_range = (west, south, east, north), (low, high)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "format": self.format,
+            "dialect": self.dialect,
+            "columns": self.columns,
+            "points": self.points,
+            "rows_skipped": self.rows_skipped,
+            "skipped": [
+                {"reason": reason, "count": rows.count, "lines": rows.lines} for reason, rows in self.skipped.items()
+            ],
+            "bounds": self.bounds and list(self.bounds),
+            "z_range": self.z_range and list(self.z_range),
+        }
