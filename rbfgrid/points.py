@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,14 +65,24 @@ class Points:
     def shifted(self, dx: float, dy: float) -> "Points":
         return replace(self, x=self.x + dx, y=self.y + dy)
 
-    @cached_property
+    @property
     def indexed(self) -> tuple["Points", "Tree"]:
         """These points in Z-order, and the search tree whose indices refer to that order."""
+        # Cached by hand: before Python 3.12, `cached_property` makes all threads wait on one lock.
+        if "_tree" not in self.__dict__ and "_sorted" not in self.__dict__:
+            self.__dict__["_sorted"] = self.z_order()[1]
+        points = self.__dict__.get("_sorted", self)
+        return points, points.__dict__["_tree"]
+
+    def z_order(self) -> tuple[Ints, "Points"]:
+        """The order that sorts these points, and the sorted points, whose `indexed` then costs nothing."""
         from rbfgrid.numerics.tree import build_tree
 
         order, tree = build_tree(self.x, self.y)
         columns = {name: column[order] for name, column in self.columns().items() if name not in ("x", "y")}
-        return Points(tree.x, tree.y, **columns), tree
+        points = Points(tree.x, tree.y, **columns)
+        points.__dict__["_tree"] = tree
+        return order, points
 
 
 def file_and_line(source: Any) -> tuple[Any, Any]:

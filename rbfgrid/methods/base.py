@@ -60,7 +60,8 @@ class Trial:
     """What a method may look at to choose its settings: a bounded sample of the survey.
 
     `points` is the whole of a small survey. Of a large one it is some windows at full density amid thinned points,
-    and `focus` indexes those well inside the windows. `folds` withhold points that the reported error never uses.
+    and `focus` indexes those well inside the windows. Some points are reserved for the reported error: `study` and
+    `folds` lack them, and only the positions in `points` may be used, never the heights.
     """
 
     points: Points  # in Z-order
@@ -69,6 +70,7 @@ class Trial:
     total: int  # points in the whole survey
     spacing: float  # the side of the square that one point stands for, over the surveyed area
     notes: Notes = field(default_factory=Notes)
+    study: Points | None = None  # None: nothing is reserved
 
     def errors(self, method: "Method") -> Floats:
         """Model minus measurement at the withheld points."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.jit import inner, kernel
 from rbfgrid.numerics.threads import in_ranges
 
@@ -129,6 +129,30 @@ def squared_gap(boxes: Floats, node: int, x: float, y: float) -> float:
     dx = max(max(boxes[node, 0] - x, x - boxes[node, 2]), 0.0)
     dy = max(max(boxes[node, 1] - y, y - boxes[node, 3]), 0.0)
     return dx * dx + dy * dy
+
+
+@inner
+def find_in_box(tree: Tree, box: Box, found: Ints, stack: Ints) -> int:
+    """List the points within `box` in `found`, stopping when that is full, and return their number."""
+    west, south, east, north = box
+    boxes = tree.boxes
+    stack[0], depth, count = 0, 1, 0
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if boxes[node, 0] > east or boxes[node, 2] < west or boxes[node, 1] > north or boxes[node, 3] < south:
+            continue
+        child = tree.nodes[node, 2]
+        if child:
+            stack[depth], stack[depth + 1] = child + 1, child
+            depth += 2
+            continue
+        for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
+            found[count] = i
+            count += (west <= tree.x[i]) & (tree.x[i] <= east) & (south <= tree.y[i]) & (tree.y[i] <= north)
+            if count == len(found):
+                return count
+    return count
 
 
 @inner

@@ -1,0 +1,138 @@
+"""Running tasks on a Dask distributed cluster."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.numerics.threads import available_cores, thread_limit
+from rbfgrid.run.memory import LIBRARIES, TILE, Budget
+from rbfgrid.run.workers import Workers
+from rbfgrid.version import __version__
+
+try:
+    import dask
+    import distributed
+except ImportError as error:
+    raise RbfgridError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from error
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CONNECT_SECONDS = 5
+WORKER_SECONDS = 20  # how long to wait while the cluster has no worker
+
+# A plain expression, since a worker that lacks rbfgrid could not load a function of ours.
+_VERSION_PROBE = "__import__('importlib.util').util.find_spec('rbfgrid') and __import__('rbfgrid.version').version.__version__"
+
+
+class Cluster(Workers):
+    """The workers of a Dask scheduler. Dask runs a task again if its worker dies."""
+
+    remote = True
+
+    def __init__(self, client: Any, address: str) -> None:
+        super().__init__(sum(client.nthreads().values()))
+        self.client, self.address = client, address
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        pending: deque[Any] = deque()
+        try:
+            for item in items:
+                pending.append(self.client.submit(_Task(function, item), pure=False))
+                if len(pending) > 2 * self.at_once:
+                    yield self._result(pending.popleft())
+            while pending:
+                yield self._result(pending.popleft())
+        finally:
+            for future in pending:
+                future.release()
+
+    def _result(self, future: Any) -> Any:
+        try:
+            while not future.done():
+                try:
+                    distributed.wait([future], timeout=CONNECT_SECONDS)
+                except TimeoutError:
+                    _await_worker(self.client, self.address)
+            return future.result()
+        except distributed.KilledWorker as error:
+            raise RbfgridError(f"the workers at {self.address} keep dying; give each more memory") from error
+        except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
+            raise RbfgridError(f"lost the connection to the Dask scheduler at {self.address}") from error
+
+
+class _Task:
+    """A call that Dask does not look into; it would otherwise take lists and dataclasses apart."""
+
+    __name__ = "rbfgrid"
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self.function, self.item = function, item
+
+    def __call__(self) -> Any:
+        with thread_limit(1):  # Dask counts a task as one thread
+            return self.function(self.item)
+
+
+@contextmanager
+def open_cluster(address: str, threads: int | None, budget: Budget) -> Iterator[Cluster]:
+    """Connect to the scheduler at `address`, or start one on this machine if that is "local"."""
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        target = stack.enter_context(_local_cluster(threads, budget)) if address == "local" else address
+        try:
+            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+        except ValueError as error:
+            raise UsageError(f"--scheduler {address}: not an address like tcp://host:8786, nor 'local'") from error
+        except (OSError, RuntimeError) as error:
+            raise RbfgridError(f"cannot reach a Dask scheduler at {address}; check --scheduler") from error
+        stack.enter_context(client)
+        _await_worker(client, address)
+        check_versions(client.get_versions(), client.run(eval, _VERSION_PROBE, {}))
+        yield Cluster(client, address)
+
+
+def _local_cluster(threads: int | None, budget: Budget) -> Any:
+    room = max(1, budget.spare // (LIBRARIES + TILE))
+    with dask.config.set({"distributed.admin.system-monitor.gil.enabled": False}):
+        return distributed.LocalCluster(
+            n_workers=min(threads or available_cores(), room),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+
+
+def _await_worker(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError as error:
+        raise RbfgridError(f"the Dask scheduler at {address} has no workers; start some with: dask worker {address}") from error
+    except OSError as error:
+        raise RbfgridError(f"lost the connection to the Dask scheduler at {address}") from error
+
+
+def check_versions(versions: dict[str, Any], ours: dict[str, str | None]) -> None:
+    """Refuse a cluster that would run other code than this client, or fail to unpickle its tasks."""
+    for worker, version in ours.items():
+        if version != __version__:
+            has = f"rbfgrid {version}" if version else "no rbfgrid"
+            raise RbfgridError(f"worker {worker} has {has}; install version {__version__} there, as here")
+    here = versions["client"]["packages"]
+    for machine, there in {"the scheduler": versions["scheduler"], **versions["workers"]}.items():
+        for package in ("python", "distributed"):
+            mine, theirs = here[package], there["packages"][package]
+            if mine.split(".")[:2] != theirs.split(".")[:2]:
+                raise RbfgridError(f"{machine} runs {package} {theirs} and this client {mine}; install the same version")
+
+
+def shared_path(path: str) -> str:
+    """A path that means the same file to a worker started in another folder."""
+    return str(Path(path).absolute())

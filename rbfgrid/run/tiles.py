@@ -1,0 +1,77 @@
+"""Cutting a survey into tiles that are fitted apart and blended.
+
+The cuts follow from the points alone, never from memory, threads or machines, so every way of running a job fits the
+same tiles and gives the same cells.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.numerics.boxes import EVERYWHERE, box_of, grown, longer_side, within
+
+TILE_POINTS = 300_000  # at most, with the halo
+HALO = 0.04  # of a tile's longer side
+BLEND = 0.008  # half the width of the strip that two tiles share, as a share of the smaller one's longer side
+_MOST_CUTS = 40  # heaps of points at one position cannot be cut
+
+
+@dataclass
+class Tile:
+    """A tile owns the points in `core`; the cores cover the plane. It fades out over `blend` either way of each side."""
+
+    core: Box = EVERYWHERE
+    size: float = 0.0
+    blend: list[float] = field(default_factory=lambda: [0.0] * 4)
+
+    @property
+    def support(self) -> Box:
+        """Where its weight is above zero."""
+        (west, south, east, north), blend = self.core, self.blend
+        return west - blend[0], south - blend[1], east + blend[2], north + blend[3]
+
+    @property
+    def reach(self) -> Box:
+        """Where it takes every point."""
+        return grown(self.core, HALO * self.size)
+
+    def weights(self, x: Floats, y: Floats) -> Floats:
+        """The tile's share of the surface. The shares of all tiles sum to one; `x` and `y` are broadcast."""
+
+        def ramp(along: Floats, side: int) -> Floats:
+            if not self.blend[side]:
+                return np.ones_like(along)
+            inwards = (along - self.core[side]) * (1 if side < 2 else -1)
+            return 0.5 + 0.5 * np.sin(np.pi / 2 * np.clip(inwards / self.blend[side], -1, 1))
+
+        return (ramp(x, 0) * ramp(x, 2)) * (ramp(y, 1) * ramp(y, 3))
+
+
+def plan_tiles(x: Floats, y: Floats, total: int) -> list[Tile]:
+    """Tiles for a survey of `total` points, of which `x`, `y` are a random sample. Neighbours are listed together."""
+    return _halve(x, y, box_of(x, y), EVERYWHERE, TILE_POINTS * len(x) / total, _MOST_CUTS)
+
+
+def _halve(x: Floats, y: Floats, extent: Box, core: Box, capacity: float, cuts: int) -> list[Tile]:
+    tile = Tile(core, longer_side(extent))
+    near = within(tile.reach, x, y)
+    if near.sum() <= capacity or not cuts or not tile.size:
+        return [tile]
+    axis = int(extent[3] - extent[1] > extent[2] - extent[0])
+    middle = (extent[axis] + extent[axis + 2]) / 2
+
+    def half(side: int) -> list[Tile]:
+        return _halve(x[near], y[near], _with_side(extent, side, middle), _with_side(core, side, middle), capacity, cuts - 1)
+
+    low, high = half(axis + 2), half(axis)
+    touching = [(t, side) for tiles, side in ((low, axis + 2), (high, axis)) for t in tiles if t.core[side] == middle]
+    width = BLEND * min(t.size for t, _ in touching)
+    for t, side in touching:
+        t.blend[side] = width
+    return low + high
+
+
+def _with_side(box: Box, side: int, value: float) -> Box:
+    west, south, east, north = (value if i == side else edge for i, edge in enumerate(box))
+    return west, south, east, north
