@@ -1,0 +1,55 @@
+"""Inverse distance weighting (Shepard)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.errors import UsageError
+from rbfgrid.methods.base import Method, Surface
+from rbfgrid.methods.local import LocalSurface
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.neighbourhoods import Neighbourhoods
+from rbfgrid.numerics.shepard import fill_shepard
+from rbfgrid.points import Points
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseDistance(Method):
+    """The mean of the nearest `neighbors` heights, each weighted by 1 / (distance^power sigma^2).
+
+    It passes through every point and never leaves the range of the data.
+    """
+
+    name = "idw"
+    honours_sigma = True
+    honours_barriers = True
+
+    power: float = 2.0
+    neighbors: int = 12
+
+    def __post_init__(self) -> None:
+        if not 0 < self.power < math.inf:
+            raise UsageError(f"--power must be a number above 0, not {self.power}")
+        if not isinstance(self.neighbors, int) or self.neighbors < 1:
+            raise UsageError(f"--neighbors must be a whole number of at least 1, not {self.neighbors}")
+
+    def fit(self, points: Points) -> Surface:
+        return _ShepardSurface(points, self)
+
+    def explain(self) -> str:
+        return (
+            f"Each height is the mean of the {self.neighbors} nearest points, weighted by inverse distance to the "
+            f"power {self.power:g}. The surface passes through the points and stays within their range."
+        )
+
+
+class _ShepardSurface(LocalSurface):
+    def __init__(self, points: Points, method: InverseDistance) -> None:
+        super().__init__(points, method.neighbors, method.barriers)
+        self.power = float(method.power)
+
+    def estimate(self, near: Neighbourhoods) -> Floats:
+        values = np.empty(len(near.x))
+        fill_shepard(near.squares, near.found, self.points.z, self.precision, self.power, values)
+        return values

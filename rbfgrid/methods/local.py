@@ -1,0 +1,56 @@
+"""What the methods that work from each position's nearest points have in common."""
+
+import threading
+from abc import abstractmethod
+
+import numpy as np
+
+from rbfgrid.geo.grid import Grid
+from rbfgrid.methods.base import Surface
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.neighbourhoods import Neighbourhoods, estimate_at, estimate_on_lattice, look_past_barriers
+from rbfgrid.points import Points
+
+_counting = threading.Lock()
+
+
+def count_fallback(surface: Surface, phrase: str, number: int) -> None:
+    """Add to a surface's fallbacks, from any thread."""
+    if number:
+        with _counting:
+            surface.fallbacks[phrase] += int(number)
+
+
+def precision_of(points: Points) -> Floats:
+    """1 / sigma^2 relative to the typical point. A sigma of zero counts as a thousandth of the typical one."""
+    if points.sigma is None or not (points.sigma > 0).any():
+        return np.ones(len(points))
+    typical = np.median(points.sigma[points.sigma > 0])
+    return 1 / np.maximum(points.sigma / typical, 1e-3) ** 2
+
+
+class LocalSurface(Surface):
+    """A surface whose height follows from the `count` nearest points that no barrier hides."""
+
+    def __init__(self, points: Points, count: int, barriers: Floats | None) -> None:
+        super().__init__()
+        self.points, self.tree = points.indexed
+        self.precision = precision_of(self.points)
+        self.count = min(count, len(points))
+        self.barriers = np.empty((0, 4)) if barriers is None else np.require(barriers, np.float64, "CW")
+
+    @abstractmethod
+    def estimate(self, near: Neighbourhoods) -> Floats:
+        """The height at each position of a batch."""
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        return estimate_at(self.tree, self.count, x, y, self._estimate_in_sight)
+
+    def on_grid(self, grid: Grid) -> Floats:
+        return estimate_on_lattice(self.tree, self.count, grid.xs, grid.ys, self._estimate_in_sight)
+
+    def _estimate_in_sight(self, near: Neighbourhoods) -> Floats:
+        if len(self.barriers):
+            blind = look_past_barriers(self.tree, self.barriers, near)
+            count_fallback(self, "positions had no point in sight and took points from behind a line", blind)
+        return self.estimate(near)
