@@ -1,0 +1,92 @@
+"""Everything that a command prints. Data goes to standard output, and all else to standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import click
+
+from rbfgrid.notes import Note, Notes
+from rbfgrid.run.progress import Progress
+from rbfgrid.run.stopping import uninterrupted
+
+GATE_FAILED = 3
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that no file can send commands to the terminal."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def print_text(text: str) -> None:
+    """Write text for people to standard output."""
+    encoding = getattr(sys.stdout, "encoding", None) or "ascii"
+    click.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def print_json(content: dict[str, Any]) -> None:
+    """Write strict JSON to standard output."""
+    from rbfgrid.write.json_report import dumps
+
+    text = dumps(content).rstrip("\n")
+    click.echo(re.sub("[^\n -~]+", lambda match: json.dumps(match[0])[1:-1], text))
+
+
+def complain(message: str) -> None:
+    _remark(f"Error: {message}")
+
+
+def _remark(text: str) -> None:
+    """A lost remark is no reason to lose a run, so a closed or full standard error is ignored."""
+    with uninterrupted, suppress(OSError, AttributeError):  # the lock silences failures that a signal's clean-up causes
+        sys.stderr.write(printable(text) + "\n")
+        sys.stderr.flush()
+
+
+class Console:
+    """Standard error, as `-q` and `-v` among a command's `values` want it. `notes` prints each note as it arises."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.quiet = bool(values.get("quiet"))
+        self.verbose = bool(values.get("verbose")) and not self.quiet
+        self.notes = Notes(self.show)
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            _remark(text)
+
+    def show(self, note: Note) -> None:
+        if note.warning:
+            _remark(f"Warning: {note.message}")
+        else:
+            self.say(f"Note: {note.message}")
+
+    @contextmanager
+    def progress(self) -> Iterator[Progress]:
+        """A bar on a terminal; elsewhere a line a stage with `-v`, and nothing without."""
+        if not self.quiet and sys.stderr and sys.stderr.isatty():
+            from rbfgrid.cli.bar import progress_bar
+
+            with progress_bar() as bar:
+                yield bar
+        else:
+            yield _StageLines() if self.verbose else Progress()
+
+    def timings(self, seconds: Mapping[str, float]) -> None:
+        if self.verbose and seconds:
+            _remark("Seconds: " + ", ".join(f"{stage} {spent:.2f}" for stage, spent in seconds.items()))
+
+    def gate(self, gate: Mapping[str, Any] | None) -> None:
+        """End with exit code 3 if a report's quality gate failed."""
+        if gate and not gate["passed"]:
+            complain(gate["message"])
+            raise SystemExit(GATE_FAILED)
+
+
+class _StageLines(Progress):
+    def stage(self, name: str, total: int | None = None) -> None:
+        _remark(f"{name} ...")

@@ -1,0 +1,98 @@
+"""Putting options from the catalogue on a command, and turning their values into settings."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from rbfgrid.checks import CHOICES, KNOT_RULES, flag
+from rbfgrid.cli.catalogue import CATALOGUE, FILE, Entry
+from rbfgrid.cli.command import Option
+from rbfgrid.errors import UsageError
+from rbfgrid.settings import ReadSettings, Settings, Targets
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+SETTINGS = tuple(field.name for field in fields(Settings) if field.name != "tuned")
+READING = tuple(field.name for field in fields(ReadSettings))
+TALK = ("quiet", "verbose")
+
+_SHORT = {"output": "-o", "quiet": "-q", "verbose": "-v"}
+_VARIABLES = {*SETTINGS, *TALK, "config", "overwrite", "jobs", "out_dir"}
+_WORDS = {**CHOICES, "knot_spacing": KNOT_RULES}
+
+
+def section(heading: str) -> tuple[str, ...]:
+    """The names of the settings under one heading of the catalogue."""
+    return tuple(name for name in CATALOGUE[heading] if name in SETTINGS)
+
+
+def options(*names: str, required: tuple[str, ...] = ()) -> Callable[[F], F]:
+    """Add the named options, in the catalogue's order. Each reaches the command as a keyword of its name."""
+
+    def decorate(function: F) -> F:
+        for heading, entries in reversed(CATALOGUE.items()):
+            for name in reversed(entries):
+                if name in names or name in required:
+                    function = option(name, heading, entries[name], name in required)(function)
+        return function
+
+    return decorate
+
+
+def option(name: str, heading: str, entry: Entry, required: bool = False) -> Callable[[F], F]:
+    """Add one option, which need not be in the catalogue."""
+    details: dict[str, Any] = {"metavar": entry.value, "help": entry.help, "required": required}
+    if entry.kind is bool:
+        details["is_flag"] = True
+    elif isinstance(entry.kind, list):
+        details |= {"type": entry.kind[0], "multiple": True}
+    else:
+        details["type"] = entry.kind
+    if name in _VARIABLES:
+        details["envvar"] = f"RBFGRID_{name.upper()}"
+    if name in _WORDS:
+        details["shell_complete"] = lambda _, __, start: [word for word in _WORDS[name] if word.startswith(start)]
+    spellings = [_SHORT[name], flag(name)] if name in _SHORT else [flag(name)]
+    return click.option(*spellings, name, cls=Option, section=heading, **details)
+
+
+def points_argument(function: F) -> F:
+    """The point files. They may be left out where `--contours` can stand in; see `check_points`."""
+    return click.argument("points", nargs=-1, type=FILE, metavar="POINTS...")(function)
+
+
+def settings_from(values: Mapping[str, Any]) -> Settings:
+    """The settings among a command's keywords: flags over variables over the file of `--config`."""
+    from rbfgrid.config import make_settings, read_config
+
+    source_of = click.get_current_context().get_parameter_source
+    variables, flags = (
+        {name: values[name] for name in SETTINGS if name in values and source_of(name) is source}
+        for source in (ParameterSource.ENVIRONMENT, ParameterSource.COMMANDLINE)
+    )
+    for name, value in variables.items():
+        try:
+            make_settings({name: value})
+        except UsageError as error:
+            raise UsageError(f"the variable RBFGRID_{name.upper()}: {error}") from error
+    return make_settings(read_config(values["config"]) if values.get("config") else {}, variables, flags)
+
+
+def targets_from(values: Mapping[str, Any], dem: str | None = None) -> Targets:
+    """The outputs among a command's keywords. Unless told otherwise, a JSON report goes beside the DEM."""
+    from rbfgrid.write.outputs import default_report
+
+    dem = dem or values["output"]
+    if values.get("no_report") and values.get("report"):
+        raise UsageError("--no-report cannot go with --report")
+    reports = () if values.get("no_report") else tuple(dict.fromkeys(values.get("report") or [default_report(dem)]))
+    others = {field.name: values[field.name] for field in fields(Targets) if field.name in values}
+    return Targets(dem=dem, reports=reports, **others)
+
+
+def command_line() -> tuple[str, ...]:
+    """The words of the running command, for a report's provenance."""
+    return tuple(click.get_current_context().meta["rbfgrid.command"])

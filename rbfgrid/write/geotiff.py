@@ -1,0 +1,203 @@
+"""Writing Cloud Optimized GeoTIFFs.
+
+GDAL's COG driver only copies, so cells go first into a draft: in memory if they fit, else a scratch file. GDAL does
+not report every failed write, so a file made in memory is written by Python, and one made on disk is read back.
+"""
+
+import errno
+import logging
+import math
+import re
+import warnings
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from numpy.typing import NDArray
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import Resampling
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetWriter, MemoryFile
+from rasterio.windows import Window
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.grid import Grid
+from rbfgrid.numerics.arrays import Cells
+from rbfgrid.run.scratch import scratch_folder
+from rbfgrid.version import __version__
+from rbfgrid.write.cog_options import BLOCK, cog_options, given_options, overview_factors
+
+FORMAT_VERSION = 1
+
+Reader = Callable[[int, int, int, int], Cells]
+
+_GDAL_ERRORS = (CPLE_BaseError, RasterioError, SystemError)  # the last is rasterio's word for a failure without one
+_COPIES_IN_MEMORY = 4  # draft and file, each with overviews, and the file's buffer as it grows
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+
+
+def write_geotiff(
+    path: Path,
+    grid: Grid,
+    read: Reader,
+    *,
+    crs: str | None,
+    tags: dict[str, str],
+    description: str,
+    unit: str | None = None,
+    nodata: float | None = None,
+    options: Sequence[str] = (),
+    dtype: str = "float32",
+    scratch: Path | None = None,
+    memory: int = 2**29,
+) -> None:
+    """Write the cells that `read(row, column, height, width)` gives, using about `memory` bytes at most.
+
+    NaN becomes `nodata`, which is NaN by default and always 0 in a uint8 raster.
+    """
+    given = given_options(options)
+    empty = 0 if dtype == "uint8" else math.nan if nodata is None else float(np.float32(nodata))
+    transform = rasterio.Affine(grid.res, 0, grid.west, 0, -grid.res, grid.north)
+    profile = {"width": grid.width, "height": grid.height, "count": 1, "dtype": dtype, "nodata": empty}
+    profile |= {"crs": crs, "transform": transform}
+
+    def fill(draft: DatasetWriter) -> int:
+        """Returns the checksum of the cells."""
+        _label(draft, tags, description, unit)
+        checksum = 0
+        for window in _windows(draft):
+            cells = _stored(read(window.row_off, window.col_off, window.height, window.width), empty, dtype)
+            draft.write(cells[np.newaxis], window=window)
+            checksum = checksum if draft.driver == "MEM" else zlib.crc32(cells.data, checksum)
+        if factors := overview_factors(grid.width, grid.height, given):
+            draft.build_overviews(factors, Resampling.average)
+        return checksum
+
+    try:
+        with _gdal(cache=min(memory // 4, 2**27)):
+            if _COPIES_IN_MEMORY * np.dtype(dtype).itemsize * grid.width * grid.height <= memory:
+                _write_from_memory(path, profile, fill, cog_options(given))
+            else:
+                with scratch_folder(str(scratch) if scratch else None) as folder:
+                    _write_from_disk(path, folder / "draft.tif", profile, fill, cog_options(given))
+    except (OSError, *_GDAL_ERRORS) as error:
+        cause = getattr(error, "strerror", None) or error.__cause__ or error
+        raise RbfgridError(
+            f"cannot write {path.name}: {cause}; is there room beside it and in --scratch-dir?"
+        ) from error
+
+
+def check_creation_options(options: Sequence[str]) -> None:
+    """Raise `UsageError` unless GDAL takes these `--co` options without complaint, on a small trial raster."""
+    if not options:
+        return
+    chosen = cog_options(given_options(options))
+    profile = {"width": 8, "height": 8, "count": 1, "dtype": "float32", "transform": rasterio.Affine(2, 0, 0, 0, -2, 0)}
+    with _gdal(cache=2**24), _gdal_warnings() as records, MemoryFile() as file:
+        try:
+            with rasterio.open("", "w+", driver="MEM", **profile) as draft:
+                rasterio.shutil.copy(draft, file.name, driver="COG", **chosen)
+            problems = [record.getMessage().split(" in ", 1)[-1] for record in records]
+        except (TypeError, *_GDAL_ERRORS) as error:
+            problems = [str(error).replace(file.name, "the raster")]
+    if problems:
+        raise UsageError(f"--co {' '.join(options)}: {problems[0]}")
+
+
+@contextmanager
+def _gdal(cache: int) -> Iterator[None]:
+    """GDAL with a block cache of `cache` bytes, and no .aux.xml files."""
+    with rasterio.Env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=max(cache, 2**23)), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells with a corner at (0, 0) are a real grid
+        yield
+
+
+@contextmanager
+def _gdal_warnings() -> Iterator[list[logging.LogRecord]]:
+    handler = BufferingHandler(capacity=1000)
+    handler.setLevel(logging.WARNING)
+    logger = logging.getLogger("rasterio")
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+
+
+def _label(draft: DatasetWriter, tags: dict[str, str], description: str, unit: str | None) -> None:
+    ours = {"TIFFTAG_SOFTWARE": f"rbfgrid {__version__}", "RBFGRID_FORMAT_VERSION": str(FORMAT_VERSION)}
+    draft.update_tags(**{name: _NOT_IN_XML.sub("\ufffd", text) for name, text in (tags | ours).items()})
+    draft.set_band_description(1, description)
+    if unit:
+        draft.set_band_unit(1, unit)
+
+
+def _windows(raster: DatasetWriter) -> Iterator[Window]:
+    """Runs of whole blocks, 4 MB at most."""
+    for row in range(0, raster.height, BLOCK):
+        for column in range(0, raster.width, 4 * BLOCK):
+            yield Window(column, row, min(4 * BLOCK, raster.width - column), min(BLOCK, raster.height - row))
+
+
+def _stored(cells: Cells, nodata: float, dtype: str) -> NDArray[Any]:
+    """Cells as the file holds them."""
+    if dtype == "uint8":
+        return np.nan_to_num(np.clip(np.rint(cells), 1, 255), nan=nodata).astype(np.uint8)
+    cells = np.ascontiguousarray(cells, np.float32)
+    if math.isnan(nodata):
+        return cells
+    if np.isclose(cells, nodata, rtol=5e-7, atol=0).any():  # GDAL too takes near values for nodata
+        raise RbfgridError(
+            f"--nodata {nodata:g} is also the value of a cell with data; choose another, or leave it out"
+        )
+    return np.where(np.isnan(cells), np.float32(nodata), cells)
+
+
+def _write_from_memory(
+    path: Path, profile: dict[str, Any], fill: Callable[[DatasetWriter], int], options: dict[str, str]
+) -> None:
+    with MemoryFile() as file:
+        with rasterio.open("", "w+", driver="MEM", **profile) as draft:
+            fill(draft)
+            rasterio.shutil.copy(draft, file.name, driver="COG", **options)
+        path.write_bytes(file.getbuffer())
+
+
+def _write_from_disk(
+    path: Path, draft_path: Path, profile: dict[str, Any], fill: Callable[[DatasetWriter], int], options: dict[str, str]
+) -> None:
+    layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "bigtiff": "YES"}
+    with rasterio.open(draft_path, "w+", driver="GTiff", **profile, **layout) as draft:
+        expected = fill(draft)
+    with rasterio.open(draft_path) as draft:
+        checksum = 0
+        for window in _windows(draft):
+            checksum = zlib.crc32(draft.read(1, window=window).data, checksum)
+        if checksum != expected or not _has_every_block(draft_path, sparse=False):
+            raise OSError(errno.EIO, "its scratch copy came out incomplete")
+        rasterio.shutil.copy(draft, path.absolute(), driver="COG", **options)
+    if not _has_every_block(path, sparse="SPARSE_OK" in options):
+        raise OSError(errno.EIO, "it came out incomplete")
+
+
+def _has_every_block(path: Path, sparse: bool) -> bool:
+    """Whether each block of the raster and its overviews was written, and ends within the file."""
+    size = path.stat().st_size
+    with rasterio.open(path) as raster:
+        levels = [None, *range(len(raster.overviews(1)))]
+    blocks = (block for level in levels for block in _blocks(path, level))
+    return all(start + length <= size and (length > 0 or sparse) for start, length in blocks)
+
+
+def _blocks(path: Path, level: int | None) -> Iterator[list[int]]:
+    """The offset and length in bytes of each block at one overview level."""
+    with rasterio.open(path, overview_level=level) as layer:
+        for (row, column), _ in layer.block_windows(1):
+            names = (f"BLOCK_OFFSET_{column}_{row}", f"BLOCK_SIZE_{column}_{row}")
+            yield [int(layer.get_tag_item(name, "TIFF", bidx=1) or 0) for name in names]

@@ -1,0 +1,151 @@
+"""A run's files appear together and whole, or not at all."""
+
+import json
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.notes import Notes
+from rbfgrid.run.scratch import scratch_folder
+from rbfgrid.run.stopping import uninterrupted
+
+_GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk")  # a GIS would prefer these to what a new raster holds
+
+
+def default_report(dem: str) -> str:
+    """`dem.report.json` for `dem.tif`."""
+    return os.path.splitext(dem)[0] + ".report.json"  # noqa: PTH122 (Path refuses an empty name)
+
+
+def identity(path: str | Path) -> object:
+    """Equal for two names of one file, through links of either kind, whether or not it exists yet."""
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def refuse_clashes(paths: Sequence[str], inputs: Sequence[str]) -> None:
+    """No output may be an input, or another output."""
+    sources = {identity(path): path for path in inputs if path != "-"}
+    seen: dict[object, str] = {}
+    for path in paths:
+        key = identity(path)
+        if key in sources:
+            raise UsageError(f"the output {path} is the input {sources[key]}; give the output another name")
+        if key in seen:
+            raise UsageError(f"two outputs, {seen[key]} and {path}, are one file; give each its own name")
+        seen[key] = path
+
+
+class Outputs:
+    """Checks `paths` at once, stages them in a hidden folder beside their places, and moves them in on a clean exit.
+
+    The first path is the main file, which the others describe. Its earlier version is replaced in one step; theirs
+    are taken away just before and the new ones put in just after, so that at no moment do files of two runs stand
+    side by side.
+    """
+
+    def __init__(
+        self, paths: Sequence[str], inputs: Sequence[str], overwrite: bool, notes: Notes | None = None
+    ) -> None:
+        refuse_clashes(paths, inputs)
+        self._places = {path: Path(os.path.realpath(path)) for path in paths}  # a link stays a link
+        self._inputs, self._overwrite, self._notes = inputs, overwrite, notes or Notes()
+        self._folders: dict[Path, Path] = {}
+        self._stack = ExitStack()
+        for path in paths:
+            self._check(path)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            for parent in {place.parent for place in self._places.values()}:
+                self._folders[parent] = stack.enter_context(scratch_folder(str(parent)))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: object, trace: TracebackType | None) -> None:
+        with self._stack:
+            if kind is None:
+                self._commit()
+
+    def staged(self, path: str) -> Path:
+        """The file to write in place of `path`. It has the same name."""
+        folder = self._folders[self._places[path].parent] / str(list(self._places).index(path))
+        folder.mkdir(exist_ok=True)
+        return folder / Path(path).name
+
+    def _check(self, path: str) -> None:
+        place = self._places[path]
+        try:
+            if place.is_dir() or path.endswith(("/", os.sep)):
+                raise RbfgridError(f"cannot write {path}: it is a folder; name a file")
+            if Path(path).exists() and not place.is_file():
+                raise RbfgridError(f"cannot write {path}: it is not a regular file")
+            if not place.parent.is_dir():
+                raise RbfgridError(f"cannot write {path}: the folder {place.parent} does not exist")
+            if not os.access(place.parent, os.W_OK | os.X_OK):
+                raise RbfgridError(f"cannot write {path}: no permission to write in the folder {place.parent}")
+            if place.exists() and not self._overwrite:
+                raise RbfgridError(f"{path} already exists; --overwrite replaces it")
+        except OSError as error:
+            raise RbfgridError(f"cannot write {path}: {error.strerror}") from error
+
+    def _commit(self) -> None:
+        written = [path for path in self._places if self.staged(path).exists()]
+        for path in written:
+            self._check(path)  # again: the run may have been long
+            self._settle(path)
+        outdated = [file for path in written for file in self._sidecars(path)]
+        outdated += [place for path in written[1:] if (place := self._places[path]).exists()]
+        with uninterrupted:
+            self._swap(written, outdated)
+
+    def _settle(self, path: str) -> None:
+        """Force the file to disk, where a network file system reports a full disk, and keep the earlier permissions."""
+        with self.staged(path).open("r+b") as file:
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(self._places[path], self.staged(path))
+
+    def _sidecars(self, path: str) -> list[Path]:
+        """Files beside a raster that describe an earlier one of that name, and that this run does not write."""
+        with self.staged(path).open("rb") as file:
+            if file.read(3) not in (b"II*", b"II+", b"MM\0"):
+                return []
+        spared = {identity(name) for name in (*self._places, *self._inputs)}
+        found = [Path(path + suffix) for suffix in _GDAL_SIDECARS if self._overwrite]
+        report = Path(default_report(path))
+        if identity(report) not in spared and _is_report(report):
+            if self._overwrite:
+                found.append(report)
+                self._notes.tell("report_removed", f"removed {report}, which described the earlier {path}")
+            else:
+                self._notes.warn("stale_report", f"{report} is from an earlier run and does not describe {path}")
+        return [file for file in found if os.path.isfile(file) and identity(file) not in spared]  # noqa: PTH113
+
+    def _swap(self, written: list[str], outdated: list[Path]) -> None:
+        """Take the outdated files away and move the new ones in; put things back if the main file cannot go in."""
+        with ExitStack() as undo:
+            for number, file in enumerate(outdated):
+                folder = self._folders.get(file.parent.resolve())
+                if folder:
+                    undo.callback(file.replace(folder / f"earlier-{number}").replace, file)
+                else:  # beside a link to another folder
+                    file.unlink()
+            for path in written:
+                self.staged(path).replace(self._places[path])
+                undo.pop_all()
+
+
+def _is_report(path: Path) -> bool:
+    try:
+        return path.is_file() and {"schema_version", "grid"} <= json.loads(path.read_bytes()).keys()
+    except (OSError, ValueError, AttributeError):
+        return False
