@@ -1,0 +1,72 @@
+"""A triangulated irregular network: one plane in each Delaunay triangle."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rbfgrid.methods.base import Method, Surface
+from rbfgrid.methods.local import count_fallback
+from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.delaunay import Mesh, far_apart, triangulate
+from rbfgrid.numerics.sibson import interpolate
+from rbfgrid.points import Points
+
+OUTSIDE = "positions outside the triangulation took the height of its nearest edge"
+ON_A_LINE = "positions took the height of the nearest place on the one line that all points lie on"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tin(Method):
+    name: ClassVar[str] = "tin"
+
+    def fit(self, points: Points) -> Surface:
+        return triangulated(points, natural=False)
+
+    def explain(self) -> str:
+        return (
+            "The points are joined into Delaunay triangles, each a flat facet. "
+            "The surface passes through every point and never leaves the range of their heights."
+        )
+
+
+def triangulated(points: Points, natural: bool) -> Surface:
+    """The surface over the points' triangles, flat in each or by natural neighbours. Coincident points are averaged."""
+    points = points.indexed[0]
+    if (triangulation := triangulate(points.x, points.y)) is None:
+        return _Profile(points)
+    mesh, corner_of = triangulation
+    return _Triangles(mesh, _means(corner_of, points.z), natural)
+
+
+def _means(groups: Ints, z: Floats) -> Floats:
+    return np.bincount(groups, z) / np.maximum(np.bincount(groups), 1)
+
+
+class _Triangles(Surface):
+    def __init__(self, mesh: Mesh, z: Floats, natural: bool) -> None:
+        super().__init__()
+        self._mesh, self._z, self._natural = mesh, z, natural
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        heights, outside = interpolate(self._mesh, self._z, x, y, self._natural)
+        count_fallback(self, OUTSIDE, outside)
+        return heights
+
+
+class _Profile(Surface):
+    """Points on one line make no triangle. Their hull is a segment, and every position takes its nearest height."""
+
+    def __init__(self, points: Points) -> None:
+        super().__init__()
+        a, b = far_apart(points.x, points.y)
+        self._dx, self._dy = points.x[b] - points.x[a], points.y[b] - points.y[a]
+        self._stations, groups = np.unique(self._station(points.x, points.y), return_inverse=True)
+        self._z = _means(groups, points.z)
+
+    def _station(self, x: Floats, y: Floats) -> Floats:
+        return x * self._dx + y * self._dy
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        count_fallback(self, ON_A_LINE, len(x))
+        return np.interp(self._station(x, y), self._stations, self._z)
