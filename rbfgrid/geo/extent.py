@@ -1,0 +1,153 @@
+"""Choosing the raster's cells: their size, and how far they reach."""
+
+import math
+import warnings
+from decimal import Decimal
+from pathlib import Path
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.grid import Grid
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Box
+
+MAX_SIDE = 10_000_000
+MAX_CELLS = 10**12
+CELLS_FOR_ANY_SURVEY = 500_000_000  # beyond this, a grid must be in proportion to its data
+MAX_CELLS_A_POINT = 1000
+TOLERANCE = 1e-6  # of a cell
+
+
+def round_number(value: float) -> float:
+    """The nearest of 1, 2 and 5 times a power of ten, by ratio.
+
+    >>> round_number(0.043), round_number(1.3), round_number(800)
+    (0.05, 1.0, 1000.0)
+    """
+    exponent = math.floor(math.log10(value))
+    return min((float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10)), key=lambda r: abs(math.log(r / value)))
+
+
+def read_template(path: str) -> tuple[Grid, str | None]:
+    """The cells of the raster named by `--like`, and its CRS as WKT."""
+    import rasterio
+    from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+    if not Path(path).exists():
+        raise RbfgridError(f"{path}: no such file (--like)")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            rasterio.open(Path(path)) as raster,
+        ):
+            transform, width, height, crs = raster.transform, raster.width, raster.height, raster.crs
+    except RasterioError as error:
+        raise RbfgridError(f"{path}: --like needs a raster, and this cannot be read as one ({error})") from None
+    fault = None
+    if transform.is_identity:
+        fault = "has no position on the ground"
+    elif max(abs(transform.b) * height, abs(transform.d) * width) > 1e-3 * abs(transform.a):
+        fault = "is rotated"
+    elif transform.a <= 0 or transform.e >= 0:
+        fault = "is mirrored"
+    elif abs(transform.a + transform.e) * height > 1e-3 * transform.a:
+        fault = f"has cells of {transform.a:.10g} by {-transform.e:.10g}"
+    if fault:
+        raise RbfgridError(
+            f"{path}: --like needs a north-up raster with square cells, but this one {fault}; use --res and --bounds"
+        )
+    return Grid(transform.c, transform.f, transform.a, width, height), crs.to_wkt() if crs else None
+
+
+def choose_grid(
+    extent: Box,
+    suggested_res: float,
+    res: float | None,
+    bounds: Box | None,
+    like: Grid | None,
+    notes: Notes,
+    points: int,
+) -> Grid:
+    """The grid for a survey of so many `points` within `extent`. The cell size is never bent to fit."""
+    if like is not None:
+        grid = like
+    elif bounds is not None:
+        grid = _from_bounds(bounds, res or _dividing_res(bounds, suggested_res), notes)
+    else:
+        grid = _around(extent, res or suggested_res)
+    if like is not None or bounds is not None:
+        _check_overlap(grid, extent, "--bounds" if like is None else "--like")
+    _check_size(grid, points, suggested_res)
+    return grid
+
+
+def _whole_cells(length: float, res: float, rounding: float = 0.0) -> int:
+    """The cells needed to reach `length`, where `rounding` is the size of the numbers it was worked out from."""
+    if not abs(length / res) < 2**53:
+        raise RbfgridError(f"a cell size of {res:g} is too small for these coordinates; check --res and --bounds")
+    return math.ceil(length / res - TOLERANCE - 4 * math.ulp(rounding or length) / res)
+
+
+def _multiple(count: int, res: float) -> float:
+    """`count` times `res` as one would write it: 0.3, not 0.30000000000000004."""
+    return float(count * Decimal(str(float(res))))
+
+
+def _around(extent: Box, res: float) -> Grid:
+    """The fewest cells with edges on multiples of `res` that hold `extent`; a point on an outer edge is held."""
+    west, south = (-_whole_cells(-edge, res) for edge in extent[:2])
+    east, north = (_whole_cells(edge, res) for edge in extent[2:])
+    return Grid(_multiple(west, res), _multiple(north, res), res, max(east - west, 1), max(north - south, 1))
+
+
+def _spans(bounds: Box, res: float) -> tuple[int, int, bool]:
+    """The columns and rows that cover `bounds`, and whether they end on them."""
+    west, south, east, north = bounds
+    sides, rounding = (east - west, north - south), max(map(abs, bounds))
+    width, height = (max(_whole_cells(side, res, rounding), 1) for side in sides)
+    return width, height, [-width, -height] == [_whole_cells(-side, res, rounding) for side in sides]
+
+
+def _dividing_res(bounds: Box, suggested: float) -> float:
+    """The suggested size or, if only that fits `bounds` exactly, one of the next two round numbers below it."""
+    finer = round_number(suggested / 2)
+    return next((res for res in (suggested, finer, round_number(finer / 2)) if _spans(bounds, res)[2]), suggested)
+
+
+def _from_bounds(bounds: Box, res: float, notes: Notes) -> Grid:
+    west, south, east, north = bounds
+    if not (west < east and south < north and all(map(math.isfinite, bounds))):
+        raise UsageError(
+            f"--bounds takes WEST SOUTH EAST NORTH, with west < east and south < north, not {_words(bounds)}"
+        )
+    width, height, exact = _spans(bounds, res)
+    grid = Grid(west, north, res, width, height)
+    if not exact:
+        notes.tell(
+            "bounds_grown",
+            f"--bounds is not a whole number of cells of {res:g}, so the grid grows east and south "
+            f"to {_words(grid.bounds)}",
+        )
+    return grid
+
+
+def _check_overlap(grid: Grid, extent: Box, option: str) -> None:
+    west, south, east, north = grid.bounds
+    if west > extent[2] or east < extent[0] or south > extent[3] or north < extent[1]:
+        raise RbfgridError(
+            f"the grid of {option} ({_words(grid.bounds)}) misses the survey ({_words(extent)}); both are west, south, "
+            "east, north in the CRS of the output, which --src-crs and --dst-crs decide"
+        )
+
+
+def _check_size(grid: Grid, points: int, suggested_res: float) -> None:
+    limit = min(MAX_CELLS, max(CELLS_FOR_ANY_SURVEY, MAX_CELLS_A_POINT * points))
+    if grid.width * grid.height > limit or max(grid.shape) > MAX_SIDE:
+        raise RbfgridError(
+            f"a grid of {grid.width:,} x {grid.height:,} cells of size {grid.res:g} is too large: the limit for "
+            f"{points:,} points is {limit:,} cells, and {MAX_SIDE:,} a side. Give a larger --res (the density of the "
+            f"points suggests {suggested_res:g}) or smaller --bounds than {_words(grid.bounds)}"
+        )
+
+
+def _words(box: Box) -> str:
+    return " ".join(f"{edge:.12g}" for edge in box)

@@ -1,0 +1,107 @@
+"""Which cells get a value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.geo.coverage import Coverage, Footprint
+from rbfgrid.geo.grid import Grid
+from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.tree import nearest
+from rbfgrid.points import Points
+
+
+@dataclass(frozen=True, eq=False)
+class Hull:
+    """A convex polygon, as the (y, x) corners of its western and eastern sides from south to north."""
+
+    western: Floats
+    eastern: Floats
+
+    @staticmethod
+    def of(points: Points) -> "Hull":
+        from scipy.spatial import ConvexHull
+
+        places = np.column_stack([points.y, points.x])
+        # Joggling lets Qhull take points on one line; the corners themselves are not moved.
+        corners = places[ConvexHull(places - places.mean(axis=0), qhull_options="QJ").vertices]
+        turn = np.roll(corners, -np.lexsort(corners.T[::-1])[0], axis=0)
+        western = turn[: turn[:, 0].argmax() + 1]
+        turn = np.roll(corners, -np.lexsort(-corners.T[::-1])[0], axis=0)
+        return Hull(western, turn[: turn[:, 0].argmin() + 1][::-1])
+
+    def contains(self, x: Floats, y: Floats) -> Flags:
+        """`x` and `y` broadcast."""
+        west, east = np.interp(y, *self.western.T, np.inf, np.inf), np.interp(y, *self.eastern.T)
+        return (x >= west) & (x <= east)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """Keeps the places inside `region` and within `max_distance` of a point; `None` sets no condition.
+
+    The `points` given to its methods must include all within `halo` of the places asked about.
+    """
+
+    region: Footprint | Hull | None
+    max_distance: float | None
+
+    def halo(self, res: float) -> float:
+        """How far from a cell of size `res` a point can decide whether it is kept."""
+        return max(1.5 * res, self.max_distance or 0.0, self.region.rim if isinstance(self.region, Footprint) else 0.0)
+
+    def cells(self, grid: Grid, points: Points) -> Flags:
+        """The cells to keep. A region always takes in the cell of each point and its eight neighbours."""
+        x, y = grid.xs[None, :], grid.ys[:, None]
+        keep = self._in_region(x, y, points)
+        if not keep.all():
+            keep |= _beside_points(grid, points)
+        return self._within_distance(keep, x, y, points)
+
+    def at(self, x: Floats, y: Floats, points: Points) -> Flags:
+        """The positions to keep."""
+        return self._within_distance(self._in_region(x, y, points), x, y, points)
+
+    def _in_region(self, x: Floats, y: Floats, points: Points) -> Flags:
+        """For positions, or for a row of x and a column of y."""
+        if self.region is None:
+            return np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
+        if isinstance(self.region, Hull):
+            return self.region.contains(x, y)
+        outline = self.region.outline
+        depth = outline.depth_at(x, y) if x.ndim == 1 else outline.depth_on(x[0], y[:, 0])
+        keep = depth >= self.region.core
+        if self.region.rim:
+            keep |= _near(~keep & (depth >= self.region.limit), x, y, points, self.region.rim)
+        return keep
+
+    def _within_distance(self, keep: Flags, x: Floats, y: Floats, points: Points) -> Flags:
+        return keep if self.max_distance is None else _near(keep, x, y, points, self.max_distance)
+
+
+def make_mask(kind: str, max_distance: float | None, coverage: Coverage, overview: Points) -> Mask:
+    """The mask `auto`, `hull` or `none`. A `max_distance` narrows the last two and takes the place of the first."""
+    if kind == "hull":
+        return Mask(Hull.of(overview), max_distance)
+    return Mask(coverage.footprint if kind == "auto" and max_distance is None else None, max_distance)
+
+
+def _near(asked: Flags, x: Floats, y: Floats, points: Points, distance: float) -> Flags:
+    """Those of the `asked` positions that have a point within `distance`."""
+    near = np.zeros_like(asked)
+    if len(points) and asked.any():
+        x, y = (np.broadcast_to(axis, asked.shape)[asked] for axis in (x, y))
+        near[asked] = nearest(points.indexed[1], x, y)[0][:, 0] <= distance * (1 + 1e-9)
+    return near
+
+
+def _beside_points(grid: Grid, points: Points) -> Flags:
+    """The cells that hold a point or touch one that does."""
+    # Two rings of cells are added: the outer one takes the points that are too far off to matter. The nudge puts a
+    # point on a cell's edge on the same side of it in every window.
+    held = np.zeros((grid.height + 4, grid.width + 4), bool)
+    rows = np.clip((grid.north - points.y) / grid.res + (2 + 1e-6), 0, grid.height + 3).astype(np.int64)
+    columns = np.clip((points.x - grid.west) / grid.res + (2 + 1e-6), 0, grid.width + 3).astype(np.int64)
+    held[rows, columns] = True
+    held = held[1:-3] | held[2:-2] | held[3:-1]
+    return held[:, 1:-3] | held[:, 2:-2] | held[:, 3:-1]
