@@ -3,7 +3,7 @@
 Only the standard library is imported here, so that `--help` stays quick.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 METHODS = ("auto", "qi", "rbf", "idw", "multilevel", "mls", "kriging", "tin", "natural")
 KERNELS = (
@@ -100,6 +100,12 @@ class Settings(ReadSettings):
     max_memory: int | None = None  # bytes
     scratch_dir: str | None = None
     scheduler: str | None = None
+
+    def chosen(self) -> dict[str, object]:
+        """The options that differ from their defaults, without those that only say how the work is carried out."""
+        unlisted = ("tuned", "threads", "max_memory", "scratch_dir", "scheduler")
+        changed = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        return {name: getattr(self, name) for name in changed if name not in unlisted}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,7 +53,9 @@ def make_method(settings: Settings) -> Method:
     for option in given:
         if option not in options_of(name):
             users = " or ".join(other for other in _CLASSES if option in options_of(other))
-            raise UsageError(f"--method {name} does not use --{option.replace('_', '-')}; it goes with --method {users}")
+            raise UsageError(
+                f"--method {name} does not use --{option.replace('_', '-')}; it goes with --method {users}"
+            )
     try:
         return method_class(name)(**{**(settings.tuned or {}), **given})
     except TypeError as error:

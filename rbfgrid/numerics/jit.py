@@ -1,4 +1,4 @@
-"""The two decorators behind all compiled code.
+"""The decorators behind all compiled code.
 
 Compiled functions allocate nothing: the caller makes the arrays with NumPy and the function fills them. That frees
 them of numba's reference counting, whose atomic updates stall threads that share an array, and halves compile time.
@@ -23,3 +23,8 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that only compiled code calls."""
     return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Like `inner`, for a small function in a hot loop: LLVM would not inline one that takes a tuple of arrays."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfgrid.numerics.arrays import Box, Floats, Ints
-from rbfgrid.numerics.jit import inner, kernel
+from rbfgrid.numerics.jit import inline, inner, kernel
 from rbfgrid.numerics.threads import in_ranges
 
 BITS = 31  # of a key, for each axis
@@ -123,7 +123,7 @@ def _fill_nodes(x: Floats, y: Floats, keys: Ints, nodes: Ints, boxes: Floats) ->
     return count
 
 
-@inner
+@inline
 def squared_gap(boxes: Floats, node: int, x: float, y: float) -> float:
     """The squared distance from a position to a node's box."""
     dx = max(max(boxes[node, 0] - x, x - boxes[node, 2]), 0.0)

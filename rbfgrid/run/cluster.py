@@ -4,7 +4,6 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any, TypeVar
 
 from rbfgrid.errors import RbfgridError, UsageError
@@ -26,7 +25,9 @@ CONNECT_SECONDS = 5
 WORKER_SECONDS = 20  # how long to wait while the cluster has no worker
 
 # A plain expression, since a worker that lacks rbfgrid could not load a function of ours.
-_VERSION_PROBE = "__import__('importlib.util').util.find_spec('rbfgrid') and __import__('rbfgrid.version').version.__version__"
+_VERSION_PROBE = (
+    "__import__('importlib.util').util.find_spec('rbfgrid') and __import__('rbfgrid.version').version.__version__"
+)
 
 
 class Cluster(Workers):
@@ -114,7 +115,9 @@ def _await_worker(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:
-        raise RbfgridError(f"the Dask scheduler at {address} has no workers; start some with: dask worker {address}") from error
+        raise RbfgridError(
+            f"the Dask scheduler at {address} has no workers; start some with: dask worker {address}"
+        ) from error
     except OSError as error:
         raise RbfgridError(f"lost the connection to the Dask scheduler at {address}") from error
 
@@ -130,9 +133,6 @@ def check_versions(versions: dict[str, Any], ours: dict[str, str | None]) -> Non
         for package in ("python", "distributed"):
             mine, theirs = here[package], there["packages"][package]
             if mine.split(".")[:2] != theirs.split(".")[:2]:
-                raise RbfgridError(f"{machine} runs {package} {theirs} and this client {mine}; install the same version")
-
-
-def shared_path(path: str) -> str:
-    """A path that means the same file to a worker started in another folder."""
-    return str(Path(path).absolute())
+                raise RbfgridError(
+                    f"{machine} runs {package} {theirs} and this client {mine}; install the same version"
+                )

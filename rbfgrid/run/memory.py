@@ -33,7 +33,9 @@ class Budget:
     @staticmethod
     def of(max_memory: int | None) -> "Budget":
         if max_memory is not None and max_memory < SMALLEST:
-            raise UsageError(f"--max-memory must be at least {SMALLEST // MEGABYTE}M; the libraries alone need most of that")
+            raise UsageError(
+                f"--max-memory must be at least {SMALLEST // MEGABYTE}M; the libraries alone need most of that"
+            )
         return Budget(max_memory or max(int(DEFAULT_SHARE * machine_memory()), SMALLEST))
 
     @property
@@ -54,3 +56,8 @@ class Budget:
     def rasters(self) -> int:
         """Bytes of raster to hold until they are written."""
         return int(0.12 * self.spare)
+
+    @property
+    def writing(self) -> int:
+        """Bytes for compressing a raster, once the tiles are done."""
+        return int(0.35 * self.spare)

@@ -62,7 +62,9 @@ def _halve(x: Floats, y: Floats, extent: Box, core: Box, capacity: float, cuts: 
     middle = (extent[axis] + extent[axis + 2]) / 2
 
     def half(side: int) -> list[Tile]:
-        return _halve(x[near], y[near], _with_side(extent, side, middle), _with_side(core, side, middle), capacity, cuts - 1)
+        return _halve(
+            x[near], y[near], _with_side(extent, side, middle), _with_side(core, side, middle), capacity, cuts - 1
+        )
 
     low, high = half(axis + 2), half(axis)
     touching = [(t, side) for tiles, side in ((low, axis + 2), (high, axis)) for t in tiles if t.core[side] == middle]

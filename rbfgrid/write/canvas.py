@@ -1,6 +1,7 @@
 """A raster under construction, in memory or in a scratch file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,3 +46,16 @@ class Canvas:
                 stream.seek(4 * ((row + offset) * self.grid.width + column))
                 stream.readinto(cells.data)
         return block
+
+    def statistics(self) -> dict[str, Any]:
+        """The number of cells with a value, and their least, mean and greatest."""
+        count, total, low, high = 0, 0.0, np.inf, -np.inf
+        step = max(1, (1 << 20) // self.grid.width)
+        for row in range(0, self.grid.height, step):
+            block = self.read(row, 0, min(step, self.grid.height - row), self.grid.width)
+            missing = np.isnan(block)
+            if len(values := block[~missing] if missing.any() else block.ravel()):
+                count, total = count + len(values), total + float(values.sum(dtype=np.float64))
+                low, high = min(low, float(values.min())), max(high, float(values.max()))
+        figures = {"min": low, "mean": total / count, "max": high} if count else dict.fromkeys(("min", "mean", "max"))
+        return {"cells": count, **figures}

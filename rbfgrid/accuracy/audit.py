@@ -1,0 +1,104 @@
+"""What a tile has to say about the points that it owns. Audits add up to that of the survey."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rbfgrid.accuracy.cleaning import ADDED, Cleaned
+from rbfgrid.accuracy.statistics import ErrorTally
+from rbfgrid.methods.base import Surface
+from rbfgrid.numerics.arrays import Box, Flags, Floats
+from rbfgrid.numerics.boxes import within
+from rbfgrid.numerics.thinning import group_leaders
+from rbfgrid.numerics.tree import Tree, nearest
+from rbfgrid.points import Points
+
+BLUNDERS_LISTED = 10_000
+BLUNDER = np.dtype([("source", np.int64), *((name, np.float64) for name in ("x", "y", "z", "error", "score"))])
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Input rows in file order, with the surface's height at each and whether it is a suspected blunder."""
+
+    points: Points
+    fitted: Floats
+    suspect: Flags
+
+
+@dataclass(frozen=True)
+class Audit:
+    residuals: ErrorTally = field(default_factory=ErrorTally)
+    merged: int = 0  # rows that went into another
+    shared: int = 0  # positions with more than one row
+    spread_total: float = 0.0
+    spread_max: float = 0.0
+    closest: float = math.inf  # the distance between the nearest two points
+    blunder_count: int = 0
+    blunders: np.ndarray = field(default_factory=lambda: np.empty(0, BLUNDER))  # the worst, worst first
+    rows: Rows | None = None  # of one tile; a sum has none
+
+    def __add__(self, other: "Audit") -> "Audit":
+        blunders = np.concatenate([self.blunders, other.blunders])
+        return Audit(
+            self.residuals + other.residuals,
+            self.merged + other.merged,
+            self.shared + other.shared,
+            self.spread_total + other.spread_total,
+            max(self.spread_max, other.spread_max),
+            min(self.closest, other.closest),
+            self.blunder_count + other.blunder_count,
+            blunders[np.argsort(-blunders["score"], kind="stable")[:BLUNDERS_LISTED]],
+        )
+
+
+def audit_tile(cleaned: Cleaned, surface: Surface, core: Box, limits: tuple[float, float], keep_rows: bool) -> Audit:
+    merged, points = cleaned.merged, cleaned.merged.points
+    owned = within(core, points.x, points.y) & (points.source != ADDED)
+    if not owned.any():
+        return Audit()
+    fitted = np.full(len(points), np.nan)
+    fitted[owned] = np.clip(surface.predict(points.x[owned], points.y[owned]), *limits)
+    used = owned & cleaned.used
+    own_rows = owned[merged.group] & (merged.rows.source != ADDED)
+    shared = np.bincount(merged.group[own_rows], minlength=len(points)) > 1
+    blunders = _blunders(cleaned, owned)
+    return Audit(
+        ErrorTally.of((fitted - points.z)[used], points.z[used]),
+        int(own_rows.sum() - owned.sum()),
+        int(shared.sum()),
+        float(merged.spread[shared].sum()),
+        float(merged.spread[shared].max(initial=0)),
+        _closest_pair(points.indexed[1]),
+        len(blunders),
+        blunders,
+        _rows(cleaned, own_rows, fitted) if keep_rows else None,
+    )
+
+
+def _blunders(cleaned: Cleaned, owned: Flags) -> np.ndarray:
+    mine = owned[cleaned.blunders]
+    points = cleaned.merged.points[cleaned.blunders[mine]]
+    columns = points.source, points.x, points.y, points.z, cleaned.errors[mine], cleaned.scores[mine]
+    table = np.empty(len(points), BLUNDER)
+    for name, column in zip(BLUNDER.names or (), columns, strict=True):
+        table[name] = column
+    return table
+
+
+def _rows(cleaned: Cleaned, own_rows: Flags, fitted: Floats) -> Rows:
+    rows, index = cleaned.merged.rows, np.flatnonzero(own_rows)
+    assert rows.source is not None
+    index = index[np.argsort(rows.source[index], kind="stable")]
+    group = cleaned.merged.group[index]
+    return Rows(rows[index], fitted[group], np.isin(group, cleaned.blunders))
+
+
+def _closest_pair(tree: Tree) -> float:
+    """Neighbours along the Z-order curve give a bound; only pairs that beat it need a search."""
+    bound = math.sqrt((np.diff(tree.x) ** 2 + np.diff(tree.y) ** 2).min(initial=np.inf))
+    if not 0 < bound < math.inf:
+        return bound
+    closer = np.flatnonzero(group_leaders(tree, bound * (1 - 1e-6)) != np.arange(len(tree.x)))
+    return float(nearest(tree, tree.x[closer], tree.y[closer], 2)[0][:, 1].min(initial=bound))

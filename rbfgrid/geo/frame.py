@@ -1,0 +1,45 @@
+"""The frame in which all fitting happens: planar, with its origin at the survey's corner."""
+
+from dataclasses import dataclass, replace
+
+from rbfgrid.geo.crs import Projection
+from rbfgrid.geo.grid import Grid
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.numerics.boxes import box_of, outline
+from rbfgrid.points import Points
+
+METRES_A_DEGREE = 111_320.0
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Converts between local coordinates and those of the raster, which may be degrees."""
+
+    projection: Projection
+    east: float
+    north: float
+
+    def to_local(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        x, y = self.projection.to_planar(x, y)
+        return x - self.east, y - self.north
+
+    def to_raster(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return self.projection.from_planar(x + self.east, y + self.north)
+
+    def raster_points(self, points: Points) -> Points:
+        x, y = self.to_raster(points.x, points.y)
+        return replace(points, x=x, y=y)
+
+    def raster_box(self, box: Box) -> Box:
+        return box_of(*self.to_raster(*outline(box)))
+
+    @property
+    def raster_unit(self) -> float:
+        """The local length of one unit of the raster's coordinates, northwards."""
+        return METRES_A_DEGREE if self.projection.geographic else 1.0
+
+    def local_grid(self, grid: Grid) -> Grid:
+        """The same cells in local coordinates; for a raster in degrees, cells of about the same size."""
+        if self.projection.geographic:
+            return Grid(0.0, 0.0, grid.res * self.raster_unit, grid.width, grid.height)
+        return grid.shifted(-self.east, -self.north)

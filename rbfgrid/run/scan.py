@@ -1,0 +1,114 @@
+"""The first pass over the input: read each file, set its points aside, and keep a bounded sample."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbfgrid.notes import Note, Notes
+from rbfgrid.points import Points
+from rbfgrid.read import SourceInfo, open_source
+from rbfgrid.run.parts import Part, set_aside
+from rbfgrid.settings import Settings
+
+SAMPLE_POINTS = 200_000
+POINT_BYTES = 48
+
+
+def hashes(points: Points) -> NDArray[np.uint64]:
+    """A random-looking number for each point that depends on its values alone, not on its row or file."""
+    mixed = np.zeros(len(points), np.uint64)
+    for column in (points.x, points.y, points.z):
+        mixed ^= column.view(np.uint64)
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(32)
+    mixed *= np.uint64(0xD6E8FEB86659FD93)
+    return mixed
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The points whose hash begins with `bits` zeros, for the fewest bits that leave at most `SAMPLE_POINTS`.
+
+    Samples of parts add up to the sample of the whole, however the rows were ordered or divided.
+    """
+
+    points: Points
+    bits: int = 0
+
+    def __add__(self, other: "Sample") -> "Sample":
+        return Sample.of(Points.join([self.points, other.points]), max(self.bits, other.bits))
+
+    @staticmethod
+    def of(points: Points, bits: int = 0) -> "Sample":
+        points = replace(points, ids=None)
+        if not bits and len(points) <= SAMPLE_POINTS:
+            return Sample(points)
+        hashed = hashes(points)
+        while np.count_nonzero(chosen := hashed <= np.uint64(2**64 - 1 >> bits)) > SAMPLE_POINTS:
+            bits += 1
+        return Sample(points[np.flatnonzero(chosen) if chosen.any() else slice(1)], bits)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What to read. Points beyond `room` bytes go to files in `folder`."""
+
+    input: str | Points
+    number: int
+    settings: Settings
+    ids: bool
+    folder: Path
+    room: int
+    contours: bool = False
+
+
+@dataclass(frozen=True)
+class Scan:
+    info: SourceInfo
+    checksum: str | None
+    parts: list[Part]
+    sample: Sample
+    notes: list[Note]
+
+
+def scan(reading: Reading) -> Scan:
+    notes = Notes()
+    source = _open(reading, notes)
+    parts: list[Part] = []
+    sample, held = None, 0
+    for chunk in source.chunks(reading.ids):
+        if reading.ids and chunk.ids is None:
+            chunk = replace(chunk, ids=np.full(len(chunk), "", object))
+        held += len(chunk) * POINT_BYTES * (3 if reading.ids else 1)
+        parts += set_aside([chunk], reading.folder if held > reading.room else None)
+        sample = Sample.of(chunk) if sample is None else sample + Sample.of(chunk, sample.bits)
+    assert sample, "a source with no usable row raises"
+    return Scan(source.info, source.checksum(), parts, sample, notes.items)
+
+
+def _open(reading: Reading, notes: Notes) -> Any:
+    if isinstance(reading.input, Points):
+        return _Arrays(reading.input)
+    if reading.contours:
+        from rbfgrid.read.contours import open_contours
+
+        return open_contours(reading.input, reading.number, reading.settings, notes)
+    return open_source(reading.input, reading.number, reading.settings, notes)
+
+
+class _Arrays:
+    """Points that a program handed over, in the guise of a file."""
+
+    def __init__(self, points: Points) -> None:
+        self.points = replace(points, source=np.arange(1, len(points) + 1))
+        self.info = SourceInfo("<arrays>", format="arrays", record="point")
+        self.info.count(points)
+
+    def chunks(self, ids: bool) -> list[Points]:
+        return [self.points]
+
+    def checksum(self) -> None:
+        return None

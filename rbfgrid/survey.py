@@ -1,0 +1,228 @@
+"""From input files to a survey that is projected, cleaned and dealt to tiles, in bounded memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs import plan_projection
+from rbfgrid.geo.frame import Frame
+from rbfgrid.geo.strays import keep_box
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Box, Floats, Ints
+from rbfgrid.numerics.boxes import EVERYWHERE, distance_to, grown, longer_side, moved, union, within
+from rbfgrid.numerics.thinning import thinning_radii
+from rbfgrid.points import Points, file_and_line
+from rbfgrid.read import SourceInfo
+from rbfgrid.run.arrange import Arranged, Layout, arrange, thinned
+from rbfgrid.run.memory import Budget
+from rbfgrid.run.parts import Part
+from rbfgrid.run.scan import POINT_BYTES, Reading, Sample, Scan, hashes, scan
+from rbfgrid.run.tiles import TILE_POINTS, Tile, plan_tiles
+from rbfgrid.run.workers import Workers
+from rbfgrid.settings import Settings
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes import Shapes
+
+WHOLE_SAMPLE = 80_000  # up to this many points, tuning and validation see all of them
+WINDOWS, WINDOW_POINTS = 16, 2000  # else they see these
+OVERVIEW_BINS = 400  # about, along the longer side
+SIGHT = 8  # a thinned point is seen from this many of its thinning radii away
+LINES_NAMED = 10
+
+
+@dataclass
+class Dropped:
+    """A count of points, and the sources of the first few."""
+
+    count: int = 0
+    first: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def add(self, sources: Ints) -> None:
+        self.count += len(sources)
+        self.first = np.sort(np.concatenate([self.first, sources]))[:LINES_NAMED]
+
+
+@dataclass
+class Survey:
+    """Coordinates here are local. `overview` is every point of a small survey, and a thinned set of a large one."""
+
+    sources: list[SourceInfo]
+    checksums: list[str | None]
+    frame: Frame
+    shapes: "Shapes | None"
+    tiles: list[Tile]
+    parts: list[list[Part]]  # by tile
+    windows: list[Box]
+    overview: Points
+    in_windows: Points
+    total: int = 0
+    extent: Box = (math.inf, math.inf, -math.inf, -math.inf)
+    z_range: tuple[float, float] = (math.inf, -math.inf)
+    far: Dropped = field(default_factory=Dropped)
+    unusable: Dropped = field(default_factory=Dropped)
+    _radii: Floats | None = None
+
+    def around(self, boxes: Sequence[Box]) -> Points:
+        """Points outside `boxes`, ever more thinned with distance, so that a fit inside them can bridge any gap."""
+        points, tree = self.overview.indexed
+        if self._radii is None:
+            self._radii = thinning_radii(tree)
+        near = np.zeros(len(points), np.bool_)
+        for box in boxes:
+            near |= distance_to(box, points.x, points.y) <= SIGHT * self._radii
+        points = points[near]
+        return points[~np.any([within(box, points.x, points.y) for box in boxes], axis=0)]
+
+    def sample(self) -> Points:
+        """The bounded sample for tuning and validation."""
+        return Points.join([self.in_windows, self.around(self.windows)]) if self.windows else self.overview
+
+    def focus(self, sample: Points) -> Ints:
+        """The points of `sample` that lie amid the survey's full density."""
+        inner = [grown(box, -0.1 * longer_side(box)) for box in self.windows] or [EVERYWHERE]
+        return np.flatnonzero(np.any([within(box, sample.x, sample.y) for box in inner], axis=0))
+
+    def locate(self, dropped: Dropped) -> str:
+        """Such as "a.csv line 3, 17; b.las point 5"."""
+        files, lines = file_and_line(dropped.first)
+        named = [
+            f"{self.sources[n].name} {self.sources[n].record} {', '.join(map(str, lines[files == n]))}"
+            for n in np.unique(files)
+        ]
+        return "; ".join(named) + (", ..." if dropped.count > len(lines) else "")
+
+    def add(self, part: Arranged, bin_size: float | None) -> None:
+        for tile, piece in part.pieces.items():
+            self.parts[tile].append(piece)
+        self.overview = thinned(Points.join([self.overview, part.overview]), bin_size)
+        self.in_windows = Points.join([self.in_windows, part.in_windows])
+        self.total += part.count
+        self.far.add(part.far)
+        self.unusable.add(part.unusable)
+        if part.ranges:
+            box, low, high = part.ranges
+            self.extent = union([self.extent, box])
+            self.z_range = min(self.z_range[0], low), max(self.z_range[1], high)
+
+
+def read_inputs(
+    inputs: Sequence[str | Points], settings: Settings, notes: Notes, workers: Workers, scratch: Path, ids: bool
+) -> tuple[list[Scan], Sample]:
+    """Read every input once, on the workers where they can reach it."""
+    named = [*inputs, *([settings.contours] if settings.contours else [])]
+    room = 0 if workers.remote else Budget.of(settings.max_memory).points // len(named)
+    readings = [Reading(name, n, settings, ids, scratch, room, n == len(inputs)) for n, name in enumerate(named)]
+    if not workers.remote:
+        found = workers.map(scan, readings)
+    elif all(isinstance(name, str) and Path(name).is_file() for name in named):
+        found = workers.map(scan, [replace(r, input=str(Path(str(r.input)).absolute())) for r in readings])
+    else:
+        found = map(scan, readings)  # standard input and pipes exist only here
+    scans, sample = [], None
+    for one in found:
+        for note in one.notes:
+            notes.add(note)
+        sample = one.sample if sample is None else sample + one.sample
+        scans.append(replace(one, sample=Sample(one.sample.points[np.arange(0)])))
+    assert sample
+    return scans, sample
+
+
+def arrange_survey(
+    scans: list[Scan],
+    sample: Points,
+    settings: Settings,
+    notes: Notes,
+    workers: Workers,
+    scratch: Path,
+    target_crs: str | None,
+) -> Survey:
+    """Choose the frame and the tiles from `sample`, then pass every point through them."""
+    sources = [one.info for one in scans]
+    total = sum(info.points for info in sources)
+    projection = plan_projection(sample, sources, settings, notes, target_crs)
+    sample = projection.apply(sample)
+    keep = EVERYWHERE if settings.keep_far_points else keep_box(sample)
+    sample = sample[within(keep, sample.x, sample.y)]
+    frame = Frame(projection, *sample.bounds[:2])
+    shapes = _load_shapes(settings, frame, sample.bounds, notes)
+    sample = sample.shifted(-frame.east, -frame.north)
+    if shapes and (usable := shapes.usable(sample)).any():
+        total, sample = round(total * usable.mean()), sample[usable]
+
+    tiles = plan_tiles(sample.x, sample.y, total)
+    windows = _windows(sample, total) if total > WHOLE_SAMPLE else []
+    side = longer_side(sample.bounds)
+    bin_size = side / OVERVIEW_BINS if total > TILE_POINTS and side else None
+    spill = workers.remote or total * POINT_BYTES > Budget.of(settings.max_memory).points
+    keep = moved(keep, -frame.east, -frame.north)
+    layout = Layout(frame, keep, shapes, [t.reach for t in tiles], windows, bin_size, scratch if spill else None)
+
+    checksums = [one.checksum for one in scans]
+    survey = Survey(sources, checksums, frame, shapes, tiles, [[] for _ in tiles], windows, sample[:0], sample[:0])
+    raw = [part for one in scans for part in one.parts]
+    for part, arranged in zip(raw, workers.map(partial(arrange, layout), raw), strict=True):
+        survey.add(arranged, bin_size)
+        part.discard()
+    _report_dropped(survey, notes)
+    _check_spread(survey)
+    return survey
+
+
+def _load_shapes(settings: Settings, frame: Frame, box: Box, notes: Notes) -> "Shapes | None":
+    if not (settings.clip or settings.boundary or settings.breaklines or settings.faults):
+        return None
+    from rbfgrid.geo.shapes import load_shapes
+
+    projection = frame.projection
+    shapes = load_shapes(settings, projection.planar_crs, box, notes, projection.source_crs)
+    return shapes.shifted(-frame.east, -frame.north)
+
+
+def _windows(sample: Points, total: int) -> list[Box]:
+    """Squares of about `WINDOW_POINTS` points each, around points taken at random."""
+    count = min(max(round(WINDOW_POINTS * len(sample) / total), 3), len(sample) - 1)
+    boxes = []
+    for centre in np.argpartition(hashes(sample), min(WINDOWS, len(sample) - 1))[:WINDOWS]:
+        x, y = float(sample.x[centre]), float(sample.y[centre])
+        radius = np.partition(np.maximum(abs(sample.x - x), abs(sample.y - y)), count)[count]
+        boxes.append(grown((x, y, x, y), max(float(radius), 1e-9)))
+    return sorted(boxes)
+
+
+def _report_dropped(survey: Survey, notes: Notes) -> None:
+    if survey.far.count:
+        notes.warn(
+            "far_points",
+            f"{survey.far.count:,} point(s) far from the rest were left out ({survey.locate(survey.far)}); "
+            "--keep-far-points keeps them",
+        )
+    if survey.shapes and survey.unusable.count:
+        notes.warn(
+            "points_outside_shapes",
+            f"{survey.unusable.count:,} point(s) {survey.shapes.unusable} were left out "
+            f"({survey.locate(survey.unusable)})",
+        )
+
+
+def _check_spread(survey: Survey) -> None:
+    """Refuse points that span no area."""
+    names, points = ", ".join(info.name for info in survey.sources[:5]), survey.overview
+    distinct = len(points) if len(points) > 1000 else len(np.unique(points.x + 1j * points.y))
+    if distinct < 3 or not longer_side(survey.extent):
+        count = distinct if distinct < 3 else 1
+        raise RbfgridError(f"{names}: too few points: {count} distinct position(s), and a surface needs at least 3")
+    width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(points.x, points.y))))
+    # Rounded coordinates give a straight line a slight width.
+    if width < length * max(3e-5, 0.01 / len(points)) and not (survey.shapes and survey.shapes.fills):
+        raise RbfgridError(
+            f"{names}: all points lie on one line (collinear), so they define no surface; "
+            "add points off the line, or check --columns"
+        )
