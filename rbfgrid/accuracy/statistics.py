@@ -1,0 +1,123 @@
+"""The figures that describe a set of errors. An error is model minus measurement."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Floats
+
+EXACT_UP_TO = 65_536  # errors; of more, a tally keeps evenly spaced order statistics
+_ORDER_STATISTICS = 16_384
+NMAD_FACTOR = 1.4826  # makes the median absolute deviation equal the standard deviation of normal errors
+_FIGURES = ("rmse", "mae", "bias", "nmad", "p95", "max_abs", "max_relative", "mean_relative")
+
+
+def error_statistics(errors: Floats, z: Floats) -> dict[str, Any]:
+    """The report's figures for `errors` at measured heights `z`. Errors that are not finite are left out.
+
+    `p95` is the 95th percentile of |error|. The relative errors, |error / z|, are None unless z keeps one sign.
+
+    >>> figures = error_statistics(np.array([3.0, -4.0]), np.array([10.0, 20.0]))
+    >>> figures["mae"], figures["bias"], figures["max_relative"]
+    (3.5, -0.5, 0.3)
+    """
+    return ErrorTally.of(errors, z).as_json()
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTally:
+    """Errors summed up in bounded memory. Tallies add, and `ErrorTally()` is the empty one.
+
+    Only `nmad` and `p95` are approximate, and only beyond `EXACT_UP_TO` errors.
+    """
+
+    n: int = 0
+    total: float = 0.0
+    absolute: float = 0.0
+    squares: float = 0.0
+    max_abs: float = 0.0
+    relative: float = 0.0
+    max_relative: float = 0.0
+    z_low: float = math.inf
+    z_high: float = -math.inf
+    values: Floats = field(default_factory=lambda: np.empty(0))  # in rising order
+    weights: Floats = field(default_factory=lambda: np.empty(0))  # the errors that each value stands for
+
+    @staticmethod
+    def of(errors: Floats, z: Floats) -> "ErrorTally":
+        errors, z = np.asarray(errors, np.float64), np.asarray(z, np.float64)
+        if not (known := np.isfinite(errors)).all():
+            errors, z = errors[known], z[known]
+        if not len(errors):
+            return ErrorTally()
+        sizes, low, high = np.abs(errors), float(z.min()), float(z.max())
+        ratios = sizes / np.abs(z) if low > 0 or high < 0 else np.zeros(1)
+        values, weights = _condensed(np.sort(errors), None)
+        return ErrorTally(
+            n=len(errors),
+            total=float(errors.sum()),
+            absolute=float(sizes.sum()),
+            squares=float(np.square(errors).sum()),
+            max_abs=float(sizes.max()),
+            relative=float(ratios.sum()),
+            max_relative=float(ratios.max()),
+            z_low=low,
+            z_high=high,
+            values=values,
+            weights=weights,
+        )
+
+    def __add__(self, other: "ErrorTally") -> "ErrorTally":
+        values = np.concatenate([self.values, other.values])
+        order = np.argsort(values, kind="stable")
+        values, weights = _condensed(values[order], np.concatenate([self.weights, other.weights])[order])
+        return ErrorTally(
+            n=self.n + other.n,
+            total=self.total + other.total,
+            absolute=self.absolute + other.absolute,
+            squares=self.squares + other.squares,
+            max_abs=max(self.max_abs, other.max_abs),
+            relative=self.relative + other.relative,
+            max_relative=max(self.max_relative, other.max_relative),
+            z_low=min(self.z_low, other.z_low),
+            z_high=max(self.z_high, other.z_high),
+            values=values,
+            weights=weights,
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        if not self.n:
+            return {"n": 0} | dict.fromkeys(_FIGURES)
+        median = _quantile(self.values, self.weights, 0.5)
+        one_sign = self.z_low > 0 or self.z_high < 0
+        return {
+            "n": self.n,
+            "rmse": math.sqrt(self.squares / self.n),
+            "mae": self.absolute / self.n,
+            "bias": self.total / self.n,
+            "nmad": NMAD_FACTOR * _quantile(np.abs(self.values - median), self.weights, 0.5),
+            "p95": _quantile(np.abs(self.values), self.weights, 0.95),
+            "max_abs": self.max_abs,
+            "max_relative": self.max_relative if one_sign else None,
+            "mean_relative": self.relative / self.n if one_sign else None,
+        }
+
+
+def _condensed(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    """Sorted values and their weights (None for ones), cut down to order statistics where there are too many."""
+    if len(values) <= EXACT_UP_TO:
+        return values, np.ones(len(values)) if weights is None else weights
+    total = len(values) if weights is None else weights.sum()
+    share = total / _ORDER_STATISTICS
+    ranks = (np.arange(_ORDER_STATISTICS) + 0.5) * share
+    kept = ranks.astype(np.int64) if weights is None else np.searchsorted(np.cumsum(weights), ranks)
+    return values[kept], np.full(_ORDER_STATISTICS, share)
+
+
+def _quantile(values: Floats, weights: Floats, level: float) -> float:
+    """Linear interpolation between ranks; with weights of one it is NumPy's default quantile."""
+    order = np.argsort(values)
+    ranks = np.cumsum(weights[order]) - (weights[order] + 1) / 2
+    return float(np.interp(level * (weights.sum() - 1), ranks, values[order]))

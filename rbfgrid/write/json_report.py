@@ -1,0 +1,31 @@
+"""Reports as strict JSON. `report.schema.json`, beside this file, describes them."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+SCHEMA_VERSION = 1
+
+
+def dumps(report: Mapping[str, Any]) -> str:
+    """ASCII JSON that ends in a newline, with null for any number that is not finite."""
+    return json.dumps(_plain(report), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | os.PathLike):
+        return printable(os.fspath(value))
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def printable(text: str) -> str:
+    """`text` with the undecodable bytes of a file name spelt out, since no Unicode file can hold them."""
+    return text.encode("utf-8", "backslashreplace").decode()

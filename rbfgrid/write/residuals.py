@@ -1,0 +1,103 @@
+"""Every point with its source line, fitted value and residual, as CSV or GeoPackage."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.points import Points, file_and_line
+from rbfgrid.write.json_report import printable
+
+_SCHEMA = pa.schema(
+    [("file", pa.string()), ("line", pa.int64()), ("id", pa.string())]
+    + [(name, pa.float64()) for name in ("x", "y", "z", "fitted", "residual")]
+    + [("outlier", pa.int16())]
+)
+_FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
+_WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+_SIGNIFICANT_DIGITS = 13  # fewer than a double holds, so that a shift to the local origin and back leaves no trace
+
+
+class ResidualWriter:
+    """A context manager that takes points a tile at a time. A path ending in .gpkg gets a GeoPackage, any other CSV."""
+
+    def __init__(self, path: Path, files: Sequence[str], crs: str | None) -> None:
+        self.path, self.crs = path, crs
+        self.files = pa.array([printable(name) for name in files], pa.string())
+        self._csv: pyarrow.csv.CSVWriter | None = None
+        self._open = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self.path.suffix.lower() == ".gpkg":
+            self.path.unlink(missing_ok=True)
+            self._write_layer(_SCHEMA.empty_table(), append=False)
+        else:
+            stream = self._open.enter_context(self.path.open("wb"))
+            stream.write(",".join(_SCHEMA.names).encode() + b"\n")
+            options = pyarrow.csv.WriteOptions(include_header=False)
+            self._csv = self._open.enter_context(pyarrow.csv.CSVWriter(stream, _SCHEMA, write_options=options))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    def add(self, points: Points, fitted: Floats, outlier: Flags) -> None:
+        """Append `points`, in the raster's coordinates, in the order of their files and lines."""
+        if not len(points):
+            return
+        table = self._table(points, fitted, outlier)
+        if self._csv is None:
+            self._write_layer(table, append=True)
+            return
+        for name in ("file", "id"):
+            # A spreadsheet takes a leading apostrophe to mean text, where it would else run a formula.
+            text = pc.replace_substring_regex(table[name], _FORMULA_START, r"'\1")
+            table = table.set_column(_SCHEMA.get_field_index(name), name, text)
+        self._csv.write_table(table)
+
+    def _table(self, points: Points, fitted: Floats, outlier: Flags) -> pa.Table:
+        assert points.source is not None
+        file, line = file_and_line(points.source)
+        ids = pa.nulls(len(points), pa.string()) if points.ids is None else pa.array(points.ids.tolist(), pa.string())
+        heights = [_rounded(column, like=points.z) for column in (points.z, fitted, fitted - points.z)]
+        columns = [self.files.take(file), line, ids, _rounded(points.x, points.x), _rounded(points.y, points.y)]
+        table = pa.table([*columns, *heights, outlier.astype(np.int16)], schema=_SCHEMA)
+        return table.take(np.argsort(points.source, kind="stable"))
+
+    def _write_layer(self, table: pa.Table, append: bool) -> None:
+        import pyogrio
+
+        shapes = np.ones(len(table), _WKB_POINT)
+        shapes["x"], shapes["y"] = table["x"].to_numpy(), table["y"].to_numpy()
+        wkb = pa.Array.from_buffers(pa.binary(_WKB_POINT.itemsize), len(table), [None, pa.py_buffer(shapes.tobytes())])
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")
+                pyogrio.write_arrow(
+                    table.append_column("geom", wkb.cast(pa.binary())),
+                    self.path,
+                    layer="residuals",
+                    driver="GPKG",
+                    geometry_name="geom",
+                    geometry_type="Point",
+                    crs=self.crs,
+                    append=append,
+                )
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise RbfgridError(f"cannot write the residuals: {error}") from error
+
+
+def _rounded(values: Floats, like: Floats) -> pa.Array:
+    """`values` to the precision of a typical number of `like`, with null for NaN."""
+    size = max(float(np.median(np.abs(like))), 1.0)
+    rounded = np.round(values, _SIGNIFICANT_DIGITS - math.ceil(math.log10(size))) + 0.0  # adding zero turns -0 into 0
+    return pa.array(rounded, mask=np.isnan(rounded))
