@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from rbfgrid.accuracy.standards import asprs_figures, gate, iho_share
+from rbfgrid.notes import Notes
+from rbfgrid.settings import Settings
+
+
+def codes(notes):
+    return [note.code for note in notes.items]
+
+
+def test_asprs_adds_the_checkpoints_own_error():
+    notes = Notes()
+    figures = asprs_figures(np.tile([0.01, -0.01], 15), Settings(checkpoint_rmse=0.02, accuracy_class=5), 1.0, notes)
+    assert figures["rmse_v_cm"] == pytest.approx(2.24, abs=0.005)
+    assert (figures["within_class"], figures["bias_within_limit"], figures["blunders"]) == (True, True, 0)
+    assert not notes.items
+
+
+def test_an_asprs_class_is_in_centimetres_whatever_the_unit_of_z():
+    notes, feet = Notes(), np.array([0.1, 0.1, 0.1, 1.0])
+    figures = asprs_figures(feet, Settings(checkpoint_rmse=0.2, accuracy_class=10), 0.3048, notes)
+    assert figures["rmse_v_cm"] == pytest.approx(30.48 * np.sqrt(1.03 / 4 + 0.04))
+    assert (figures["within_class"], figures["bias_within_limit"], figures["blunders"]) == (False, False, 1)
+    assert codes(notes) == ["few_checkpoints", "coarse_checkpoints"]
+
+
+def test_what_is_assumed_is_said():
+    notes = Notes()
+    asprs_figures(np.zeros(30), Settings(accuracy_class=10), None, notes)
+    assert codes(notes) == ["metres_assumed", "checkpoint_rmse_unknown"]
+    assert asprs_figures(np.zeros(30), Settings(), None, notes) is None
+
+
+def share(errors, z, order="1a", level=None, notes=None, z_metres=1.0, is_depth=False):
+    settings = Settings(iho_order=order, water_level=level)
+    arrays = np.array(errors, float), np.array(z, float)
+    return iho_share(*arrays, settings, notes or Notes(), basis="checkpoints", z_metres=z_metres, is_depth=is_depth)
+
+
+@pytest.mark.parametrize(
+    ("order", "limit"), [("exclusive", 0.212), ("special", 0.292), ("1a", 0.564), ("1b", 0.564), ("2", 1.101)]
+)
+def test_iho_limits_at_twenty_metres(order, limit):
+    assert share([limit - 0.001, -limit - 0.001], [-20, -20], order)["share_within"] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("z", "options"),
+    [(-20, {}), (80, {"level": 100}), (20, {"is_depth": True}), (-20, {"is_depth": True}), (-40, {"z_metres": 0.5})],
+)
+def test_iho_depth_is_found_from_heights_or_depths(z, options):
+    errors = np.array([0.563, 0.565]) / options.get("z_metres", 1)
+    assert share(errors, [z, z], **options)["share_within"] == 0.5
+
+
+def test_heights_are_not_taken_for_depths():
+    notes = Notes()
+    figures = share([0.1, 0.1], [412, 410], notes=notes)
+    assert (figures["share_within"], figures["above_water"], codes(notes)) == (None, 2, ["iho_no_depths"])
+
+
+def test_the_gate_prefers_checkpoints_and_fails_without_evidence():
+    report = {"validation": {"rmse": 0.1}, "checkpoints": None}
+    assert gate(report, None) is None
+    assert gate(report, 0.1)["passed"]
+    verdict = gate(report | {"checkpoints": {"rmse": 0.3}}, 0.2)
+    assert (verdict["passed"], verdict["basis"]) == (False, "checkpoints")
+    assert not gate({"validation": {"n": 0, "rmse": None}}, 5)["passed"]
