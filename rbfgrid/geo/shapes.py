@@ -1,0 +1,171 @@
+"""What is known of the ground besides the points: a clip area, a boundary, breaklines and faults."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.grid import Grid
+from rbfgrid.geo.lines import NearestSegment, lengths, points_along, segments_of
+from rbfgrid.geo.outline import Outline
+from rbfgrid.methods.base import Method
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Box, Flags, Floats
+from rbfgrid.points import Points
+from rbfgrid.read.geometry import Site, Layer, area_of, check_heights, read_layers, read_lines
+from rbfgrid.settings import Settings
+
+# A cell centre exactly on a fault would see both sides or neither. Moved by this much, no drawn fault passes through one.
+_FAULT_NUDGE = (math.pi * 1e-6, math.e * 1e-6)
+_TOUCH = 1e-3  # a point this near a line is on it; less where the whole survey is tiny
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The shapes of a fit in its planar frame. Lines are segments as in `geo.lines`."""
+
+    clip: Outline | None = None
+    boundary: Outline | None = None
+    breaklines: Floats | None = None
+    faults: Floats | None = None
+    touch: float = _TOUCH
+    files: dict[str, str] = field(default_factory=dict)
+
+    def shifted(self, dx: float, dy: float) -> "Shapes":
+        offset = np.array([dx, dy, 0])
+        return replace(
+            self,
+            clip=self.clip and self.clip.shifted(dx, dy),
+            boundary=self.boundary and self.boundary.shifted(dx, dy),
+            breaklines=None if self.breaklines is None else self.breaklines + offset,
+            faults=None if self.faults is None else self.faults + offset,
+        )
+
+    @property
+    def _areas(self) -> list[Outline]:
+        return [area for area in (self.clip, self.boundary) if area]
+
+    @property
+    def extent(self) -> Box | None:
+        """The box around what the boundary and the clip area leave."""
+        if not self._areas:
+            return None
+        west, south, east, north = shapely.intersection_all([outline.area for outline in self._areas]).bounds
+        return west, south, east, north
+
+    @property
+    def fills(self) -> bool:
+        """Whether the surface fills the boundary, however far the points are."""
+        return self.boundary is not None
+
+    @cached_property
+    def barriers(self) -> Floats | None:
+        """Breaklines and faults, in the form of `numerics.barriers`."""
+        lines = [] if self.breaklines is None else [self.breaklines[..., :2]]
+        if self.faults is not None:
+            lines.append(self.faults[..., :2] + _FAULT_NUDGE)
+        return np.concatenate(lines).reshape(-1, 4) if lines else None
+
+    def points(self, step: float) -> Points | None:
+        """Points along the breaklines, at most `step` apart."""
+        if self.breaklines is None:
+            return None
+        points = points_along(self.breaklines, step)
+        return points[replace(self, breaklines=None).usable(points)]
+
+    def inside(self, x: Floats, y: Floats) -> Flags | None:
+        """Whether the boundary and the clip area keep each position."""
+        return np.logical_and.reduce([area.covers(x, y) for area in self._areas]) if self._areas else None
+
+    def cells(self, grid: Grid) -> Flags | None:
+        """`inside` at the cell centres."""
+        return np.logical_and.reduce([area.cells(grid) for area in self._areas]) if self._areas else None
+
+    def usable(self, points: Points) -> Flags:
+        """Whether each point may inform the fit.
+
+        On the boundary or a breakline the line's height stands, and on a fault a point belongs to neither side.
+        """
+        kept = self.boundary.covers(points.x, points.y) if self.boundary else np.ones(len(points), bool)
+        if self._lines:
+            kept[self._lines.touching(points.x, points.y, self.touch)] = False
+        return kept
+
+    @property
+    def unusable(self) -> str:
+        """Where the points that are not `usable` lie."""
+        places = {
+            "on or outside the boundary": self.boundary,
+            "on a breakline": self.breaklines,
+            "on a fault": self.faults,
+        }
+        return " or ".join(place for place, shape in places.items() if shape is not None)
+
+    @cached_property
+    def _lines(self) -> NearestSegment | None:
+        edge = self.boundary.segments if self.boundary else None
+        lines = [segments for segments in (edge, self.breaklines, self.faults) if segments is not None]
+        return NearestSegment(np.concatenate(lines)) if lines else None
+
+    def wrap(self, method: Method, spacing: float, overview: Points) -> Method:
+        """`method`, held to the boundary's heights. `overview` shows how near the survey comes to the boundary."""
+        if self.boundary is None:
+            return method
+        from rbfgrid.methods.bounded import bounded
+
+        return bounded(method, self.boundary, spacing, overview)
+
+    def as_json(self) -> dict[str, Any]:
+        found: dict[str, Any] = {name: {"file": file} for name, file in self.files.items()}
+        for name, outline in (("clip", self.clip), ("boundary", self.boundary)):
+            if outline:
+                parts = int(shapely.get_num_geometries(outline.area))
+                found[name] |= {"area": outline.area.area, "parts": parts, "holes": len(outline.rings) - parts}
+        for name, segments in (("breaklines", self.breaklines), ("faults", self.faults)):
+            if segments is not None:
+                found[name]["length"] = float(lengths(segments).sum())
+        if self.boundary:
+            heights = self.boundary.segments[..., 2]
+            found["boundary"]["z_range"] = [float(heights.min()), float(heights.max())]
+        return found
+
+
+def load_shapes(
+    settings: Settings, crs: str | None, survey_box: Box, notes: Notes, source_crs: str | None = None
+) -> Shapes:
+    """Read the shape files of `settings` into the planar frame `crs`, where the survey covers `survey_box`."""
+    site = Site(crs, survey_box, source_crs)
+    if settings.boundary_z is not None and not settings.boundary:
+        raise UsageError("--boundary-z needs --boundary")
+    clip = boundary = breaklines = faults = None
+    if settings.clip:
+        clip = Outline(area_of(read_layers(settings.clip, "--clip", notes, prefer_polygons=True), site, notes))
+    if settings.boundary:
+        layers = read_layers(settings.boundary, "--boundary", notes, prefer_polygons=True)
+        boundary = boundary_of(layers, settings.boundary_z, site, notes)
+    if clip and boundary and not clip.area.intersection(boundary.area).area:
+        raise RbfgridError(f"--clip {settings.clip} and --boundary {settings.boundary} have no area in common")
+    if settings.breaklines:
+        lines = read_lines(settings.breaklines, "--breaklines", site, notes)
+        check_heights(lines, f"--breaklines {settings.breaklines}", "give 3-D lines, or use --faults", notes)
+        breaklines = segments_of(lines)
+    if settings.faults:
+        faults = segments_of(read_lines(settings.faults, "--faults", site, notes))
+    files = {name: file for name in ("clip", "boundary", "breaklines", "faults") if (file := getattr(settings, name))}
+    size = math.dist(survey_box[:2], survey_box[2:])
+    return Shapes(clip, boundary, breaklines, faults, min(_TOUCH, 1e-5 * size), files)
+
+
+def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) -> Outline:
+    """The area in `layers`, with the height `z` along its edge or, without one, the heights of its vertices."""
+    outline = Outline(area_of(layers, site, notes))
+    if z is None:
+        check_heights(outline.area, layers[0].label, "give the height with --boundary-z", notes)
+        return outline
+    if not math.isfinite(z):
+        raise UsageError(f"--boundary-z must be a finite number, not {z}")
+    return outline.at_height(z)

@@ -1,0 +1,117 @@
+"""Any method, held to known heights along an outline: s = G + w v.
+
+G has the outline's heights and w is zero on it, so s meets them whatever v is. The inner method fits v = (z - G) / w,
+which for a kernel method is the same as fitting z - G with the kernel w(x) K(x, y) w(y).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from rbfgrid.geo.grid import Grid
+from rbfgrid.geo.lines import points_along
+from rbfgrid.geo.outline import Outline
+from rbfgrid.geo.weight import BoundaryWeight, profile
+from rbfgrid.methods.base import Fold, Method, Surface, Trial
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.tree import nearest
+from rbfgrid.points import Points
+
+_WIDTH_IN_GAPS = 3
+_FIRM_WEIGHTS = (0.05, 0.25)
+_NEIGHBOURS = 6
+
+
+def bounded(method: Method, outline: Outline, spacing: float, overview: Points) -> "Bounded":
+    """Hold `method` to `outline`.
+
+    The weight levels off at three times the usual gap between the outline and the points, so that it shapes the
+    unsurveyed rim and leaves the rest to the points; but not beyond the middle of the area.
+    """
+    edge = points_along(outline.segments, outline.area.length / 2000)
+    gap = np.quantile(nearest(overview.indexed[1], edge.x, edge.y)[0], 0.75)
+    width = min(_WIDTH_IN_GAPS * max(float(gap), spacing), outline.inradius)
+    firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
+    return Bounded(inner=method, boundary=BoundaryWeight(outline, width), firm=firm, barriers=method.barriers)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounded(Method):
+    """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much."""
+
+    inner: Method
+    boundary: BoundaryWeight
+    firm: float
+
+    def __post_init__(self) -> None:
+        for trait in ("name", "honours_sigma", "honours_barriers"):
+            object.__setattr__(self, trait, getattr(self.inner, trait))
+
+    def tune(self, trial: Trial) -> Self:
+        folds = [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in trial.folds]
+        study = trial.study and self._divided(trial.study)
+        trial = replace(trial, points=self._divided(trial.points), folds=folds, study=study)
+        return replace(self, inner=self.inner.tune(trial))
+
+    def fit(self, points: Points) -> Surface:
+        return BoundedSurface(self.inner.fit(self._divided(points)), self.boundary)
+
+    def explain(self) -> str:
+        return (
+            f"{self.inner.explain()} The surface is held to the heights of the boundary, "
+            f"whose pull fades over a distance of {self.boundary.width:.3g}."
+        )
+
+    def parameters(self) -> dict[str, Any]:
+        return self.inner.parameters()
+
+    def _firm(self, points: Points) -> Points:
+        return points[self.boundary(points.x, points.y)[0] >= self.firm]
+
+    def _divided(self, points: Points) -> Points:
+        """The points with v in place of z.
+
+        A point below the firm weight has the share (w / firm)^2 in its own v, and firm neighbours supply the rest.
+        Its noise so grows by 1 / firm at most, and a point on the outline, which says nothing of v, does no harm.
+        """
+        weight, base = self.boundary(points.x, points.y)
+        weight = np.maximum(weight, 0)
+        divisor = np.maximum(weight, self.firm)
+        v = (points.z - base) * weight / divisor**2
+        weak = weight < self.firm
+        if weak.any() and not weak.all():
+            firm = Points(points.x[~weak], points.y[~weak], v[~weak])
+            v[weak] += (1 - (weight[weak] / self.firm) ** 2) * _nearby_mean(firm, points.x[weak], points.y[weak])
+        return replace(points, z=v, sigma=None if points.sigma is None else points.sigma / divisor)
+
+
+def _nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
+    ordered, tree = points.indexed
+    distances, found = nearest(tree, x, y, min(_NEIGHBOURS, len(points)))
+    return np.average(ordered.z[found], axis=1, weights=1 / np.maximum(distances, 1e-12) ** 2)
+
+
+class BoundedSurface(Surface):
+    """G + w v. It runs on across the outline, so that the cells at the edge have a slope."""
+
+    def __init__(self, inner: Surface, boundary: BoundaryWeight) -> None:
+        super().__init__()
+        self.inner, self.boundary = inner, boundary
+        self.fallbacks, self.details = inner.fallbacks, inner.details
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        return self._heights(x, y, self.inner.predict(x, y), None)[0]
+
+    def on_grid(self, grid: Grid) -> Floats:
+        return self._heights(*grid.centres(), self.inner.on_grid(grid), None)[0]
+
+    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
+        return self._heights(x, y, *self.inner.with_sigma(x, y))
+
+    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
+        return self._heights(*grid.centres(), *self.inner.on_grid_with_sigma(grid))
+
+    def _heights(self, x: Floats, y: Floats, v: Floats, sigma: Floats | None) -> tuple[Floats, Floats | None]:
+        weight, base = (values.reshape(v.shape) for values in self.boundary(x, y))
+        return base + weight * v, None if sigma is None else np.abs(weight) * sigma
