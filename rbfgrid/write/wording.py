@@ -1,0 +1,77 @@
+"""A report's figures in words, the same for the terminal and for HTML."""
+
+import math
+from typing import Any
+
+Json = dict[str, Any]
+
+FIGURES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "nmad": "NMAD", "p95": "95%", "max_abs": "max"}
+
+
+def number(value: float | None, signed: bool = False) -> str:
+    """Three significant digits, with an exponent only for the very small and the very large."""
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    if value == 0:
+        return "0"
+    sign = "+" if signed else ""
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:{sign}.1e}"
+    return f"{value:{sign},.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def length(value: float | None, unit: str | None, signed: bool = False) -> str:
+    return f"{number(value, signed)} {unit or ''}".rstrip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def share(value: float) -> str:
+    """A percentage rounded down, so that it never reaches a mark that it falls short of."""
+    return f"{math.floor(value * 1000 + 1e-9) / 10:g}%"
+
+
+def figures(statistics: Json) -> list[str]:
+    """The count, then each of `FIGURES`."""
+    return [f"{statistics['n']:,}", *(number(statistics[key], signed=key == "bias") for key in FIGURES)]
+
+
+def grid_size(grid: Json) -> str:
+    return f"{grid['width']:,} x {grid['height']:,} cells of {grid['res']:g} {grid['xy_unit'] or ''}".rstrip()
+
+
+def crs_name(label: str | None) -> str:
+    """An authority's code as it stands, or the name within a WKT."""
+    return "no CRS" if not label else label.split('"')[1] if '"' in label else label
+
+
+def standards(statistics: Json | None) -> list[str]:
+    """What the ASPRS and IHO figures of a report's `checkpoints` or `validation` say, a sentence or two each."""
+    asprs, iho = (statistics or {}).get("asprs"), (statistics or {}).get("iho")
+    return [*([_asprs(asprs)] if asprs else []), *([_iho(iho)] if iho and iho["n"] else [])]
+
+
+def _asprs(asprs: Json) -> str:
+    survey = "without" if asprs["rmse_v2"] is None else "with"
+    text = (
+        f"ASPRS edition 2: RMSE_V is {number(asprs['rmse_v_cm'])} cm, {survey} the checkpoints' own error, "
+        f"from {counted(asprs['checkpoints'], 'checkpoint')} ({asprs['checkpoints_required']} required)."
+    )
+    if asprs["accuracy_class_cm"] is None:
+        return text
+    return text + (
+        f" That is {'within' if asprs['within_class'] else 'above'} the {asprs['accuracy_class_cm']:g} cm of the class;"
+        f" the bias is {'within' if asprs['bias_within_limit'] else 'above'} a quarter of it,"
+        f" with {counted(asprs['blunders'], 'error')} above three times it."
+    )
+
+
+def _iho(iho: Json) -> str:
+    points = counted(iho["n"], "checkpoint" if iho["basis"] == "checkpoints" else "withheld point")
+    caution = "" if iho["basis"] == "checkpoints" else " This is an estimate from the survey itself."
+    return (
+        f"IHO S-44 order {iho['order']}: {share(iho['share_within'])} of {points} under water are within the vertical "
+        f"limit, which is set at 95% confidence.{caution}"
+    )
