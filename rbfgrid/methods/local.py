@@ -21,12 +21,19 @@ def count_fallback(surface: Surface, phrase: str, number: int) -> None:
             surface.fallbacks[phrase] += int(number)
 
 
-def precision_of(points: Points) -> Floats:
-    """1 / sigma^2 relative to the typical point. A sigma of zero counts as a thousandth of the typical one."""
+def good_sigma(points: Points) -> float | None:
+    """The measurement error that the best tenth of the points have, where errors are given."""
     if points.sigma is None or not (points.sigma > 0).any():
+        return None
+    return float(np.quantile(points.sigma[points.sigma > 0], 0.1))
+
+
+def precision_of(points: Points, unit: float | None = None) -> Floats:
+    """(unit / sigma)^2, by default relative to `good_sigma`. A sigma of zero counts as a thousandth of the unit."""
+    unit = unit or good_sigma(points)
+    if points.sigma is None or unit is None:
         return np.ones(len(points))
-    typical = np.median(points.sigma[points.sigma > 0])
-    return 1 / np.maximum(points.sigma / typical, 1e-3) ** 2
+    return 1 / np.maximum(points.sigma / unit, 1e-3) ** 2
 
 
 class LocalSurface(Surface):

@@ -1,0 +1,144 @@
+"""Damped, distance-weighted planes about every centre of a square of cells.
+
+Points are first averaged in bins of half a cell, and a bin's weight levels off as it fills. A dense survey line or
+cluster then counts by the ground that it covers, not by its number of points.
+"""
+
+import math
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.jit import inner, kernel
+from rbfgrid.numerics.tree import STACK_SIZE, Tree
+
+REACH = 1  # whole cells beyond its own whose points a centre sees
+_RADIUS = REACH + 0.5
+_SIDE = 2 * REACH + 1
+# Damping of the height and of the slopes, as a share of a full bin's weight. With few points, or points on one line,
+# it lowers the plane to a constant and, far from any point, to zero.
+_HEIGHT_DAMPING = 0.02
+_SLOPE_DAMPING = 0.02
+
+
+def runs_in_square(tree: Tree, west: float, south: float, side: float) -> Ints:
+    """Rows of start and stop that take in every point of a square, and some nearby."""
+    runs = np.empty((len(tree.nodes), 2), np.int64)
+    box = west, south, west + side, south + side
+    return runs[: _fill_runs(tree.nodes, tree.boxes, *box, runs, np.empty(STACK_SIZE, np.int64))]
+
+
+def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, cells: int, spacing: float) -> Floats:
+    """Four rows: mean x, y and z, and summed precision, of the occupied bins of a square of `cells` by `cells`.
+
+    Its south-west cell has the given column and row on the lattice through (0, 0).
+    """
+    runs = runs_in_square(tree, column * spacing, row * spacing, cells * spacing)
+    bins = np.zeros((4, min(int((runs[:, 1] - runs[:, 0]).sum()), 4 * cells * cells)))
+    slots = np.zeros((2 * cells, 2 * cells), np.int32)
+    return bins[:, : _fill_bins(runs, tree.x, tree.y, z, precision, 2 * column, 2 * row, 2 / spacing, slots, bins)]
+
+
+def plane_heights(u: Floats, v: Floats, z: Floats, precision: Floats, cells: int) -> Floats:
+    """The height at each centre, from bins at (u, v), in cells from the corner of a square that is `REACH` wider."""
+    heights = np.empty((cells, cells))
+    moments = np.zeros((cells + 4 * REACH, cells + 4 * REACH, 9))
+    _add_moments(u, v, z, precision, moments)
+    _fill_heights(moments, heights)
+    return heights
+
+
+@kernel
+def _fill_runs(
+    nodes: Ints, boxes: Floats, west: float, south: float, east: float, north: float, runs: Ints, stack: Ints
+) -> int:
+    count, depth = 0, 1
+    stack[0] = 0
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        left, low, right, high = boxes[node, 0], boxes[node, 1], boxes[node, 2], boxes[node, 3]
+        if left > east or right < west or low > north or high < south:
+            continue
+        if nodes[node, 2] and (left < west or right > east or low < south or high > north):
+            stack[depth], stack[depth + 1] = nodes[node, 2] + 1, nodes[node, 2]
+            depth += 2
+        else:
+            runs[count, 0], runs[count, 1] = nodes[node, 0], nodes[node, 1]
+            count += 1
+    return count
+
+
+@kernel
+def _fill_bins(
+    runs: Ints,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    precision: Floats,
+    column: int,
+    row: int,
+    scale: float,
+    slots: Ints,
+    bins: Floats,
+) -> int:
+    count, size = 0, np.uint64(len(slots))
+    for run in range(len(runs)):
+        for i in range(np.uint64(runs[run, 0]), np.uint64(runs[run, 1])):
+            a, b = np.uint64(math.floor(y[i] * scale) - row), np.uint64(math.floor(x[i] * scale) - column)
+            if a >= size or b >= size:
+                continue
+            known = slots[a, b]
+            count += known == 0
+            slots[a, b] = known or count
+            slot, weight = np.uint64(slots[a, b] - 1), precision[i]
+            bins[0, slot] += weight * x[i]
+            bins[1, slot] += weight * y[i]
+            bins[2, slot] += weight * z[i]
+            bins[3, slot] += weight
+    for axis in range(3):
+        for k in range(count):
+            bins[axis, k] /= bins[3, k]
+    return count
+
+
+@inner
+def _taper(offset: float) -> float:
+    rest = 1 - offset * offset / _RADIUS**2
+    return rest * rest * rest
+
+
+@kernel
+def _add_moments(u: Floats, v: Floats, z: Floats, precision: Floats, moments: Floats) -> None:
+    last = len(moments) - _SIDE
+    for i in range(len(u)):
+        column, row, height = min(int(u[i]), last), min(int(v[i]), last), z[i]
+        s, t, share = u[i] - column + REACH - 0.5, v[i] - row + REACH - 0.5, precision[i] / (precision[i] + 1)
+        for a in range(_SIDE):
+            dy = t - a
+            across = share * _taper(dy)
+            for b in range(_SIDE):
+                dx = s - b
+                weight = across * _taper(dx)
+                sums = moments[np.uint64(row + a), np.uint64(column + b)]
+                sums[0] += weight
+                sums[1] += weight * dx
+                sums[2] += weight * dy
+                sums[3] += weight * dx * dx
+                sums[4] += weight * dx * dy
+                sums[5] += weight * dy * dy
+                sums[6] += weight * height
+                sums[7] += weight * dx * height
+                sums[8] += weight * dy * height
+
+
+@kernel
+def _fill_heights(moments: Floats, heights: Floats) -> None:
+    """Solve each 3 x 3 system for its constant term, by Cramer's rule."""
+    for row in range(len(heights)):
+        for column in range(len(heights)):
+            sums = moments[row + 2 * REACH, column + 2 * REACH]
+            x, y, xx, xy, yy = sums[1], sums[2], sums[3] + _SLOPE_DAMPING, sums[4], sums[5] + _SLOPE_DAMPING
+            of_one, of_x, of_y = xx * yy - xy * xy, xy * y - yy * x, xy * x - xx * y
+            determinant = (sums[0] + _HEIGHT_DAMPING) * of_one + x * of_x + y * of_y
+            heights[row, column] = (sums[6] * of_one + sums[7] * of_x + sums[8] * of_y) / determinant
