@@ -17,6 +17,7 @@ from rbfgrid.notes import Notes
 from rbfgrid.numerics.boxes import union
 from rbfgrid.points import file_and_line
 from rbfgrid.run.gridding import Gridded
+from rbfgrid.settings import Settings
 from rbfgrid.version import __version__
 from rbfgrid.write.json_report import SCHEMA_VERSION
 
@@ -43,12 +44,7 @@ def build(
         "uncertainty": sigma and {**sigma, **canvases["sigma"].statistics()},
         "outlier_count": audit.blunder_count,
         "outliers": _outliers(job, audit),
-        "provenance": {
-            "version": __version__,
-            "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "command": shlex.join(command) or None,
-            "settings": job.settings.chosen(),
-        },
+        "provenance": provenance(job.settings, command),
     }
 
 
@@ -70,6 +66,15 @@ def description(job: Job) -> dict[str, Any]:
         "sampling": _sampling(job),
         "grid": _grid(job),
         **remarks(job.notes),
+    }
+
+
+def provenance(settings: Settings, command: Sequence[str]) -> dict[str, Any]:
+    return {
+        "version": __version__,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "command": shlex.join(command) or None,
+        "settings": settings.chosen(),
     }
 
 
