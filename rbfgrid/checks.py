@@ -20,6 +20,7 @@ CHOICES = {
 }
 KNOT_RULES = ("auto", "bisection", "strict")
 RASTERS = ("uncertainty", "slope", "aspect", "curvature", "hillshade")
+OTHER_OUTPUTS = (*RASTERS, "residuals", "save_config")
 FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "checkpoints")
 RUN_OPTIONS = ("threads", "max_memory", "scratch_dir", "scheduler")  # these never change a result
 
@@ -71,7 +72,7 @@ def input_files(settings: Settings) -> list[str]:
 
 def output_files(targets: Targets) -> list[str]:
     """The files that a fit writes, the DEM first."""
-    others = [getattr(targets, name) for name in (*RASTERS, "residuals", "save_config")]
+    others = [getattr(targets, name) for name in OTHER_OUTPUTS]
     return [targets.dem, *(path for path in others if path), *(path for path in targets.reports if path != "-")]
 
 

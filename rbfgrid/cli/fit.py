@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from rbfgrid.checks import RASTERS, check_points, check_settings, check_targets, input_files, output_files
+from rbfgrid.checks import OTHER_OUTPUTS, check_points, check_settings, check_targets, input_files, output_files
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import SETTINGS, TALK, command_line, options, points_argument, settings_from, targets_from
 
-FIT_OPTIONS = (*SETTINGS, *RASTERS, *TALK, "overwrite", "report", "no_report", "residuals", "config", "dry_run")
+FIT_OPTIONS = (*SETTINGS, *OTHER_OUTPUTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
 
 
 @command(
@@ -26,7 +26,7 @@ FIT_OPTIONS = (*SETTINGS, *RASTERS, *TALK, "overwrite", "report", "no_report", "
     ],
 )
 @points_argument
-@options(*FIT_OPTIONS, "save_config", required=("output",))
+@options(*FIT_OPTIONS, required=("output",))
 def fit(points: tuple[str, ...], **values: Any) -> None:
     """Grid points into a GeoTIFF and report its error.
 
@@ -47,7 +47,9 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
 
     if values["dry_run"]:
         from rbfgrid.write.description import description
+        from rbfgrid.write.geotiff import check_creation_options
 
+        check_creation_options(settings.co)
         found = describe(points, settings, console.notes)
         if "-" in targets.reports:
             print_json(found)

@@ -1,12 +1,11 @@
 """The program above the commands: it finds them, and turns their failures into a message and an exit code."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
 
-from rbfgrid.cli.command import write_examples
+from rbfgrid.cli.command import Command, write_examples
 from rbfgrid.cli.console import complain
 from rbfgrid.errors import RbfgridError
 from rbfgrid.run.failures import explain
@@ -20,14 +19,20 @@ EXAMPLES = (
 )
 
 
+def load_command(name: str) -> Command:
+    """A command is the function of its own name in the module of that name."""
+    found: Command = getattr(import_module(f"rbfgrid.cli.{name}"), name)
+    return found
+
+
 class Program(click.Group):
-    """Each command is the function of its own name in the module of that name."""
+    """Imports only the command that is run."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"rbfgrid.cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return getattr(import_module(f"rbfgrid.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+        return load_command(cmd_name) if cmd_name in COMMANDS else None
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_examples(formatter, EXAMPLES)

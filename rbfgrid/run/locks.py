@@ -2,6 +2,9 @@
 
 import os
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -39,3 +42,19 @@ def try_lock(path: Path) -> BinaryIO | None:
         raise NoLocksError(error.errno, "the file system cannot lock files", str(path)) from error
     file.close()
     return None
+
+
+@contextmanager
+def holding(path: Path) -> Iterator[None]:
+    """Wait for the lock `path`, hold it through the block, and leave no file behind."""
+    while True:
+        path.parent.mkdir(exist_ok=True)
+        if lock := try_lock(path):
+            break
+        time.sleep(0.1)
+    with lock:
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
@@ -49,15 +49,21 @@ class Outputs:
 
     The first path is the main file, which the others describe. Its earlier version is replaced in one step; theirs
     are taken away just before and the new ones put in just after, so that at no moment do files of two runs stand
-    side by side.
+    side by side. `before_commit` is shown the finished files, by their final paths, and may still raise.
     """
 
     def __init__(
-        self, paths: Sequence[str], inputs: Sequence[str], overwrite: bool, notes: Notes | None = None
+        self,
+        paths: Sequence[str],
+        inputs: Sequence[str],
+        overwrite: bool,
+        notes: Notes | None = None,
+        before_commit: Callable[[dict[str, Path]], None] | None = None,
     ) -> None:
         refuse_clashes(paths, inputs)
         self._places = {path: Path(os.path.realpath(path)) for path in paths}  # a link stays a link
         self._inputs, self._overwrite, self._notes = inputs, overwrite, notes or Notes()
+        self._before_commit = before_commit
         self._folders: dict[Path, Path] = {}
         self._stack = ExitStack()
         for path in paths:
@@ -102,6 +108,8 @@ class Outputs:
         for path in written:
             self._check(path)  # again: the run may have been long
             self._settle(path)
+        if self._before_commit:
+            self._before_commit({path: self.staged(path) for path in written})
         outdated = [file for path in written for file in self._sidecars(path)]
         outdated += [place for path in written[1:] if (place := self._places[path]).exists()]
         with uninterrupted:

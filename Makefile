@@ -1,0 +1,39 @@
+# Every target sets up its own environment in .venv; all it needs is Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint man clean
+
+demo: $(VENV)/.installed
+	mkdir -p demo
+	$(BIN)/rbfgrid fit sample_data/jacksboro.csv -o demo/dem.tif --overwrite \
+		--checkpoints sample_data/jacksboro_checkpoints.csv --uncertainty demo/sigma.tif \
+		--report demo/dem.report.json --report demo/dem.html
+	@echo "Open demo/dem.html in a browser, or demo/dem.tif in a GIS."
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+man: $(VENV)/.installed
+	$(BIN)/python -m rbfgrid.cli.manual man
+
+clean:
+	rm -rf .venv demo build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rbfgrid needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/.installed

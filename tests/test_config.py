@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rbfgrid.checks import check_settings
+from rbfgrid.config import load_config, make_settings, save_config
+from rbfgrid.errors import UsageError
+from rbfgrid.settings import Settings
+
+SAVED = {"method": "idw", "power": 3, "tuned": {"neighbors": 9}, "res": 2, "bounds": [0, 0, 10, 10]}
+
+
+def loaded(folder, text):
+    (folder / "site.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return load_config(folder / "site.toml")
+
+
+def test_a_typed_file_takes_the_spellings_of_the_command_line(tmp_path):
+    text = """\ufeff
+        src-crs = 32633
+        z_scale = -1
+        missing = [-9999, "n/a"]
+        co = "LEVEL=9"
+        max-memory = "1.5 GB"
+        kernel = "Thin_Plate_Spline"
+        iho-order = 2
+        clip = "site.gpkg"
+    """
+    assert loaded(tmp_path, text) == Settings(
+        src_crs="32633",
+        z_scale=-1.0,
+        missing=("-9999", "n/a"),
+        co=("LEVEL=9",),
+        max_memory=3 * 2**29,
+        kernel="thin-plate",
+        iho_order="2",
+        clip=str(tmp_path / "site.gpkg"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("neighbours = 3", "did you mean 'neighbors'"),
+        ("overwrite = true", "command line"),
+        ('res = "2"', "--res takes a number"),
+        ("res = true", "--res takes a number"),
+        ("res = inf", "finite"),
+        ("res = 1" + "0" * 400, "--res"),
+        ("degree = 2.5", "whole number"),
+        ('strict = "no"', "true or false"),
+        ("bounds = [1, 2, 3]", "four"),
+        ('tuned = "{"', "JSON"),
+        ("format-version = 2", "format version 2"),
+        ("res 2", "line 1"),
+        (b"\xff\xfe", "not valid TOML"),
+    ],
+    ids=lambda text: str(text[:20]),
+)
+def test_a_bad_file_is_named_with_the_cause(tmp_path, text, cause):
+    with pytest.raises(UsageError, match=f"site.toml: .*{cause}"):
+        loaded(tmp_path, text)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(text=st.text(), number=st.floats(1e-300, 1e300))
+def test_saved_settings_come_back_exactly(tmp_path_factory, text, number):
+    path = tmp_path_factory.getbasetemp() / "saved.toml"
+    tuned = {"parts": [{"name": text + "'''", "weight": number, "open": None}]}
+    saved = Settings(columns=text, missing=(text,), res=np.float64(number), strict=True, tuned=tuned)
+    save_config(path, replace(saved, threads=3, scheduler="local"))
+    assert load_config(path) == saved
+
+
+def test_a_saved_grid_stands_in_for_its_template(tmp_path):
+    save_config(tmp_path / "site.toml", Settings(like="old.tif", res=2.0, bounds=(0.0, 0.0, 8.0, 8.0)))
+    assert load_config(tmp_path / "site.toml") == Settings(res=2, bounds=(0, 0, 8, 8))
+
+
+@pytest.mark.parametrize(
+    ("later", "changes"),
+    [
+        ({"method": "idw", "res": 4}, {"res": 4}),
+        ({"like": "old.tif"}, {"like": "old.tif", "res": None, "bounds": None}),
+        ({"method": "qi"}, {"method": "qi", "power": None, "tuned": None}),
+        ({"power": 2}, {"power": 2, "tuned": None}),
+    ],
+)
+def test_a_later_layer_displaces_what_it_contradicts(later, changes):
+    assert make_settings(SAVED, later) == replace(make_settings(SAVED), **changes)
+
+
+@pytest.mark.parametrize("bad", [{"res": -1}, {"mask": "tight"}, {"bounds": (0, 0, 0, 1)}, {"boundary_z": 0}])
+def test_settings_made_in_python_get_the_same_checks(bad):
+    with pytest.raises(UsageError, match=next(iter(bad)).replace("_", "-")):
+        check_settings(Settings(**bad))
