@@ -5,29 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.extent import round_number
 from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.boxes import longer_side
+from rbfgrid.numerics.closing import Closing, close_gaps
 from rbfgrid.numerics.distance import Bins, count_occupied, nearest_marked
 from rbfgrid.numerics.gaps import CloseLook, look_closely, recurring_gap
-from rbfgrid.numerics.outline import Outline, close_gaps
 from rbfgrid.numerics.tree import Tree, build_tree, nearest
 from rbfgrid.points import Points
 
-MOST_BINS = 512  # along the longer side
-FINEST_REACH = 4  # in bins; the outline of a denser survey is finished from the points themselves
-PROBES = 128
+TYPICAL_TO_REACH = 3.5  # 2.8 spacings of a random scatter; a disc that wide is empty with a chance of 2e-11
+WIDEST_TO_REACH = 2.5
+MARGIN = 0.3  # beyond the outermost points, as a share of the reach: it evens out the ragged edge of a scatter
+LINE_MARGIN = 0.15
+FINEST_REACH = 3  # in bins; the outline of a denser survey is finished from the points themselves
+RIM = 0.6  # the margin of such a survey, which has to bridge its gaps as well
+PROBES = 200
 GAP_SAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """The ground of the default mask: deeper than `core` in `outline`, or within `rim` of a point.
+    """The ground of the default mask: deeper than `core` in `closing`, or within `rim` of a point.
 
-    No place shallower than `limit` is that near a point.
+    No place shallower than `limit` is that near a point. `reach` is the radius of the widest gap that is bridged.
     """
 
-    outline: Outline
+    closing: Closing
+    reach: float
     core: float
     rim: float
     limit: float
@@ -37,8 +42,8 @@ class Footprint:
 class Coverage:
     """Lengths are in the unit of the points.
 
-    `spacing` is sqrt(`area` / points). `reach` is the radius of the widest gap that the default mask bridges. `gaps`
-    is a sample of distances from surveyed ground to the nearest point, and `fill_distance` estimates their maximum.
+    `spacing` is sqrt(`area` / points). `gaps` is a sample of distances from surveyed ground to the nearest point, and
+    `fill_distance` estimates their maximum.
     """
 
     spacing: float
@@ -47,46 +52,62 @@ class Coverage:
     suggested_res: float
     reason: str
     fill_distance: float
-    reach: float
     gaps: Floats
     footprint: Footprint
+
+    @property
+    def reach(self) -> float:
+        return self.footprint.reach
+
+
+@dataclass(frozen=True, eq=False)
+class _Views:
+    """A survey from afar, as each bin's `clearance` (in bins) from the nearest point, and from close by.
+
+    `tree` holds distinct points. Those of `dense` have all their neighbours there, and are one in `scale` of the
+    survey. `probes` are a few of them.
+    """
+
+    bins: Bins
+    clearance: Floats
+    tree: Tree
+    dense: Points
+    scale: float
+    probes: Points
+
+    def count_occupied(self, size: float) -> float:
+        """About how many bins of this size the whole survey occupies."""
+        return count_occupied(self.dense.x, self.dense.y, size) * self.scale
 
 
 def measure_coverage(
     overview: Points, total: int, windows: Points | None = None, focus: Ints | None = None
 ) -> Coverage:
-    """Measure a survey of `total` points.
+    """Measure a survey of `total` points, which are not all at one position.
 
     `overview` is all of them or, for a large survey, one from each occupied bin of a lattice with 256 to 512 bins along
     the longer side. Then `windows` are some patches at full density, and `focus` indexes points well inside them.
     """
-    west, south, east, north = overview.bounds
-    side = max(east - west, north - south)
-    if side == 0:
-        raise RbfgridError("all points lie at one position; check the x and y columns (--columns)")
-    bins = Bins.over(overview.bounds, side / min(MOST_BINS, 64 + 6 * math.sqrt(total)))
-    clearance, found = nearest_marked(bins.occupied(overview.x, overview.y))
     thinned = len(overview) < total
+    # The bins resolve the gaps of a small survey, and are no finer than the lattice that thinned a large one.
+    across = 256 if thinned else min(512, 64 + 6 * math.sqrt(total))
+    bins = Bins.over(overview.bounds, longer_side(overview.bounds) / across)
+    clearance, found = nearest_marked(bins.occupied(overview.x, overview.y))
     detail = windows if thinned and windows is not None else overview
-    tree = _distinct_tree(detail)
-    probes = _probes(tree, bins) if detail is overview or focus is None else _pick(detail[focus], PROBES)
-    look = look_closely(tree, probes.x, probes.y)
+    dense = detail[focus] if detail is windows and focus is not None and len(focus) else detail.indexed[0]
+    views = _Views(bins, clearance, _distinct_tree(detail), dense, total / len(dense), _probes(dense, bins))
 
+    look = look_closely(views.tree, views.probes.x, views.probes.y)
     # Windows cannot show a gap wider than themselves, but the overview does.
     typical = min(look.gap, 2 * bins.size) if thinned else look.gap
-    reach = max(3.5 * typical, 2.5 * recurring_gap(clearance, found) * bins.size)
-    footprint = _footprint(overview, reach, bins.size, thinned)
-    area = _area(footprint, tree, typical, total / len(detail))
-    gaps = _sample_gaps(footprint, tree, probes, (bins, clearance) if thinned else None)
+    reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring_gap(clearance, found) * bins.size)
+    footprint = _footprint(overview, reach, LINE_MARGIN if look.pattern == "lines" else MARGIN, bins.size)
+    area, gaps, fill_distance = _measure_ground(views, footprint, typical, thinned)
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
-    grain = float(np.quantile(gaps, 0.25)) / (1 if look.pattern == "lines" else 2)
-    if thinned and grain > 2 * bins.size:
-        useful = float(count_occupied(overview.x, overview.y, grain))
-    else:
-        useful = count_occupied(tree.x, tree.y, grain) * total / len(detail)
-    res, reason = _suggest_res(look, math.sqrt(area / useful), tree)
-    return Coverage(math.sqrt(area / total), area, look.pattern, res, reason, float(gaps.max()), reach, gaps, footprint)
+    useful = views.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
+    res, reason = _suggest_res(look, math.sqrt(area / useful), views.tree)
+    return Coverage(math.sqrt(area / total), area, look.pattern, res, reason, fill_distance, gaps, footprint)
 
 
 def _distinct_tree(points: Points) -> Tree:
@@ -95,59 +116,48 @@ def _distinct_tree(points: Points) -> Tree:
     return tree if first.all() else build_tree(tree.x[first], tree.y[first])[1]
 
 
-def _pick(points: Points, count: int) -> Points:
-    """A seeded choice that does not depend on the order of the points."""
-    return points[np.lexsort((points.y, points.x))[np.random.default_rng(0).permutation(len(points))[:count]]]
-
-
-def _probes(tree: Tree, bins: Bins) -> Points:
+def _probes(points: Points, bins: Bins) -> Points:
     """Points drawn evenly from the occupied bins, so that a clump counts once."""
-    member = np.full(math.prod(bins.shape), -1)
-    member[bins.index(tree.x, tree.y)] = np.arange(len(tree.x))
-    member = member[member >= 0]
-    chosen = np.random.default_rng(0).choice(member, min(PROBES, len(member)), replace=False)
-    return Points(tree.x[chosen], tree.y[chosen], np.zeros(len(chosen)))
+    homes = bins.index(points.x, points.y)
+    weights = 1 / np.bincount(homes)[homes]
+    return points[np.random.default_rng(0).choice(len(homes), PROBES, p=weights / weights.sum())]
 
 
-def _footprint(overview: Points, reach: float, size: float, thinned: bool) -> Footprint:
-    outline = close_gaps(overview.x, overview.y, max(reach, FINEST_REACH * size), size)
-    slack = (4 if thinned else 1.5) * size  # how far outside the outline a point may lie
-    if reach >= FINEST_REACH * size:
-        return Footprint(outline, core=-reach / 4, rim=0.0, limit=-reach / 4)
-    return Footprint(outline, core=size, rim=reach / 2, limit=-slack - reach / 2)
+def _footprint(overview: Points, reach: float, margin: float, size: float) -> Footprint:
+    finest = FINEST_REACH * size
+    closing = close_gaps(overview.x, overview.y, max(reach, finest), size)
+    if reach >= finest:
+        edge = -max(margin * reach, size)  # binning moves a point by less than a bin
+        return Footprint(closing, reach, core=edge, rim=0.0, limit=edge)
+    # A point that the overview left out may lie about two bins outside the closing.
+    return Footprint(closing, finest, core=size / 2, rim=RIM * reach, limit=-2.5 * size - RIM * reach)
 
 
-def _area(footprint: Footprint, tree: Tree, gap: float, scale: float) -> float:
-    """The area inside the outline. `tree` holds one in `scale` of the points."""
-    depths, size = footprint.outline.depths, footprint.outline.bins.size
-    if not footprint.rim:
-        return np.count_nonzero(depths >= footprint.core / 2) * size**2
-    # The bins bracket the area, though loosely for a corridor or for small sites far apart. Finer bins then tell.
-    least, most = (np.count_nonzero(depths >= depth) * size**2 for depth in (footprint.core, -1.2 * size))
-    return float(np.clip(count_occupied(tree.x, tree.y, 3 * gap) * (3 * gap) ** 2 * scale, least, most))
+def _measure_ground(views: _Views, footprint: Footprint, typical: float, thinned: bool) -> tuple[float, Floats, float]:
+    """The footprint's area within the survey's bounding box, a sample of its gaps, and the widest."""
+    bins, clearance = views.bins, views.clearance
+    depths = footprint.closing.depth_on(*bins.centres())
+    inside = depths >= footprint.core
+    area = float(inside.sum() * bins.size**2)
+    if footprint.rim:
+        gaps = _gaps_near_probes(views, footprint.rim)
+        # The bins only bracket the area, and loosely for a corridor or for small sites far apart. Finer bins then tell.
+        most = float((depths >= -1.2 * bins.size).sum() * bins.size**2)
+        area = min(max(views.count_occupied(3 * typical) * (3 * typical) ** 2, area), most)
+    elif thinned:
+        gaps = np.random.default_rng(0).choice(clearance[inside], GAP_SAMPLES) * bins.size
+        gaps = np.where(gaps > 0, gaps, np.resize(_gaps_near_probes(views, bins.size / 2), GAP_SAMPLES))
+    else:
+        gaps = nearest(views.tree, *bins.random_places(inside, GAP_SAMPLES))[0][:, 0]
+    return area, gaps, float(max(gaps.max(), clearance[inside & (clearance >= 2)].max(initial=0) * bins.size))
 
 
-def _sample_gaps(footprint: Footprint, tree: Tree, probes: Points, coarse: tuple[Bins, Floats] | None) -> Floats:
-    """Distances to the nearest point from random surveyed places. `coarse` has the wide gaps that `tree` lacks."""
-    random = np.random.default_rng(0)
-    bins, depths = footprint.outline.bins, footprint.outline.depths
-    inside = np.flatnonzero(depths >= max(footprint.core, -bins.size))
-    if coarse is None and len(inside) > np.count_nonzero(depths >= footprint.limit) / 4:
-        rows, columns = np.divmod(random.choice(inside, GAP_SAMPLES), bins.shape[1])
-        dx, dy = random.uniform(-0.5, 0.5, (2, GAP_SAMPLES))
-        return nearest(tree, bins.west + (columns + dx) * bins.size, bins.south + (rows + dy) * bins.size)[0][:, 0]
-    radius = footprint.rim or 2 * (coarse[0] if coarse else bins).size
-    around = random.integers(len(probes), size=GAP_SAMPLES)
-    dx, dy = random.uniform(-radius, radius, (2, GAP_SAMPLES))
-    gaps = nearest(tree, probes.x[around] + dx, probes.y[around] + dy)[0][:, 0]
-    if coarse is None or footprint.rim:
-        return gaps
-    bins, clearance = coarse
-    xs, ys = (
-        start + np.arange(n) * bins.size for start, n in zip((bins.west, bins.south), bins.shape[::-1], strict=True)
-    )
-    wide = random.choice(clearance[footprint.outline.depth_on(xs, ys) >= -bins.size], GAP_SAMPLES) * bins.size
-    return np.where(wide > bins.size, wide, np.minimum(gaps, bins.size))
+def _gaps_near_probes(views: _Views, widest: float) -> Floats:
+    """Distances to the nearest point, up to `widest`, from random places about the probes."""
+    dx, dy = np.random.default_rng(0).uniform(-2 * widest, 2 * widest, (2, GAP_SAMPLES))
+    x, y = np.resize(views.probes.x, GAP_SAMPLES) + dx, np.resize(views.probes.y, GAP_SAMPLES) + dy
+    gaps = nearest(views.tree, x, y)[0][:, 0]
+    return gaps[gaps <= widest]
 
 
 def _suggest_res(look: CloseLook, spacing: float, tree: Tree) -> tuple[float, str]:
@@ -155,7 +165,7 @@ def _suggest_res(look: CloseLook, spacing: float, tree: Tree) -> tuple[float, st
     if look.pattern == "lattice":
         res = _lattice_step(tree, look.step)
         return res, f"the points lie on a lattice of spacing {res:g}"
-    res = round_number(spacing / 2)
+    res = round_number(0.4 * spacing)
     if look.pattern == "lines":
         return res, (
             f"the points lie {look.step:.3g} apart along lines or contours; spread evenly they would be "
@@ -165,11 +175,12 @@ def _suggest_res(look: CloseLook, spacing: float, tree: Tree) -> tuple[float, st
 
 
 def _lattice_step(tree: Tree, rough: float) -> float:
-    """The number with the fewest digits that puts the points on a lattice, whose coordinates may have been rounded."""
-    for digits in range(1, 9):
-        step = float(f"{rough:.{digits}g}")
-        for axis in (tree.x, tree.y):
-            steps = (axis - axis.min()) / step
-            if abs(step / rough - 1) < 0.01 and np.abs(steps - np.rint(steps)).mean() < 0.01:
-                return step
-    return float(f"{rough:.6g}")
+    """The number with the fewest digits that steps across the lattice, whose coordinates may have been rounded."""
+    steps = np.concatenate([np.diff(np.unique(axis)) for axis in (tree.x, tree.y)])
+    steps = steps[np.abs(steps / rough - 1) < 0.2]
+    if not len(steps):  # the lattice is slightly turned
+        return float(f"{rough:.2g}")
+    # Rounding errors cancel along a run of steps, so that their mean is much better than any one.
+    mean = steps.mean()
+    candidates = (float(f"{mean:.{digits}g}") for digits in range(1, 18))
+    return next(step for step in candidates if abs(step / mean - 1) * len(steps) < 0.02 + np.ptp(steps) / mean)

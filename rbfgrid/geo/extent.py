@@ -71,7 +71,7 @@ def choose_grid(
     if like is not None:
         grid = like
     elif bounds is not None:
-        grid = _from_bounds(bounds, res or _dividing_res(bounds, suggested_res), notes)
+        grid = _from_bounds(bounds, res, suggested_res, notes)
     else:
         grid = _around(extent, res or suggested_res)
     if like is not None or bounds is not None:
@@ -113,12 +113,13 @@ def _dividing_res(bounds: Box, suggested: float) -> float:
     return next((res for res in (suggested, finer, round_number(finer / 2)) if _spans(bounds, res)[2]), suggested)
 
 
-def _from_bounds(bounds: Box, res: float, notes: Notes) -> Grid:
+def _from_bounds(bounds: Box, res: float | None, suggested_res: float, notes: Notes) -> Grid:
     west, south, east, north = bounds
     if not (west < east and south < north and all(map(math.isfinite, bounds))):
         raise UsageError(
             f"--bounds takes WEST SOUTH EAST NORTH, with west < east and south < north, not {_words(bounds)}"
         )
+    res = res or _dividing_res(bounds, suggested_res)
     width, height, exact = _spans(bounds, res)
     grid = Grid(west, north, res, width, height)
     if not exact:

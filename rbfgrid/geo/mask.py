@@ -68,8 +68,8 @@ class Mask:
             return np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         if isinstance(self.region, Hull):
             return self.region.contains(x, y)
-        outline = self.region.outline
-        depth = outline.depth_at(x, y) if x.ndim == 1 else outline.depth_on(x[0], y[:, 0])
+        closing = self.region.closing
+        depth = closing.depth_at(x, y) if x.ndim == 1 else closing.depth_on(x[0], y[:, 0])
         keep = depth >= self.region.core
         if self.region.rim:
             keep |= _near(~keep & (depth >= self.region.limit), x, y, points, self.region.rim)

@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from rbfgrid.numerics.arrays import Box, Flags, Floats
+from rbfgrid.numerics.boxes import EVERYWHERE, box_of, distance_to, grown, longer_side
 from rbfgrid.numerics.distance import Bins
 from rbfgrid.points import Points
 
 FAR = 3.0  # in lengths of the survey's longer side, beyond its bounding box
+REMOTE, REMOTE_SHARE = 100.0, 0.05  # so many lengths away, a site also needs this share of the survey's points
+AT_REST = 2.0  # metres or feet; positions within this may be one receiver standing still, so their number is no weight
 FEWEST_POINTS = 8  # fewer do not show where the survey is
 SITE_POINTS = 10  # so many distinct positions together are a site of their own
 FRINGE_POINTS = 30  # so many at a like distance, in any direction, are a sparse part of the survey
@@ -24,12 +27,12 @@ def keep_box(sample: Points) -> Box:
         return _widened(sample.bounds, FAR)
     places = np.unique(sample.x + 1j * sample.y)
     if len(places) < FEWEST_POINTS:
-        return -math.inf, -math.inf, math.inf, math.inf
+        return EVERYWHERE
     x, y = places.real, places.imag
     (west, east), (south, north) = np.quantile([x, y], [0.25, 0.75], axis=1, method="nearest").T
-    member = _excess(x, y, _widened((west, south, east, north), 1.5)) <= 0
+    member = distance_to(_widened((west, south, east, north), 1.5), x, y) <= 0
     while True:
-        box = x[member].min(), y[member].min(), x[member].max(), y[member].max()
+        box = box_of(x[member], y[member])
         outside = np.flatnonzero(~member)
         joining = outside[_has_company(x[outside], y[outside], box, np.count_nonzero(member))]
         if not len(joining):
@@ -39,35 +42,29 @@ def keep_box(sample: Points) -> Box:
 
 def _fills_its_box(sample: Points) -> bool:
     """A quick way out for most surveys: beside a stray, the rest would fit in a quarter of each side."""
-    side = _side(sample.bounds)
+    side = longer_side(sample.bounds)
     return side > 0 and Bins.over(sample.bounds, side / 64).occupied(sample.x, sample.y).sum() > 18**2 + FRINGE_POINTS
 
 
 def _has_company(x: Floats, y: Floats, box: Box, members: int) -> Flags:
     """Which positions outside the survey's `box` belong to a fringe, a track or another site."""
     # Repeated fixes at one station count once: positions are rounded to a fraction of the survey's spacing.
-    grain = _side(box) / math.sqrt(members) / 4
+    grain = longer_side(box) / math.sqrt(members) / 4
     stations, station = np.unique(np.rint(x / grain) + 1j * np.rint(y / grain), return_inverse=True)
     stations *= grain
-    excess = np.maximum(_excess(stations.real, stations.imag, box), grain)
+    excess = np.maximum(distance_to(box, stations.real, stations.imag), grain)
     ordered = np.sort(excess)
     alike = np.searchsorted(ordered, 2 * excess, "right") - np.searchsorted(ordered, excess / 2)
+    if longer_side(box) < AT_REST:
+        members = min(members, FRINGE_POINTS)
     site = min(SITE_POINTS, max(members // 3, 5))
     company = alike >= np.clip(members // 100, site, FRINGE_POINTS)
     for i in np.flatnonzero(~company & (alike >= site)):
         company[i] = np.count_nonzero(np.abs(stations - stations[i]) <= excess[i] / 2) >= site
+    # A mistake repeated in many rows, such as a dropped digit, looks like a small site a very long way off.
+    company &= (excess < REMOTE * longer_side(box)) | (alike >= REMOTE_SHARE * members)
     return company[station]
 
 
-def _excess(x: Floats, y: Floats, box: Box) -> Floats:
-    """How far outside `box` each position lies, along the worse axis."""
-    return np.maximum(np.maximum(box[0] - x, x - box[2]), np.maximum(box[1] - y, y - box[3]))
-
-
-def _side(box: Box) -> float:
-    return max(box[2] - box[0], box[3] - box[1])
-
-
 def _widened(box: Box, sides: float) -> Box:
-    margin = sides * _side(box)
-    return float(box[0] - margin), float(box[1] - margin), float(box[2] + margin), float(box[3] + margin)
+    return grown(box, sides * longer_side(box))

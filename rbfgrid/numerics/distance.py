@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfgrid.numerics.arrays import Box, Flags, Floats, Ints
+from rbfgrid.numerics.boxes import box_of, longer_side
 from rbfgrid.numerics.jit import kernel
 
 FAR = 1 << 20  # the row offset in a column that has no marked bin
@@ -21,26 +22,41 @@ class Bins:
     shape: tuple[int, int]
 
     @staticmethod
-    def over(box: Box, size: float, padding: float = 0.0) -> "Bins":
+    def over(box: Box, size: float) -> "Bins":
+        """The fewest bins that cover `box`, centred on it."""
         west, south, east, north = box
-        rows, columns = (math.ceil((side + 2 * padding) / size) + 2 for side in (north - south, east - west))
-        return Bins(west - padding, south - padding, size, (rows, columns))
+        rows, columns = (max(math.ceil(side / size - 1e-6), 1) for side in (north - south, east - west))
+        return Bins(
+            (west + east - (columns - 1) * size) / 2, (south + north - (rows - 1) * size) / 2, size, (rows, columns)
+        )
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """The x of each column and the y of each row."""
+        return self.west + np.arange(self.shape[1]) * self.size, self.south + np.arange(self.shape[0]) * self.size
 
     def index(self, x: Floats, y: Floats) -> Ints:
-        """The flat index of the bin that holds each position."""
-        rows = ((y - self.south) / self.size + 0.5).astype(np.int64)
-        return rows * self.shape[1] + ((x - self.west) / self.size + 0.5).astype(np.int64)
+        """The flat index of the bin that holds each position, or is nearest to it."""
+        rows = np.clip((y - self.south) / self.size + 0.5, 0, self.shape[0] - 1).astype(np.int64)
+        columns = np.clip((x - self.west) / self.size + 0.5, 0, self.shape[1] - 1).astype(np.int64)
+        return rows * self.shape[1] + columns
 
     def occupied(self, x: Floats, y: Floats) -> Flags:
         flags = np.zeros(self.shape, bool)
         flags.ravel()[self.index(x, y)] = True
         return flags
 
+    def random_places(self, chosen: Flags, count: int) -> tuple[Floats, Floats]:
+        """Seeded positions, spread evenly over the `chosen` bins."""
+        random = np.random.default_rng(0)
+        corners = np.divmod(random.choice(np.flatnonzero(chosen), count), self.shape[1])
+        rows, columns = corners + random.uniform(-0.5, 0.5, (2, count))
+        return self.west + columns * self.size, self.south + rows * self.size
+
 
 def count_occupied(x: Floats, y: Floats, size: float) -> int:
     """How many bins of this size hold a position. Memory goes with the positions, not with the bins."""
-    box = x.min(), y.min(), x.max(), y.max()
-    smallest = max(box[2] - box[0], box[3] - box[1]) / 2**31  # so that an index fits 64 bits
+    box = box_of(x, y)
+    smallest = longer_side(box) / 2**31  # so that an index fits 64 bits
     return 1 + int(np.count_nonzero(np.diff(np.sort(Bins.over(box, max(size, smallest)).index(x, y)))))
 
 

@@ -14,7 +14,8 @@ from rbfgrid.numerics.tree import Tree, nearest
 
 NEIGHBOURHOODS = (7, 32)  # the small one resolves close lines, the large one sees through jitter
 SLENDERNESS = 0.1  # variance across over variance along, below which a neighbourhood is a piece of line
-RAY_STEPS = 2.0 ** (np.arange(-2, 22) / 2)  # in neighbourhood radii
+LINE_SHARE = 0.3  # of the neighbourhoods; crossings and crowded lines hide the rest
+RAY_STEPS = 2.0 ** (np.arange(-1, 22) / 2)  # in neighbourhood radii
 RECURRENCE = 5.0  # about as many gaps of one size make that size ordinary
 
 
@@ -33,17 +34,20 @@ def look_closely(tree: Tree, x: Floats, y: Floats) -> CloseLook:
     offsets = (tree.x[found] - x[:, None]) + 1j * (tree.y[found] - y[:, None])
     step = float(np.median(distances[:, 1]))
     across = np.zeros(len(x), complex)
-    for count in NEIGHBOURHOODS:
+    for count in reversed(NEIGHBOURHOODS):
         slender, normal = _line_normals(offsets[:, :count])
-        across = np.where(slender, normal * distances[:, :count][:, -1], across)
+        radius = distances[:, :count][:, -1]
+        unbroken = np.median(distances[:, :count], axis=1) > radius / 5  # two clumps are slender too
+        across = np.where(slender & unbroken, normal * radius, across)
     on_line = across != 0
     # k points lie within r of a point, so that the spacing is r sqrt(pi / k).
     count = min(12, distances.shape[1] - 1)
     gap = 0.8 * float(np.median(distances[:, count])) * math.sqrt(math.pi / count)
-    if on_line.mean() > 0.5:
+    if on_line.mean() > LINE_SHARE:
         starts = (x + 1j * y)[on_line]
         sides = np.minimum(_clearance(tree, starts, across[on_line]), _clearance(tree, starts, -across[on_line]))
-        return CloseLook("lines", float(np.median(sides)) if np.isfinite(sides).mean() > 0.5 else gap, step)
+        between = float(np.median(sides))
+        return CloseLook("lines", max(between, gap) if between < np.inf else gap, step)
     return CloseLook("lattice" if _is_lattice(offsets, step) else "scattered", gap, step)
 
 
@@ -63,15 +67,15 @@ def _clearance(tree: Tree, starts: np.ndarray, directions: np.ndarray) -> Floats
     places = starts[:, None] + directions[:, None] * RAY_STEPS
     clear = nearest(tree, places.real.ravel(), places.imag.ravel())[0].reshape(places.shape)
     widest = np.maximum.accumulate(clear, axis=1)
-    closing = clear < 0.8 * widest
-    return np.where(closing.any(axis=1), widest[np.arange(len(starts)), closing.argmax(axis=1)], np.inf)
+    met = clear < 0.6 * np.abs(places - starts[:, None])
+    return np.where(met.any(axis=1), widest[np.arange(len(starts)), met.argmax(axis=1)], np.inf)
 
 
 def _is_lattice(offsets: np.ndarray, step: float) -> bool:
     """Whether nearly every point has a neighbour one step along an axis, and others in line with it on both axes."""
     near = offsets[:, 1:9] / step
-    along_x, along_y = np.abs(near.imag) < 0.01, np.abs(near.real) < 0.01
-    regular = (np.abs(np.abs(near[:, 0]) - 1) < 0.01) & along_x.any(axis=1) & along_y.any(axis=1)
+    along_x, along_y = np.abs(near.imag) < 0.002, np.abs(near.real) < 0.002
+    regular = (np.abs(np.abs(near[:, 0]) - 1) < 0.1) & along_x.any(axis=1) & along_y.any(axis=1)
     return bool(regular.mean() > 0.9)
 
 
@@ -88,7 +92,7 @@ def recurring_gap(distance: Floats, found: Ints) -> float:
     here, site = (np.array(np.divmod(index, width)) for index in (bins, found.ravel()[bins]))
     midway = _distance_at(distance, here + (here - site) / 2) < radii
     here, site, radii = here[:, midway], site[:, midway], radii[midway]
-    radii = np.sort(radii[_distance_at(distance, 2 * site - here) >= 0.9 * radii - 0.5])[::-1]
+    radii = np.sort(radii[_distance_at(distance, 2 * site - here) >= 0.8 * radii - 0.5])[::-1]
     enough = np.searchsorted(np.cumsum(radii**-2.0), RECURRENCE)
     return float(radii[enough]) if enough < len(radii) else 0.0
 
