@@ -102,7 +102,7 @@ def measure_coverage(
     typical = min(look.gap, 2 * bins.size) if thinned else look.gap
     reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring_gap(clearance, found) * bins.size)
     footprint = _footprint(overview, reach, LINE_MARGIN if look.pattern == "lines" else MARGIN, bins.size)
-    area, gaps, fill_distance = _measure_ground(views, footprint, typical, thinned)
+    area, gaps, fill_distance = _measure_ground(views, footprint, typical, overview if thinned else None)
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
     useful = views.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
@@ -133,8 +133,13 @@ def _footprint(overview: Points, reach: float, margin: float, size: float) -> Fo
     return Footprint(closing, finest, core=size / 2, rim=RIM * reach, limit=-2.5 * size - RIM * reach)
 
 
-def _measure_ground(views: _Views, footprint: Footprint, typical: float, thinned: bool) -> tuple[float, Floats, float]:
-    """The footprint's area within the survey's bounding box, a sample of its gaps, and the widest."""
+def _measure_ground(
+    views: _Views, footprint: Footprint, typical: float, thinned: Points | None
+) -> tuple[float, Floats, float]:
+    """The footprint's area within the survey's bounding box, a sample of its gaps, and the widest.
+
+    `thinned` is the overview of a large survey.
+    """
     bins, clearance = views.bins, views.clearance
     depths = footprint.closing.depth_on(*bins.centres())
     inside = depths >= footprint.core
@@ -144,11 +149,11 @@ def _measure_ground(views: _Views, footprint: Footprint, typical: float, thinned
         # The bins only bracket the area, and loosely for a corridor or for small sites far apart. Finer bins then tell.
         most = float((depths >= -1.2 * bins.size).sum() * bins.size**2)
         area = min(max(views.count_occupied(3 * typical) * (3 * typical) ** 2, area), most)
-    elif thinned:
-        gaps = np.random.default_rng(0).choice(clearance[inside], GAP_SAMPLES) * bins.size
-        gaps = np.where(gaps > 0, gaps, np.resize(_gaps_near_probes(views, bins.size / 2), GAP_SAMPLES))
     else:
-        gaps = nearest(views.tree, *bins.random_places(inside, GAP_SAMPLES))[0][:, 0]
+        tree = views.tree if thinned is None else thinned.indexed[1]
+        gaps = nearest(tree, *bins.random_places(inside, GAP_SAMPLES))[0][:, 0]
+        if thinned is not None:  # thinning has blurred the gaps narrower than a bin
+            gaps = np.where(gaps > bins.size, gaps, np.resize(_gaps_near_probes(views, bins.size), GAP_SAMPLES))
     return area, gaps, float(max(gaps.max(), clearance[inside & (clearance >= 2)].max(initial=0) * bins.size))
 
 
