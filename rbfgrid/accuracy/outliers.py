@@ -89,7 +89,7 @@ class _Inquiry:
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
         patches[:, 0] = centres
         if self.barriers is not None:
-            hide_blocked(x, y, patches, np.require(self.barriers, np.float64, "CW"))
+            hide_blocked(x, y, patches, np.require(self.barriers, np.float64, ["C", "W"]))
         return patches
 
     def _judge(self, patches: Ints) -> tuple[Ints, Floats, Floats]:

@@ -15,6 +15,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
 
 _BLOCK = 512  # cells along the side of what is read at a time
+_CACHE_BYTES = 32 * 2**20
 _SNAP = 1e-6  # of a cell: a position this near a centre or an edge is on it
 
 
@@ -26,7 +27,7 @@ def open_dem(path: Path) -> Iterator[DatasetReader]:
     try:
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
             dem = rasterio.open(path)
-        with dem:
+        with dem, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             if not dem.count or dem.transform.is_identity or dem.transform.is_degenerate:
                 raise RbfgridError(f"{path} is not a georeferenced raster, so points cannot be placed on it")
             yield dem

@@ -89,7 +89,7 @@ def _fill_checks(
 ) -> None:
     u, v, heights, used, saved = work[0], work[1], work[2], work[3], work[4]
     for row in range(len(patches)):
-        centre, count = patches[row, 0], np.int64(0)
+        centre, count = patches[row, 0], 0
         for slot in range(patches.shape[1]):
             point = patches[row, slot]
             if point >= 0:
@@ -111,7 +111,7 @@ def _fill_checks(
 
         aside = (count - 1) * _MOST_SET_ASIDE // NEIGHBOURS
         for _ in range(aside):
-            worst, largest = np.int64(0), -1.0
+            worst, largest = 0, -1.0
             for i in range(1, count):
                 coefficient = _weigh(matrix, i, count, heights, used)
                 if used[i] and coefficient * coefficient / matrix[i, i] > largest:

@@ -16,13 +16,13 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.points import Points, file_and_line
 from rbfgrid.write.json_report import printable
+from rbfgrid.write.spreadsheet import FORMULA_START
 
 _SCHEMA = pa.schema(
     [("file", pa.string()), ("line", pa.int64()), ("id", pa.string())]
     + [(name, pa.float64()) for name in ("x", "y", "z", "fitted", "residual")]
     + [("outlier", pa.int16())]
 )
-_FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 _SIGNIFICANT_DIGITS = 13  # fewer than a double holds, so that a shift to the local origin and back leaves no trace
 
@@ -60,7 +60,7 @@ class ResidualWriter:
             return
         for name in ("file", "id"):
             # A spreadsheet takes a leading apostrophe to mean text, where it would else run a formula.
-            text = pc.replace_substring_regex(table[name], _FORMULA_START, r"'\1")
+            text = pc.replace_substring_regex(table[name], FORMULA_START, r"'\1")
             table = table.set_column(_SCHEMA.get_field_index(name), name, text)
         self._csv.write_table(table)
 

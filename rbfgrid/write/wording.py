@@ -33,6 +33,19 @@ def share(value: float) -> str:
     return f"{math.floor(value * 1000 + 1e-9) / 10:g}%"
 
 
+def plain(value: Any) -> str:
+    """Any JSON value as running text, without its nulls."""
+
+    def part(item: Any) -> str:
+        return f"({plain(item)})" if isinstance(item, dict | list | tuple) else plain(item)
+
+    if isinstance(value, dict):
+        return "; ".join(f"{key.replace('_', ' ')}: {part(item)}" for key, item in value.items() if plain(item))
+    if isinstance(value, list | tuple):
+        return ", ".join(map(part, value))
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
 def figures(statistics: Json) -> list[str]:
     """The count, then each of `FIGURES`."""
     return [f"{statistics['n']:,}", *(number(statistics[key], signed=key == "bias") for key in FIGURES)]

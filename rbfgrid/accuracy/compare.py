@@ -1,0 +1,143 @@
+"""Every method on the same withheld points."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rbfgrid import report as reporting
+from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.checks import input_files
+from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.grid import Grid
+from rbfgrid.job import Job, prepare
+from rbfgrid.methods import make_method
+from rbfgrid.methods.base import Method
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.numerics.boxes import longer_side
+from rbfgrid.run.progress import Progress
+from rbfgrid.settings import METHODS, Settings
+from rbfgrid.write.json_report import SCHEMA_VERSION, dumps
+from rbfgrid.write.outputs import Outputs
+
+PREVIEW_CELLS = 400  # along the longer side
+_FAILURES = (RbfgridError, np.linalg.LinAlgError, ArithmeticError, MemoryError)
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    method: Method
+    withheld: Withheld
+    seconds: float
+
+
+def run_compare(
+    inputs: Sequence[str],
+    reports: Sequence[str],
+    overwrite: bool,
+    settings: Settings,
+    notes: Notes,
+    progress: Progress,
+    command: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Tune each method as `fit` would, rank them by the RMSE that it would report, and write the files `reports`."""
+    outputs = Outputs(reports, [*inputs, *input_files(settings)], overwrite)
+    with outputs, prepare(inputs, replace(settings, tuned=None), notes, progress) as job:
+        entrants, failed = _contest(job, progress)
+        methods = _ranked(entrants)
+        report = {"schema_version": SCHEMA_VERSION, "methods": methods, "failed": failed, "withheld": methods[0]["n"]}
+        report |= _context(job, command)
+        for path in reports:
+            if path.lower().endswith(".html"):
+                from rbfgrid.write.html_report import write_comparison
+
+                write_comparison(outputs.staged(path), report, *_previews(job, entrants, progress))
+            else:
+                outputs.staged(path).write_text(dumps(report), encoding="utf-8")
+    return report
+
+
+def _contest(job: Job, progress: Progress) -> tuple[dict[str, _Entrant], list[dict[str, str]]]:
+    """The methods that could be judged, and the names and reasons of the rest."""
+    if not any(len(fold.test) for fold in job.folds):
+        raise RbfgridError("too few points to withhold any, so the methods cannot be compared")
+    _ = job.trial, job.grid  # shared by all, so made before any clock starts
+    entrants, failed = {}, []
+    progress.stage("compare", len(METHODS))
+    for name in METHODS:
+        try:
+            entrants[name] = _enter(job, name)
+        except _FAILURES as error:
+            failed.append({"name": name, "reason": str(error) or type(error).__name__})
+        progress.advance()
+    if not entrants:
+        raise RbfgridError(f"every method failed; {failed[0]['name']}: {failed[0]['reason']}")
+    return entrants, failed
+
+
+def _enter(job: Job, name: str) -> _Entrant:
+    method = make_method(Settings(method=name))
+    start = time.perf_counter()
+    method = job.tune(method)
+    withheld = job.withhold(method)
+    if unknown := int((~np.isfinite(withheld.error)).sum()):
+        raise RbfgridError(f"it gave no height at {unknown:,} of the withheld points")
+    return _Entrant(method, withheld, time.perf_counter() - start)
+
+
+def _ranked(entrants: dict[str, _Entrant]) -> list[dict[str, Any]]:
+    ranked = sorted(entrants.items(), key=lambda item: np.square(item[1].withheld.error).sum())
+    best = ranked[0][1].withheld.error
+    return [
+        {
+            "name": name,
+            **error_statistics(entrant.withheld.error, entrant.withheld.z),
+            "seconds": round(entrant.seconds, 4),
+            "close_to_best": close_to_best(entrant.withheld.error, best),
+            "parameters": entrant.method.parameters(),
+            "explanation": entrant.method.explain(),
+        }
+        for name, entrant in ranked
+    ]
+
+
+def close_to_best(errors: Floats, best: Floats) -> bool:
+    """Whether the squared errors exceed the best method's, point by point, by no more than two standard errors."""
+    excess = errors**2 - best**2
+    return bool(excess.mean() <= 2 * excess.std() / math.sqrt(max(len(excess) - 1, 1)))
+
+
+def _context(job: Job, command: Sequence[str]) -> dict[str, Any]:
+    survey, projection = job.survey, job.survey.frame.projection
+    return {
+        "scheme": job.settings.validation,
+        "points": survey.total,
+        "res": job.grid.res,
+        "crs": projection.label,
+        "xy_unit": projection.xy_unit,
+        "z_unit": projection.z_unit,
+        "files": [info.as_json() | {"sha256": sha} for info, sha in zip(survey.sources, survey.checksums, strict=True)],
+        "provenance": reporting.provenance(job.settings, command),
+        **reporting.remarks(job.notes),
+    }
+
+
+def _previews(job: Job, entrants: dict[str, _Entrant], progress: Progress) -> tuple[Box, dict[str, Floats]]:
+    """The bounds of one coarse local grid, and each method's heights on it."""
+    shapes, points = job.survey.shapes, job.cleaner.clean(job.survey.overview).points
+    west, south, east, north = extent = (shapes and shapes.extent) or job.survey.extent
+    res = longer_side(extent) / PREVIEW_CELLS
+    grid = Grid(west, north, res, max(round((east - west) / res), 1), max(round((north - south) / res), 1))
+    keep, inside = job.mask.cells(grid, points), shapes.cells(grid) if shapes else None
+    keep = keep if inside is None else keep & inside
+    previews = {}
+    progress.stage("preview", len(entrants))
+    for name, entrant in entrants.items():
+        previews[name] = np.where(keep, np.clip(entrant.method.fit(points).on_grid(grid), *job.limits), np.nan)
+        progress.advance()
+    return grid.bounds, previews
