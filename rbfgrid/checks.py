@@ -22,6 +22,7 @@ KNOT_RULES = ("auto", "bisection", "strict")
 RASTERS = ("uncertainty", "slope", "aspect", "curvature", "hillshade")
 OTHER_OUTPUTS = (*RASTERS, "residuals", "save_config")
 FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "checkpoints")
+PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
 RUN_OPTIONS = ("threads", "max_memory", "scratch_dir", "scheduler")  # these never change a result
 
 _FLOAT32_MAX = 3.4028235e38
@@ -147,12 +148,17 @@ def check_targets(targets: Targets) -> None:
     for option, path in rasters.items():
         if path and _suffix(path) in _OTHER_FORMATS:
             raise UsageError(f"{option} {path}: rasters are written as GeoTIFF, so end the name in .tif")
-    for path in targets.reports:
-        if path != "-" and _suffix(path) not in (".json", ".html"):
-            raise UsageError(f"--report {path}: end the name in .json or .html, or give - for standard output")
+    check_reports(targets.reports)
     if targets.residuals and _suffix(targets.residuals) not in (".csv", ".gpkg"):
         raise UsageError(f"--residuals {targets.residuals}: end the name in .csv or .gpkg")
     refuse_clashes(output_files(targets), ())
+
+
+def check_reports(paths: Sequence[str]) -> None:
+    """Raise `UsageError` unless each report's name tells its format."""
+    for path in paths:
+        if path != "-" and _suffix(path) not in (".json", ".html"):
+            raise UsageError(f"--report {path}: end the name in .json or .html, or give - for standard output")
 
 
 def _suffix(path: str) -> str:

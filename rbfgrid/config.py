@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from types import UnionType
 from typing import Any, get_args, get_origin
 
-from rbfgrid.checks import CHOICES, FILE_OPTIONS, RUN_OPTIONS, check_value, flag
+from rbfgrid.checks import CHOICES, PATH_OPTIONS, RUN_OPTIONS, check_value, flag
 from rbfgrid.errors import UsageError
 from rbfgrid.settings import Settings, Targets
 from rbfgrid.version import __version__
@@ -19,7 +19,6 @@ from rbfgrid.version import __version__
 FORMAT_VERSION = 1
 
 _FIELDS = {field.name: field for field in fields(Settings)}
-_PATHS = (*FILE_OPTIONS, "scratch_dir")
 _KERNEL_ALIASES = {"thin-plate-spline": "thin-plate", "tps": "thin-plate", "wendland": "wendland-c2"}
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d*)?|\.\d+) *([KMGT]?)(?:I?B)?", re.IGNORECASE)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", tuple: "a list"}
@@ -126,7 +125,7 @@ def read_config(path: str | Path) -> dict[str, Any]:
         raise UsageError(f"--config {path}: not valid TOML: {error}") from error
     except UsageError as error:
         raise UsageError(f"--config {path}: {error}") from error
-    return options | {name: str(Path(path).parent / options[name]) for name in _PATHS if name in options}
+    return options | {name: str(Path(path).parent / options[name]) for name in PATH_OPTIONS if name in options}
 
 
 def load_config(path: str | Path) -> Settings:
@@ -141,7 +140,7 @@ def save_config(path: Path, settings: Settings) -> None:
     for name in sorted(_FIELDS, key=lambda name: name == "tuned"):
         value = getattr(settings, name)
         if name not in left_out and (name == "method" or value != _FIELDS[name].default):
-            lines.append(f"{flag(name)[2:]} = {_toml(str(Path(value).absolute()) if name in _PATHS else value)}")
+            lines.append(f"{flag(name)[2:]} = {_toml(str(Path(value).absolute()) if name in PATH_OPTIONS else value)}")
     path.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from rbfgrid.checks import (
     FILE_OPTIONS,
     OTHER_OUTPUTS,
+    PATH_OPTIONS,
     RUN_OPTIONS,
     check_settings,
     check_targets,
@@ -96,7 +97,7 @@ def _plan(
     common = [word for word in command if word not in listed]  # each report would otherwise list every file
     place: Callable[[str], str] = os.path.abspath if settings.scheduler else str  # workers start in other folders
     out_dir = place(out_dir)
-    paths: dict[str, Any] = {name: place(path) for name in FILE_OPTIONS if (path := getattr(settings, name))}
+    paths: dict[str, Any] = {name: place(path) for name in PATH_OPTIONS if (path := getattr(settings, name))}
     settings = replace(settings, **paths)
     tasks: dict[str, Task] = {}
     for file in files:

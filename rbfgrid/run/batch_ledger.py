@@ -1,6 +1,5 @@
 """What a batch remembers about each survey: what its outputs were made from, and their checksums."""
 
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
@@ -10,16 +9,11 @@ from typing import Any
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.run.locks import holding
-from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.outputs import Outputs, checksum
 
 FOLDER = ".rbfgrid-batch"
 FORMAT_VERSION = 1
 _COMPANIONS = (".prj", ".dbf", ".shx", ".cpg")  # files that change how their namesake is read
-
-
-def checksum(path: str | Path) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def survey_name(path: str) -> str:

@@ -25,7 +25,8 @@ def in_processes(function: Callable[[T], R], items: Sequence[T], count: int) -> 
                 busy[connection] = waiting.pop()
                 with suppress(OSError):  # a dead process shows when its answer is read
                     connection.send(busy[connection])
-            for connection in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for connection in ready:
                 try:
                     result = connection.recv()
                     idle.append(connection)

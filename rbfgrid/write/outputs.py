@@ -1,5 +1,6 @@
 """A run's files appear together and whole, or not at all."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -14,12 +15,21 @@ from rbfgrid.notes import Notes
 from rbfgrid.run.scratch import scratch_folder
 from rbfgrid.run.stopping import uninterrupted
 
+_REPORT = ".report.json"
+_OTHER_REPORTS = (".json", ".html", ".report.html")
+_TIFF_STARTS = (b"II*", b"II+", b"MM\0")
 _GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk")  # a GIS would prefer these to what a new raster holds
 
 
 def default_report(dem: str) -> str:
     """`dem.report.json` for `dem.tif`."""
-    return os.path.splitext(dem)[0] + ".report.json"  # noqa: PTH122 (Path refuses an empty name)
+    return os.path.splitext(dem)[0] + _REPORT  # noqa: PTH122 (Path refuses an empty name)
+
+
+def checksum(path: str | Path) -> str:
+    """The SHA-256 of a file."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def identity(path: str | Path) -> object:
@@ -123,20 +133,34 @@ class Outputs:
             shutil.copymode(self._places[path], self.staged(path))
 
     def _sidecars(self, path: str) -> list[Path]:
-        """Files beside a raster that describe an earlier one of that name, and that this run does not write."""
+        """Files that go with an earlier raster of this name. Reports that must stay are warned of."""
         with self.staged(path).open("rb") as file:
-            if file.read(3) not in (b"II*", b"II+", b"MM\0"):
+            if file.read(3) not in _TIFF_STARTS:
                 return []
-        spared = {identity(name) for name in (*self._places, *self._inputs)}
-        found = [Path(path + suffix) for suffix in _GDAL_SIDECARS if self._overwrite]
-        report = Path(default_report(path))
-        if identity(report) not in spared and _is_report(report):
-            if self._overwrite:
-                found.append(report)
-                self._notes.tell("report_removed", f"removed {report}, which described the earlier {path}")
-            else:
-                self._notes.warn("stale_report", f"{report} is from an earlier run and does not describe {path}")
-        return [file for file in found if os.path.isfile(file) and identity(file) not in spared]  # noqa: PTH113
+        stem = default_report(path).removesuffix(_REPORT)
+        stale = [file for file in self._untouched(stem, _OTHER_REPORTS) if self._describes(file, path)]
+        usual = list(filter(_is_report, self._untouched(stem, [_REPORT])))
+        for file in stale if self._overwrite else usual:
+            self._notes.warn("stale_report", f"{file} is from an earlier run and does not describe the new {path}")
+        if not self._overwrite:
+            return []
+        for file in usual:
+            self._notes.tell("report_removed", f"removed {file}, which described the earlier {path}")
+        return usual + self._untouched(path, _GDAL_SIDECARS)
+
+    def _untouched(self, stem: str, suffixes: Sequence[str]) -> list[Path]:
+        """The files of these names that this run neither reads nor writes."""
+        used = {identity(name) for name in (*self._places, *self._inputs)}
+        found = filter(os.path.isfile, (stem + suffix for suffix in suffixes))
+        return [Path(name) for name in found if identity(name) not in used]
+
+    def _describes(self, report: Path, path: str) -> bool:
+        """Whether `report` quotes the checksum of the earlier file at `path`, and the new one differs."""
+        try:
+            earlier = checksum(path)
+            return earlier.encode() in report.read_bytes() and earlier != checksum(self.staged(path))
+        except OSError:
+            return False
 
     def _swap(self, written: list[str], outdated: list[Path]) -> None:
         """Take the outdated files away and move the new ones in; put things back if the main file cannot go in."""
@@ -154,6 +178,6 @@ class Outputs:
 
 def _is_report(path: Path) -> bool:
     try:
-        return path.is_file() and {"schema_version", "grid"} <= json.loads(path.read_bytes()).keys()
+        return {"schema_version", "grid"} <= json.loads(path.read_bytes()).keys()
     except (OSError, ValueError, AttributeError):
         return False

@@ -8,7 +8,7 @@ import pytest
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.notes import Notes
-from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.outputs import Outputs, checksum
 
 OLD_REPORT = json.dumps({"schema_version": 1, "grid": {}})
 
@@ -147,3 +147,12 @@ def test_files_that_describe_no_replaced_raster_stay(report, output):
     Path("dem.report.json").write_text(report)
     write("dem.out", text=output)
     assert contents()["dem.report.json"] == report
+
+
+def test_a_report_of_the_replaced_raster_that_the_user_named_stays_and_is_warned_of():
+    write("dem.tif", text="II* old")
+    Path("dem.html").write_text(f"<td>{checksum('dem.tif')}</td>")
+    Path("dem.json").write_text("{}")
+    write("dem.tif", notes=(notes := Notes()))
+    assert [(note.code, note.message.split()[0]) for note in notes.items] == [("stale_report", "dem.html")]
+    assert set(contents()) == {"dem.tif", "dem.html", "dem.json"}
