@@ -56,7 +56,7 @@ class Cluster(Workers):
         try:
             while not future.done():
                 try:
-                    distributed.wait([future], timeout=CONNECT_SECONDS)
+                    future.exception(timeout=CONNECT_SECONDS)
                 except TimeoutError:
                     _await_worker(self.client, self.address)
             return future.result()
