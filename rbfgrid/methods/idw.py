@@ -10,7 +10,7 @@ from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.local import LocalSurface
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.neighbourhoods import Neighbourhoods
-from rbfgrid.numerics.shepard import fill_shepard
+from rbfgrid.numerics.shepard import fill_coincident, fill_shepard
 from rbfgrid.points import Points
 
 
@@ -48,6 +48,15 @@ class _ShepardSurface(LocalSurface):
     def __init__(self, points: Points, method: InverseDistance) -> None:
         super().__init__(points, method.neighbors, method.barriers)
         self.power = float(method.power)
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        """At a point the mean is that point's height, so residuals need no search."""
+        x, y = np.require(x, np.float64, "CW"), np.require(y, np.float64, "CW")
+        found = np.empty(len(x), np.int64)
+        fill_coincident(self.tree, x, y, found)
+        values, between = self.points.z[found], found < 0
+        values[between] = super().predict(x[between], y[between])
+        return values
 
     def estimate(self, near: Neighbourhoods) -> Floats:
         values = np.empty(len(near.x))

@@ -1,7 +1,7 @@
 """The smallest knot spacing that leaves no cell without a point.
 
-The cells are those of the lattice through (0, 0) that lie wholly within the points' bounding box. A finer lattice can be
-full where a coarser one is not, so bisection may stop above the smallest spacing, which only a scan is sure to find.
+The cells are those of the lattice through (0, 0) that lie wholly within the points' bounding box. A finer lattice can
+be full where a coarser one is not, so bisection may stop above the smallest spacing, which a scan is sure to find.
 """
 
 import bisect

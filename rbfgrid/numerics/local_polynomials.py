@@ -10,7 +10,8 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.jit import inner, kernel
 
 _RIDGE = 1e-12  # of the total weight; it keeps a singular system solvable and biases no other
-_LEAST_SUPPORT = 0.1  # a fit may have ten times the variance of one point
+_MOST_VARIANCE = 3.0  # of a window's value, relative to one point's
+_MOST_GAIN = 8.0  # bound on the sum of the absolute weights that a window's value gives its points
 _GROWTH = 2  # rings of cells that a window may gain
 
 
@@ -24,29 +25,27 @@ def total_terms(degree: int) -> Ints:
     return coordinate_terms(degree)[: (degree + 1) * (degree + 2) // 2].copy()
 
 
-def work_arrays(terms: Ints) -> tuple[Floats, Floats]:
-    """The `sums` and the `system` for fits with these terms."""
+def work_arrays(terms: Ints, room: int) -> tuple[Floats, Floats, Floats]:
+    """The `table` for up to `room` points, the `sums` and the `system` of fits with these terms."""
     size = 2 * int(terms.max()) + 1
-    return np.empty((2, size, size)), np.empty((len(terms), len(terms) + 1))
+    return np.empty((5, room)), np.empty((2, size, size)), np.empty((len(terms), len(terms) + 1))
 
 
 @inner
-def clear(sums: Floats) -> None:
+def sum_moments(table: Floats, count: int, highest: int, sums: Floats) -> None:
+    """The moments with a + b <= highest of the first `count` columns of x, y, z and weight. It uses up the weights."""
+    x, y, z, weights, terms = table[0], table[1], table[2], table[3], table[4]
     for a in range(sums.shape[1]):
-        for b in range(sums.shape[2]):
-            sums[0, a, b] = sums[1, a, b] = 0.0
-
-
-@inner
-def add_point(sums: Floats, highest: int, x: float, y: float, z: float, weight: float) -> None:
-    """Add one point to the moments with a + b <= highest."""
-    for a in range(sums.shape[1]):
-        term = weight
+        for i in range(count):
+            terms[i] = weights[i]
+            weights[i] *= x[i]
         for b in range(min(sums.shape[2], highest + 1 - a)):
-            sums[0, a, b] += term
-            sums[1, a, b] += term * z
-            term *= y
-        weight *= x
+            plain, with_z = 0.0, 0.0
+            for i in range(count):
+                plain += terms[i]
+                with_z += terms[i] * z[i]
+                terms[i] *= y[i]
+            sums[0, a, b], sums[1, a, b] = plain, with_z
 
 
 @inner
@@ -90,34 +89,41 @@ def fit_windows(u: Floats, v: Floats, z: Floats, precision: Floats, degree: int,
     side = len(heights) + 2 * window_reach(degree)
     inside = np.flatnonzero((u >= 0) & (u < side) & (v >= 0) & (v < side))
     cells = v[inside].astype(np.int64) * side + u[inside].astype(np.int64)
-    table = np.column_stack([u, v, z, precision])[inside[np.argsort(cells, kind="stable")]]
+    by_cell = np.column_stack([u, v, z, precision])[inside[np.argsort(cells, kind="stable")]]
     starts = np.append(0, np.cumsum(np.bincount(cells, minlength=side * side)))
     gained, terms = np.full(heights.shape, -1), coordinate_terms(degree)
-    _fill_windows(table, starts, side, terms, *work_arrays(terms), heights, gained)
+    _fill_windows(by_cell, starts, side, terms, *work_arrays(terms, len(by_cell)), heights, gained)
     return gained
 
 
 @kernel
 def _fill_windows(
-    table: Floats, starts: Ints, side: int, terms: Ints, sums: Floats, system: Floats, heights: Floats, gained: Ints
+    by_cell: Floats,
+    starts: Ints,
+    side: int,
+    terms: Ints,
+    table: Floats,
+    sums: Floats,
+    system: Floats,
+    heights: Floats,
+    gained: Ints,
 ) -> None:
     reach = (side - len(heights)) // 2
     for cell in range(heights.size):
         i, j = divmod(cell, len(heights))
         row, column = i + reach, j + reach
         for radius in range(reach - _GROWTH, reach + 1):
-            lines = range((row - radius) * side + column, (row + radius + 1) * side, side)
             count = 0
-            for middle in lines:
-                count += starts[middle + radius + 1] - starts[middle - radius]
+            for middle in range((row - radius) * side + column, (row + radius + 1) * side, side):
+                for k in range(starts[middle - radius], starts[middle + radius + 1]):
+                    table[0, count] = (by_cell[k, 0] - column - 0.5) / radius
+                    table[1, count] = (by_cell[k, 1] - row - 0.5) / radius
+                    table[2, count], table[3, count] = by_cell[k, 2], by_cell[k, 3]
+                    count += 1
             if count < len(terms):
                 continue
-            clear(sums)
-            for middle in lines:
-                for k in range(starts[middle - radius], starts[middle + radius + 1]):
-                    x, y = (table[k, 0] - column - 0.5) / radius, (table[k, 1] - row - 0.5) / radius
-                    add_point(sums, 2 * sums.shape[1], x, y, table[k, 2], table[k, 3])
+            sum_moments(table, count, 2 * sums.shape[1], sums)
             value, support = solve_centre(sums, terms, system)
-            if support >= _LEAST_SUPPORT * sums[0, 0, 0] / count:
+            if support * min(_MOST_VARIANCE * count, _MOST_GAIN**2) >= sums[0, 0, 0]:
                 heights[i, j], gained[i, j] = value, radius - reach + _GROWTH
                 break

@@ -12,13 +12,14 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.barriers import blocked, segments_near
-from rbfgrid.numerics.jit import inner, kernel
+from rbfgrid.numerics.jit import inline, inner, kernel
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import STACK_SIZE, Tree, find_nearest, squared_gap
 
-_BLOCK = 4  # cells along the side of a block
+_BLOCK = 6  # cells along the side of a block
 _BATCH = 200_000  # neighbours that a thread holds at once
 _MANY = 1000  # neighbours; with more, measuring to every point beats a search
+_INDEX = (1 << 14) - 1  # bits enough to number the candidates of a block
 _SLACK = 1 + 1e-12  # on a squared radius, so that rounding never loses the point on the rim
 _FARTHEST_LOOK = 4096  # points looked at, beyond those wanted, for ones that no barrier hides
 
@@ -60,7 +61,7 @@ def estimate_on_lattice(tree: Tree, count: int, xs: Floats, ys: Floats, estimato
         row, column = (side * index for index in divmod(number, across))
         x, y = np.meshgrid(xs[column : column + side], ys[row : row + side])
         near = _empty(x.ravel(), y.ravel(), count)
-        work = np.empty((3, room)), np.empty((2, room + 1), np.int64), np.empty((4, 3))
+        work = np.empty((3, room)), np.empty((3, room), np.int64), np.empty((4, 3))
         _search_blocks(tree, near, x.shape[1], *work, np.empty(STACK_SIZE, np.int64))
         values[row : row + side, column : column + side] = estimator(near).reshape(x.shape)
 
@@ -118,36 +119,47 @@ def _gather(tree: Tree, discs: Floats, found: Ints, stack: Ints) -> int:
             stack[depth], stack[depth + 1] = child + 1, child
             depth += 2
             continue
-        for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
+        for i in range(np.uint64(tree.nodes[node, 0]), np.uint64(tree.nodes[node, 1])):
             inside = False
             for disc in range(len(discs)):
                 inside |= (tree.x[i] - discs[disc, 0]) ** 2 + (tree.y[i] - discs[disc, 1]) ** 2 <= discs[disc, 2]
-            found[count] = i
+            found[np.uint64(count)] = i
             count += inside
             if count == len(found):
                 return -1
     return count
 
 
-@inner
-def _keep_smallest(squares: Floats, total: int, kept: Ints, count: int) -> None:
-    """Turn `kept[:count]`, a guess, into the indices of the smallest of `squares[:total]`; ties go to the lower."""
-    bound = 0.0
+@inline
+def _keep_smallest(keys: Ints, total: int, kept: Ints, count: int) -> None:
+    """Turn `kept[:count]`, a guess, into the smallest of `keys[:total]`, whose low bits are their own indices."""
+    bound, size = 0, 0
     for slot in range(count):
-        bound = max(bound, squares[kept[slot]])
-    size = 0
+        bound = max(bound, keys[kept[slot] & _INDEX])
     for i in range(total):
-        kept[size] = i
-        size += squares[i] <= bound
-    while size > count:
-        worst, largest = 0, 0.0
+        kept[np.uint64(size)] = keys[i]
+        size += keys[i] <= bound
+    for _ in range(size - count):
+        below = 0
         for slot in range(size):
-            square = squares[kept[slot]]
-            worst = slot if square >= largest else worst
-            largest = max(largest, square)
-        size -= 1
-        for slot in range(worst, size):
-            kept[slot] = kept[slot + 1]
+            below = max(below, kept[slot] if kept[slot] < bound else 0)
+        bound = below
+    filled = 0
+    for slot in range(size):
+        key = kept[np.uint64(filled)] = kept[slot]
+        filled += key <= bound
+
+
+@inline
+def _keep_nearest(pool: Floats, total: int, x: float, y: float, keys: Ints, kept: Ints, count: int) -> None:
+    """`_keep_smallest` by distance from (x, y); `pool` has rows of x, y and, as a result, squared distance.
+
+    Squares sort like their bits. With the index in the lowest ones, all keys differ and no step needs a branch.
+    """
+    for i in range(total):
+        pool[2, i] = square = (pool[0, i] - x) ** 2 + (pool[1, i] - y) ** 2
+        keys[i] = (np.float64(square).view(np.int64) & ~_INDEX) | i
+    _keep_smallest(keys, total, kept, count)
 
 
 @inner
@@ -165,33 +177,30 @@ def _corner_discs(tree: Tree, near: Neighbourhoods, first: int, last: int, discs
 
 @kernel
 def _search_blocks(
-    tree: Tree, near: Neighbourhoods, width: int, floats: Floats, ints: Ints, discs: Floats, stack: Ints
+    tree: Tree, near: Neighbourhoods, width: int, pool: Floats, lists: Ints, discs: Floats, stack: Ints
 ) -> None:
     height, count = len(near.x) // width, near.found.shape[1]
-    xs, ys, squares, candidates, kept = floats[0], floats[1], floats[2], ints[0], ints[1]
+    candidates, keys, kept = lists[0], lists[1], lists[2]
     for top in range(0, height, _BLOCK):
         for left in range(0, width, _BLOCK):
             rows, columns = min(_BLOCK, height - top), min(_BLOCK, width - left)
             first = top * width + left
             _corner_discs(tree, near, first, first + (rows - 1) * width + columns - 1, discs, stack)
-            total = _gather(tree, discs, candidates, stack)
-            size = 0
+            total, size = _gather(tree, discs, candidates, stack), 0
             for i in range(total):
-                xs[i], ys[i], kept[size] = tree.x[candidates[i]], tree.y[candidates[i]], i
-                size += (xs[i] - discs[0, 0]) ** 2 + (ys[i] - discs[0, 1]) ** 2 <= discs[0, 2]
+                pool[0, i], pool[1, i], kept[size] = tree.x[candidates[i]], tree.y[candidates[i]], i
+                size += (pool[0, i] - discs[0, 0]) ** 2 + (pool[1, i] - discs[0, 1]) ** 2 <= discs[0, 2]
             for row in range(rows):
                 for step in range(columns):
                     # To and fro, so that the last cell's neighbours are a good guess.
                     cell = first + row * width + (columns - 1 - step if row & 1 else step)
-                    x, y = near.x[cell], near.y[cell]
                     if total < 0:
-                        find_nearest(tree, x, y, near.squares[cell], near.found[cell], stack)
+                        find_nearest(tree, near.x[cell], near.y[cell], near.squares[cell], near.found[cell], stack)
                         continue
-                    for i in range(total):
-                        squares[i] = (xs[i] - x) ** 2 + (ys[i] - y) ** 2
-                    _keep_smallest(squares, total, kept, count)
+                    _keep_nearest(pool, total, near.x[cell], near.y[cell], keys, kept, count)
                     for slot in range(count):
-                        near.squares[cell, slot], near.found[cell, slot] = squares[kept[slot]], candidates[kept[slot]]
+                        i = kept[slot] & _INDEX
+                        near.squares[cell, slot], near.found[cell, slot] = pool[2, i], candidates[i]
 
 
 @inner

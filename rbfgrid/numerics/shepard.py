@@ -2,6 +2,7 @@
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.jit import kernel
+from rbfgrid.numerics.tree import Tree, squared_gap
 
 _TOUCHING = 1e-200  # a squared distance; the floor that gives a point all the weight at its own position
 
@@ -26,3 +27,17 @@ def fill_shepard(squares: Floats, found: Ints, z: Floats, precision: Floats, pow
             weights += weight
             total += weight * z[found[row, slot]]
         values[row] = total / weights
+
+
+@kernel
+def fill_coincident(tree: Tree, x: Floats, y: Floats, found: Ints) -> None:
+    """The index of the point at exactly each position, or -1. Siblings' boxes are disjoint, so one descent tells."""
+    for row in range(len(x)):
+        node = 0
+        while tree.nodes[node, 2]:
+            child = tree.nodes[node, 2]
+            node = child + (squared_gap(tree.boxes, child, x[row], y[row]) > 0)
+        found[row] = -1
+        for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
+            if tree.x[i] == x[row] and tree.y[i] == y[row]:
+                found[row] = i

@@ -1,5 +1,6 @@
 """A polynomial over a whole survey, taken off before local fits so that they need not carry it across gaps."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,9 @@ class Trend:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         u, v = (x - self.middle_x) / self.scale, (y - self.middle_y) / self.scale
-        values = self.coefficients[0] + self.coefficients[1] * v + self.coefficients[2] * u
-        for (a, b), coefficient in zip(self.terms[3:], self.coefficients[3:], strict=True):
-            values += coefficient * u**a * v**b
+        values = np.zeros(len(x))
+        for (a, b), coefficient in zip(self.terms.tolist(), self.coefficients, strict=True):
+            values += math.prod([u] * a + [v] * b, start=coefficient)
         return values
 
     def on_lattice(self, xs: Floats, ys: Floats, dx: int = 0, dy: int = 0) -> Floats:
@@ -43,7 +44,7 @@ class Trend:
 def fit_trend(tree: Tree, z: Floats, precision: Floats, degree: int) -> Trend:
     """The least-squares plane, or the polynomial of the lowest coordinate degree up to `degree` that the data follow.
 
-    A polynomial that merely fits better than the plane would swing in gaps and beyond the edge.
+    One that merely fits better than the plane would swing in gaps and beyond the edge. Degree 0 gives the mean.
     """
     west, south, east, north = tree.boxes[0].tolist()
     middle_x, middle_y, scale = (west + east) / 2, (south + north) / 2, max(east - west, north - south, 1e-9) / 2
@@ -57,7 +58,7 @@ def fit_trend(tree: Tree, z: Floats, precision: Floats, degree: int) -> Trend:
         misfit = float(np.linalg.norm((columns @ coefficients - z[chosen]) * roots))
         return Trend(middle_x, middle_y, scale, terms, coefficients), misfit, rank == len(terms) <= len(chosen) / 2
 
-    plane, plane_misfit, _ = fitted(total_terms(1))
+    plane, plane_misfit, _ = fitted(total_terms(min(degree, 1)))
     for order in range(1, degree + 1):
         curved, misfit, determined = fitted(coordinate_terms(order))
         if determined and misfit < _EXPLAINED * plane_misfit:

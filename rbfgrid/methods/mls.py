@@ -1,0 +1,80 @@
+"""Moving least squares."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from rbfgrid.errors import UsageError
+from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.local import LocalSurface, count_fallback
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.local_polynomials import total_terms
+from rbfgrid.numerics.moving_fits import WEIGHTS, Model, moving_fits
+from rbfgrid.numerics.neighbourhoods import Neighbourhoods
+from rbfgrid.numerics.trend import fit_trend
+from rbfgrid.points import Points
+
+_MULTIPLES = (2, 3, 5, 8, 13)  # neighbours that tuning tries, for each term of the polynomial and two more
+_USUAL_MULTIPLE = 3
+_WORTH_MORE = 1.01  # more neighbours cost time, so they must lower the withheld error by this factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingLeastSquares(Method):
+    """At each position, the value of a polynomial of total `degree` fitted to the nearest `neighbors` points."""
+
+    name = "mls"
+    honours_sigma = True
+    honours_barriers = True
+
+    degree: int = 2
+    weight: str = "wendland"
+    neighbors: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.degree, int) or not 0 <= self.degree <= 4:
+            raise UsageError(f"--degree must be 0, 1, 2, 3 or 4 with --method mls, not {self.degree}")
+        if self.weight not in WEIGHTS:
+            raise UsageError(f"--weight takes {', '.join(WEIGHTS)}, not {self.weight!r}")
+        least = len(total_terms(self.degree))
+        if self.neighbors is not None and (not isinstance(self.neighbors, int) or self.neighbors < least):
+            raise UsageError(
+                f"--neighbors must be a whole number of at least {least} with --degree {self.degree}, "
+                f"not {self.neighbors}"
+            )
+
+    def tune(self, trial: Trial) -> Self:
+        if self.neighbors is not None:
+            return self
+        errors = {multiple: trial.rmse(replace(self, neighbors=self._count(multiple))) for multiple in _MULTIPLES}
+        least = min(errors.values())
+        best = next(m for m in _MULTIPLES if errors[m] <= least * _WORTH_MORE) if least else _USUAL_MULTIPLE
+        return replace(self, neighbors=self._count(best))
+
+    def fit(self, points: Points) -> Surface:
+        return _MovingSurface(points, self, self.neighbors or self._count(_USUAL_MULTIPLE))
+
+    def explain(self) -> str:
+        return (
+            f"Each height comes from a polynomial of degree {self.degree} fitted to the "
+            f"{self.neighbors or self._count(_USUAL_MULTIPLE)} nearest points with the {self.weight} weight. "
+            "Where those do not surround the position, points from farther off or a plane are used."
+        )
+
+    def _count(self, multiple: int) -> int:
+        return multiple * (len(total_terms(self.degree)) + 2)
+
+
+class _MovingSurface(LocalSurface):
+    """The trend changes no well-posed fit. It is what the surface follows where the degree has to be lowered."""
+
+    def __init__(self, points: Points, method: MovingLeastSquares, neighbors: int) -> None:
+        super().__init__(points, neighbors + 1, method.barriers)  # the extra point marks the rim and has no weight
+        self.trend = fit_trend(self.tree, self.points.z, self.precision, method.degree)
+        z = self.points.z - self.trend.at(self.points.x, self.points.y)
+        self.model = Model(z, self.precision, total_terms(method.degree), WEIGHTS.index(method.weight), self.barriers)
+
+    def estimate(self, near: Neighbourhoods) -> Floats:
+        values, widened, lowered = moving_fits(self.tree, self.model, near)
+        count_fallback(self, "positions needed points from farther off", widened)
+        count_fallback(self, "positions took a polynomial of lower degree", lowered)
+        return values + self.trend.at(near.x, near.y)
