@@ -121,13 +121,13 @@ def _read(
     """A file that names no CRS, and is given none, is in `usual_crs`, else in the raster's."""
     source = open_source(path, 0, settings, notes)
     points, info = Points.join(list(source.chunks(ids=True))), source.info
-    if raster_crs is None:
-        if settings.src_crs or info.crs or info.geographic:
-            notes.warn("dem_without_crs", "the DEM has no CRS, so the checkpoints' x and y are used as they stand")
+    placed = bool(settings.src_crs or info.crs or info.geographic)
+    if placed and raster_crs is None:
+        notes.warn("dem_without_crs", "the DEM has no CRS, so the checkpoints' x and y are used as they stand")
+    if raster_crs is None or (not placed and usual_crs in (None, raster_crs)):
         return Checkpoints(points, info, source.checksum(), find_unit(settings.z_unit or "") or info.z_unit)
-    if not (settings.src_crs or info.crs or info.geographic):
-        settings = replace(settings, src_crs=usual_crs or raster_crs)
-    projection = plan_projection(points, [info], replace(settings, dst_crs=None), notes, raster_crs)
+    settings = replace(settings, src_crs=settings.src_crs if placed else usual_crs, dst_crs=None)
+    projection = plan_projection(points, [info], settings, notes, raster_crs)
     points = projection.apply(points)
     x, y = projection.from_planar(points.x, points.y)
     return Checkpoints(replace(points, x=x, y=y), info, source.checksum(), projection.z_unit)
@@ -148,7 +148,7 @@ def _check_overlap(checkpoints: Checkpoints, extent: Box | None) -> None:
 def _report_unusable(name: str, inside: Flags, usable: Flags, notes: Notes) -> None:
     reasons = f"{(~inside).sum():,} outside the DEM, {(inside & ~usable).sum():,} on or beside nodata"
     if not usable.any():
-        advice = "see whether the DEM is masked there" if inside.any() else "check their columns and their CRS"
+        advice = "see whether the DEM is masked there" if inside.any() else "check --columns and --src-crs"
         raise RbfgridError(f"none of the checkpoints in {name} can be used ({reasons}); {advice}")
     if not usable.all():
         notes.warn("checkpoints_unused", f"{(~usable).sum():,} of {len(usable):,} checkpoints not used: {reasons}")

@@ -40,7 +40,8 @@ def sample_bilinear(dem: DatasetReader, x: Floats, y: Floats) -> tuple[Floats, F
 
     The outermost half cell takes the edge's value. The height is NaN outside, and where any cell that counts is nodata.
     """
-    column, row = ~dem.transform * (_longitudes_of(dem, x), y)
+    x, to_cells = _longitudes_of(dem, x), ~dem.transform
+    column, row = to_cells.a * x + to_cells.b * y + to_cells.c, to_cells.d * x + to_cells.e * y + to_cells.f
     inside = (np.abs(column - dem.width / 2) <= dem.width / 2 + _SNAP) & (
         np.abs(row - dem.height / 2) <= dem.height / 2 + _SNAP
     )
@@ -58,7 +59,7 @@ def _longitudes_of(dem: DatasetReader, x: Floats) -> Floats:
     """`x` in the raster's own turn of the globe, whether that runs from -180 or from 0."""
     if not (dem.crs and dem.crs.is_geographic):
         return x
-    centre, _ = dem.transform * (dem.width / 2, dem.height / 2)
+    centre = (dem.bounds.left + dem.bounds.right) / 2
     return x - 360 * np.round((x - centre) / 360)
 
 
