@@ -1,59 +1,50 @@
-"""From the files' coordinates to the planar frame of the fit, and on to the raster's."""
+"""Planning the coordinate systems of a run. pyproj is imported only if one is involved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
 
+import numpy as np
+
+from rbfgrid.geo.plausibility import warn_of_degrees
+from rbfgrid.geo.projection import Projection
+from rbfgrid.geo.units import height_unit
 from rbfgrid.notes import Notes
-from rbfgrid.numerics.arrays import Floats
-from rbfgrid.points import Points
+from rbfgrid.points import Points, file_and_line
 from rbfgrid.read.info import SourceInfo
 from rbfgrid.settings import ReadSettings
 
-
-@dataclass(frozen=True)
-class Projection:
-    """The coordinate systems of a run."""
-
-    crs: str | None = None
-    label: str | None = None
-    planar_crs: str | None = None
-    source_crs: str | None = None
-    geographic: bool = False
-    z_unit: str | None = None
-    xy_unit: str | None = None
-    z_metres: float | None = None
-    xy_metres: float | None = None
-
-    def apply(self, points: Points) -> Points:
-        if self.source_crs == self.planar_crs:
-            return points
-        from pyproj import Transformer
-
-        x, y = Transformer.from_crs(self.source_crs, self.planar_crs, always_xy=True).transform(points.x, points.y)
-        return replace(points, x=x, y=y)
-
-    def to_planar(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return x, y
-
-    def from_planar(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return x, y
-
-    def as_json(self) -> dict[str, Any]:
-        return {"raster": self.label}
+__all__ = ["Projection", "plan_projection"]
 
 
 def plan_projection(
-    sample: Points, sources: Sequence[SourceInfo], settings: ReadSettings, notes: Notes, target: str | None = None
+    sample: Points,
+    sources: Sequence[SourceInfo],
+    settings: ReadSettings,
+    notes: Notes,
+    target: str | None = None,
+    near_longitude: float | None = None,
 ) -> Projection:
-    """Choose the coordinate systems of a run."""
-    given = settings.src_crs or ("EPSG:4326" if sources[0].geographic else None)
-    if not given:
-        return Projection()
-    from pyproj import CRS
+    """Choose the raster's CRS and the planar frame, and check that the points can be where they are said to be.
 
-    source = CRS(given)
-    raster = CRS(settings.dst_crs or target or given)
-    if raster.is_geographic:
-        raster = CRS((32601 if sample.y.mean() >= 0 else 32701) + int((sample.x.mean() + 180) % 360 // 6))
-    return Projection(raster.to_wkt(), raster.to_string(), raster.to_wkt(), source.to_wkt(), False, None, "m", None, 1.0)
+    `target` is the CRS of a raster that the result must match. If the raster is in degrees and its bounds are given,
+    `near_longitude` is a longitude within them: it decides between, say, -170 and 190.
+    """
+    samples = [_sample_of(sample, info, len(sources)) for info in sources]
+    if settings.src_crs or settings.dst_crs or target or any(info.crs or info.geographic for info in sources):
+        from rbfgrid.geo.reprojection import plan_reprojection
+
+        projection = plan_reprojection(samples, sources, settings, notes, target, near_longitude)
+        if projection:
+            return projection
+    degrees = [warn_of_degrees(points, info, "lengths", notes) for points, info in zip(samples, sources, strict=True)]
+    if not any(degrees):
+        notes.tell("no_crs", "No CRS is known, so the DEM has none; --src-crs gives it one.")
+    return Projection(z_unit=height_unit(settings.z_unit, [info.z_unit for info in sources], notes))
+
+
+def _sample_of(sample: Points, info: SourceInfo, files: int) -> Points:
+    """The file's share of the sample; the corners of its bounds if it is too small to have one."""
+    if files > 1 and sample.source is not None:
+        sample = sample[file_and_line(sample.source)[0] == info.number]
+    if len(sample) or not info.bounds:
+        return sample
+    return Points(np.array(info.bounds[::2]), np.array(info.bounds[1::2]), np.zeros(2))

@@ -1,8 +1,10 @@
 """Units of length, by the names that people and PROJ give them."""
 
 import math
+from collections.abc import Sequence
 
 from rbfgrid.errors import UsageError
+from rbfgrid.notes import Notes
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "us-ft": 1200 / 3937, "fathom": 1.8288}
 _SPELLINGS = {
@@ -31,4 +33,19 @@ def parse_unit(text: str) -> str:
 
 def unit_of(metres: float | None) -> str | None:
     """The short name of the unit of this length, if it has one."""
-    return next((unit for unit, length in METRES.items() if metres and math.isclose(length, metres)), None)
+    return next(
+        (unit for unit, length in METRES.items() if metres and math.isclose(length, metres, rel_tol=1e-7)), None
+    )
+
+
+def height_unit(declared: str | None, found: Sequence[str | None], notes: Notes) -> str | None:
+    """The unit of z: the one that `--z-unit` declares, else the one that the files name."""
+    unit = parse_unit(declared) if declared else None
+    named = list(dict.fromkeys(filter(None, [unit, *found])))
+    if any(not math.isclose(METRES[other], METRES[named[0]], rel_tol=1e-3) for other in named):
+        notes.warn(
+            "z_units_differ",
+            f"Heights are said to be in {' and in '.join(named)}. All are taken as {named[0]}, and none is converted: "
+            "--z-unit only names the unit, and --z-scale converts.",
+        )
+    return named[0] if named else None

@@ -1,0 +1,116 @@
+"""One fixed PROJ operation between two coordinate systems, and how good it is."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.numerics.threads import in_ranges
+
+if TYPE_CHECKING:
+    from pyproj import CRS, Transformer
+
+_GRAIN = 32_768
+_GET_GRID = "download it from https://cdn.proj.org into {}"
+
+
+def stay_offline() -> None:
+    """Results must not depend on what a server holds today, even where PROJ_NETWORK is set."""
+    from pyproj import network
+
+    network.set_network_enabled(False)
+
+
+@lru_cache(maxsize=32)
+def _transformer(pipeline: str) -> "Transformer":
+    from pyproj import Transformer
+
+    stay_offline()
+    return Transformer.from_pipeline(pipeline)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Left to itself PROJ may switch operations from point to point, and tear the surface; a pipeline cannot.
+
+    `accuracy` is in metres, None if unknown. Coordinates that cannot be transformed become infinite.
+    """
+
+    pipeline: str
+    description: str
+    accuracy: float | None
+    vertical: bool = False
+
+    def __call__(self, *axes: Floats, inverse: bool = False) -> list[Floats]:
+        transform = _transformer(self.pipeline).transform
+        flat = [np.array(axis, np.float64).ravel() for axis in axes]
+
+        def run(start: int, stop: int) -> None:
+            piece: list[Any] = [axis[start:stop] if stop - start != 1 else float(axis[start]) for axis in flat]
+            for axis, moved in zip(flat, transform(*piece, direction="INVERSE" if inverse else "FORWARD"), strict=True):
+                axis[start:stop] = moved
+
+        in_ranges(run, len(flat[0]), _GRAIN)
+        return [axis.reshape(np.shape(axes[0])) for axis in flat]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"description": self.description, "accuracy": self.accuracy, "pipeline": self.pipeline}
+
+
+def find_operation(source: "CRS", target: "CRS", area: Box | None, notes: Notes, vertical: bool = False) -> Operation:
+    """The best operation that can run here for `area`, in degrees. A change of heights is never approximated by none."""
+    from pyproj import datadir
+
+    available, wanted = _candidates(source, target, area)
+    between = f"from {source.name} to {target.name}"
+    grids = ", ".join(grid.short_name for grid in wanted.grids if not grid.available) if wanted else ""
+    remedy = _GET_GRID.format(datadir.get_user_data_dir())
+    if vertical:
+        available = [one for one in available if not re.search("ballpark vertical", one.description, re.IGNORECASE)]
+    if not available:
+        cause = f"the grid {grids} is not installed; {remedy}" if grids else "PROJ knows no operation between them here"
+        keep = " To leave the heights as they are, give a --dst-crs with no vertical part." if vertical else ""
+        raise RbfgridError(f"cannot transform {'heights ' * vertical}{between}: {cause}.{keep}")
+    best = available[0]
+    accuracy = best.accuracy if best.accuracy >= 0 else None
+    if "ballpark" in best.description.lower():
+        missing = f" A true shift needs the grid {grids}; {remedy}." if grids else ""
+        notes.warn(
+            "ballpark_transformation",
+            f"No datum shift is applied {between}, so positions may be off by hundreds of metres.{missing}",
+        )
+    elif grids:
+        notes.warn(
+            "poorer_transformation",
+            f"The best transformation {between} needs the grid {grids}, so one "
+            f"{f'good to {accuracy:g} m' if accuracy else 'of unknown accuracy'} is used. For the best, {remedy}.",
+        )
+    return Operation(best.definition, best.description, accuracy, vertical)
+
+
+def _candidates(source: "CRS", target: "CRS", area: Box | None) -> tuple[list["Transformer"], Any]:
+    """The operations that can run, the best first, and a better one if its grid is missing."""
+    from pyproj.aoi import AreaOfInterest
+    from pyproj.exceptions import ProjError
+    from pyproj.transformer import TransformerGroup
+
+    stay_offline()
+    interest = None
+    if area and area[2] - area[0] < 359:
+        west, south, east, north = area
+        interest = AreaOfInterest(west, south, east - 360 if east > 180 else east, north)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the missing grid, which the caller puts in its own words
+            group = TransformerGroup(source, target, always_xy=True, area_of_interest=interest)
+    except (ProjError, IndexError):
+        return [], None
+    if interest and not (group.transformers or group.unavailable_operations):
+        return _candidates(source, target, None)
+    return group.transformers, None if group.best_available else next(iter(group.unavailable_operations), None)

@@ -1,0 +1,135 @@
+"""Coordinate reference systems: reading them, naming them, and choosing one to fit in."""
+
+import math
+import warnings
+
+import numpy as np
+from pyproj import CRS, Geod
+from pyproj.crs import CompoundCRS, ProjectedCRS
+from pyproj.crs.coordinate_operation import StereographicConversion, UTMConversion
+from pyproj.exceptions import CRSError
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Box, Floats
+
+WGS84 = "EPSG:4326"
+UTM_WIDTH = 12.0  # degrees of longitude; a zone then stretches distances by 1.2 % at the most
+REGION_RADIUS = 6.5e6  # metres; beyond it a stereographic map stretches distances by more than a third
+_EXAMPLES = "give a code such as EPSG:32633, WKT or a PROJ string"
+
+
+def parse_crs(text: str, origin: str) -> CRS:
+    """The CRS that `text` stands for. `origin` says where the text came from."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # about +init=, which old scripts still use
+            return CRS.from_user_input(text.strip())
+    except (CRSError, ValueError, TypeError):
+        advice = _EXAMPLES if origin.startswith("--") else "give --src-crs"
+        raise RbfgridError(f"unknown CRS {text[:60]!r} in {origin}; {advice}") from None
+
+
+def horizontal(crs: CRS) -> CRS:
+    """The part of `crs` that holds x and y."""
+    return crs.sub_crs_list[0] if crs.is_compound else crs.to_2d() if len(crs.axis_info) > 2 else crs
+
+
+def has_heights(crs: CRS) -> bool:
+    return len(crs.axis_info) > 2
+
+
+def height_datum(crs: CRS) -> str | None:
+    """What the heights of `crs` are measured from, in words."""
+    if crs.is_compound:
+        return str(crs.sub_crs_list[-1].name)
+    return f"{crs.geodetic_crs.name} ellipsoidal height" if has_heights(crs) and crs.geodetic_crs else None
+
+
+def with_heights_of(plane: CRS, other: CRS) -> CRS:
+    """`plane` with the vertical CRS of `other`, if that has one."""
+    if not other.is_compound:
+        return plane
+    vertical = other.sub_crs_list[-1]
+    return CRS(CompoundCRS(f"{plane.name} + {vertical.name}", [plane, vertical]).to_wkt())
+
+
+def metres_a_unit(crs: CRS, axis: int = 0) -> float | None:
+    """The length of a unit of x (axis 0) or z (axis 2); None for degrees, or if there is no such axis."""
+    if axis >= len(crs.axis_info) or (axis == 0 and crs.is_geographic):
+        return None
+    return float(crs.axis_info[axis].unit_conversion_factor)
+
+
+def label(crs: CRS) -> str:
+    """Such as EPSG:32633 or EPSG:32633+5773; WKT for a CRS without a code."""
+    codes = [_code(part) for part in ([crs] if "id" in crs.to_json_dict() else crs.sub_crs_list or [crs])]
+    if not all(codes):
+        return str(crs.to_wkt())
+    return "+".join(map(str, codes)).replace("+EPSG:", "+")
+
+
+def _code(crs: CRS) -> str | None:
+    if own := crs.to_json_dict().get("id"):
+        return f"{own['authority']}:{own['code']}"
+    found = crs.to_epsg()
+    return f"EPSG:{found}" if found else None
+
+
+def short_name(crs: CRS) -> str:
+    code = label(crs)
+    return f"{crs.name} ({code})" if len(code) < 40 else repr(crs.name)
+
+
+def is_mercator(crs: CRS) -> bool:
+    operation = horizontal(crs).coordinate_operation
+    return bool(operation and operation.method_name.startswith(("Mercator", "Popular Visualisation")))
+
+
+def lonlat_box(longitude: Floats, latitude: Floats) -> Box:
+    """The bulk of the points, opened at the widest gap in longitude, so east may pass 180.
+
+    The outermost hundredth is left out, so that a bad fix cannot decide the map projection.
+    """
+    turn = np.sort(longitude % 360)
+    start = (int(np.argmax(np.diff(turn, append=turn[0] + 360))) + 1) % len(turn)
+    turn = np.concatenate([turn[start:], turn[:start] + 360])
+    latitude = np.sort(latitude)
+    trim = 0 if len(turn) < 10 else max(len(turn) // 100, min(len(turn) // 10, 3))
+    west, east = float(turn[trim]), float(turn[-1 - trim])
+    shift = 360 * math.floor((west + 180) / 360)
+    return west - shift, float(latitude[trim]), east - shift, float(latitude[-1 - trim])
+
+
+def fitting_crs(box: Box, geographic: CRS) -> CRS:
+    """A projected CRS for the longitudes and latitudes in `box`, on the datum of `geographic`.
+
+    It is the UTM zone where that serves, else a polar or a centred stereographic map, which keep angles.
+    """
+    west, south, east, north = box
+    longitude, latitude = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
+    wgs84 = geographic.equals(WGS84, ignore_axis_order=True) or geographic.name.startswith(("WGS 84", "GCS_WGS_1984"))
+    if east - west <= UTM_WIDTH and -80 <= latitude <= 84:
+        zone, side = int((longitude + 180) // 6) + 1, "N" if latitude >= 0 else "S"
+        if wgs84:
+            return CRS.from_epsg((32600 if side == "N" else 32700) + zone)
+        return _projected(UTMConversion(str(zone), side), geographic, f"UTM zone {zone}{side}")
+    if not -80 <= latitude <= 84 or (east - west > 90 and (south > 45 or north < -45)):
+        if wgs84:
+            return CRS.from_epsg(5041 if latitude > 0 else 5042)
+        longitude, latitude = 0, math.copysign(90, latitude)
+    elif east - west > 180 or _radius(box, longitude, latitude) > REGION_RADIUS:
+        plate = CRS(f"+proj=eqc +lon_0={0 if east - west > 330 else round(longitude)} +datum=WGS84")
+        return _projected(plate.coordinate_operation, geographic, "Equidistant Cylindrical")
+    conversion = StereographicConversion(round(latitude), round(longitude))
+    return _projected(conversion, geographic, f"Stereographic about {round(longitude)}, {round(latitude)}")
+
+
+def _radius(box: Box, longitude: float, latitude: float) -> float:
+    sphere = Geod(a=6.371e6, f=0)
+    return float(max(sphere.inv(longitude, latitude, box[0], corner)[2] for corner in (box[1], box[3])))
+
+
+def _projected(conversion: object, geographic: CRS, name: str) -> CRS:
+    crs = CRS(ProjectedCRS(conversion, f"{geographic.name} / {name}", geodetic_crs=geographic).to_wkt())
+    code = crs.to_epsg()
+    return CRS.from_epsg(code) if code else crs

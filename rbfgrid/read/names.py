@@ -1,0 +1,100 @@
+"""What a column's name says about it, in the languages that survey software is set to."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from rbfgrid.geo.units import find_unit
+
+# For each role, words from the most telling to the least. Accents are dropped before a name is looked up.
+_VOCABULARY = {
+    "lon": "longitude lon long lng longitud longitudine laenge lange laengengrad langengrad lengtegraad lengdegrad "
+    "dlugosc boylam долгота 经度 経度 경도",
+    "lat": "latitude lat latitud latitudine breite breitengrad breedtegraad breddegrad szerokosc enlem широта 纬度 "
+    "緯度 위도",
+    "east": "easting eastings east rechtswert rechts ostwert ost est este leste oost øst ita wschod восток 东坐标 东 rw e",
+    "north": "northing northings north hochwert hoch nordwert nord norte noord norr pohjoinen polnoc север 北坐标 北 hw n",
+    "x": "x",
+    "y": "y",
+    "height": "z elevation elev ele elv height hoehe hohe rl altitude alt altitud altura cota cote quota elevacion "
+    "elevacao altitudine hauteur hoogte hojd høyde højde hoyde kote korkeus wysokosc rzedna vyska magassag kot "
+    "yukseklik высота отметка 高程 标高 標高 표고 gelandehohe gelaendehoehe level niveau nivel hgt ht el h topo dem dtm "
+    "msl nap ngf nhn",
+    "depth": "depth depths tiefe wassertiefe profondeur profundidad profundidade profondita diepte djup dybde syvyys "
+    "glebokosc hloubka derinlik глубина 水深 深度 sounding dep dpt",
+    "id": "id pointid point pt pnt pid name number no nr num punkt punktnummer punktnr pktnr pkt pnr punto ponto "
+    "matricule station stn label fid objectid index sample p номер имя 点名 点号",
+}
+_WORDS = {word: (role, rank) for role, words in _VOCABULARY.items() for rank, word in enumerate(words.split())}
+# Words that make a column something about a coordinate, and not the coordinate.
+_OTHER = re.compile(
+    r"rmse?|sd|std|stdev|stddev|dev|sigma|err|error|acc|accuracy|prec|precision|unc|uncertainty|var|variance|residual|"
+    r"delta|diff|offset|antenna|ant|instrument|rod|pole|target|prism|reflector|base|geoid|undulation|separation|"
+    r"velocity|vel|speed|normal|scale|ref|dir|hemisphere|quality|flag|unit|units|angle|dist|distance|time|date|of|"
+    r"timestamp|code|intensity|class|classification|temp|temperature|heading|count|dop|pdop|hdop|vdop|zone|epsg"
+)
+_FILLER = re.compile(r"coord\w*|koord\w*|pos|position|point|pt|utm|grid|map|local|wert|value|val|dd|deg\w*|dec\w*|\d+")
+_GLUED = re.compile(r"^(utm|gps|pos|coord|point|water)?(x|y|z|e|n|lat|lon|long|depth)(k?c?oord\w*|utm|wert|pos|dd)?$")
+_BRACKETS = re.compile(r"[(\[{].*")
+_PIECES = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_SHORT = 3  # a word of fewer letters could be an initial or a unit, so it counts only at the start of a name
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A column's role (a key of the vocabulary, "other" or None), and how well the name fits it: lower is better."""
+
+    role: str | None = None
+    rank: tuple[int, int] = (0, 0)
+    unit: str | None = None
+
+
+def _words(name: str) -> list[str]:
+    bare = "".join(c for c in unicodedata.normalize("NFKD", name.replace("ł", "l")) if not unicodedata.combining(c))
+    words: list[str] = []
+    for word in re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)):
+        known = word.lower() in _WORDS or not word.isascii()
+        words += [word] if known else _PIECES.findall(word)
+    return [glued[2] if (glued := _GLUED.match(word)) else word for word in map(str.lower, words)]
+
+
+def _unit(words: list[str]) -> str | None:
+    endings = ("".join(words[start:stop]) for start in range(1, len(words)) for stop in range(len(words), start, -1))
+    return next(filter(None, map(find_unit, endings)), None)
+
+
+@lru_cache(maxsize=1024)
+def meaning(name: str) -> Meaning:
+    """Read a name such as `Easting (m)`, `POINT_X`, `GPSLatitude`, `X [North]` or `Höhe ü. NN`."""
+    name = name[:100]
+    every = _words(name)
+    words = _words(_BRACKETS.sub("", name)) or every
+    if any(_OTHER.fullmatch(word) for word in words):
+        return Meaning("other")
+    core = [word for word in words if not _FILLER.fullmatch(word)] or words
+    found = [
+        _WORDS[word]
+        for place, word in enumerate(core)
+        if word in _WORDS and (len(word) >= _SHORT or not word.isascii() or word in "xyz" or not place or word == "id")
+    ]
+    if not found:
+        return Meaning(unit=_unit(every))
+    if found[0][0] in ("x", "y"):  # in much of the world X points north, and a name may say so
+        found += [_WORDS[word] for word in every if _WORDS.get(word, ("",))[0] in ("lon", "lat", "east", "north")]
+    if "depth" in every:
+        found.append(_WORDS["depth"])
+    order = ("depth", "lon", "lat", "east", "north", "x", "y", "height", "id")
+    role, rank = min(found, key=lambda entry: (order.index(entry[0]), entry[1]))
+    extra = sum(word not in _WORDS and not find_unit(word) for word in core)
+    extra += 2 * any(word.startswith("ellips") for word in every)
+    return Meaning(role, (extra, rank), _unit(every))
+
+
+PAIRS = (("east", "north"), ("x", "y"), ("lon", "lat"))
+
+
+def names_positions(names: list[str]) -> bool:
+    """Whether a row names both coordinates of a position."""
+    roles = {meaning(name).role for name in names}
+    return bool(roles & {pair[0] for pair in PAIRS}) and bool(roles & {pair[1] for pair in PAIRS})

@@ -1,0 +1,160 @@
+"""One input as a stream of usable points, with an account of every row that is left out."""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.notes import Notes
+from rbfgrid.numerics.arrays import Flags
+from rbfgrid.points import LINE_BITS, Points
+from rbfgrid.read import rows as reasons
+from rbfgrid.read.formats import open_reader
+from rbfgrid.read.info import SourceInfo
+from rbfgrid.read.numbers import parse_number
+from rbfgrid.read.rows import Rows
+from rbfgrid.read.screen import HUGE, Screen
+from rbfgrid.read.storage import Stored
+from rbfgrid.settings import ReadSettings
+
+MAX_UNREADABLE_SHARE = 0.25
+_FEW_ROWS = 3  # unreadable rows that even the smallest file may have
+_EXPLANATIONS = {
+    reasons.MISSING: "a missing value",
+    reasons.NO_DATA: "a no-data value such as -9999",
+    reasons.NO_FIX: "no position fix (0, 0)",
+    reasons.UNREADABLE: "a value that is not a number",
+    reasons.TOO_SHORT: "too few columns",
+    reasons.MISALIGNED: "values out of their columns",
+    reasons.TEXT: "text in place of a point",
+    reasons.ABOVE_HEADER: "numbers above the header",
+    reasons.NOT_A_POINT: "a geometry that is not a point",
+}
+_FAULTS = (reasons.UNREADABLE, reasons.TOO_SHORT, reasons.MISALIGNED, reasons.TEXT, reasons.NOT_A_POINT)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Put the file's name to whatever goes wrong with it."""
+    try:
+        yield
+    except UsageError:
+        raise
+    except RbfgridError as error:
+        raise RbfgridError(f"{name}: {error}") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        raise RbfgridError(f"cannot read {name}: {cause}") from None
+
+
+class Source:
+    """An open point file. `info` describes its columns at once, and its contents after the last chunk."""
+
+    def __init__(self, path: str, number: int, settings: ReadSettings, notes: Notes) -> None:
+        if not np.isfinite(settings.z_scale) or settings.z_scale == 0:
+            raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
+        self.settings, self.notes = settings, notes
+        self.info = SourceInfo("standard input" if path == "-" else path, number)
+        with _naming(self.info.name):
+            self._stored = Stored(path)
+            with self._stored.resources as resources:
+                self._reader = open_reader(self._stored, settings, self.info, notes)
+                self._stored.resources = resources.pop_all()
+        self._screen = Screen(self.info.geographic)
+        self._missing = [value for word in settings.missing if (value := parse_number(word)) is not None]
+
+    def chunks(self, ids: bool = False) -> Iterator[Points]:
+        """The usable points in the file's own coordinates, with z scaled. It can be called once."""
+        with _naming(self.info.name), self._stored.resources:
+            for rows in self._reader.rows(ids):
+                points = self._points(self._screened(rows))
+                self._check_strict()
+                if len(points):
+                    self.info.count(points)
+                    yield points
+                if not self.info.points and self._faults() > 100_000:
+                    break
+            self._conclude()
+
+    def checksum(self) -> str:
+        """SHA-256 of the bytes as stored; of a pipe, only after the last chunk."""
+        with _naming(self.info.name):
+            return self._stored.checksum()
+
+    def _screened(self, rows: Rows) -> Rows:
+        def without(flags: Flags, reason: str) -> Rows:
+            if not flags.any():
+                return rows
+            self.info.skip(reason, rows.lines[flags])
+            return rows[~flags]
+
+        for reason, lines in rows.rejected.items():
+            self.info.skip(reason, lines)
+        x, y, z = rows.values[:3]
+        usable = (np.abs(x) < HUGE) & (np.abs(y) < HUGE)
+        for column in rows.values[2:]:
+            usable &= np.isfinite(column)
+        for value in self._missing:
+            usable &= (z != value) & ((x != value) | (y != value))
+        rows = without(~usable, reasons.MISSING)
+        rows = without(self._screen.no_fix(*rows.values[:2]), reasons.NO_FIX)
+        return without(self._screen.no_data(rows.values[2]), reasons.NO_DATA)
+
+    def _points(self, rows: Rows) -> Points:
+        x, y, z, *rest = rows.values
+        scale, sigma = self.settings.z_scale, None
+        if rest:
+            if (negative := np.flatnonzero(rest[0] < 0)).size:
+                raise RbfgridError(
+                    f"{self.info.record} {rows.lines[negative[0]]} has a negative sigma, {rest[0][negative[0]]:g}; "
+                    "--sigma-column must name a standard deviation"
+                )
+            sigma = rest[0] * abs(scale)
+        source = rows.lines + (self.info.number << LINE_BITS)
+        return Points(x, y, z if scale == 1 else z * scale, sigma, source, rows.ids)
+
+    def _faults(self) -> int:
+        return sum(rows.count for reason, rows in self.info.skipped.items() if reason in _FAULTS)
+
+    def _check_strict(self) -> None:
+        firsts = [(rows.lines[0], reason) for reason, rows in self.info.skipped.items() if reason in _EXPLANATIONS]
+        if self.settings.strict and firsts:
+            line, reason = min(firsts)
+            raise RbfgridError(
+                f"{self.info.record} {line} has {_EXPLANATIONS[reason]}, and --strict allows no skipped row"
+            )
+
+    def _account(self) -> str:
+        """Such as: 2 with a missing value (lines 4, 9); 1 with too few columns (line 12)."""
+        parts = []
+        for reason, rows in self.info.skipped.items():
+            if reason in _EXPLANATIONS:
+                lines = ", ".join(map(str, rows.lines)) + (", ..." if rows.count > len(rows.lines) else "")
+                parts.append(
+                    f"{rows.count:,} with {_EXPLANATIONS[reason]} ({self.info.record}{'s' * (rows.count > 1)} {lines})"
+                )
+        return "; ".join(parts)
+
+    def _conclude(self) -> None:
+        info, account, faults = self.info, self._account(), self._faults()
+        advice = "Check --columns, --delimiter and --decimal, or name a marker of missing values with --missing"
+        if not info.points:
+            raise RbfgridError(f"it has no usable points: {account}. {advice}" if account else "it holds no points")
+        if faults > max(_FEW_ROWS, MAX_UNREADABLE_SHARE * (faults + info.points)):
+            raise RbfgridError(
+                f"{faults:,} of {info.points + info.rows_skipped:,} rows cannot be read: {account}. {advice}"
+            )
+        if account:
+            self.notes.warn("rows_skipped", f"{info.name}: rows were skipped: {account}.")
+        if info.is_depth and self.settings.z_scale > 0 and info.z_range:
+            name = f"{info.name}: {info.columns['z']!r}"
+            if sum(info.z_range) >= 0:
+                self.notes.tell("depth", f"{name} is a depth, positive down; --z-scale -1 makes it a height.")
+            else:
+                self.notes.tell(
+                    "depth", f"{name} is mostly negative, so it is a height already, and not positive down."
+                )

@@ -1,0 +1,138 @@
+"""The bytes of an input: a file, a pipe, or what a compressed file holds."""
+
+import bz2
+import gzip
+import hashlib
+import io
+import lzma
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from rbfgrid.errors import RbfgridError
+
+HEAD_BYTES = 4096
+MAX_EXPANSION = 200  # decompressed bytes for each stored byte; survey text reaches about 10
+EXPANSION_ALLOWANCE = 32 * 2**20  # bytes that any file may expand to
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (b"\x1f\x8b", gzip.open),
+    "bzip2": (b"BZh", bz2.open),
+    "xz": (b"\xfd7zXZ\x00", lzma.open),
+}
+
+
+class _Watched(io.RawIOBase):
+    """A stream that shows `watch` every byte that is read from it."""
+
+    def __init__(self, stream: IO[bytes], watch: Callable[[bytes], None]) -> None:
+        self.stream, self.watch = stream, watch
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.stream.read(len(buffer))
+        self.watch(data)
+        buffer[: len(data)] = data
+        return len(data)
+
+
+@contextmanager
+def foreign_errors(kind: str) -> Iterator[None]:
+    """Report a library's failure on a damaged file. They raise anything from KeyError to errors of their own."""
+    try:
+        yield
+    except (RbfgridError, MemoryError):
+        raise
+    except Exception as error:
+        raise RbfgridError(f"it cannot be read as {kind}: {error}") from error
+
+
+def _check_expansion(expanded: int, stored: int) -> None:
+    if expanded > EXPANSION_ALLOWANCE + MAX_EXPANSION * stored:
+        raise RbfgridError(
+            f"it expands to more than {MAX_EXPANSION} times its size, the limit for a compressed file; "
+            "if it really holds points, decompress it first"
+        )
+
+
+class Stored:
+    """An open input. `stream` is at the start of the content, whose first bytes are `head`.
+
+    `path` is None once the content is not simply a file on disk. `suffix` is that of the innermost name.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.resources = ExitStack()
+        self.origin = self.path = None if name == "-" else Path(name)
+        self.suffix = Path(name).suffix.lower()
+        self.compression: str | None = None
+        self._digest = hashlib.sha256()
+        self._piped = self._expanded = 0
+        if self.path is None and sys.stdin.isatty():
+            raise RbfgridError("it is a terminal; pipe the points in, or name a file")
+        if self.path and self.path.is_dir():
+            raise RbfgridError("it is a directory; name the point files in it")
+        self.stream: IO[bytes] = self.resources.enter_context(self.path.open("rb")) if self.path else sys.stdin.buffer
+        if self.path is None or not self.path.is_file():
+            self.origin = None
+            self._continue_with(self.stream, self._note_piped)
+
+    @property
+    def head(self) -> bytes:
+        stream: Any = self.stream
+        return bytes(stream.peek(HEAD_BYTES)[:HEAD_BYTES])
+
+    def _continue_with(self, stream: IO[bytes], watch: Callable[[bytes], None]) -> None:
+        self.stream, self.path = io.BufferedReader(_Watched(stream, watch)), None
+
+    def _note_piped(self, data: bytes) -> None:
+        self._digest.update(data)
+        self._piped += len(data)
+
+    def _note_expanded(self, data: bytes) -> None:
+        self._expanded += len(data)
+        _check_expansion(self._expanded, self.origin.stat().st_size if self.origin else self._piped)
+
+    def decompress(self) -> None:
+        """Step inside a gzip, bzip2 or xz file."""
+        for name, (magic, opener) in _COMPRESSIONS.items():
+            if self.head.startswith(magic):
+                self.compression = name
+                self.suffix = Path(self.origin.stem).suffix.lower() if self.origin else ""
+                self._continue_with(self.resources.enter_context(opener(self.stream)), self._note_expanded)
+                break
+
+    def archive(self) -> zipfile.ZipFile:
+        """The content as a zip archive."""
+        archive = self.resources.enter_context(zipfile.ZipFile(self.on_disk()))
+        _check_expansion(sum(entry.file_size for entry in archive.infolist()), self.on_disk().stat().st_size)
+        if any(entry.flag_bits & 1 for entry in archive.infolist()):
+            raise RbfgridError("it is protected by a password; unpack it first")
+        return archive
+
+    def enter(self, archive: zipfile.ZipFile, member: str) -> None:
+        """Step inside one file of a zip archive."""
+        self.compression, self.suffix = "zip", PurePosixPath(member).suffix.lower()
+        self._continue_with(self.resources.enter_context(archive.open(member)), self._note_expanded)
+
+    def on_disk(self) -> Path:
+        """The content as a file, for the formats that cannot be read front to back."""
+        if self.path is None:
+            folder = self.resources.enter_context(tempfile.TemporaryDirectory(prefix="rbfgrid-input-"))
+            self.path = Path(folder, "input" + (self.suffix if self.suffix[1:].isalnum() else ""))
+            with self.path.open("wb") as copy:
+                shutil.copyfileobj(self.stream, copy)
+        return self.path
+
+    def checksum(self) -> str:
+        """SHA-256 of the bytes as stored. For a pipe it is complete once all has been read."""
+        if self.origin is None:
+            return self._digest.hexdigest()
+        with self.origin.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
