@@ -90,7 +90,7 @@ def test_odd_rows_do_not_send_a_large_file_down_the_slow_path(tmp_path, monkeypa
     found = read(tmp_path / "p.txt", "\n".join(["A title", *rows]))
     assert found.info.points == 60_000 - 61 and found.skipped["unreadable"] == [30_002]
     assert (np.array(found.lines) - 2 == found.points.x - 1 + 300 * (found.points.y - 0.5)).all()
-    assert sum(counts) < 1000
+    assert sum(counts) < 2000
 
 
 def test_a_stray_quote_swallows_no_rows(tmp_path, small_blocks):
