@@ -9,16 +9,18 @@ the largest coordinate, and lets every decision be exact (see `predicates`).
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.jit import inner, kernel
+from rbfgrid.numerics.jit import inline, kernel
 from rbfgrid.numerics.predicates import cross, encircles
 
 Indices = NDArray[np.uint32]
+signed = cast(Callable[[Any], int], np.int64)  # numba's `int` would leave an index unsigned, and compile callees twice
 
 BITS = 50
 NEGLIGIBLE = 2.0**20  # a scaled distance, about 1e-9 of the largest coordinate, that rounding of the input can explain
@@ -94,30 +96,30 @@ def _insertion_order(count: int) -> Ints:
     return np.argsort(rounds, kind="stable")
 
 
-@inner
+@inline
 def following(edge: int) -> int:
     return edge - 2 if edge & 2 else edge + 1
 
 
-@inner
+@inline
 def preceding(edge: int) -> int:
     return edge - 1 if edge & 3 else edge + 2
 
 
-@inner
+@inline
 def is_ghost(mesh: Mesh, edge: int) -> bool:
     """Whether an edge between two real points has the outside of the hull on its left."""
     return bool(mesh.origin[preceding(edge)] == len(mesh.x))
 
 
-@inner
+@inline
 def side(mesh: Mesh, edge: int, x: float, y: float) -> float:
     """Twice the area that a position spans with an edge: positive on its left, zero on its line."""
     a, b = mesh.origin[edge], mesh.origin[following(edge)]
     return cross(mesh.x[a] - x, mesh.y[a] - y, mesh.x[b] - x, mesh.y[b] - y)
 
 
-@inner
+@inline
 def locate(mesh: Mesh, edge: int, x: float, y: float) -> int:
     """Walk from an edge between two real points to an edge of a triangle that holds the position.
 
@@ -125,11 +127,11 @@ def locate(mesh: Mesh, edge: int, x: float, y: float) -> int:
     has the position beyond it cannot go round in circles in a Delaunay triangulation.
     """
     if is_ghost(mesh, edge):
-        edge = np.int64(mesh.twin[edge])
+        edge = signed(mesh.twin[edge])
     trial = edge
     while True:
         if side(mesh, trial, x, y) < 0:
-            edge = trial = np.int64(mesh.twin[trial])
+            edge = trial = signed(mesh.twin[trial])
             if is_ghost(mesh, edge):
                 return edge
         trial = following(trial)
@@ -137,17 +139,17 @@ def locate(mesh: Mesh, edge: int, x: float, y: float) -> int:
             return edge
 
 
-@inner
+@inline
 def corner_at(mesh: Mesh, edge: int, x: float, y: float) -> int:
     """The corner of the edge's triangle that lies exactly at the position, or -1."""
     for other in range(edge & ~3, edge | 3):
-        corner = np.int64(mesh.origin[other])
+        corner = signed(mesh.origin[other])
         if corner < len(mesh.x) and mesh.x[corner] == x and mesh.y[corner] == y:
             return corner
     return -1
 
 
-@inner
+@inline
 def _conflicts(mesh: Mesh, edge: int, x: float, y: float) -> bool:
     """Whether the circle of the edge's triangle holds the position. A ghost's is the half plane beyond the hull."""
     a, b, c = mesh.origin[edge], mesh.origin[following(edge)], mesh.origin[preceding(edge)]
@@ -162,7 +164,7 @@ def _conflicts(mesh: Mesh, edge: int, x: float, y: float) -> bool:
     return bool(area > 0 or (area == 0 and ax * bx + ay * by < 0))
 
 
-@inner
+@inline
 def find_cavity(mesh: Mesh, edge: int, x: float, y: float, work: Indices) -> int:
     """Count the triangles whose circles hold a position that lies in the triangle of `edge`, but not on a corner.
 
@@ -175,7 +177,7 @@ def find_cavity(mesh: Mesh, edge: int, x: float, y: float, work: Indices) -> int
     pending, inside, rim = 3, 1, 0
     while pending:
         pending -= 1
-        edge = np.int64(work[pending, PENDING])
+        edge = signed(work[pending, PENDING])
         if _conflicts(mesh, edge, x, y):
             work[pending, PENDING], work[pending + 1, PENDING] = mesh.twin[preceding(edge)], mesh.twin[following(edge)]
             work[inside, INSIDE] = edge
@@ -190,7 +192,7 @@ def find_cavity(mesh: Mesh, edge: int, x: float, y: float, work: Indices) -> int
 def _insert_all(mesh: Mesh, order: Ints, corner_of: Ints, work: Indices) -> int:
     """Replace each point's cavity by a fan of triangles around the point, and return the number of edges in use."""
     origin, twin = mesh.origin, mesh.twin
-    edge, used = np.int64(0), 16
+    edge, used = signed(0), 16
     for point in order:
         x, y = mesh.x[point], mesh.y[point]
         edge = locate(mesh, edge, x, y)
@@ -203,7 +205,7 @@ def _insert_all(mesh: Mesh, order: Ints, corner_of: Ints, work: Indices) -> int:
         used += 8
         last = used - 4
         for i in range(count + 2):
-            new, outer = work[i, INSIDE] & ~3, np.int64(work[i, RIM])
+            new, outer = work[i, INSIDE] & ~3, signed(work[i, RIM])
             origin[new], origin[new + 1], origin[new + 2] = origin[following(outer)], origin[outer], point
             twin[new], twin[outer], twin[new + 2], twin[last + 1] = outer, new, last + 1, new + 2
             last = new

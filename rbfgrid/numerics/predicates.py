@@ -5,7 +5,7 @@ redone in integers, as digits of 26 bits, if rounding could have mattered. The u
 not survive the compiler's freedom to reorder sums.
 """
 
-from rbfgrid.numerics.jit import inner
+from rbfgrid.numerics.jit import inline, inner
 
 _BITS = 26
 _DIGIT = (1 << _BITS) - 1
@@ -30,7 +30,7 @@ def _cross_exactly(ax: float, ay: float, bx: float, by: float) -> float:
     return float((d3 << _BITS) + d2) * 2.0 ** (2 * _BITS) + float((d1 << _BITS) + d0)
 
 
-@inner
+@inline
 def cross(ax: float, ay: float, bx: float, by: float) -> float:
     """The cross product a x b, positive if b points to the left of a. Its sign is exact, and twelve digits are."""
     left, right = ax * by, ay * bx
@@ -70,7 +70,7 @@ def _encircles_exactly(ax: float, ay: float, bx: float, by: float, cx: float, cy
     return sign > 0 if sign else _break_tie(ax, ay, bx, by, cx, cy)
 
 
-@inner
+@inline
 def encircles(ax: float, ay: float, bx: float, by: float, cx: float, cy: float) -> bool:
     """Whether the circle through the anticlockwise triangle a, b, c holds the origin.
 

@@ -25,8 +25,9 @@ from rbfgrid.numerics.delaunay import (
     locate,
     preceding,
     side,
+    signed,
 )
-from rbfgrid.numerics.jit import inner, kernel
+from rbfgrid.numerics.jit import inline, kernel
 from rbfgrid.numerics.predicates import cross
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import build_tree
@@ -38,7 +39,7 @@ _REACH = 2.0 ** (BITS + 2)  # beyond the hull from any of its points, yet within
 
 def interpolate(mesh: Mesh, z: Floats, x: Floats, y: Floats, natural: bool) -> tuple[Floats, int]:
     """Heights at the positions, and how many lay outside the hull and took the height of its nearest point."""
-    x, y = np.require(x, np.float64, "CW"), np.require(y, np.float64, "CW")
+    x, y = np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])
     order = build_tree(x, y)[0] if _is_shuffled(x, y) else slice(None)
     x, y, heights = x[order], y[order], np.empty(len(x))
 
@@ -58,14 +59,14 @@ def _is_shuffled(x: Floats, y: Floats) -> bool:
     return bool(path > 4 * math.sqrt(len(x)) * (np.ptp(x) + np.ptp(y)))
 
 
-@inner
+@inline
 def _circumcentre(ax: float, ay: float, bx: float, by: float, cx: float, cy: float) -> tuple[float, float]:
     """Twice the circumcentre, from the cotangent of the angle at c: accurate for slivers and needles too."""
     cotangent = ((ax - cx) * (bx - cx) + (ay - cy) * (by - cy)) / cross(ax - cx, ay - cy, bx - cx, by - cy)
     return ax + bx - (by - ay) * cotangent, ay + by + (bx - ax) * cotangent
 
 
-@inner
+@inline
 def _natural(mesh: Mesh, z: Floats, edge: int, x: float, y: float, work: Indices) -> float:
     """Sibson's height at a position strictly inside the hull and on no point; NaN if rounding would swamp it."""
     count = find_cavity(mesh, edge, x, y, work)
@@ -81,7 +82,7 @@ def _natural(mesh: Mesh, z: Floats, edge: int, x: float, y: float, work: Indices
     for i in range(count + 2):
         a, b = b, mesh.origin[work[i, RIM]]
         ax, ay, bx, by = mesh.x[a] - x, mesh.y[a] - y, mesh.x[b] - x, mesh.y[b] - y
-        u, v = _circumcentre(ax, ay, bx, by, np.float64(0), np.float64(0))
+        u, v = _circumcentre(ax, ay, bx, by, 0.0, 0.0)
         at_start, at_end = u * by - v * bx, v * ax - u * ay
         total += at_start * (z[a] - base) + at_end * (z[b] - base)
         area += at_start + at_end
@@ -89,7 +90,7 @@ def _natural(mesh: Mesh, z: Floats, edge: int, x: float, y: float, work: Indices
     return float(base + total / area) if area > _THINNEST * terms else np.nan
 
 
-@inner
+@inline
 def _inside(mesh: Mesh, z: Floats, edge: int, x: float, y: float, natural: bool, work: Indices) -> float:
     """The height at a position in the triangle of `edge`, the same to the last bit whichever way the walk came."""
     corner = corner_at(mesh, edge, x, y)
@@ -100,7 +101,7 @@ def _inside(mesh: Mesh, z: Floats, edge: int, x: float, y: float, natural: bool,
     for edge in range(first, first + 3):
         weight = side(mesh, edge, x, y)
         if weight == 0:
-            twin = np.int64(mesh.twin[edge])
+            twin = signed(mesh.twin[edge])
             if not natural or is_ghost(mesh, twin):
                 return _on_edge(mesh, z, min(edge, twin), x, y)[0]
             first = min(first, twin & ~3)
@@ -110,7 +111,7 @@ def _inside(mesh: Mesh, z: Floats, edge: int, x: float, y: float, natural: bool,
     return float(base + total / area) if math.isnan(height) else height
 
 
-@inner
+@inline
 def _along(mesh: Mesh, edge: int, x: float, y: float) -> float:
     """Where the foot of the perpendicular from a position lies: 0 at the edge's start and 1 at its end."""
     a, b = mesh.origin[edge], mesh.origin[following(edge)]
@@ -118,7 +119,7 @@ def _along(mesh: Mesh, edge: int, x: float, y: float) -> float:
     return float(((x - mesh.x[a]) * dx + (y - mesh.y[a]) * dy) / (dx * dx + dy * dy))
 
 
-@inner
+@inline
 def _on_edge(mesh: Mesh, z: Floats, edge: int, x: float, y: float) -> tuple[float, float]:
     """The height of the point of an edge that is nearest to a position, and the squared distance to it."""
     a, b = mesh.origin[edge], mesh.origin[following(edge)]
@@ -127,19 +128,19 @@ def _on_edge(mesh: Mesh, z: Floats, edge: int, x: float, y: float) -> tuple[floa
     return z[b] if share == 1 else z[a] + share * (z[b] - z[a]), dx * dx + dy * dy
 
 
-@inner
+@inline
 def _nearest_on_hull(mesh: Mesh, edge: int, x: float, y: float) -> int:
     """Slide along the hull from a ghost's edge that faces the position to the one that is nearest to it."""
     while _along(mesh, edge, x, y) < 0:
-        edge = preceding(np.int64(mesh.twin[preceding(edge)]))
+        edge = preceding(signed(mesh.twin[preceding(edge)]))
     while _along(mesh, edge, x, y) > 1:
-        edge = following(np.int64(mesh.twin[following(edge)]))
+        edge = following(signed(mesh.twin[following(edge)]))
     return edge
 
 
 @kernel
 def _fill_heights(mesh: Mesh, z: Floats, xs: Floats, ys: Floats, natural: bool, heights: Floats, work: Indices) -> int:
-    edge, outside = np.int64(0), 0
+    edge, outside = signed(0), 0
     while max(mesh.origin[edge], mesh.origin[following(edge)]) == len(mesh.x):
         edge = following(edge)
     for i in range(len(xs)):
