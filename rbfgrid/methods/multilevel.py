@@ -1,0 +1,114 @@
+"""Multilevel fitting with Wendland kernels: a plane, then ever finer corrections. See `numerics.levels`."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rbfgrid.errors import UsageError
+from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.local import count_fallback, precision_of
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.levels import fit_levels
+from rbfgrid.numerics.threads import in_ranges
+from rbfgrid.numerics.tree import build_tree
+from rbfgrid.numerics.wendland import WENDLAND, Wendland, add_kernels
+from rbfgrid.points import Points
+
+UNCONVERGED = "levels were solved only in part, and left the rest to the finer levels"
+
+_SMOOTHINGS = (16, 8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 0)  # in point spacings; the first are the cheapest to try
+_GRAIN = 131_072
+_NARROW = 0.1  # width over length of a survey whose slope across is half believed, if a plane explains it poorly
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multilevel(Method):
+    """`smoothing` is a length in the units of the coordinates: much finer detail is taken for noise."""
+
+    name = "multilevel"
+    honours_sigma = True
+
+    kernel: str = "wendland-c2"
+    smoothing: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kernel not in WENDLAND:
+            raise UsageError(f"--method multilevel takes --kernel {', '.join(WENDLAND)}, not {self.kernel}")
+        if self.smoothing is not None and not 0 <= self.smoothing < math.inf:
+            raise UsageError(f"--smoothing must be a number of at least 0, not {self.smoothing}")
+
+    def tune(self, trial: Trial) -> Self:
+        """Lessen the smoothing until the withheld error has risen twice. A tie goes to the lesser."""
+        if self.smoothing is not None:
+            return self
+        best, least, rises = self, math.inf, 0
+        for share in _SMOOTHINGS:
+            candidate = replace(self, smoothing=float(f"{share * trial.spacing:.2g}"))
+            if (error := trial.rmse(candidate)) <= least:
+                best, least, rises = candidate, error, 0
+            elif (rises := rises + 1) == 2:
+                break
+        return best
+
+    def fit(self, points: Points) -> Surface:
+        return _LevelSurface(points, WENDLAND[self.kernel], self.smoothing or 0.0)
+
+    def explain(self) -> str:
+        ending = (
+            f"Detail much finer than {self.smoothing:g} coordinate units is taken for noise."
+            if self.smoothing
+            else "The surface passes through every point."
+        )
+        return (
+            f"A plane is corrected level by level, each with more of the points and {self.kernel} kernels half as "
+            f"wide as the last. {ending}"
+        )
+
+
+class _Trend:
+    """The least-squares plane, less any slope across a survey that is too narrow to show one."""
+
+    def __init__(self, points: Points, precision: Floats) -> None:
+        table = np.array([points.x, points.y, points.z])
+        self._middle = np.average(table, axis=1, weights=precision)
+        table -= self._middle[:, None]
+        moments = np.einsum("in,jn,n->ij", table, table, precision)
+        spread, pull, relief = moments[:2, :2], moments[:2, 2], moments[2, 2]
+        slope = np.linalg.lstsq(spread, pull, rcond=1e-14)[0]
+        unexplained = max(1 - slope @ pull / relief, 0) if relief else 0
+        ridge = unexplained * _NARROW**2 * np.trace(spread) * np.eye(2)
+        self._slope = np.linalg.lstsq(spread + ridge, pull, rcond=1e-14)[0]
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        return self._middle[2] + self._slope[0] * (x - self._middle[0]) + self._slope[1] * (y - self._middle[1])
+
+
+class _LevelSurface(Surface):
+    def __init__(self, points: Points, shape: Wendland, smoothing: float) -> None:
+        super().__init__()
+        points, tree = points.indexed
+        precision = precision_of(points)
+        self._shape, self._trend = shape, _Trend(points, precision)
+        self._levels = list(fit_levels(tree, points.z - self._trend.at(tree.x, tree.y), precision, shape, smoothing))
+        count_fallback(self, UNCONVERGED, sum(not level.converged for level in self._levels))
+        self.details["condition"] = max((level.condition for level in self._levels), default=1.0)
+        self.details["levels"] = [
+            {"points": len(level.weights), "support": level.support, "residual": level.residual}
+            for level in self._levels
+        ]
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        heights = np.empty(len(x))
+
+        def fill(a: int, b: int) -> None:
+            order, at = build_tree(np.asarray(x[a:b], np.float64), np.asarray(y[a:b], np.float64))
+            sums = self._trend.at(at.x, at.y)
+            for level in self._levels:
+                add_kernels(self._shape, level.support, level.centres, level.weights, at, sums)
+            heights[a + order] = sums
+
+        if len(x):
+            in_ranges(fill, len(x), _GRAIN)
+        return heights
