@@ -1,5 +1,6 @@
 """An area, with the heights along its edge."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -69,6 +70,11 @@ class Outline:
         west, south, east, north = self.area.bounds
         return west, south, east, north
 
+    @property
+    def slack(self) -> float:
+        """How far from the edge a line may be drawn that is meant to lie on it."""
+        return 2e-3 * math.dist(self.bounds[:2], self.bounds[2:])
+
     @cached_property
     def rings(self) -> Any:
         """Every ring, running with the area on its left."""
@@ -129,6 +135,11 @@ class Outline:
         row, column = np.nonzero(unsure)
         kept[row, column] = self.covers(grid.xs[column], grid.ys[row])
         return kept
+
+    def as_json(self) -> dict[str, Any]:
+        parts, heights = int(shapely.get_num_geometries(self.area)), self.segments[..., 2]
+        z_range = [float(heights.min()), float(heights.max())] if np.isfinite(heights).all() else None
+        return {"area": self.area.area, "parts": parts, "holes": len(self.rings) - parts, "z_range": z_range}
 
     def _ask(self, predicate: Any, *arguments: Any) -> Flags:
         with _geos:

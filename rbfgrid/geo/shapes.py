@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.grid import Grid
 from rbfgrid.geo.lines import NearestSegment, lengths, points_along, segments_of
 from rbfgrid.geo.outline import Outline
@@ -123,14 +123,10 @@ class Shapes:
         found: dict[str, Any] = {name: {"file": file} for name, file in self.files.items()}
         for name, outline in (("clip", self.clip), ("boundary", self.boundary)):
             if outline:
-                parts = int(shapely.get_num_geometries(outline.area))
-                found[name] |= {"area": outline.area.area, "parts": parts, "holes": len(outline.rings) - parts}
+                found[name] |= outline.as_json()
         for name, segments in (("breaklines", self.breaklines), ("faults", self.faults)):
             if segments is not None:
                 found[name]["length"] = float(lengths(segments).sum())
-        if self.boundary:
-            heights = self.boundary.segments[..., 2]
-            found["boundary"]["z_range"] = [float(heights.min()), float(heights.max())]
         return found
 
 
@@ -139,8 +135,6 @@ def load_shapes(
 ) -> Shapes:
     """Read the shape files of `settings` into the planar frame `crs`, where the survey covers `survey_box`."""
     site = Site(crs, survey_box, source_crs)
-    if settings.boundary_z is not None and not settings.boundary:
-        raise UsageError("--boundary-z needs --boundary")
     clip = boundary = breaklines = faults = None
     if settings.clip:
         clip = Outline(area_of(read_layers(settings.clip, "--clip", notes, prefer_polygons=True), site, notes))
@@ -166,6 +160,4 @@ def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) 
     if z is None:
         check_heights(outline.area, layers[0].label, "give the height with --boundary-z", notes)
         return outline
-    if not math.isfinite(z):
-        raise UsageError(f"--boundary-z must be a finite number, not {z}")
     return outline.at_height(z)

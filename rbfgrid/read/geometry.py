@@ -1,6 +1,7 @@
 """Lines and polygons from a vector file, placed in the planar frame of the survey."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -191,26 +192,28 @@ def _like_degrees(vertices: Any) -> bool:
     return bool(not max(1, np.abs(vertices).min(axis=0).max()) <= np.ptp(vertices, axis=0).max())
 
 
-def _reprojected(shapes: Any, source: str | None, target: str | None) -> Any:
+def mover(source: str | None, target: str | None) -> Callable[[Any, Any], tuple[Any, Any]] | None:
+    """The function that takes x and y from one CRS to another; None if either is unknown or both are the same."""
     if not source or not target:
-        return shapes
+        return None
     start, end = pyproj.CRS(source).to_2d(), pyproj.CRS(target).to_2d()
     if start.equals(end, ignore_axis_order=True):
-        return shapes
+        return None
     try:
-        transformer = pyproj.Transformer.from_crs(start, end, always_xy=True)
+        return pyproj.Transformer.from_crs(start, end, always_xy=True).transform
     except pyproj.exceptions.ProjError as error:
         raise RbfgridError(f"no transformation leads from {start.name} to {end.name}") from error
 
-    def move(vertices: Any) -> Any:
-        return np.column_stack([*transformer.transform(vertices[:, 0], vertices[:, 1]), vertices[:, 2:]])
 
-    step = _STRAIGHT_DEGREES if start.is_geographic else _STRAIGHT_UNITS
+def _reprojected(shapes: Any, source: str | None, target: str | None) -> Any:
+    if not (move := mover(source, target)):
+        return shapes
+    step = _STRAIGHT_DEGREES if pyproj.CRS(source).is_geographic else _STRAIGHT_UNITS
     step = max(step, shapely.length(shapes).sum() / 1e5)
     sound = shapely.is_valid(shapes)  # densifying would quietly repair the others
     shapes = shapes.copy()
     shapes[sound] = shapely.segmentize(shapes[sound], step)
-    return shapely.transform(shapes, move, include_z=None)
+    return shapely.transform(shapes, lambda v: np.column_stack([*move(v[:, 0], v[:, 1]), v[:, 2:]]), include_z=None)
 
 
 def _check_valid(polygons: Any, label: str) -> None:

@@ -1,0 +1,71 @@
+"""RBF-FD: each equation is a stencil on the nearest nodes, so the system is sparse."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.operators import Functionals, Kernel
+from rbfgrid.numerics.stencils import LocalBasis
+from rbfgrid.pde.problem import Nodes, Problem, in_batches
+
+_BLENDED = 4  # local interpolants that meet at a position
+
+
+class FiniteDifferences:
+    """The heights at the nodes, and between them a blend of the interpolants on the nearest nodes' stencils."""
+
+    def __init__(self, problem: Problem, nodes: Nodes, kernel: Kernel, degree: int, size: int) -> None:
+        self._problem, self._centres, self._unit = problem, nodes.centres, nodes.spacing
+        self._tree, self._size = KDTree(self._centres), min(size, len(self._centres))
+        self._basis = LocalBasis(Kernel(kernel.name, kernel.epsilon * self._unit if kernel.has_shape else 1.0), degree)
+        self._stencils: Ints = self._tree.query(self._centres, self._size)[1]
+        rows, values = problem.system(nodes)
+        heights = self._solve(rows, values - problem.of_plane(rows))
+        self._coefficients = in_batches(
+            lambda part: self._basis.coefficients(heights[self._stencils[part]], self._offsets(part)), len(heights), 200
+        )
+
+    def measure(self, rows: Functionals) -> Floats:
+        return in_batches(lambda part: self._blend(rows[part]), len(rows), 2000) + self._problem.of_plane(rows)
+
+    def _solve(self, rows: Functionals, values: Floats) -> Floats:
+        node = self._tree.query(rows.at)[1]
+        weights = in_batches(
+            lambda part: self._basis.weights(self._local(rows[part], node[part]), self._offsets(node[part]))[:, 0],
+            len(rows),
+            200,
+        )
+        weights[rows.value != 0] = np.eye(1, self._size)  # a fixed height, free of rounding
+        scale = np.abs(weights).max(axis=1)
+        starts = np.arange(0, weights.size + 1, self._size)
+        matrix = csr_array(((weights / scale[:, None]).ravel(), self._stencils[node].ravel(), starts), (len(rows),) * 2)
+        matrix.eliminate_zeros()
+        try:
+            # The pattern is nearly symmetric and the diagonal strong: keeping to it saves most of the fill.
+            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        except RuntimeError as error:
+            raise RbfgridError("the system of equations is singular; try another --node-count or --nodes") from error
+        return factors.solve(values / scale)
+
+    def _blend(self, rows: Functionals) -> Floats:
+        """Weights ((R - d) / d)^2, R being the distance of the first node left out, make the blend continuous."""
+        distances, near = self._tree.query(rows.at, _BLENDED + 1)
+        reach = distances[:, -1:] + 1e-9 * self._unit
+        shares = ((reach - distances[:, :-1]) / (distances[:, :-1] + 1e-9 * self._unit)) ** 2
+        estimates = [
+            (self._basis.measure(self._local(rows, node), self._offsets(node))[:, 0] * self._coefficients[node]).sum(1)
+            for node in near.T[:-1]
+        ]
+        return np.average(np.transpose(estimates), axis=1, weights=shares)
+
+    def _offsets(self, node: Ints | slice) -> Floats:
+        """The stencil of each node, about that node and in units of the spacing."""
+        return (self._centres[self._stencils[node]] - self._centres[node, None]) / self._unit
+
+    def _local(self, rows: Functionals, node: Ints) -> Functionals:
+        """Each row alone, in the frame of `_offsets`."""
+        at = (rows.at - self._centres[node]) / self._unit
+        return Functionals(at, rows.value, rows.gradient / self._unit, rows.laplacian / self._unit**2)[:, None]

@@ -1,0 +1,75 @@
+"""How a problem is discretised. Only the standard library is imported here, so that `--help` stays quick."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rbfgrid.errors import UsageError
+
+SCHEMES = ("rbf-fd", "kansa", "symmetric", "weighted", "weighted-symmetric")
+LAYOUTS = ("grid", "halton", "greedy")
+SMOOTH_KERNELS = ("gaussian", "multiquadric", "inverse-multiquadric", "inverse-quadratic")
+STENCIL_KERNELS = ("cubic", "quintic")
+FEWEST_NODES, MOST_DENSE_NODES, MOST_NODES = 20, 5_000, 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheme:
+    """The first five fields are the options of `rbfgrid solve`.
+
+    `equation_on_boundary` imposes the differential equation at the outline's nodes too. `stencil` and `degree` are the
+    nodes in an RBF-FD stencil and the degree of its polynomial (-1 for none). `weight(x, y)` replaces the weight of the
+    weighted schemes; it must be smooth, positive inside and zero on the outline.
+    """
+
+    scheme: str = "rbf-fd"
+    nodes: str = "grid"
+    node_count: int | None = None
+    kernel: str | None = None
+    epsilon: float | None = None
+    equation_on_boundary: bool = False
+    stencil: int = 21
+    degree: int = 3
+    weight: Callable[[Any, Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        kernels = SMOOTH_KERNELS if self.is_dense else STENCIL_KERNELS + SMOOTH_KERNELS
+        for option, word, words in (("--scheme", self.scheme, SCHEMES), ("--nodes", self.nodes, LAYOUTS)):
+            if word not in words:
+                raise UsageError(f"{option} takes {', '.join(words)}, not {word!r}")
+        if self.kernel_name not in kernels:
+            raise UsageError(f"with --scheme {self.scheme}, --kernel takes {', '.join(kernels)}, not {self.kernel!r}")
+        if self.epsilon is not None and self.kernel_name in STENCIL_KERNELS:
+            raise UsageError(f"the {self.kernel_name} kernel does not use --epsilon; choose a --kernel that does")
+        if self.epsilon is not None and not 0 < self.epsilon < math.inf:
+            raise UsageError(f"--epsilon must be a positive number, not {self.epsilon}")
+        most = MOST_DENSE_NODES if self.is_dense else MOST_NODES
+        if not FEWEST_NODES <= self.count <= most:
+            raise UsageError(f"with --scheme {self.scheme}, --node-count runs from {FEWEST_NODES} to {most:,}")
+        if self.is_weighted and self.equation_on_boundary:
+            raise UsageError("a weighted scheme has no nodes on the outline, so it cannot take equation_on_boundary")
+        if self.weight and not self.is_weighted:
+            raise UsageError(f"the scheme {self.scheme} does not use a weight")
+        if self.degree < -1 or self.stencil < max((self.degree + 1) * (self.degree + 2) // 2, 5):
+            raise UsageError(f"a stencil of {self.stencil} nodes cannot carry a polynomial of degree {self.degree}")
+
+    @property
+    def is_dense(self) -> bool:
+        return self.scheme != "rbf-fd"
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.scheme.startswith("weighted")
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.scheme.endswith("symmetric")
+
+    @property
+    def count(self) -> int:
+        return (600 if self.is_dense else 20_000) if self.node_count is None else self.node_count
+
+    @property
+    def kernel_name(self) -> str:
+        return self.kernel or ("multiquadric" if self.is_dense else "quintic")
