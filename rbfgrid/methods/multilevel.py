@@ -19,6 +19,7 @@ from rbfgrid.points import Points
 UNCONVERGED = "levels were solved only in part, and left the rest to the finer levels"
 
 _SMOOTHINGS = (16, 8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 0)  # in point spacings; the first are the cheapest to try
+_CLEARLY = 1.01
 _GRAIN = 131_072
 _NARROW = 0.1  # width over length of a survey whose slope across is half believed, if a plane explains it poorly
 
@@ -40,15 +41,17 @@ class Multilevel(Method):
             raise UsageError(f"--smoothing must be a number of at least 0, not {self.smoothing}")
 
     def tune(self, trial: Trial) -> Self:
-        """Lessen the smoothing until the withheld error has risen twice. A tie goes to the lesser."""
+        """Lessen the smoothing until the withheld error has clearly risen twice. A tie goes to the lesser."""
         if self.smoothing is not None:
             return self
         best, least, rises = self, math.inf, 0
         for share in _SMOOTHINGS:
             candidate = replace(self, smoothing=float(f"{share * trial.spacing:.2g}"))
-            if (error := trial.rmse(candidate)) <= least:
-                best, least, rises = candidate, error, 0
-            elif (rises := rises + 1) == 2:
+            loss = _huber_loss(trial.errors(candidate))
+            if loss <= least:
+                best, least, rises = candidate, loss, 0
+            rises += loss > _CLEARLY * least
+            if rises == 2:
                 break
         return best
 
@@ -65,6 +68,15 @@ class Multilevel(Method):
             f"A plane is corrected level by level, each with more of the points and {self.kernel} kernels half as "
             f"wide as the last. {ending}"
         )
+
+
+def _huber_loss(errors: Floats) -> float:
+    """The mean square, but the worst 2 % count only linearly, so that a blunder does not choose the smoothing."""
+    if not len(errors):
+        return 0.0
+    sizes = np.abs(errors)
+    capped = np.minimum(sizes, np.quantile(sizes, 0.98))
+    return float(np.mean(capped * (2 * sizes - capped)))
 
 
 class _Trend:

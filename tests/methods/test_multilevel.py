@@ -91,6 +91,13 @@ def test_tuning_smooths_noise_and_only_noise():
     assert f"{tuned.smoothing:g}" in tuned.explain()
 
 
+def test_a_withheld_blunder_does_not_choose_the_smoothing():
+    points = scatter(3000, noise=0.1)
+    clean = Multilevel().tune(trial_of(points))
+    points.z[0] += 1000
+    assert clean.smoothing / 2.1 < Multilevel().tune(trial_of(points)).smoothing < 2.1 * clean.smoothing
+
+
 def test_poor_points_count_for_less():
     sigma = np.tile([0.02, 0.02, 2.0], 1000)
     points, method = scatter(3000, noise=sigma), Multilevel(smoothing=3)
