@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.jit import inline, kernel
+from rbfgrid.numerics.kernels import EXPONENT, POLYNOMIAL, make_model
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import STACK_SIZE, Tree, find_in_box
 
@@ -23,17 +24,16 @@ class Wendland(NamedTuple):
     """(1 - r)^power (1 + linear r + square r^2 + cube r^3), where r is the distance over the support and below 1."""
 
     power: int  # 2, 4, 6 or 8
-    linear: float = 0.0
-    square: float = 0.0
-    cube: float = 0.0
+    linear: float
+    square: float
+    cube: float
 
 
-WENDLAND = {
-    "wendland-c0": Wendland(2),
-    "wendland-c2": Wendland(4, 4.0),
-    "wendland-c4": Wendland(6, 6.0, 35 / 3),
-    "wendland-c6": Wendland(8, 8.0, 25.0, 32.0),
-}
+def _from_model(model: Floats) -> Wendland:
+    return Wendland(int(model[EXPONENT]), *(model[POLYNOMIAL + 1 : POLYNOMIAL + 4] / model[POLYNOMIAL]).tolist())
+
+
+WENDLAND = {name: _from_model(make_model(name)) for name in (f"wendland-c{order}" for order in (0, 2, 4, 6))}
 
 
 def add_kernels(shape: Wendland, support: float, centres: Tree, weights: Floats, at: Tree, sums: Floats) -> None:
