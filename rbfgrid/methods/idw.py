@@ -51,7 +51,7 @@ class _ShepardSurface(LocalSurface):
 
     def predict(self, x: Floats, y: Floats) -> Floats:
         """At a point the mean is that point's height, so residuals need no search."""
-        x, y = np.require(x, np.float64, "CW"), np.require(y, np.float64, "CW")
+        x, y = np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])
         found = np.empty(len(x), np.int64)
         fill_coincident(self.tree, x, y, found)
         values, between = self.points.z[found], found < 0

@@ -44,7 +44,7 @@ class LocalSurface(Surface):
         self.points, self.tree = points.indexed
         self.precision = precision_of(self.points)
         self.count = min(count, len(points))
-        self.barriers = np.empty((0, 4)) if barriers is None else np.require(barriers, np.float64, "CW")
+        self.barriers = np.empty((0, 4)) if barriers is None else np.require(barriers, np.float64, ["C", "W"])
 
     @abstractmethod
     def estimate(self, near: Neighbourhoods) -> Floats:

@@ -65,6 +65,12 @@ class QuasiInterpolation(Method):
         if self.finest_spacing:
             return method
         if not self._has_levels:
+            if len(trial.points) < trial.total / 2:
+                trial.notes.warn(
+                    "knot_rule_on_sample",
+                    f"--knot-spacing {self.knot_spacing} saw only a sample of this large survey, so the knots may be "
+                    "farther apart than all the points would allow; give a length, or auto",
+                )
             return replace(method, finest_spacing=self._spacing(trial.points))
         spacing, share = _best_finest(method, trial)
         return replace(method, finest_spacing=spacing, finest_share=share)
@@ -85,7 +91,7 @@ class QuasiInterpolation(Method):
         if self._has_levels:
             return (
                 f"{spline} was refined level by level from local planes, down to knots{apart}: "
-                "finer ones did not predict withheld points better."
+                "the spacing chosen by the error at withheld points."
             )
         why = ", the closest that leave no cell empty," if self.knot_spacing in _RULES else ""
         return f"{spline} with knots{apart}{why} was built from local least-squares polynomials."

@@ -94,7 +94,7 @@ class Spline:
 
     def at(self, x: Floats, y: Floats, dx: int = 0, dy: int = 0) -> Floats:
         """The spline at the given positions, differentiated `dx` times in x and `dy` times in y."""
-        x, y = np.require(x, np.float64, "CW"), np.require(y, np.float64, "CW")
+        x, y = np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])
         values = np.empty(len(x))
         bases = pieces(self.degree, dx), pieces(self.degree, dy)
         _fill_values(self.coefficients, self.west, self.south, self.spacing, *bases, x, y, values)

@@ -7,18 +7,19 @@ cluster then counts by the ground that it covers, not by its number of points.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.jit import inner, kernel
 from rbfgrid.numerics.tree import STACK_SIZE, Tree
 
-REACH = 1  # whole cells beyond its own whose points a centre sees
-_RADIUS = REACH + 0.5
-_SIDE = 2 * REACH + 1
+REACH = 2  # cells; how far from a centre its weight falls to zero, along either axis
+_SIDE = 2 * REACH
+_GAIN = 1.15  # damped planes flatten every hill and hollow; overdoing the correction a little makes up for it
 # Damping of the height and of the slopes, as a share of a full bin's weight. With few points, or points on one line,
 # it lowers the plane to a constant and, far from any point, to zero.
 _HEIGHT_DAMPING = 0.02
-_SLOPE_DAMPING = 0.02
+_SLOPE_DAMPING = 0.03
 
 
 def runs_in_square(tree: Tree, west: float, south: float, side: float) -> Ints:
@@ -36,13 +37,14 @@ def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, c
     runs = runs_in_square(tree, column * spacing, row * spacing, cells * spacing)
     bins = np.zeros((4, min(int((runs[:, 1] - runs[:, 0]).sum()), 4 * cells * cells)))
     slots = np.zeros((2 * cells, 2 * cells), np.int32)
-    return bins[:, : _fill_bins(runs, tree.x, tree.y, z, precision, 2 * column, 2 * row, 2 / spacing, slots, bins)]
+    count = _fill_bins(runs, tree.x, tree.y, z, precision, 2 * column, 2 * row, 2 / spacing, slots, bins)
+    return bins[:, :count]
 
 
 def plane_heights(u: Floats, v: Floats, z: Floats, precision: Floats, cells: int) -> Floats:
-    """The height at each centre, from bins at (u, v), in cells from the corner of a square that is `REACH` wider."""
+    """The height at each centre, from bins at (u, v), in cells from the corner of a square `REACH` wider all round."""
     heights = np.empty((cells, cells))
-    moments = np.zeros((cells + 4 * REACH, cells + 4 * REACH, 9))
+    moments = np.zeros((cells + 2 * _SIDE, cells + 2 * _SIDE, 9))
     _add_moments(u, v, z, precision, moments)
     _fill_heights(moments, heights)
     return heights
@@ -79,7 +81,7 @@ def _fill_bins(
     column: int,
     row: int,
     scale: float,
-    slots: Ints,
+    slots: NDArray[np.int32],
     bins: Floats,
 ) -> int:
     count, size = 0, np.uint64(len(slots))
@@ -104,15 +106,14 @@ def _fill_bins(
 
 @inner
 def _taper(offset: float) -> float:
-    rest = 1 - offset * offset / _RADIUS**2
+    rest = 1 - offset * offset / REACH**2
     return rest * rest * rest
 
 
 @kernel
 def _add_moments(u: Floats, v: Floats, z: Floats, precision: Floats, moments: Floats) -> None:
-    last = len(moments) - _SIDE
     for i in range(len(u)):
-        column, row, height = min(int(u[i]), last), min(int(v[i]), last), z[i]
+        column, row, height = int(u[i] + 0.5), int(v[i] + 0.5), z[i]  # of the first centre in reach
         s, t, share = u[i] - column + REACH - 0.5, v[i] - row + REACH - 0.5, precision[i] / (precision[i] + 1)
         for a in range(_SIDE):
             dy = t - a
@@ -137,8 +138,8 @@ def _fill_heights(moments: Floats, heights: Floats) -> None:
     """Solve each 3 x 3 system for its constant term, by Cramer's rule."""
     for row in range(len(heights)):
         for column in range(len(heights)):
-            sums = moments[row + 2 * REACH, column + 2 * REACH]
+            sums = moments[row + _SIDE, column + _SIDE]
             x, y, xx, xy, yy = sums[1], sums[2], sums[3] + _SLOPE_DAMPING, sums[4], sums[5] + _SLOPE_DAMPING
             of_one, of_x, of_y = xx * yy - xy * xy, xy * y - yy * x, xy * x - xx * y
             determinant = (sums[0] + _HEIGHT_DAMPING) * of_one + x * of_x + y * of_y
-            heights[row, column] = (sums[6] * of_one + sums[7] * of_x + sums[8] * of_y) / determinant
+            heights[row, column] = _GAIN * (sums[6] * of_one + sums[7] * of_x + sums[8] * of_y) / determinant

@@ -24,8 +24,8 @@ _GAUSSIAN_RIM = math.exp(-(_GAUSSIAN_WIDTHS**2))
 _INSIDE = 1 - 1e-9  # a squared distance; beyond it a weight is only rounding error
 _SOFTENING = 1e-6  # e^2 in 1 / (d^2 + e^2), for a radius of 1
 
-# A fit's support over its total weight is a quality q, and it amplifies errors by at most 1 / sqrt(q).
-_POOR, _SOUND = 0.02, 0.08
+# A fit's quality is the root of its support over its total weight; it amplifies errors by at most 1 / quality.
+_POOR, _SOUND = 0.1, 0.42
 _THINNING = 6  # points kept along the radius of a wide support
 _SPARE = 0.3  # points are listed this much beyond a wide support, so that the list serves the next positions too
 _LISTS, _ROOM = 16, 10_000
@@ -145,9 +145,9 @@ def _sum_wide(tree: Tree, model: Model, x: float, y: float, exponent: int, work:
 def _solve(terms: Ints, work: _Work) -> tuple[float, float]:
     """A fit's height, and its trust from 0 to 1."""
     value, support = solve_centre(work.sums, terms, work.system)
-    if support <= _POOR * work.sums[0, 0, 0]:
+    if support <= _POOR**2 * work.sums[0, 0, 0]:
         return 0.0, 0.0
-    rise = min((support / work.sums[0, 0, 0] - _POOR) / (_SOUND - _POOR), 1.0)
+    rise = min((math.sqrt(support / work.sums[0, 0, 0]) - _POOR) / (_SOUND - _POOR), 1.0)
     return value, rise * rise * (3 - 2 * rise)
 
 

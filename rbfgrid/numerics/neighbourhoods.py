@@ -38,7 +38,7 @@ Estimator = Callable[[Neighbourhoods], Floats]
 
 def estimate_at(tree: Tree, count: int, x: Floats, y: Floats, estimator: Estimator) -> Floats:
     """`estimator` applied to the `count` nearest points of each position."""
-    x, y = np.require(x, np.float64, "CW"), np.require(y, np.float64, "CW")
+    x, y = np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])
     values = np.empty(len(x))
 
     def batch(a: int, b: int) -> None:

@@ -19,10 +19,15 @@ from rbfgrid.numerics.local_polynomials import fit_windows, window_reach
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import Tree
 
-BLOCK = 64  # knot cells along the side of a block, without its margin
-_KEPT = 2000  # blocks held for the next call
+_KEPT = 10_000_000  # knot cells held for the next call
 
 Key = tuple[int, int, int]  # level, column and row of a block
+_Job = tuple[Key, slice, slice]  # a block, and the rows and columns of a raster that it covers
+
+
+def _block_side(points: int) -> int:
+    """Knot cells along a block without its margin. It changes only the speed: margins and empty cells cost time."""
+    return 128 if points > 100_000 else 64
 
 
 class SplineLevels:
@@ -36,14 +41,14 @@ class SplineLevels:
         self.degree, self.spacing, self.share = degree, spacing, share
         west, south, east, north = tree.boxes[0]
         self.top = math.ceil(math.log2(max((east - west) / 2, (north - south) / 2, spacing) / spacing))
-        self.margin = degree + REACH
+        self.side, self.margin = _block_side(len(z)), degree + REACH
         self._zero = Spline(np.zeros((degree + 1, degree + 1)), 0.0, 0.0, math.inf, degree)
         self._built: dict[Key, Spline] = {}
 
     def at(self, x: Floats, y: Floats, level: int = 0) -> Floats:
         """The spline at the given positions, leaving out the levels below `level`."""
         values = np.empty(len(x))
-        columns, rows = (np.floor(axis / (BLOCK * self.spacing * 2**level)) for axis in (x, y))
+        columns, rows = (np.floor(axis / (self.side * self.spacing * 2**level)) for axis in (x, y))
         groups = _groups(columns, rows)
 
         def evaluate(start: int, stop: int) -> None:
@@ -57,22 +62,22 @@ class SplineLevels:
     def add_on_lattice(self, xs: Floats, ys: Floats, values: Floats, dx: int = 0, dy: int = 0) -> Floats:
         """Add the spline, or a derivative, to `values` at the monotonic `ys` (rows) and `xs` (columns)."""
 
-        def paint(level: int, rows: slice, columns: slice, column: int, row: int) -> None:
-            if level == 0 or self.is_bare((level, column, row)):
-                values[rows, columns] += self.final((level, column, row)).on_lattice(xs[columns], ys[rows], dx, dy)
-                return
-            for part in parts(level - 1, rows, columns):
-                paint(*part)
+        def paint(jobs: list[_Job]) -> None:
+            for key, rows, columns in jobs:
+                if key[0] == 0 or self.is_bare(key):
+                    values[rows, columns] += self.final(key).on_lattice(xs[columns], ys[rows], dx, dy)
+                else:
+                    paint(parts(key[0] - 1, rows, columns))
 
-        def parts(level: int, rows: slice, columns: slice) -> list[tuple[int, slice, slice, int, int]]:
+        def parts(level: int, rows: slice, columns: slice) -> list[_Job]:
             across, down = (list(_spans(blocks >> level, span)) for blocks, span in ((of_x, columns), (of_y, rows)))
-            return [(level, some_rows, some, column, row) for row, some_rows in down for column, some in across]
+            return [((level, column, row), some_rows, some) for row, some_rows in down for column, some in across]
 
-        of_x, of_y = (np.floor(axis / (BLOCK * self.spacing)).astype(np.int64) for axis in (xs, ys))
+        of_x, of_y = (np.floor(axis / (self.side * self.spacing)).astype(np.int64) for axis in (xs, ys))
         if values.size:
             level = int(max(np.ptp(of_x), np.ptp(of_y)) // 8).bit_length()
             jobs = parts(level, slice(0, len(ys)), slice(0, len(xs)))
-            in_ranges(lambda start, stop: [paint(*job) for job in jobs[start:stop]], len(jobs), 4)
+            in_ranges(lambda start, stop: paint(jobs[start:stop]), len(jobs), 4)
         return values
 
     def final(self, key: Key) -> Spline:
@@ -93,25 +98,30 @@ class SplineLevels:
             parent = self.block((level + 1, column >> 1, row >> 1))
             if level < self.top and parent.spacing > self.spacing * 2 ** (level + 1):
                 return parent
-            spline = self._refine(parent, key)
-            if len(self._built) >= _KEPT:
-                self._built.clear()
-            self._built[key] = spline
+            spline = self._keep(self._built, key, self._refine(parent, key))
+        return spline
+
+    def _keep(self, store: dict[Key, Spline], key: Key, spline: Spline) -> Spline:
+        if len(store) * self.side**2 >= _KEPT:
+            store.clear()
+        store[key] = spline
         return spline
 
     def _refine(self, parent: Spline, key: Key) -> Spline:
         level, column, row = key
         spacing, margin, degree = self.spacing * 2**level, self.margin, self.degree
-        left, low = column * BLOCK - 2 * margin, row * BLOCK - 2 * margin
-        x, y, z, precision = bin_means(self.tree, self.z, self.precision, left, low, BLOCK + 4 * margin, spacing)
+        left, low = column * self.side - 2 * margin, row * self.side - 2 * margin
+        x, y, z, precision = bin_means(self.tree, self.z, self.precision, left, low, self.side + 4 * margin, spacing)
         if len(z) == 0:
             return parent
         misfit = (z - parent.at(x, y)) * (1 if level else self.share)
-        heights = plane_heights(x / spacing - left, y / spacing - low, misfit, precision, BLOCK + 2 * (margin + degree))
+        heights = plane_heights(
+            x / spacing - left, y / spacing - low, misfit, precision, self.side + 2 * (margin + degree)
+        )
         coefficients = quasi_coefficients(heights, degree)
         if level < self.top:
             rows, columns = (
-                halving_band(degree, (index & 1) * BLOCK + margin + degree, len(coefficients))
+                halving_band(degree, (index & 1) * self.side + margin + degree, len(coefficients))
                 for index in (row, column)
             )
             add_product(rows, parent.coefficients, columns, coefficients)
@@ -134,21 +144,18 @@ class SingleLevel(SplineLevels):
         return False
 
     def final(self, key: Key) -> Spline:
-        spline = self._fitted.get(key)
-        if spline is None:
-            if len(self._fitted) >= _KEPT:
-                self._fitted.clear()
-            spline = self._fitted[key] = self._fit(key)
-        return spline
+        return self._fitted.get(key) or self._keep(self._fitted, key, self._fit(key))
 
     def _fit(self, key: Key) -> Spline:
         _, column, row = key
         tree, spacing, degree = self.tree, self.spacing, self.degree
-        xs, ys = ((index * BLOCK + np.arange(-degree, BLOCK + degree) + 0.5) * spacing for index in (column, row))
+        xs, ys = (
+            (index * self.side + np.arange(-degree, self.side + degree) + 0.5) * spacing for index in (column, row)
+        )
         heights = self.block(key).on_lattice(xs, ys)
         reach = degree + window_reach(degree)
-        left, low = column * BLOCK - reach, row * BLOCK - reach
-        runs = runs_in_square(tree, (left - 1) * spacing, (low - 1) * spacing, (BLOCK + 2 * reach + 2) * spacing)
+        left, low = column * self.side - reach, row * self.side - reach
+        runs = runs_in_square(tree, (left - 1) * spacing, (low - 1) * spacing, (self.side + 2 * reach + 2) * spacing)
         near = np.concatenate([np.arange(0), *(np.arange(start, stop) for start, stop in runs.tolist())])
         u, v = tree.x[near] / spacing - left, tree.y[near] / spacing - low
         gained = fit_windows(u, v, self.z[near], self.precision[near], degree, heights)
@@ -157,7 +164,7 @@ class SingleLevel(SplineLevels):
         own = slice(degree, -degree)
         gained = gained[own, own][(ys[own] >= south) & (ys[own] <= north)][:, (xs[own] >= west) & (xs[own] <= east)]
         self.outcomes[key] = int((gained > 0).sum()), int((gained < 0).sum())
-        corner = column * BLOCK * spacing, row * BLOCK * spacing
+        corner = column * self.side * spacing, row * self.side * spacing
         return Spline(quasi_coefficients(heights, degree), *corner, spacing, degree)
 
 

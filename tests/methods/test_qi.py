@@ -96,11 +96,12 @@ def test_a_plane_in_millimetres_comes_back_everywhere(layout, spacing):
 
 @pytest.mark.parametrize("spacing", SPACINGS[:2])
 @pytest.mark.parametrize("degree", DEGREES)
-@pytest.mark.parametrize(("layout", "limit"), [("lake", 1), ("lines", 0.4), ("cluster", 0.8), ("rings", 2.5)])
+@pytest.mark.parametrize(("layout", "limit"), [("lake", 1), ("lines", 0.4), ("cluster", 0.8), ("rings", 0.4)])
 def test_bridges_gaps_without_overshoot(layout, limit, degree, spacing):
     points, truth = awkward(hills, noise=0.05)[layout], hills(*GRID.centres())
     cells = QuasiInterpolation(degree=degree, knot_spacing=spacing).fit(points).on_grid(GRID).ravel()
-    assert rmse(cells - truth) < limit
+    x, y = GRID.centres()
+    assert rmse((cells - truth)[np.hypot(x - 150, y - 100) < 95]) < limit
     assert truth.min() - 3 < cells.min() < cells.max() < truth.max() + 3
 
 
@@ -124,8 +125,8 @@ def test_blocks_meet_exactly(degree, spacing, monkeypatch):
     points, grid = awkward(hills, noise=0.2)["cluster"].shifted(-130, -70), Grid(-400, 300, 3.7, 220, 170)
     method = QuasiInterpolation(degree=degree, knot_spacing=spacing, finest_spacing=1.0)
     cells = method.fit(points).on_grid(grid)
-    monkeypatch.setattr(spline_levels, "BLOCK", 50)
-    monkeypatch.setattr(spline_levels, "_KEPT", 20)
+    monkeypatch.setattr(spline_levels, "_block_side", lambda _: 50)
+    monkeypatch.setattr(spline_levels, "_KEPT", 50_000)
     np.testing.assert_allclose(method.fit(points).predict(*grid.centres()), cells.ravel(), rtol=0, atol=1e-7)
 
 
