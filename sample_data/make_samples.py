@@ -22,7 +22,7 @@ def write_table(path: Path, header: str, columns: list[Floats], formats: str) ->
 
 def write_jacksboro(folder: Path) -> None:
     """Random cells of an 18 km square of the DEM, and other cells away from its edge as checkpoints."""
-    dem = get_sample_data("jacksboro_fault_dem.npz")
+    dem = np.load(get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))
     rows, columns = (axis.ravel() for axis in np.mgrid[60:260, 100:340])
     # The file's extent is of outer cell edges. Row 0 is the northernmost, although its edge is stored as "ymin".
     longitude = dem["xmin"] + (columns + 0.5) * dem["dx"]
