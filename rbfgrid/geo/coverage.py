@@ -1,13 +1,13 @@
 """What ground a survey covers, how densely, and the cell size that suits it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbfgrid.geo.extent import round_number
-from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.boxes import longer_side
+from rbfgrid.numerics.arrays import Box, Cells, Floats, Ints
+from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.closing import Closing, close_gaps
 from rbfgrid.numerics.distance import Bins, count_occupied, nearest_marked
 from rbfgrid.numerics.gaps import CloseLook, look_closely, recurring_gap
@@ -20,13 +20,14 @@ MARGIN = 0.3  # beyond the outermost points, as a share of the reach: it evens o
 LINE_MARGIN = 0.15
 FINEST_REACH = 3  # in bins; the outline of a denser survey is finished from the points themselves
 RIM = 0.6  # the margin of such a survey, which has to bridge its gaps as well
+NEARLY_FULL = 0.95  # of the bounding box
 PROBES = 200
 GAP_SAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """The ground of the default mask: deeper than `core` in `closing`, or within `rim` of a point.
+    """The ground of the default mask: deeper than `core` in `closing`, within `rim` of a point, or in `box`.
 
     No place shallower than `limit` is that near a point. `reach` is the radius of the widest gap that is bridged.
     """
@@ -36,6 +37,7 @@ class Footprint:
     core: float
     rim: float
     limit: float
+    box: Box | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,12 @@ def measure_coverage(
     typical = min(look.gap, 2 * bins.size) if thinned else look.gap
     reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring_gap(clearance, found) * bins.size)
     footprint = _footprint(overview, reach, LINE_MARGIN if look.pattern == "lines" else MARGIN, bins.size)
-    area, gaps, fill_distance = _measure_ground(views, footprint, typical, overview if thinned else None)
+    depths = footprint.closing.depth_on(*bins.centres())
+    if (depths >= footprint.core).mean() >= NEARLY_FULL and clearance.max() <= max(reach / bins.size, 1):
+        # A fully surveyed rectangle: what the closing leaves out is only the scalloped edge.
+        footprint = replace(footprint, box=grown(overview.bounds, footprint.rim or -footprint.core))
+        depths = np.full_like(depths, np.inf)
+    area, gaps, fill_distance = _measure_ground(views, footprint, depths, typical, overview if thinned else None)
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
     useful = views.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
@@ -134,14 +141,13 @@ def _footprint(overview: Points, reach: float, margin: float, size: float) -> Fo
 
 
 def _measure_ground(
-    views: _Views, footprint: Footprint, typical: float, thinned: Points | None
+    views: _Views, footprint: Footprint, depths: Cells, typical: float, thinned: Points | None
 ) -> tuple[float, Floats, float]:
     """The footprint's area within the survey's bounding box, a sample of its gaps, and the widest.
 
-    `thinned` is the overview of a large survey.
+    `depths` are the footprint's at the bins of `views`, and `thinned` is the overview of a large survey.
     """
     bins, clearance = views.bins, views.clearance
-    depths = footprint.closing.depth_on(*bins.centres())
     inside = depths >= footprint.core
     area = float(inside.sum() * bins.size**2)
     if footprint.rim:

@@ -7,6 +7,7 @@ import numpy as np
 from rbfgrid.geo.coverage import Coverage, Footprint
 from rbfgrid.geo.grid import Grid
 from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.boxes import within
 from rbfgrid.numerics.tree import nearest
 from rbfgrid.points import Points
 
@@ -32,8 +33,8 @@ class Hull:
 
     def contains(self, x: Floats, y: Floats) -> Flags:
         """`x` and `y` broadcast."""
-        west, east = np.interp(y, *self.western.T, np.inf, np.inf), np.interp(y, *self.eastern.T)
-        return (x >= west) & (x <= east)
+        west = np.interp(y, self.western[:, 0], self.western[:, 1], left=np.inf, right=np.inf)
+        return (x >= west) & (x <= np.interp(y, self.eastern[:, 0], self.eastern[:, 1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,12 @@ class Mask:
             return np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         if isinstance(self.region, Hull):
             return self.region.contains(x, y)
-        closing = self.region.closing
+        closing, box = self.region.closing, self.region.box
+        keep = within(box, x, y) if box else np.zeros(np.broadcast_shapes(x.shape, y.shape), bool)
+        if keep.all():
+            return keep
         depth = closing.depth_at(x, y) if x.ndim == 1 else closing.depth_on(x[0], y[:, 0])
-        keep = depth >= self.region.core
+        keep |= depth >= self.region.core
         if self.region.rim:
             keep |= _near(~keep & (depth >= self.region.limit), x, y, points, self.region.rim)
         return keep

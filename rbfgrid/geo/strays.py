@@ -34,7 +34,7 @@ def keep_box(sample: Points) -> Box:
     while True:
         box = box_of(x[member], y[member])
         outside = np.flatnonzero(~member)
-        joining = outside[_has_company(x[outside], y[outside], box, np.count_nonzero(member))]
+        joining = outside[_has_company(x[outside], y[outside], box, len(x) - len(outside))]
         if not len(joining):
             return _widened(box, FAR)
         member[joining] = True

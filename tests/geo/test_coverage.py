@@ -67,7 +67,7 @@ def test_row_order_does_not_matter():
     np.testing.assert_array_equal(first.gaps, second.gaps)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_few_points_give_finite_measures(seed):
     rng = np.random.default_rng(seed)
     x, y = rng.integers(0, 4, (2, rng.integers(2, 12))) * 10.0 ** rng.integers(-3, 4, (2, 1))

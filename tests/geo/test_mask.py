@@ -54,11 +54,22 @@ def test_the_default_follows_a_concave_outline(shape, survey, slack):
 
 
 @pytest.mark.parametrize("count", [30, 300, 3000, 30_000])
-def test_a_surveyed_rectangle_is_kept_without_pinholes(count):
+def test_a_surveyed_rectangle_is_kept_whole(count):
     for seed in range(5):
-        keep = cells(scatter(count, seed=seed))
-        assert keep.mean() > (0.97 if count > 300 else 0.94)
+        assert cells(scatter(count, seed=seed)).all()
+
+
+def test_a_surveyed_rectangle_does_not_spread_into_wider_bounds():
+    keep = cells(scatter(2500, size=(100, 100)).shifted(100, 50))
+    assert not keep[(abs(X - 150) > 54) | (abs(Y - 100) > 54)].any()
+
+
+def test_a_surveyed_disc_has_no_pinholes_and_no_corners():
+    for seed in range(5):
+        points = scatter(4000, seed=seed)
+        keep = cells(points[np.hypot(points.x - 150, points.y - 100) < 95])
         assert (binary_fill_holes(keep) == keep).all()
+        assert not keep[np.hypot(X - 150, Y - 100) > 102].any()
 
 
 def jittered(points, amount):
