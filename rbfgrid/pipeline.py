@@ -93,7 +93,7 @@ def _validate(job: Job, method: Method, sigma: bool) -> tuple[Withheld, Calibrat
     """The errors at the reserved points and, if `sigma` is wanted, its calibration, which is always gap-matched."""
     if not sigma:
         return job.withhold(method), None, None
-    uncertain, matched = Uncertain.of(method), job.settings.validation == "gap-matched"
+    uncertain, matched = Uncertain(inner=method, spacing=job.coverage.spacing), job.settings.validation == "gap-matched"
     reserved = job.withhold(uncertain, job.folds if matched else job.validation.folds("gap-matched"), with_sigma=True)
     calibration, check = calibrate(job.withhold(uncertain, job.trial.folds, with_sigma=True), reserved)
     if not check["calibrated"]:
@@ -105,9 +105,9 @@ def _grid(job: Job, method: Method, calibration: Calibration | None, products: P
     targets, frame = products.targets, job.survey.frame
     derivatives = any(getattr(targets, name) for name in LAYERS)
     painter = Painter(frame, job.mask, job.survey.shapes, job.limits, calibration, derivatives)
-    recipe = Recipe(
-        Uncertain.of(method) if calibration else method, job.cleaner, painter, job.grid, bool(targets.residuals)
-    )
+    if calibration:
+        method = Uncertain(inner=method, spacing=job.coverage.spacing)
+    recipe = Recipe(method, job.cleaner, painter, job.grid, bool(targets.residuals))
     with ExitStack() as stack:
         writer = stack.enter_context(products.residual_writer()) if targets.residuals else None
 

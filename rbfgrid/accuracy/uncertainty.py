@@ -25,28 +25,25 @@ class Uncertain(Method):
     """
 
     inner: Method
-
-    @staticmethod
-    def of(method: Method) -> "Uncertain":
-        return Uncertain(inner=method, barriers=method.barriers)
+    spacing: float
 
     def fit(self, points: Points) -> Surface:
-        return _UncertainSurface(self.inner.fit(points), points, self.barriers)
+        return _UncertainSurface(self.inner.fit(points), points, self)
 
     def explain(self) -> str:
         return self.inner.explain()
 
 
 class _UncertainSurface(Surface):
-    def __init__(self, inner: Surface, points: Points, barriers: Floats | None) -> None:
-        self.inner, self.points, self.barriers = inner, points, barriers
+    def __init__(self, inner: Surface, points: Points, method: Uncertain) -> None:
+        self.inner, self.points, self.method = inner, points, method
         self.fallbacks, self.details = inner.fallbacks, inner.details
         self._kriged: Surface | None = None
 
     def kriged(self) -> Surface:
         from rbfgrid.methods.auto import Auto
 
-        self._kriged = self._kriged or Auto(barriers=self.barriers).fit(self.points)
+        self._kriged = self._kriged or Auto.plain(self.method.spacing, self.method.inner.barriers).fit(self.points)
         return self._kriged
 
     def predict(self, x: Floats, y: Floats) -> Floats:

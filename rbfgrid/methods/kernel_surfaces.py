@@ -1,0 +1,142 @@
+"""The surfaces that `rbf`, `kriging` and `auto` share."""
+
+import math
+
+import numpy as np
+
+from rbfgrid.errors import UsageError
+from rbfgrid.geo.grid import Grid
+from rbfgrid.methods.base import Surface, Trial
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.patch_layout import lay_patches, make_cloud
+from rbfgrid.numerics.patches import Mixture, Patches
+from rbfgrid.points import Points
+
+GLOBAL_POINTS = 1500  # up to this many, `rbf` and `kriging` solve one system
+NEIGHBOURS = 64
+_LEAST_SHARE = 1e-6
+
+STEADIED = "systems were too ill-conditioned to solve as asked, and got a little smoothing"
+LOWERED = "systems had points that do not determine the polynomial tail, and got a smaller one"
+ENCLOSED = "patches are enclosed by faults or breaklines with no point inside, and took points from beyond"
+
+
+def typical_sigma(points: Points) -> float | None:
+    return None if points.sigma is None else float(np.sqrt(np.mean(points.sigma**2)))
+
+
+def noise_shares(points: Points, typical: float | None) -> Floats:
+    """Each point's share of a model's noise: its variance over the typical one."""
+    typical = typical or typical_sigma(points)
+    if points.sigma is None or not typical:
+        return np.ones(len(points))
+    return np.maximum((points.sigma / typical) ** 2, _LEAST_SHARE)
+
+
+def rough_spacing(points: Points) -> float:
+    """The spacing of even scatter over the points' box, for a fit that was not tuned."""
+    west, south, east, north = points.bounds
+    return max(math.sqrt((east - west) * (north - south) / len(points)), max(east - west, north - south) / len(points))
+
+
+def check_neighbours(neighbors: int | None, name: str) -> None:
+    if neighbors is not None and not 6 <= neighbors <= GLOBAL_POINTS:
+        raise UsageError(f"--neighbors must be between 6 and {GLOBAL_POINTS} for --method {name}")
+
+
+def study_sites(trial: Trial, count: int) -> tuple[Points, Floats, Floats]:
+    """The points that tuning may use, and up to `count` places spread over them at which to look at them."""
+    study = trial.study or trial.points
+    count = min(count, max(len(study) // 8, 1), len(trial.focus))
+    sites = trial.focus[((np.arange(count) + 0.5) * len(trial.focus) / count).astype(int)]
+    return study.indexed[0], trial.points.x[sites], trial.points.y[sites]
+
+
+def patches_at(
+    points: Points, mixture: Mixture, size: int, x: Floats, y: Floats, sigma: float | None, barriers: Floats | None
+) -> Patches:
+    points, tree = points.indexed
+    return Patches.at(make_cloud(tree, barriers), points.z, noise_shares(points, sigma), mixture, size, x, y)
+
+
+class PatchSurface(Surface):
+    """Patches of `size` points, of which at most `capacity` lie in a support `overlap` times as wide as its cell."""
+
+    def __init__(
+        self,
+        points: Points,
+        mixture: Mixture,
+        sigma: float | None,
+        barriers: Floats | None,
+        size: int,
+        capacity: int,
+        overlap: float,
+    ) -> None:
+        super().__init__()
+        points, tree = points.indexed
+        cloud = make_cloud(tree, barriers)
+        layout = lay_patches(cloud, capacity, overlap)
+        self.patches = Patches(cloud, points.z, noise_shares(points, sigma), mixture, size, layout)
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        return self._noted(self.patches.evaluate(x, y))[0]
+
+    def on_grid(self, grid: Grid) -> Floats:
+        return self._noted(self.patches.on_raster(grid.xs, grid.ys))[0]
+
+    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        z, variance = self._noted(self.patches.evaluate(x, y, variance=True))
+        return z, np.sqrt(variance)
+
+    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats]:
+        z, variance = self._noted(self.patches.on_raster(grid.xs, grid.ys, variance=True))
+        return z, np.sqrt(variance)
+
+    def _noted(self, result: Floats) -> Floats:
+        patches = self.patches
+        self.details["condition"] = float(patches.condition) or None
+        for what, count in ((STEADIED, patches.jittered), (LOWERED, patches.lowered), (ENCLOSED, patches.blind)):
+            if count:
+                self.fallbacks[what] = count
+        return result
+
+
+class GlobalSurface(Surface):
+    """One system for all points. The variance comes from patches, since its own would cost n^2 a cell."""
+
+    def __init__(self, points: Points, model: Floats, degree: int, sigma: float | None) -> None:
+        from rbfgrid.numerics.dense import DenseFit
+
+        super().__init__()
+        self.fit = DenseFit(model, degree, points.x, points.y, points.z, noise_shares(points, sigma))
+        self.local = lambda: kernel_patches(points, model, degree, sigma, None, NEIGHBOURS)
+        self.details["condition"] = self.fit.condition
+        self.fallbacks.update([STEADIED] * self.fit.jittered + [LOWERED] * (not self.fit.tail.unisolvent))
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        return self.fit(x, y)
+
+    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return self.predict(x, y), self.local().with_sigma(x, y)[1]
+
+    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats]:
+        return self.on_grid(grid), self.local().on_grid_with_sigma(grid)[1]
+
+
+def kernel_patches(
+    points: Points, model: Floats, degree: int, sigma: float | None, barriers: Floats | None, size: int
+) -> PatchSurface:
+    return PatchSurface(points, Mixture(model[None], np.ones(1), degree), sigma, barriers, size, size * 7 // 16, 1.6)
+
+
+def is_global(count: int, neighbors: int | None, barriers: Floats | None) -> bool:
+    return barriers is None and count <= (neighbors or GLOBAL_POINTS)
+
+
+def kernel_surface(
+    points: Points, model: Floats, degree: int, sigma: float | None, barriers: Floats | None, neighbors: int | None
+) -> Surface:
+    """One kernel model, solved globally if the points are few and on patches if not."""
+    if is_global(len(points), neighbors, barriers):
+        return GlobalSurface(points, model, degree, sigma)
+    return kernel_patches(points, model, degree, sigma, barriers, neighbors or NEIGHBOURS)

@@ -1,0 +1,95 @@
+"""Ordinary kriging with a Matern covariance, a nugget and geometric anisotropy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import ClassVar, Self
+
+import numpy as np
+
+from rbfgrid.methods import kernel_surfaces as surfaces
+from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.kernels import make_model, radial
+from rbfgrid.numerics.patch_kernels import LIKELIHOOD, SCALE
+from rbfgrid.numerics.patches import Mixture
+from rbfgrid.points import Points
+
+_SITES = 80
+_LEAST_NOISE = 1e-8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kriging(Method):
+    """The covariance is `sill` times the Matern function of distance / `range`, plus `nugget` at no distance.
+
+    It reaches `stretch` times as far along `azimuth` (degrees from north) as across; `range` is the geometric mean.
+    """
+
+    name: ClassVar[str] = "kriging"
+    honours_sigma: ClassVar[bool] = True
+    honours_barriers: ClassVar[bool] = True
+
+    smoothness: float = 1.5
+    range: float | None = None
+    sill: float = 1.0
+    nugget: float = 0.0
+    azimuth: float = 0.0
+    stretch: float = 1.0
+    neighbors: int | None = None
+    typical_sigma: float | None = None
+
+    def __post_init__(self) -> None:
+        surfaces.check_neighbours(self.neighbors, self.name)
+
+    def tune(self, trial: Trial) -> Self:
+        """Maximise the restricted likelihood of neighbourhoods across the survey, each at its own sill."""
+        study, x, y = surfaces.study_sites(trial, _SITES)
+        sigma, spacing = surfaces.typical_sigma(study), trial.spacing
+
+        def likeliest(candidates: Iterator[Self]) -> tuple[Self, float]:
+            listed = list(candidates)
+            mixture = Mixture(np.array([c._model(spacing) for c in listed]), np.ones(len(listed)), degree=0)
+            figures = surfaces.patches_at(study, mixture, surfaces.NEIGHBOURS, x, y, sigma, self.barriers).figures()
+            best = int(figures[:, :, LIKELIHOOD].sum(axis=0).argmax())
+            return listed[best], float(figures[:, best, SCALE].mean())
+
+        def varied(base: Self, smoothness: float, reach: float, noise: float) -> Self:
+            """`noise` is relative to the fall of the covariance over one spacing, which keeps it apart from the range."""
+            return replace(base, smoothness=smoothness, range=reach, nugget=noise * _fall(smoothness, reach, spacing))
+
+        coarse = product((0.5, 1.5, 2.5), spacing * np.array([1, 4, 16, 64]), (1e-6, 1e-3, 0.03, 1))
+        best, sill = likeliest(varied(self, *values) for values in coarse)
+        for step in (2.0, 1.4):
+            assert best.range
+            reach, noise = best.range, best.nugget / _fall(best.smoothness, best.range, spacing)
+            near = product(
+                (reach / step, reach, reach * step), (max(noise / step**2, _LEAST_NOISE), noise, noise * step**2)
+            )
+            best, _ = likeliest(varied(best, best.smoothness, *values) for values in near)
+            turned = product(np.arange(0.0, 180, 15), (1.25, 1.6, 2.5))
+            options = [(best.azimuth, best.stretch), *turned] if step == 2 else [(best.azimuth, best.stretch)]
+            best, sill = likeliest(replace(best, azimuth=float(a), stretch=s) for a, s in options)
+        assert best.range
+        return replace(best, range=float(best.range), sill=sill, nugget=float(best.nugget * sill), typical_sigma=sigma)
+
+    def _model(self, spacing: float) -> Floats:
+        epsilon = 1 / (self.range or 10 * spacing)
+        return make_model("matern", epsilon, self.smoothness, self.nugget / self.sill, self.azimuth, self.stretch)
+
+    def fit(self, points: Points) -> Surface:
+        model = self._model(surfaces.rough_spacing(points))
+        return surfaces.kernel_surface(points, model, 0, self.typical_sigma, self.barriers, self.neighbors)
+
+    def explain(self) -> str:
+        turned = f", {self.stretch:g} times as long along the bearing {self.azimuth:g} as across it" * (
+            self.stretch > 1
+        )
+        return (
+            f"Ordinary kriging with the likeliest Matern covariance: smoothness {self.smoothness:g}, "
+            f"range {self.range or 0:.3g}{turned}, and measurement noise of {self.nugget**0.5:.3g}."
+        )
+
+
+def _fall(smoothness: float, reach: float, spacing: float) -> float:
+    return float(1 - radial("matern", np.array(spacing), 1 / reach, smoothness))

@@ -1,0 +1,198 @@
+"""Overlapping patches that adapt to the density of the points, and the points that each patch is fitted to."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.barriers import blocked, segments_near
+from rbfgrid.numerics.jit import inline, inner, kernel
+from rbfgrid.numerics.thinning import thinning_radii
+from rbfgrid.numerics.threads import in_ranges
+from rbfgrid.numerics.tree import BITS, STACK_SIZE, Tree, find_in_box, squared_gap
+
+# A patch's columns: the middle and half sides of its support, and the anchor from which it sees past no barrier.
+X, Y, HALF_WIDTH, HALF_HEIGHT, ANCHOR_X, ANCHOR_Y, PATCH_SIZE = range(7)
+
+_BEYOND = 2.0**12  # the patches reach this many times the points' extent from them
+_MOST_HIDDEN = 2000  # a search gives up after so many points behind barriers: it is then in an enclosure
+_ANCHORS = np.array([(0.013, 0.007), (-0.61, -0.63), (0.63, -0.61), (0.61, 0.63), (-0.63, 0.61)])
+
+
+class Cloud(NamedTuple):
+    """Points to draw neighbours from. `reach` is the largest thinning radius in each node of the tree."""
+
+    tree: Tree
+    radii: Floats
+    reach: Floats
+    barriers: Floats
+
+
+def make_cloud(tree: Tree, barriers: Floats | None) -> Cloud:
+    radii, reach = thinning_radii(tree), np.empty(len(tree.nodes))
+    _fill_reach(tree.nodes, radii, reach)
+    return Cloud(
+        tree, radii, reach, np.empty((0, 4)) if barriers is None else np.array(barriers, np.float64, order="C")
+    )
+
+
+def lay_patches(cloud: Cloud, capacity: int, overlap: float) -> Floats:
+    """Halve the plane until each cell, enlarged by `overlap` to its support, holds at most `capacity` points.
+
+    The cells are those of the Z-order curve, so neighbouring tiles lay the same patches where they see the same points.
+    A patch that a barrier may cross comes in five copies, anchored in its middle and towards its corners.
+    """
+    room = 1024 + 8 * len(cloud.radii) // capacity
+    while True:
+        patches, work = np.empty((room, PATCH_SIZE)), np.empty((4 * STACK_SIZE, 4))
+        count = _lay(
+            cloud.tree, overlap, patches, work, np.empty(capacity + 1, np.int64), np.empty(STACK_SIZE, np.int64)
+        )
+        if count < room:
+            break
+        room *= 4
+    patches = patches[:count].copy()
+    if not len(cloud.barriers):
+        return patches
+    crossed = np.empty(count, np.int64)
+    _count_barriers(cloud.barriers, patches, crossed, np.empty_like(cloud.barriers))
+    copies = np.repeat(patches[crossed > 0], len(_ANCHORS), axis=0)
+    copies[:, ANCHOR_X:] += np.tile(_ANCHORS, ((crossed > 0).sum(), 1)) * copies[:, HALF_WIDTH:ANCHOR_X]
+    return np.concatenate([patches[crossed == 0], copies])
+
+
+def patches_at(x: Floats, y: Floats, half_side: Floats | float) -> Floats:
+    """A square patch about each position."""
+    return np.column_stack(np.broadcast_arrays(x, y, half_side, half_side, x, y))
+
+
+def choose_neighbours(cloud: Cloud, patches: Floats, count: int) -> Ints:
+    """For each patch the points in its support, then those of least distance / sqrt(thinning radius); -1 pads a row.
+
+    So a patch takes its close surroundings in full and ever fewer points further off. The nearest points alone would
+    all lie on one survey line, or on one side of a gap.
+    """
+    chosen = np.empty((len(patches), count), np.int64)
+
+    def choose(a: int, b: int) -> None:
+        work = np.empty(count), np.empty(STACK_SIZE, np.int64), np.empty_like(cloud.barriers)
+        _choose(cloud, patches[a:b], chosen[a:b], *work)
+
+    in_ranges(choose, len(patches), 2000)
+    return chosen
+
+
+@kernel
+def _fill_reach(nodes: Ints, radii: Floats, reach: Floats) -> None:
+    for node in range(len(nodes) - 1, -1, -1):
+        child = nodes[node, 2]
+        reach[node] = max(reach[child], reach[child + 1]) if child else 0.0
+        if not child:
+            for i in range(nodes[node, 0], nodes[node, 1]):
+                reach[node] = max(reach[node], radii[i])
+
+
+@kernel
+def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints, stack: Ints) -> int:
+    """`cells` is a stack of middles and half sides. Returns the number of patches, or all there is room for."""
+    side = tree.frame[2] / 2
+    cells[0, 0], cells[0, 1] = tree.frame[0] + side, tree.frame[1] + side
+    cells[0, 2] = cells[0, 3] = _BEYOND * side
+    depth, count = 1, 0
+    while depth and count < len(patches):
+        depth -= 1
+        x, y, width, height = cells[depth, 0], cells[depth, 1], cells[depth, 2], cells[depth, 3]
+        wide, high = overlap * width, overlap * height
+        crowded = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack) == len(found)
+        if crowded and height > side / (1 << BITS):
+            dx, dy = (0.0, height / 2) if height >= width else (width / 2, 0.0)
+            for sign in (1.0, -1.0):
+                cells[depth, 0], cells[depth, 1] = x + sign * dx, y + sign * dy
+                cells[depth, 2], cells[depth, 3] = width - dx, height - dy
+                depth += 1
+        else:
+            patches[count, X] = patches[count, ANCHOR_X] = x
+            patches[count, Y] = patches[count, ANCHOR_Y] = y
+            patches[count, HALF_WIDTH], patches[count, HALF_HEIGHT] = wide, high
+            count += 1
+    return count
+
+
+@inline
+def barriers_in(barriers: Floats, patches: Floats, patch: int, near: Floats) -> int:
+    """Copy to `near` the barriers that may cross a patch's support, and return their number."""
+    radius = math.sqrt(patches[patch, HALF_WIDTH] ** 2 + patches[patch, HALF_HEIGHT] ** 2)
+    return segments_near(barriers, patches[patch, X], patches[patch, Y], radius, near)
+
+
+@kernel
+def _count_barriers(barriers: Floats, patches: Floats, counts: Ints, near: Floats) -> None:
+    for patch in range(len(patches)):
+        counts[patch] = barriers_in(barriers, patches, patch, near)
+
+
+@inline
+def _replace_worst(scores: Floats, chosen: Ints, size: int, score: float, point: int) -> None:
+    """Put a point in place of the top of a heap that has its highest score on top."""
+    slot = 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        child += child + 1 < size and scores[child + 1] > scores[child]
+        if scores[child] <= score:
+            break
+        scores[slot], chosen[slot] = scores[child], chosen[child]
+        slot = child
+    scores[slot], chosen[slot] = score, point
+
+
+@kernel
+def _choose(cloud: Cloud, patches: Floats, chosen: Ints, scores: Floats, stack: Ints, near: Floats) -> None:
+    for patch in range(len(patches)):
+        _choose_for(cloud, patches[patch], chosen[patch], scores, stack, near)
+
+
+@inner
+def _choose_for(cloud: Cloud, patch: Floats, chosen: Ints, scores: Floats, stack: Ints, near: Floats) -> None:
+    tree, x, y, wide, high = cloud.tree, patch[X], patch[Y], patch[HALF_WIDTH], patch[HALF_HEIGHT]
+    anchor_x, anchor_y, support = patch[ANCHOR_X], patch[ANCHOR_Y], wide * wide + high * high
+    for slot in range(len(chosen)):
+        scores[slot], chosen[slot] = np.inf, -1
+    size = len(chosen)  # of the heap; points of the support take the places behind it for good
+    stack[0], depth, hidden, barriers, searched = 0, 1, 0, 0, 0.0
+    while depth and size and hidden < _MOST_HIDDEN:
+        depth -= 1
+        node = stack[depth]
+        gap = squared_gap(tree.boxes, node, x, y)
+        if gap > support and gap > scores[0] * cloud.reach[node]:
+            continue
+        child = tree.nodes[node, 2]
+        if child:
+            first = int(squared_gap(tree.boxes, child + 1, x, y) < squared_gap(tree.boxes, child, x, y))
+            stack[depth], stack[depth + 1] = child + 1 - first, child + first
+            depth += 2
+            continue
+        for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
+            dx, dy = tree.x[i] - x, tree.y[i] - y
+            inside, square = (abs(dx) <= wide) & (abs(dy) <= high), dx * dx + dy * dy
+            if not size or not (inside | (square < scores[0] * cloud.radii[i])):
+                continue
+            if len(near):
+                if max(square, support) >= searched:
+                    searched = 4 * max(square, support)
+                    barriers = segments_near(cloud.barriers, x, y, math.sqrt(searched), near)
+                if blocked(near, barriers, anchor_x, anchor_y, tree.x[i], tree.y[i]):
+                    hidden += 1
+                    continue
+            if inside:
+                size -= 1
+                _replace_worst(scores, chosen, size, scores[size], chosen[size])
+                chosen[size] = i
+            else:
+                _replace_worst(scores, chosen, size, square / cloud.radii[i], i)
+    count = 0
+    for slot in range(len(chosen)):
+        point, chosen[slot] = chosen[slot], -1
+        if point >= 0:
+            chosen[count] = point
+            count += 1

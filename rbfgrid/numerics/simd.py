@@ -1,0 +1,158 @@
+"""Vectors of eight float64 for compiled code, with arithmetic, `sqrt`, `exp` and `log`.
+
+A loop that calls libm's exp or log is not vectorised, and a 60 x 60 factorisation is too small for LAPACK to reach
+its speed. With an explicit vector type, LLVM emits whatever SIMD instructions the processor has.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+Vector = Any  # exists only in compiled code
+
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+_FLAGS = ("contract",)  # fused multiply-add, but no reordering, which would undo the rounding tricks below
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float64x8")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    if value.type == _FLOATS:
+        return value
+    first = builder.insert_element(ir.Constant(_FLOATS, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    operands = ((_vector, _vector), (_vector, types.float64), (types.float64, _vector))
+
+    @type_callable(function)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: _vector if (left, right) in operands else None
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*(_broadcast(builder, value) for value in values), flags=_FLAGS)
+
+    for pair in operands:
+        lower_builtin(function, *pair)(generate)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
+    array = context.make_array(kind)(context, builder, values[0])
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, values[1:3]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """`table[row, column : column + 8]` of a C-ordered table. Nothing checks the bounds."""
+
+    def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, table, values), align=8)
+
+    return _vector(table, types.int64, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+    """`table[row, column : column + 8] = value`, for a vector or a number."""
+
+    def generate(context: Any, builder: Any, __: Any, values: Any) -> None:
+        builder.store(_broadcast(builder, values[3]), _address(context, builder, table, values), align=8)
+
+    return types.none(table, types.int64, types.int64, value), generate
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_INTEGERS if isinstance(value, int) else _FLOATS, [value] * LANES)
+
+
+def _at_least(builder: Any, value: Any, floor: float) -> Any:
+    return builder.select(builder.fcmp_ordered(">", value, _constant(floor)), value, _constant(floor))
+
+
+def _times_plus(builder: Any, value: Any, factor: Any, term: Any) -> Any:
+    return builder.fadd(builder.fmul(value, factor, flags=_FLAGS), term, flags=_FLAGS)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    """Even and odd terms apart, which halves the chain of dependent operations."""
+    square, sums = builder.fmul(x, x, flags=_FLAGS), []
+    for half in (coefficients[1::2], coefficients[::2]):
+        total = _constant(half[-1])
+        for coefficient in half[-2::-1]:
+            total = _times_plus(builder, total, square, _constant(coefficient))
+        sums.append(total)
+    return _times_plus(builder, sums[0], x, sums[1])
+
+
+def _unary(emit: Callable[[Any, Any], Any]) -> Callable[[Vector], Vector]:
+    def definition(_: Any, value: Any) -> Any:
+        return _vector(_vector), lambda _, builder, __, values: emit(builder, values[0])
+
+    definition.__name__ = emit.__name__
+    compiled: Callable[[Vector], Vector] = intrinsic(definition)
+    return compiled
+
+
+def _sqrt(builder: Any, x: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f64"), [x])
+
+
+def _positive_part(builder: Any, x: Any) -> Any:
+    return _at_least(builder, x, 0.0)
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    """2^n exp(r) with |r| <= ln(2) / 2. Results stop at 1e-100, so that their products are never subnormal and slow."""
+    x = _at_least(builder, x, -230.0)
+    rounded = _times_plus(builder, x, _constant(1 / math.log(2)), _constant(_ROUNDER))
+    n = builder.fsub(rounded, _constant(_ROUNDER), flags=_FLAGS)
+    r = _times_plus(builder, n, _constant(-_LN2_LOW), _times_plus(builder, n, _constant(-_LN2_HIGH), x))
+    series = _polynomial(builder, r, [1 / math.factorial(k) for k in range(13)])
+    power = builder.shl(builder.bitcast(rounded, _INTEGERS), _constant(52))
+    return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), power), _FLOATS)
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """n ln(2) + 2 artanh((m - 1) / (m + 1)) with m within a factor sqrt(2) of one. Zero is taken as 1e-300."""
+    root_half, one = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
+    bits = builder.add(builder.bitcast(_at_least(builder, x, 1e-300), _INTEGERS), _constant(one - root_half))
+    m = builder.bitcast(builder.add(builder.and_(bits, _constant(2**52 - 1)), _constant(root_half)), _FLOATS)
+    biased = builder.bitcast(builder.or_(builder.lshr(bits, _constant(52)), _constant(0x4330000000000000)), _FLOATS)
+    n = builder.fsub(biased, _constant(2.0**52 + 1023), flags=_FLAGS)
+    above, below = builder.fsub(m, _constant(1.0), flags=_FLAGS), builder.fadd(m, _constant(1.0), flags=_FLAGS)
+    s = builder.fdiv(above, below, flags=_FLAGS)
+    series = _polynomial(builder, builder.fmul(s, s, flags=_FLAGS), [2 / (2 * k + 1) for k in range(10)])
+    return _times_plus(builder, n, _constant(math.log(2)), builder.fmul(s, series, flags=_FLAGS))
+
+
+sqrt, positive_part, exp, log = map(_unary, (_sqrt, _positive_part, _exp, _log))
