@@ -37,7 +37,7 @@ def plan_projection(
             return projection
     degrees = [warn_of_degrees(points, info, "lengths", notes) for points, info in zip(samples, sources, strict=True)]
     if not any(degrees):
-        notes.tell("no_crs", "No CRS is known, so the DEM has none; --src-crs gives it one.")
+        notes.tell("no_crs", "no CRS is known, so the DEM has none; --src-crs gives it one")
     return Projection(z_unit=height_unit(settings.z_unit, [info.z_unit for info in sources], notes))
 
 

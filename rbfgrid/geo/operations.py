@@ -64,7 +64,7 @@ class Operation:
 
 
 def find_operation(source: "CRS", target: "CRS", area: Box | None, notes: Notes, vertical: bool = False) -> Operation:
-    """The best operation that can run here for `area`, in degrees. A change of heights is never approximated by none."""
+    """The best operation that can run here for `area`, in degrees. A height shift is never taken as zero."""
     from pyproj import datadir
 
     available, wanted = _candidates(source, target, area)
@@ -75,21 +75,21 @@ def find_operation(source: "CRS", target: "CRS", area: Box | None, notes: Notes,
         available = [one for one in available if not re.search("ballpark vertical", one.description, re.IGNORECASE)]
     if not available:
         cause = f"the grid {grids} is not installed; {remedy}" if grids else "PROJ knows no operation between them here"
-        keep = " To leave the heights as they are, give a --dst-crs with no vertical part." if vertical else ""
-        raise RbfgridError(f"cannot transform {'heights ' * vertical}{between}: {cause}.{keep}")
+        keep = ". To leave the heights as they are, give a --dst-crs with no vertical part" if vertical else ""
+        raise RbfgridError(f"cannot transform {'heights ' * vertical}{between}: {cause}{keep}")
     best = available[0]
     accuracy = best.accuracy if best.accuracy >= 0 else None
     if "ballpark" in best.description.lower():
-        missing = f" A true shift needs the grid {grids}; {remedy}." if grids else ""
+        missing = f". A true shift needs the grid {grids}; {remedy}" if grids else ""
         notes.warn(
             "ballpark_transformation",
-            f"No datum shift is applied {between}, so positions may be off by hundreds of metres.{missing}",
+            f"no datum shift is applied {between}, so positions may be off by hundreds of metres{missing}",
         )
     elif grids:
         notes.warn(
             "poorer_transformation",
-            f"The best transformation {between} needs the grid {grids}, so one "
-            f"{f'good to {accuracy:g} m' if accuracy else 'of unknown accuracy'} is used. For the best, {remedy}.",
+            f"the best transformation {between} needs the grid {grids}, so one "
+            f"{f'good to {accuracy:g} m' if accuracy else 'of unknown accuracy'} is used. For the best, {remedy}",
         )
     return Operation(best.definition, best.description, accuracy, vertical)
 

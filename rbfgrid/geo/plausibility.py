@@ -44,7 +44,7 @@ def warn_of_degrees(points: Points, info: SourceInfo, taken_as: str, notes: Note
         notes.warn(
             "looks_like_degrees",
             f"{info.name}: x and y look like degrees, but are taken as {taken_as}. If they are longitude and latitude, "
-            f"give --src-crs EPSG:4326{f', {swap}' if swapped else ''}.",
+            f"give --src-crs EPSG:4326{f', {swap}' if swapped else ''}",
         )
     return straight or swapped
 
@@ -98,5 +98,6 @@ def check_area(
     notes.warn(
         "outside_area_of_use",
         f"{info.name}: the points lie near longitude {place[0]:.2f}, latitude {place[1]:.2f}, outside the area of use "
-        f"of {crs.name} (longitude {area.west:g} to {area.east:g}, latitude {area.south:g} to {area.north:g}); {advice}.",
+        f"of {crs.name} (longitude {area.west:g} to {area.east:g}, latitude {area.south:g} to {area.north:g}); "
+        f"{advice}",
     )

@@ -128,8 +128,8 @@ def _source_systems(
         raise RbfgridError(f"{unknown[0]} names no CRS, and does not hold degrees like the rest; give --src-crs")
     notes.warn(
         "crs_assumed",
-        f"No CRS is known for {', '.join(unknown[:5])}, so that of the {'other input' if known else 'raster'} is "
-        f"assumed, {short_name(assumed)}; --src-crs says otherwise.",
+        f"no CRS is known for {', '.join(unknown[:5])}, so that of the {'other input' if known else 'raster'} is "
+        f"assumed, {short_name(assumed)}; --src-crs says otherwise",
     )
     return [crs or assumed for crs in found]
 
@@ -138,11 +138,11 @@ def _file_crs(points: Points, info: SourceInfo, given: CRS | None, mixed: bool, 
     own = _usable(info.crs, info.name)
     crs = given or own
     if given and own and not _same(horizontal(given), horizontal(own)):
-        notes.warn("crs_overridden", f"{info.name} says that it is in {short_name(own)}, but --src-crs overrides that.")
+        notes.warn("crs_overridden", f"{info.name} says that it is in {short_name(own)}, but --src-crs overrides that")
     if not info.geographic or (crs and crs.is_geographic):
         return crs
     if crs and not could_be_degrees(points.x, points.y):
-        notes.tell("not_degrees", f"{info.name}: its longitude and latitude are read as easting and northing.")
+        notes.tell("not_degrees", f"{info.name}: its longitude and latitude are read as easting and northing")
         return crs
     if given and not mixed:
         raise RbfgridError(
@@ -151,7 +151,7 @@ def _file_crs(points: Points, info: SourceInfo, given: CRS | None, mixed: bool, 
         )
     if own and own.geodetic_crs:
         return systems.with_heights_of(horizontal(own).geodetic_crs or own.geodetic_crs, own)
-    notes.tell("wgs84_assumed", "Longitude and latitude are taken as WGS 84; --src-crs names another datum.")
+    notes.tell("wgs84_assumed", "longitude and latitude are taken as WGS 84; --src-crs names another datum")
     return CRS(systems.WGS84)
 
 
@@ -190,7 +190,7 @@ def _default_raster(files: Sequence[Located], box: Box, notes: Notes) -> CRS:
     if raster is None:
         raster = systems.with_heights_of(systems.fitting_crs(box, horizontal(files[0].crs)), files[0].crs)
     if not all(_same(horizontal(file.crs), horizontal(raster)) for file in files):
-        notes.tell("crs_chosen", f"The DEM is in {short_name(raster)}; --dst-crs chooses another CRS.")
+        notes.tell("crs_chosen", f"the DEM is in {short_name(raster)}; --dst-crs chooses another CRS")
     return raster
 
 
@@ -205,9 +205,7 @@ def _shifts_heights(file: Located, raster: CRS, settings: ReadSettings, notes: N
             "measured from. Add that to --src-crs (EPSG:4979 for GNSS ellipsoidal heights, or a pair such as "
             "EPSG:4326+5773), or give a --dst-crs with no vertical part"
         )
-    notes.tell(
-        "heights_assumed", f"{file.info.name}: its heights are taken to be {height_datum(raster)} as they stand."
-    )
+    notes.tell("heights_assumed", f"{file.info.name}: its heights are taken to be {height_datum(raster)} as they stand")
     return False
 
 
@@ -231,7 +229,8 @@ def _fitting_unit(raster: CRS, z_unit: str | None, notes: Notes) -> CRS:
         return raster
     notes.warn(
         "vertical_crs_dropped",
-        f"The heights are in {z_unit}, but {height_datum(raster)} is in {unit_of(stated)}, so the DEM's CRS leaves it out.",
+        f"the heights are in {z_unit}, but {height_datum(raster)} is in {unit_of(stated)}, "
+        "so the DEM's CRS leaves it out",
     )
     return horizontal(raster)
 
@@ -250,7 +249,7 @@ def _warn_of_units(files: Sequence[Located], plane: CRS, z_unit: str | None, not
             notes.warn(
                 "z_unit_unchanged",
                 f"x and y change from {_xy_unit(file.crs)} to {unit}, but z is not converted. {held}; "
-                f"--z-scale {before / after:.10g} --z-unit {unit} converts it.",
+                f"--z-scale {before / after:.10g} --z-unit {unit} converts it",
             )
 
 
@@ -266,7 +265,7 @@ def _ground_metres(plane: CRS, box: Box, notes: Notes) -> float | None:
         notes.warn(
             "distorted_crs",
             f"{plane.name} stretches distances by {stretch:.2f} here, and cell sizes and distances are in its units. "
-            "A local --dst-crs, such as the UTM zone, gives true ones.",
+            "A local --dst-crs, such as the UTM zone, gives true ones",
         )
     return length / stretch
 

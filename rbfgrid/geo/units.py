@@ -45,7 +45,7 @@ def height_unit(declared: str | None, found: Sequence[str | None], notes: Notes)
     if any(not math.isclose(METRES[other], METRES[named[0]], rel_tol=1e-3) for other in named):
         notes.warn(
             "z_units_differ",
-            f"Heights are said to be in {' and in '.join(named)}. All are taken as {named[0]}, and none is converted: "
-            "--z-unit only names the unit, and --z-scale converts.",
+            f"heights are said to be in {' and in '.join(named)}. All are taken as {named[0]}, and none is converted: "
+            "--z-unit only names the unit, and --z-scale converts",
         )
     return named[0] if named else None

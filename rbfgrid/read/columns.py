@@ -1,5 +1,6 @@
 """Which columns hold x, y and z."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,9 +42,17 @@ class Table:
     def values(self, column: int) -> Floats:
         return np.array([value for value in map(parse_any, self.cells(column)) if value is not None])
 
+    def size(self, column: int) -> float:
+        """The typical magnitude of a column's numbers."""
+        magnitudes = np.sort(np.abs(self.values(column)))
+        return float(magnitudes[len(magnitudes) // 2]) if len(magnitudes) else 0.0
+
     def holds_numbers(self, column: int) -> bool:
         parse = parse_angle if self.meaning(column).role in ("lon", "lat") else parse_number
-        cells = [cell for cell in self.cells(column) if cell and not is_missing(cell)]
+        filled = [cell for cell in self.cells(column) if cell.strip()]
+        cells = [cell for cell in filled if cell[-1].isdigit() or not is_missing(cell)]
+        if not cells:  # the dump of a raster may begin with a corner of no data
+            return bool(filled) and filled[0].strip().lower() == "nan"
         cells = cells[:: len(cells) // 20 + 1]
         return 2 * sum(parse_any(cell) is not None or parse(cell) is not None for cell in cells) > len(cells)
 
@@ -90,7 +99,6 @@ def choose_columns(
     else:
         taken = [*given, *([] if sigma is None else [sigma])]
         pair = position or _named_position(table, settings, info, notes) or _lettered_position(table)
-        info.axes_named = pair is not None
         x, y = pair or _leading_position(table, taken, info, notes)
         z = given[0] if given else _height(table, x, y, taken, info, notes)
     choice = Choice(x, y, z, sigma)
@@ -138,19 +146,27 @@ def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, note
     planar = min(filter(None, planar_pairs), key=vagueness, default=None)
     if not (planar and angular):
         return planar or angular or best(*zip(*PAIRS, strict=True))
-    if crs := settings.src_crs or info.crs:
+    if _is_geocentric(table, planar):
+        degrees = True
+    elif crs := settings.src_crs or info.crs:
         from rbfgrid.geo.systems import parse_crs
 
         degrees = parse_crs(crs, "--src-crs").is_geographic
     else:
-        degrees = bool(settings.dst_crs) or all(np.abs(table.values(column)).max(initial=0) <= 360 for column in planar)
+        degrees = bool(settings.dst_crs) or max(map(table.size, planar)) <= 360
     chosen, other = (angular, planar) if degrees else (planar, angular)
     notes.tell(
         "position_columns",
         f"{info.name}: positions are taken from {_labels(table, chosen)}, not {_labels(table, other)}; "
-        "--columns chooses otherwise.",
+        "--columns chooses otherwise",
     )
     return chosen
+
+
+def _is_geocentric(table: Table, pair: tuple[int, int]) -> bool:
+    """Whether X, Y and the column after them reach from the centre of the Earth to its surface."""
+    x, y, z = (table.size(column) for column in (*pair, pair[1] + 1))
+    return table.meaning(pair[0]).role == "x" and z > _NO_HEIGHT and 6.35e6 < math.hypot(x, y, z) < 6.39e6
 
 
 def _labels(table: Table, columns: Sequence[int]) -> str:
@@ -167,9 +183,10 @@ def _lettered_position(table: Table) -> tuple[int, int] | None:
     return (axes["x"], axes["y"]) if "x" in axes and "y" in axes else None
 
 
-def _counts_points(first: Floats, second: Floats) -> bool:
-    """Whether `first` holds point numbers. A lattice's whole x values repeat, or go with a constant y."""
-    if len(first) < 2 or (first % 1).any():
+def counts_points(table: Table, column: int, following: int) -> bool:
+    """Whether `column` holds point numbers. A lattice's whole x values repeat, or go with a constant y."""
+    first, second = table.values(column), table.values(following)
+    if min(len(first), len(second)) < 2 or (first % 1).any():
         return len(first) == 1 and not first[0] % 1
     along_rows = np.mean(np.diff(second) == 0) > 0.5 and (np.ptp(second) == 0 or (np.diff(first) < 0).any())
     if along_rows or len(np.unique(first)) < 0.7 * len(first):
@@ -182,23 +199,24 @@ def _leading_position(table: Table, taken: list[int], info: SourceInfo, notes: N
     free = [c for c in table.numeric if table.meaning(c).role not in ("height", "depth", "other") and c not in taken]
     if len(free) < 2 or len(table.numeric) < 3:
         raise RbfgridError(f"three columns of numbers are needed for x, y and z, but {table.listing()}; see --columns")
-    first, second, third, *rest = (table.values(column) for column in table.numeric[:4])
-    start = table.numeric[0]
+    start, following, third, *rest = table.numeric
+    sizes = [table.size(column) for column in table.numeric[:12]]
+    if len(sizes) == 12 and not any(table.names) and max(sizes) < 3 * min(sizes):
+        raise RbfgridError("it seems to be a matrix of heights, not a point a line; if it is not, give --columns")
     if rest and start in free:
-        shifted = np.median(np.abs(third)) > _NO_HEIGHT > np.median(np.abs(rest[0]))
-        if shifted or table.meaning(start).role == "id" or _counts_points(first, second):
+        shifted = table.size(third) > _NO_HEIGHT > table.size(rest[0])
+        if shifted or table.meaning(start).role == "id" or counts_points(table, start, following):
             raise _order_unknown(table, table.numeric[1:4])
     if start > 0 and any(table.cells(0)):
         raise _order_unknown(table, table.numeric[:3])
-    if len(first) > 9 and (np.diff(first[:200]) == 1).all() and _counts_points(first, second):
+    steps = np.diff(table.values(start)[:100])
+    if len(steps) > 9 and (steps == 1).all() and counts_points(table, start, following):
         notes.warn(
             "x_counts_rows",
             f"{info.name}: column {start + 1} is taken as x, but counts up like a point number; is z missing?",
         )
     if any(table.names):
-        notes.tell(
-            "position_columns", f"{info.name}: x and y are taken from {_labels(table, free[:2])}; see --columns."
-        )
+        notes.tell("position_columns", f"{info.name}: x and y are taken from {_labels(table, free[:2])}; see --columns")
     return free[0], free[1]
 
 
@@ -206,17 +224,21 @@ def _order_unknown(table: Table, columns: Sequence[int]) -> RbfgridError:
     a, b, z = (column + 1 for column in columns)
     north_first, east_first = ("pnezd", "penzd") if (a, b, z) == (2, 3, 4) else (f"{b},{a},{z}", f"{a},{b},{z}")
     return RbfgridError(
-        f"the rows seem to start with a point number or name ({table.listing()}), and nothing says whether northing "
-        f"or easting follows. Give --columns {north_first} for northing first, or --columns {east_first} for easting "
-        "first" + (" (--columns 1,2,3 if the first column is x)" if table.numeric[0] == 0 else "")
+        f"the rows seem to start with a point number, name or time ({table.listing()}), and nothing says "
+        f"whether northing or easting follows. Give --columns {north_first} for northing first, or --columns "
+        f"{east_first} for easting first"
+        + (" (--columns 1,2,3 if the first column is x)" if table.numeric[0] == 0 else "")
     )
 
 
 def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, notes: Notes) -> int:
     used = {x, y, *taken}
     named = [column for column in table.with_role("height", "depth") if column not in used]
-    named.sort(key=lambda column: not table.values(column).any())  # a column of zeros is a placeholder
-    unknown = [column for column in table.numeric if column not in used and table.meaning(column).role is None]
+    if len(named) > 1:
+        named.sort(key=lambda column: _unlikeliness(table, column))
+    free = [column for column in range(table.width) if column not in used]
+    named = named or [column for column in free if table.meaning(column).role in ("height", "depth")]
+    unknown = [c for c in free if c in table.numeric and (table.meaning(c).role is None or table.width == 3)]
     candidates = named or sorted(unknown, key=lambda column: column < max(x, y))
     if not candidates:
         raise RbfgridError(f"no column of heights or depths was found: {table.listing()}; name one with --columns")
@@ -224,8 +246,15 @@ def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, no
     if table.name(z) and (others or not named):
         rest = f", not {_labels(table, others)}" if others else ""
         say = notes.warn if others and not named else notes.tell
-        say("z_column", f"{info.name}: z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise.")
+        say("z_column", f"{info.name}: z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
     return z
+
+
+def _unlikeliness(table: Table, column: int) -> int:
+    """A column of zeros is a placeholder, and the altitude in a sonar's log is that of its GNSS antenna."""
+    if not table.values(column).any() or table.size(column) > _NO_HEIGHT:
+        return 2
+    return int(bool(table.with_role("depth")) and "alt" in table.name(column).lower())
 
 
 def _id_column(table: Table, choice: Choice) -> int | None:
@@ -239,20 +268,32 @@ def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceIn
     info.columns = {role: table.label(column) for role, column in vars(choice).items() if column is not None}
     x, y, z = (table.meaning(column) for column in choice.numbers[:3])
     info.geographic = (x.role, y.role) == ("lon", "lat") or all(_holds_angles(table, c) for c in (choice.x, choice.y))
+    info.negated = [
+        axis
+        for axis, column in enumerate(choice.numbers[:2])
+        if table.meaning(column).reverse and _unsigned(table, column)
+    ]
+    for axis in info.negated:
+        name, side = table.name(choice.numbers[axis]), ("west", "south")[axis]
+        notes.tell("sign_reversed", f"{info.name}: {name!r} counts degrees {side}, so its values are negated")
     info.is_depth = z.role == "depth"
     info.z_unit = z.unit if abs(settings.z_scale) == 1 else None
     if x.role in ("lat", "north") and y.role in ("lon", "east"):
         notes.warn(
             "axes_swapped",
             f"{info.name}: --columns takes {table.name(choice.x)!r} as x and {table.name(choice.y)!r} as y, which "
-            "mirrors the survey. The order is east, north, z.",
+            "mirrors the survey. The order is east, north, z",
         )
     elif (x.role, y.role) == ("x", "y") and choice.y < choice.x and not settings.columns:
         notes.tell(
             "axis_order",
             f"{info.name}: {table.name(choice.x)!r} is taken to point east. If it points north, as on many national "
-            f"grids, give --columns {choice.y + 1},{choice.x + 1},{choice.z + 1}.",
+            f"grids, give --columns {choice.y + 1},{choice.x + 1},{choice.z + 1}",
         )
+
+
+def _unsigned(table: Table, column: int) -> bool:
+    return all((parse_any(cell) or 0) >= 0 for cell in table.cells(column))
 
 
 def _holds_angles(table: Table, column: int) -> bool:

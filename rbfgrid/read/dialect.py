@@ -1,4 +1,4 @@
-"""The delimiter and the header of a text file, worked out from its first lines."""
+"""The delimiter and the layout of a text file, worked out from its first lines."""
 
 import re
 from collections import Counter
@@ -8,20 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.units import find_unit
 from rbfgrid.read.cells import BLANKS, Splitter, has_wkt_point, is_comment
 from rbfgrid.read.columns import Table
-from rbfgrid.read.names import meaning, names_positions
-from rbfgrid.read.numbers import is_missing, parse_angle, parse_any
+from rbfgrid.read.header import find_header
+from rbfgrid.read.numbers import numbers_in, parse_any
 
 MAX_COLUMNS = 20_000
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": BLANKS}
 _ALIASES = DELIMITER_NAMES | {"\\t": "\t", "whitespace": BLANKS, "spaces": BLANKS}
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 200_000  # bounds the work on very wide rows
-_NAME = re.compile(
-    r'"[^"]*"|(?:(?i:point|pt|punkt)\.? (?i:id|no|nr|number|name|code|#)\.?(?!\S)|[^\s,;]+)(?:\s*[(\[][^)\]]*[)\]])?'
-)
 
 
 @dataclass(frozen=True)
@@ -57,17 +53,6 @@ def _sample(lines: Sequence[str], leading: int, spread: int) -> list[int]:
     return first + list(usable(range(after, len(lines), (len(lines) - after) // spread | 1), 2 * spread))
 
 
-def _numbers(cells: Sequence[str]) -> list[str]:
-    """The numbers in a row if it could be a point, with a value missing or not; else none."""
-    cells = cells[:100]
-    numbers = [cell for cell in cells if parse_any(cell) is not None]
-    if len(numbers) < 3:  # 52 20 32 and 52:20:32 are angles only where a row would be nothing without them
-        numbers += [
-            cell for cell in cells if cell not in numbers and re.search(r"\d[ :]\d", cell) and parse_angle(cell)
-        ]
-    return numbers if len(numbers) >= 3 or (len(numbers) == 2 and any(map(is_missing, cells))) else []
-
-
 def parse_delimiter(option: str) -> str:
     delimiter = _ALIASES.get(option.lower(), option)
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0.-+':
@@ -90,7 +75,7 @@ def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
         )
     if any(line.startswith('"') for line in sample):
         splitters += [replace(splitter, wrapped=True) for splitter in splitters]
-    found = {split: [numbers for line in sample if (numbers := _numbers(split(line)))] for split in splitters}
+    found = {split: [numbers for line in sample if (numbers := numbers_in(split(line)))] for split in splitters}
     most = max(map(len, found.values()))
     good = [split for split in splitters if len(found[split]) >= 0.8 * most and (given or not _pads(split, sample))]
     good = [split for split in good if not split.wrapped] or good or splitters
@@ -109,7 +94,7 @@ def _pads(split: Splitter, sample: Sequence[str]) -> bool:
     """Whether tabs only line the columns up: rows differ in their number of cells, but not of filled ones."""
     if split.delimiter != "\t":
         return False
-    rows = [row for line in sample if _numbers(row := split(line.rstrip()))]
+    rows = [row for line in sample if numbers_in(row := split(line.rstrip()))]
     filled = {sum(bool(cell.strip()) for cell in row) for row in rows}
     return len(filled) == 1 and len({len(row) for row in rows}) > 1
 
@@ -131,61 +116,6 @@ def _hemisphere_columns(rows: list[list[str]], width: int) -> tuple[tuple[int, i
     return (north + side, north), (east + side, east)
 
 
-def _spellings(line: str, split: Splitter, width: int) -> Iterator[list[str]]:
-    """Ways to read a line as column names, the most literal first."""
-    text = line.replace("\ufeff", "")
-    if text.lstrip().startswith("#" + split.delimiter) and split.delimiter != BLANKS:
-        yield split(text)  # a column of point numbers, headed #
-    text = text.lstrip("#/>%! ")
-    if split.delimiter != BLANKS and split.delimiter in text:
-        yield split(text)
-        if len(split(text)) >= 3:
-            return
-    words = [word.strip('"') for word in _NAME.findall(text.rpartition(": ")[2])]
-    phrases = re.split(r"\s{2,}|\s*[\t,;]\s*", text.strip())
-    yield from (names for names in (phrases, words) if len(names) == width)
-    roles = [meaning(word).role for word in words[:50]]
-    known = next((place for place, role in enumerate(roles) if role is None), len(roles))
-    if names_positions(words[:known]):
-        yield words if len(words) <= width else words[:width]
-    elif len(words) > width and names_positions(words[-width:][:3]):
-        yield words[-width:]  # the end of a sentence such as "the records hold lon lat depth"
-
-
-def _find_header(
-    lines: Sequence[str], split: Splitter, first: int, rows: list[int], width: int
-) -> tuple[int, list[str]]:
-    """The line of the names and the names; -1 and none if the file has no header."""
-    before = [number for number in range(first - 1, max(first - 200, -1), -1) if lines[number].strip(" \t,;")]
-    later = sorted(set(range(first, min(first + 30, len(lines)))) - set(rows))  # under a preamble that holds numbers
-    for number in [*sorted(before, key=lambda number: is_comment(lines[number])), *later]:
-        if number > first and (is_comment(lines[number]) or _numbers(split(lines[number]))):
-            continue
-        for names in _spellings(lines[number], split, width):
-            if split.wkt:
-                names = _name_geometry(names, split, lines[first])
-            if names_positions(names[:1000]) and len(names) >= min(width, 3):
-                return number, names
-    for number in before:
-        names = next(_spellings(lines[number], split, width), [])
-        fits = width == len(names) or (not is_comment(lines[number]) and 3 <= sum(map(bool, names)) <= width + 1)
-        roles = any(meaning(name).role for name in names[:1000])
-        if fits and (roles or not is_comment(lines[number])) and sum(map(bool, names)) > 1 and not _are_units(names):
-            return number, names
-    return -1, []
-
-
-def _name_geometry(names: list[str], split: Splitter, row: str) -> list[str]:
-    place = next((place for place, cell in enumerate(replace(split, wkt=False)(row)) if has_wkt_point(cell)), 0)
-    return [*names[:place], "x", "y", "z", *names[place + 1 :]]
-
-
-def _are_units(cells: Sequence[str]) -> bool:
-    cells = cells[:100]
-    units = any(find_unit(cell) or cell.strip(" ()[]").lower().startswith(("deg", "°")) for cell in cells)
-    return units and not any(parse_any(cell) is not None or meaning(cell).role for cell in cells)
-
-
 def _first_row(rows: dict[int, list[str]], width: int) -> int:
     """The first line with numbers where most rows have them, so that a date in a title is not taken for a point."""
     columns = Table([], list(rows.values()), min(width, 100)).numeric[:3]
@@ -201,21 +131,13 @@ def detect_dialect(lines: Sequence[str], split: Splitter) -> Dialect:
     sampled = {number: split(lines[number]) for number in _sample(lines, 150, 100)}
     if max(map(len, sampled.values()), default=0) > MAX_COLUMNS:
         raise RbfgridError(f"a row has more than the limit of {MAX_COLUMNS:,} columns")
-    rows = {number: row for number, row in sampled.items() if _numbers(row)}
+    rows = {number: row for number, row in sampled.items() if numbers_in(row)}
     if not rows:
         raise _no_rows(lines, sampled)
     usual = Counter(map(len, rows.values())).most_common(1)[0][0]
     first = _first_row(rows, usual)
-    header, names = _find_header(lines, split, first, list(rows), usual)
-    names = [" ".join(name.split()).strip("'") for name in names]
-    start = first if header < 0 else header + 1
-    if header >= 0 and start < len(lines) and _are_units(units := split(lines[start].lstrip("#/ "))):
-        if len(units) == len(names):
-            names = [
-                f"{name} ({unit.strip(' ()[]')})" if unit.strip() else name
-                for name, unit in zip(names, units, strict=True)
-            ]
-        start += 1
+    header = find_header(lines, split, {number: row for number, row in rows.items() if number >= first}, usual)
+    names, start = (header.names, header.end) if header else ([], first)
     kept = [row for number, row in rows.items() if number >= start]
     if not kept:
         raise _no_rows(lines, sampled)
@@ -223,16 +145,9 @@ def detect_dialect(lines: Sequence[str], split: Splitter) -> Dialect:
         split = replace(split, letters=letters)
         kept = [split(lines[number]) for number in rows if number >= start]
     _check_decimal_commas(names, kept, split.delimiter)
-    if names and len(names) == usual - 1 and _numbered(kept) and meaning(names[0]).role != "id" and kept[0][-1].strip():
-        names = ["", *names]  # R leaves its row numbers without a name
     table = Table(names, kept, max(len(names), *map(len, kept)))
-    above = [number for number in rows if first <= number < header]
-    return Dialect(split, table, start, None if header < 0 else header, usual, above)
-
-
-def _numbered(rows: list[list[str]]) -> bool:
-    firsts = [row[0].strip() for row in rows]
-    return all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts) and firsts[0] in ("0", "1")
+    above = [number for number in rows if first <= number < start]
+    return Dialect(split, table, start, header.line if header else None, usual, above)
 
 
 def _check_decimal_commas(names: list[str], rows: list[list[str]], delimiter: str) -> None:
@@ -249,8 +164,8 @@ def _check_decimal_commas(names: list[str], rows: list[list[str]], delimiter: st
         long = long if any(re.match(r"0\d", cell) for row in long for cell in row[1::2]) else []
     if 2 * len(long) > len(rows):
         raise RbfgridError(
-            f"commas seem both to separate the columns and to stand inside the numbers, as in {','.join(long[0])[:80]}, "
-            "so no --delimiter or --decimal can tell them apart. Export it again with semicolons or decimal points"
+            f"commas seem both to separate the columns and to mark decimals, as in {','.join(long[0])[:80]}, so no "
+            "--delimiter or --decimal can tell them apart. Export it again with semicolons or decimal points"
         )
 
 
@@ -262,5 +177,5 @@ def _no_rows(lines: Sequence[str], sampled: dict[int, list[str]]) -> RbfgridErro
         return RbfgridError("it holds no points, only a header")
     return RbfgridError(
         f"no row holds three numbers for x, y and z; line {number + 1} is {lines[number][:80]!r}. "
-        "If its columns were not told apart, give --delimiter"
+        "If a column is not missing or empty, give --delimiter"
     )

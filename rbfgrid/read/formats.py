@@ -16,8 +16,8 @@ from rbfgrid.settings import ReadSettings
 
 _MAX_PRJ_BYTES = 2**16
 _SIGNATURES = {
-    rb"LASF": "las",
-    rb"PAR1": "parquet",
+    rb"(?s)LASF.{20}\x01": "las",
+    rb"PAR1[\0-\x08\x0e-\x1f]": "parquet",
     rb"SQLite format 3\0|\0\0\x27\x0a|fgb\x03": "vector",
     rb"(\xef\xbb\xbf)?\s*\x1e?\{\s*\"": "vector",
 }
@@ -28,6 +28,8 @@ _REFUSALS = {
     rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file; save it as .xlsx or CSV",
     rb"ply\r?\n|OFF\r?\n": "it is a mesh; export its vertices as text or LAS",
     rb"(\xef\xbb\xbf)?\s*<(\?xml|!DOCTYPE|html)": "it is XML or HTML, not a table; export the points as CSV",
+    rb"(\xff\xfe)?\{\0|(\xfe\xff)?\0\{": "it is JSON in UTF-16; save it as UTF-8, which GeoJSON requires",
+    rb"\$(G[ALNP]|SD)[A-Z]{3},": "it is an NMEA log; export its positions and depths as CSV",
     rb"%PDF": "it is a PDF document; export the points as CSV",
 }
 
@@ -52,7 +54,7 @@ def open_reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes:
         info.crs = parse_crs(prj.decode("utf-8-sig", "replace"), "the .prj file beside it").to_wkt()
     if settings.classes and info.format != "las":
         notes.warn(
-            "option_ignored", f"{info.name}: --classes applies only to LAS and LAZ files, so all points are read."
+            "option_ignored", f"{info.name}: --classes applies only to LAS and LAZ files, so all points are read"
         )
     return _reader(stored, settings, info, notes)
 

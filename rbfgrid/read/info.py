@@ -28,7 +28,8 @@ class SourceInfo:
     """A description of one file. The counts and ranges are complete once its last chunk has been read.
 
     `geographic` says that the file itself calls x and y longitude and latitude; `crs` is the WKT that it carries.
-    `axes_named` is false where x and y were taken by position. `columns` maps x, y, z, sigma and id to a column's
+    `negated` lists the axes (0 for x, 1 for y) that the file counts west or south.
+    `columns` maps x, y, z, sigma and id to a column's
     name, or to its 1-based number where it has none. `bounds` are in the file's own coordinates.
     """
 
@@ -40,7 +41,7 @@ class SourceInfo:
     columns: dict[str, str | int] = field(default_factory=dict)
     crs: str | None = None
     geographic: bool = False
-    axes_named: bool = True
+    negated: list[int] = field(default_factory=list)
     is_depth: bool = False
     z_unit: str | None = None
     points: int = 0

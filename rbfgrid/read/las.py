@@ -47,9 +47,11 @@ class LasReader:
         if self.sigma and self.sigma not in dimensions:
             raise RbfgridError(f"it has no dimension {self.sigma!r}; --sigma-column can be {', '.join(dimensions)}")
         if settings.columns:
-            notes.warn("option_ignored", f"{info.name}: --columns does not apply to LAS and LAZ files.")
+            notes.warn("option_ignored", f"{info.name}: --columns does not apply to LAS and LAZ files")
         info.crs = crs.to_wkt() if crs else info.crs
-        info.columns = {"x": "X", "y": "Y", "z": "Z"} | ({"sigma": self.sigma} if self.sigma else {})
+        info.columns = {"x": "X", "y": "Y", "z": "Z"}
+        if self.sigma:
+            info.columns["sigma"] = self.sigma
         info.dialect |= {"version": str(header.version), "classes": settings.classes}
         self.classes = parse_classes(settings.classes) if settings.classes else self._default_classes(notes)
 
@@ -67,12 +69,12 @@ class LasReader:
     def _default_classes(self, notes: Notes) -> list[int]:
         if any((np.asarray(records.classification) == GROUND).any() for records in self._records()):
             self.info.dialect["classes"] = str(GROUND)
-            notes.tell("las_classes", f"{self.info.name}: only ground points (class 2) are read; see --classes.")
+            notes.tell("las_classes", f"{self.info.name}: only ground points (class 2) are read; see --classes")
             return [GROUND]
         self.info.dialect["classes"] = "all but noise"
         notes.warn(
             "las_no_ground",
-            f"{self.info.name}: no point is classed as ground, so all but noise are read, trees and buildings too.",
+            f"{self.info.name}: no point is classed as ground, so all but noise are read, trees and buildings too",
         )
         return [number for number in range(256) if number not in NOISE]
 

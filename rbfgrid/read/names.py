@@ -9,29 +9,33 @@ from rbfgrid.geo.units import find_unit
 
 # For each role, words from the most telling to the least. Accents are dropped before a name is looked up.
 _VOCABULARY = {
-    "lon": "longitude lon long lng longitud longitudine laenge lange laengengrad langengrad lengtegraad lengdegrad "
-    "dlugosc boylam долгота 经度 経度 경도",
-    "lat": "latitude lat latitud latitudine breite breitengrad breedtegraad breddegrad szerokosc enlem широта 纬度 "
-    "緯度 위도",
-    "east": "easting eastings east rechtswert rechts ostwert ost est este leste oost øst ita wschod восток 东坐标 东 rw e",
-    "north": "northing northings north hochwert hoch nordwert nord norte noord norr pohjoinen polnoc север 北坐标 北 hw n",
+    "lon": """longitude lon long lng longtitude longitud longitudine laenge lange laengengrad langengrad lengtegraad
+        lengdegrad dlugosc boylam долгота 经度 経度 경도""",
+    "lat": """latitude lat lattitude latitud latitudine breite breitengrad breedtegraad breddegrad szerokosc enlem
+        широта 纬度 緯度 위도""",
+    "east": """easting eastings east rechtswert rechts ostwert ost est este leste oost øst ita wschod восток
+        东坐标 东 rw e""",
+    "north": """northing northings north hochwert hoch nordwert nord norte noord norr pohjoinen polnoc север
+        北坐标 北 hw n""",
     "x": "x",
     "y": "y",
-    "height": "z elevation elev ele elv height hoehe hohe rl altitude alt altitud altura cota cote quota elevacion "
-    "elevacao altitudine hauteur hoogte hojd høyde højde hoyde kote korkeus wysokosc rzedna vyska magassag kot "
-    "yukseklik высота отметка 高程 标高 標高 표고 gelandehohe gelaendehoehe level niveau nivel hgt ht el h topo dem dtm "
-    "msl nap ngf nhn",
-    "depth": "depth depths tiefe wassertiefe profondeur profundidad profundidade profondita diepte djup dybde syvyys "
-    "glebokosc hloubka derinlik глубина 水深 深度 sounding dep dpt",
-    "id": "id pointid point pt pnt pid name number no nr num punkt punktnummer punktnr pktnr pkt pnr punto ponto "
-    "matricule station stn label fid objectid index sample p номер имя 点名 点号",
+    "height": """z elevation elev ele elv height hoehe hohe rl altitude alt altitud altura cota cote quota elevacion
+        elevacao altitudine hauteur hoogte hojd høyde højde hoyde kote korkeus wysokosc rzedna vyska magassag kot
+        yukseklik высота отметка 高程 标高 標高 표고 gelandehohe gelaendehoehe level niveau nivel hgt ht el h
+        topo dem dtm msl nap ngf nhn""",
+    "depth": """depth depths tiefe wassertiefe profondeur profundidad profundidade profondita diepte djup dybde
+        syvyys glebokosc hloubka derinlik глубина 水深 深度 sounding dep dpt""",
+    "id": """id pointid point pt pnt pid name number no nr num punkt punktnummer punktnr pktnr pkt pnr punto ponto
+        matricule station stn label fid objectid index sample p номер имя 点名 点号""",
 }
+PAIRS = (("east", "north"), ("x", "y"), ("lon", "lat"))
+POSITIONS = tuple(role for pair in PAIRS for role in pair)
 _WORDS = {word: (role, rank) for role, words in _VOCABULARY.items() for rank, word in enumerate(words.split())}
 # Words that make a column something about a coordinate, and not the coordinate.
 _OTHER = re.compile(
     r"rmse?|sd|std|stdev|stddev|dev|sigma|err|error|acc|accuracy|prec|precision|unc|uncertainty|var|variance|residual|"
     r"delta|diff|offset|antenna|ant|instrument|rod|pole|target|prism|reflector|base|geoid|undulation|separation|"
-    r"velocity|vel|speed|normal|scale|ref|dir|hemisphere|quality|flag|unit|units|angle|dist|distance|time|date|of|"
+    r"velocity|vel|speed|normal|scale|ref|dir|hemisphere|quality|flag|unit|units|angle|dist|distance|time|date|"
     r"timestamp|code|intensity|class|classification|temp|temperature|heading|count|dop|pdop|hdop|vdop|zone|epsg"
 )
 _FILLER = re.compile(r"coord\w*|koord\w*|pos|position|point|pt|utm|grid|map|local|wert|value|val|dd|deg\w*|dec\w*|\d+")
@@ -43,11 +47,15 @@ _SHORT = 3  # a word of fewer letters could be an initial or a unit, so it count
 
 @dataclass(frozen=True)
 class Meaning:
-    """A column's role (a key of the vocabulary, "other" or None), and how well the name fits it: lower is better."""
+    """A column's role (a key of the vocabulary, "other" or None), and how well the name fits it: lower is better.
+
+    `reverse` is true for a longitude counted west, or a latitude counted south.
+    """
 
     role: str | None = None
     rank: tuple[int, int] = (0, 0)
     unit: str | None = None
+    reverse: bool = False
 
 
 def _words(name: str) -> list[str]:
@@ -88,13 +96,13 @@ def meaning(name: str) -> Meaning:
     role, rank = min(found, key=lambda entry: (order.index(entry[0]), entry[1]))
     extra = sum(word not in _WORDS and not find_unit(word) for word in core)
     extra += 2 * any(word.startswith("ellips") for word in every)
-    return Meaning(role, (extra, rank), _unit(every))
-
-
-PAIRS = (("east", "north"), ("x", "y"), ("lon", "lat"))
+    reverse = bool({"lon": {"w", "west"}, "lat": {"s", "south"}}.get(role, set()) & set(every))
+    return Meaning(role, (extra, rank), _unit(every), reverse and not {"e", "n", "east", "north"} & set(every))
 
 
 def names_positions(names: list[str]) -> bool:
-    """Whether a row names both coordinates of a position."""
+    """Whether a row names both coordinates of a position, and is not a title such as North East Quarry."""
     roles = {meaning(name).role for name in names}
+    if {"north", "east"} <= {name.lower() for name in names} and not roles & {"height", "depth"}:
+        return False
     return bool(roles & {pair[0] for pair in PAIRS}) and bool(roles & {pair[1] for pair in PAIRS})

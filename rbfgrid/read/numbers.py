@@ -13,7 +13,8 @@ MISSING = (
 )
 _MISSING = frozenset(word.lower() for word in MISSING)
 _SIGNS = str.maketrans(
-    dict.fromkeys("−–‐‑‒－", "-")
+    {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+    | dict.fromkeys("−–‐‑‒", "-")
     | dict.fromkeys("\u00a0\u202f\u2009\u2007\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f")
     | dict.fromkeys("’′´‘`", "'")
@@ -22,20 +23,24 @@ _SIGNS = str.maketrans(
 )
 _LONGEST = 64  # characters; nothing longer is a number, and the patterns below stay quick
 _WRAPPING = re.compile(r"""^=?"(.*)"$|^'(.*?)'?$|^(.*?\d) ?(?:m|ft|;|\s#.*)$""")
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # a spreadsheet's (1.5), and a ledger's 1.5-
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ '.,])(?:\d{2,3}\2)*\d{3})(?:(?!\2)[.,](\d*))?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: just over one, or over a thousand
 _PART = r"(\d+(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"([NSEW])? *([-+])? *{_PART}(?:(?: *(?:°|d|deg|:|-) *| +){_PART}(?:(?: *['m:-] *| +){_PART} *(?:\"|''|s)?| *['m])?"
-    r"| *(?:°|deg))? *([NSEWnew])?"
-)
+_SECONDS = rf"""(?: *['m:-] *| +){_PART} *(?:"|''|s)?"""
+_MINUTES = rf"(?: *(?:°|d|deg|:|-) *| +){_PART}(?:{_SECONDS}| *['m])?"
+_ANGLE = re.compile(rf"([NSEW])? *([-+])? *{_PART}(?:{_MINUTES}| *(?:°|deg))? *([NSEWnew])?")
 
 
 def tidy(cell: str) -> str:
     """A cell without padding, spreadsheet quoting, a unit or typographic signs."""
     cell = (cell if cell.isascii() else cell.translate(_SIGNS)).strip(" \t\f\v\0\x1a")
-    wrapped = _WRAPPING.match(cell) if len(cell) <= _LONGEST else None
+    if len(cell) > _LONGEST:
+        return cell
+    if negative := _ACCOUNTING.fullmatch(cell):
+        return f"-{negative[1] or negative[2]}"
+    wrapped = _WRAPPING.match(cell)
     return wrapped[wrapped.lastindex or 0].strip() if wrapped else cell
 
 
@@ -74,7 +79,7 @@ def parse_angle(cell: str) -> float | None:
 
 
 def hemisphere_axis(cell: str) -> str | None:
-    """ "x" for a cell that starts or ends with E or W, "y" for N or S."""
+    """The axis of a cell that starts or ends with a hemisphere letter: x for E or W, y for N or S."""
     cell = tidy(cell)
     ends = {cell[:1], cell[-1:]}
     return "x" if ends & {"E", "W"} else "y" if ends & {"N", "S"} else None
@@ -90,6 +95,17 @@ def parse_any(cell: str) -> float | None:
         cell = tidy(cell)
         return parse_angle(cell) if "°" in cell or "." in cell or "," in cell or cell[-1:] in "NSEW'\"" else None
     return value if math.isfinite(value) and "_" not in cell else None
+
+
+def numbers_in(cells: Sequence[str]) -> list[str]:
+    """The numbers in a row if it could be a point, with a value missing or not; else none."""
+    cells = cells[:100]
+    numbers = [cell for cell in cells if parse_any(cell) is not None]
+    if len(numbers) < 3:  # 52 20 32 and 52:20:32 are angles only where a row would be nothing without them
+        numbers += [
+            cell for cell in cells if cell not in numbers and re.search(r"\d[ :]\d", cell) and parse_angle(cell)
+        ]
+    return numbers if len(numbers) >= 3 or (len(numbers) == 2 and any(map(is_missing, cells))) else []
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,20 @@ import numpy as np
 
 from rbfgrid.read.cells import BLANKS, Splitter, is_comment
 from rbfgrid.read.columns import Choice
-from rbfgrid.read.numbers import Notation, tidy
-from rbfgrid.read.rows import MISALIGNED, TEXT, TOO_SHORT, UNREADABLE, Rows
+from rbfgrid.read.names import PAIRS, POSITIONS, meaning, names_positions
+from rbfgrid.read.numbers import Notation, numbers_in, tidy
+from rbfgrid.read.rows import MISALIGNED, OTHER_HEADER, TEXT, TOO_SHORT, UNREADABLE, Rows
 
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|mittelwert|moyenne|minimum|maximum)\b", re.IGNORECASE)
+_RULE = re.compile(r"(?=.*(---|===|___))[-=_+|:,;\s]+")
 _IGNORED = ""
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Whether a row is mostly names, a position's among them, and not a sentence that mentions x and y."""
+    cells = [cell for cell in cells[:100] if cell.strip()]
+    known = sum(meaning(cell).role is not None for cell in cells)
+    return known >= max(3, 0.6 * len(cells)) and names_positions(cells) and not numbers_in(cells)
 
 
 @dataclass(frozen=True)
@@ -72,8 +81,16 @@ class RowParser:
 
     def _fault(self, line: str, cells: list[str], row: list[float | None]) -> str | None:
         """Why an irregular line is no point; None if it is one after all."""
-        if is_comment(line) or not any(map(tidy, cells)) or line.strip("\ufeff \t") in self.heading:
+        if (
+            is_comment(line)
+            or not any(map(tidy, cells))
+            or _RULE.fullmatch(line)
+            or line.strip("\ufeff \t") in self.heading
+        ):
             return _IGNORED
+        if None in row[:2] and len(cells) > max(self.choice.numbers) and _is_header(cells):
+            x, y, z = (meaning(cells[column]).role for column in self.choice.numbers[:3])
+            return _IGNORED if (x, y) in PAIRS and z not in (*POSITIONS, "id") else OTHER_HEADER
         if _SUMMARY.match(line) and (None in row or not any(map(str.isdigit, cells[0]))):
             return TEXT
         if None not in row:

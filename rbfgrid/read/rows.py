@@ -17,6 +17,7 @@ TOO_SHORT = "too_few_columns"
 MISALIGNED = "columns_misaligned"
 TEXT = "text"
 ABOVE_HEADER = "above_header"
+OTHER_HEADER = "other_header"
 NOT_A_POINT = "not_a_point"
 FILTERED = "class_not_selected"
 

@@ -48,7 +48,7 @@ def _choose(sheets: dict[str, Any], layer: str | None, info: SourceInfo, notes: 
     filled = [name for name, count in counts.items() if count and count >= 0.1 * max(counts.values())]
     name, *others = sorted(filled, key=lambda name: sheets[name].sheet_state != "visible") or sheets
     if filled and others:
-        notes.warn("sheet", f"{info.name}: sheet {name!r} is read, not {', '.join(others)}; --layer chooses otherwise.")
+        notes.warn("sheet", f"{info.name}: sheet {name!r} is read, not {', '.join(others)}; --layer chooses otherwise")
     return name
 
 

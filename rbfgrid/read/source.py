@@ -105,7 +105,7 @@ class Source:
         return without(self._screen.no_data(rows.values[2]), reasons.NO_DATA)
 
     def _points(self, rows: Rows) -> Points:
-        x, y, z, *rest = rows.values
+        x, y, z, *rest = (-column if axis in self.info.negated else column for axis, column in enumerate(rows.values))
         scale, sigma = self.settings.z_scale, None
         if rest:
             if (negative := np.flatnonzero(rest[0] < 0)).size:
@@ -149,12 +149,10 @@ class Source:
                 f"{faults:,} of {info.points + info.rows_skipped:,} rows cannot be read: {account}. {advice}"
             )
         if account:
-            self.notes.warn("rows_skipped", f"{info.name}: rows were skipped: {account}.")
+            self.notes.warn("rows_skipped", f"{info.name}: rows were skipped: {account}")
         if info.is_depth and self.settings.z_scale > 0 and info.z_range:
             name = f"{info.name}: {info.columns['z']!r}"
             if sum(info.z_range) >= 0:
-                self.notes.tell("depth", f"{name} is a depth, positive down; --z-scale -1 makes it a height.")
+                self.notes.tell("depth", f"{name} is a depth, positive down; --z-scale -1 makes it a height")
             else:
-                self.notes.tell(
-                    "depth", f"{name} is mostly negative, so it is a height already, and not positive down."
-                )
+                self.notes.tell("depth", f"{name} is mostly negative, so it is a height already, and not positive down")

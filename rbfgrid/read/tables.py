@@ -15,6 +15,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.read.block_parser import arrow_floats
 from rbfgrid.read.columns import Table, choose_columns
 from rbfgrid.read.info import SourceInfo
+from rbfgrid.read.lines import decode
 from rbfgrid.read.numbers import Notation, detect_notations
 from rbfgrid.read.rows import NOT_A_POINT, UNREADABLE, Rows
 from rbfgrid.read.storage import Stored, foreign_errors
@@ -80,6 +81,8 @@ def _choose_layer(path: Any, wanted: str | None) -> str:
 def _texts(column: Any) -> list[str]:
     if isinstance(column, np.ndarray):
         return [repr(value) for value in column.tolist()]
+    if pyarrow.types.is_string(column.type):  # which GDAL passes on in whatever encoding it found
+        return [decode(value or b"", "utf-8") for value in column.view(pyarrow.binary()).to_pylist()]
     return ["" if value is None else str(value) for value in column.to_pylist()]
 
 

@@ -16,7 +16,7 @@ from rbfgrid.read.info import SourceInfo
 from rbfgrid.read.lines import decode, line_end, narrow_encoding, whole_lines
 from rbfgrid.read.numbers import detect_notations, parse_any
 from rbfgrid.read.row_parser import RowParser
-from rbfgrid.read.rows import ABOVE_HEADER, TEXT, Rows
+from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, Rows
 from rbfgrid.settings import ReadSettings
 
 SNIFF_BYTES = 2**18
@@ -75,13 +75,13 @@ class TextReader:
             self.notes.warn(
                 "decimal_mark",
                 f"{self.info.name}: {guessed} is read as {guessed.replace(',', '.')}, though the mark could also "
-                "separate thousands; --decimal settles it.",
+                "separate thousands; --decimal settles it",
             )
         if dialect.header is not None and is_comment(lines[dialect.header]) and not settings.columns:
             self.notes.tell(
                 "header_in_comment",
                 f"{self.info.name}: the comment on line {dialect.header + 1} is taken to name the columns: "
-                f"{', '.join(table.names[:10])}.",
+                f"{', '.join(table.names[:10])}",
             )
         usual = [row for row in table.rows if len(row) == dialect.usual_width]
         fractional = tuple(
@@ -113,10 +113,15 @@ class TextReader:
         above = np.array(self.dialect.above, np.int64) + 1
         for block, count in parsed:
             rows, line = block.shifted(line), line + count
+            if OTHER_HEADER in rows.rejected:
+                raise RbfgridError(
+                    f"line {rows.rejected[OTHER_HEADER].min()} is a second header, with its columns in another order; "
+                    "split the file there, and give both parts"
+                )
             prose = np.concatenate([prose, rows.rejected.pop(TEXT, prose[:0])])
             inside = (prose < rows.lines.max(initial=0)) | (len(prose) > MAX_FOOTER_LINES)
             rows.rejected |= {TEXT: prose[inside], ABOVE_HEADER: above}
             prose, above = prose[~inside], above[:0]
             yield rows
         if len(prose):
-            self.notes.tell("footer", f"{self.info.name}: the text from line {prose[0]} on is taken as a footer.")
+            self.notes.tell("footer", f"{self.info.name}: the text from line {prose[0]} on is taken as a footer")

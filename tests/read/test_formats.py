@@ -74,11 +74,13 @@ REFUSED = {
     "binary file": bytes(range(256)),
     "is a raster": b"ncols 3\nnrows 1\n1 2 3\n",
     "is a mesh": b"ply\nformat ascii 1.0\n",
+    "an NMEA log": b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\n",
+    "a matrix of heights": b"80.5 81.5 " * 10,
     "cut short": gzip.compress(TEXT)[:-12],
     "this has 2": zipped({"a.csv": TEXT, "b.csv": TEXT}),
     "a line is longer": b"1," * 2**20,
     "20,000 columns": b"1," * 20_001,
-    "as Parquet": b"PAR1 and no more",
+    "as Parquet": b"PAR1\x15 and no more",
     "as a vector layer": b'{"type": "Feat',
     "as an Excel workbook": zipped({"xl/workbook.xml": "<"}),
 }
@@ -136,7 +138,7 @@ def test_las_without_ground_gives_all_but_noise(tmp_path):
 def test_las_without_the_extra_names_the_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "laspy", None)
     with pytest.raises(RbfgridError, match=r"pip install 'rbfgrid\[las\]'"):
-        read(tmp_path / "p.las", b"LASF")
+        read(tmp_path / "p.las", b"LASF" + bytes(20) + b"\x01")
 
 
 def test_parquet_by_names_with_nulls_and_text(tmp_path):

@@ -37,10 +37,21 @@ def test_a_skipped_row_is_counted_with_its_reason_and_line(tmp_path, row, reason
 
 def test_what_is_not_a_row_is_not_counted(tmp_path):
     text = survey(
-        "", ",,", "# note", "> 7", "x,y,z", "\ufeffx,y,z", end=["", "Total points: 30", "Mean,,14.75", "\x1a"]
+        "",
+        "---,---,---",
+        "# note",
+        "> 7",
+        "E,N,Height",
+        "\ufeffx,y,z",
+        end=["", "Total points: 30", "Mean,,14.75", "\x1a"],
     )
     found = read(tmp_path / "p.csv", text, strict=True)
     assert (found.info.points, found.info.rows_skipped) == (30, 0) and "line 39" in found.said["footer"]
+
+
+def test_a_second_header_in_another_order_is_refused(tmp_path):
+    with pytest.raises(RbfgridError, match="line 12 is a second header"):
+        read(tmp_path / "p.csv", survey("Northing,Easting,Height"))
 
 
 def test_a_row_of_averages_is_no_point(tmp_path):
@@ -70,6 +81,12 @@ def test_a_long_wait_for_a_fix_is_no_error(tmp_path):
     assert (found.info.points, found.info.skipped["no_fix"].count, found.lines[0]) == (30, 300_000, 300_001)
 
 
+@pytest.mark.parametrize(("heading", "gap"), [("", "NaN"), ("x,y,z\n", ""), ("", "-9999")])
+def test_a_raster_dump_may_begin_with_no_data(tmp_path, heading, gap):
+    text = heading + "".join(f"{n % 500}.5,{n // 500}.5,{gap}\n" for n in range(200_000)) + "\n".join(GOOD)
+    assert read(tmp_path / "p.csv", text).info.points == 30
+
+
 def test_a_large_share_of_unreadable_rows_is_an_error(tmp_path):
     with pytest.raises(RbfgridError, match=r"15 of 45 rows cannot be read.*lines 12, 13.*--missing"):
         read(tmp_path / "p.csv", survey(*["510.5,4001.5,dry"] * 15))
@@ -85,6 +102,7 @@ def test_a_large_share_of_unreadable_rows_is_an_error(tmp_path):
         ('x,y,z\n"500,000.12","4,100,000","1,002"\n', (500000.12, 4100000, 1002)),
         ("x;y;z\n500.000,12;4.100.000,5;1.002\n", (500000.12, 4100000.5, 1002)),
         ("x;y;z\n2'600'000.5;1 200 000,5;−1,5E+02\n", (2600000.5, 1200000.5, -150)),
+        ("(12.5),３４．５,0.75-\n", (-12.5, 34.5, -0.75)),
         ("5.0D+05 +4.1e6 –.5\n", (500000, 4100000, -0.5)),
     ],
 )
