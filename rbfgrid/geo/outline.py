@@ -76,6 +76,10 @@ class Outline:
         return 2e-3 * math.dist(self.bounds[:2], self.bounds[2:])
 
     @cached_property
+    def parts(self) -> list["Outline"]:
+        return [Outline(polygon) for polygon in shapely.get_parts(self.area)]
+
+    @cached_property
     def rings(self) -> Any:
         """Every ring, running with the area on its left."""
         return shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self.area)))
@@ -107,7 +111,7 @@ class Outline:
         return segments
 
     def at_height(self, z: float | Callable[[Floats, Floats], Floats]) -> "Outline":
-        """This outline at one height, or at heights given by a function of x and y, which gets vertices to follow it."""
+        """This outline at one height, or with enough vertices to follow the heights of a function of x and y."""
         flat = shapely.force_2d(self.area)
         if not callable(z):
             return Outline(shapely.force_3d(flat, z))
@@ -136,8 +140,16 @@ class Outline:
         kept[row, column] = self.covers(grid.xs[column], grid.ys[row])
         return kept
 
+    def cut(self, shapes: Any) -> Any:
+        """What lies inside of each of an array of shapely geometries."""
+        crossing = ~self._ask(shapely.contains_properly, shapes)
+        inside = shapes.copy()
+        with _geos:
+            inside[crossing] = shapely.intersection(shapes[crossing], self.area)
+        return inside
+
     def as_json(self) -> dict[str, Any]:
-        parts, heights = int(shapely.get_num_geometries(self.area)), self.segments[..., 2]
+        parts, heights = len(self.parts), self.segments[..., 2]
         z_range = [float(heights.min()), float(heights.max())] if np.isfinite(heights).all() else None
         return {"area": self.area.area, "parts": parts, "holes": len(self.rings) - parts, "z_range": z_range}
 

@@ -16,10 +16,10 @@ from rbfgrid.methods.base import Method
 from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.points import Points
-from rbfgrid.read.geometry import Site, Layer, area_of, check_heights, read_layers, read_lines
+from rbfgrid.read.geometry import Layer, Site, area_of, check_heights, read_layers, read_lines
 from rbfgrid.settings import Settings
 
-# A cell centre exactly on a fault would see both sides or neither. Moved by this much, no drawn fault passes through one.
+# A cell centre exactly on a fault would see both sides or neither. Moved by this, no fault passes through one.
 _FAULT_NUDGE = (math.pi * 1e-6, math.e * 1e-6)
 _TOUCH = 1e-3  # a point this near a line is on it; less where the whole survey is tiny
 

@@ -16,8 +16,8 @@ from rbfgrid.geo.outline import Outline
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.bspline import Spline, quasi_interpolate
 
-_KNOTS_A_WIDTH = 32
-_MOST_KNOTS = 400_000
+_KNOTS_A_WIDTH = 24
+_MOST_KNOTS = 250_000
 _BAND = 3  # knots from the outline within which the exact function counts
 
 
@@ -32,7 +32,7 @@ def intersection(first: Floats, second: Floats) -> Floats:
 
 
 class BoundaryWeight:
-    """Gives w and G of an outline. w rises from 0 on it to 1 at the distance `width` inside, and is negative outside."""
+    """w and G of an outline. w rises from 0 on it to 1 at the distance `width` inside, and is negative outside."""
 
     def __init__(self, outline: Outline, width: float, knot_spacing: float | None = None) -> None:
         west, south, east, north = outline.bounds

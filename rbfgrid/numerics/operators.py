@@ -88,7 +88,7 @@ class Functionals:
 def kernel_matrix(kernel: Kernel, rows: Functionals, columns: Functionals) -> Floats:
     """Each of `rows` applied to the first argument of K(x, y), and each of `columns` to the second.
 
-    With e = x - y in d dimensions, grad K = F' e and Laplace K = d F' + 2 t F'' = H(t). A derivative in y flips the sign.
+    With e = x - y in d dimensions, grad K = F' e and Laplace K = d F' + 2 t F'' = H(t). Derivatives in y flip signs.
     """
     dimension = rows.at.shape[-1]
     gaps = [rows.at[..., :, None, axis] - columns.at[..., None, :, axis] for axis in range(dimension)]

@@ -13,7 +13,7 @@ from rbfgrid.numerics.operators import Functionals, Kernel, kernel_matrix, monom
 class LocalBasis:
     """A kernel on each node of a stencil, and a polynomial tail of `degree` (-1 for none).
 
-    `nodes` has the shape (..., size, dimension) and lies about the origin, about 1 apart; leading axes run over stencils.
+    `nodes` lie around the origin, about 1 apart, in the shape (..., size, dimension); leading axes count stencils.
     """
 
     kernel: Kernel
@@ -26,7 +26,7 @@ class LocalBasis:
 
     def weights(self, rows: Functionals, nodes: Floats) -> Floats:
         """For each of `rows`, the weights that give it from the values at the nodes: M [w; *] = [L b; L p]."""
-        solved = np.linalg.solve(self._system(nodes), self.measure(rows, nodes).swapaxes(-1, -2))
+        solved = _solve(self._system(nodes), self.measure(rows, nodes).swapaxes(-1, -2))
         return solved.swapaxes(-1, -2)[..., : nodes.shape[-2]]
 
     def coefficients(self, values: Floats, nodes: Floats) -> Floats:
@@ -34,7 +34,7 @@ class LocalBasis:
         system = self._system(nodes)
         right = np.zeros(system.shape[:-1])
         right[..., : nodes.shape[-2]] = values
-        return np.linalg.solve(system, right[..., None])[..., 0]
+        return _solve(system, right[..., None])[..., 0]
 
     def _system(self, nodes: Floats) -> Floats:
         top = self.measure(Functionals.of(nodes, value=1.0), nodes)
@@ -47,6 +47,10 @@ class LocalBasis:
         slack = [min(10.0 ** (4 * sum(powers) - 18), 1e-6) for powers in monomials(nodes.shape[-1], self.degree)]
         system[..., size:, size:] = -np.diag(slack)
         return system
+
+
+def _solve(systems: Floats, right: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(systems, right), np.float64)
 
 
 @cache

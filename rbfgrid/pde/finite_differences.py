@@ -1,14 +1,17 @@
 """RBF-FD: each equation is a stencil on the nearest nodes, so the system is sparse."""
 
+from typing import Any
+
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.operators import Functionals, Kernel
 from rbfgrid.numerics.stencils import LocalBasis
+from rbfgrid.pde.balance import balance_laplacian
+from rbfgrid.pde.nodes import near_corners
 from rbfgrid.pde.problem import Nodes, Problem, in_batches
 
 _BLENDED = 4  # local interpolants that meet at a position
@@ -22,8 +25,7 @@ class FiniteDifferences:
         self._tree, self._size = KDTree(self._centres), min(size, len(self._centres))
         self._basis = LocalBasis(Kernel(kernel.name, kernel.epsilon * self._unit if kernel.has_shape else 1.0), degree)
         self._stencils: Ints = self._tree.query(self._centres, self._size)[1]
-        rows, values = problem.system(nodes)
-        heights = self._solve(rows, values - problem.of_plane(rows))
+        heights = _solve(*self._equations(nodes))
         self._coefficients = in_batches(
             lambda part: self._basis.coefficients(heights[self._stencils[part]], self._offsets(part)), len(heights), 200
         )
@@ -31,7 +33,23 @@ class FiniteDifferences:
     def measure(self, rows: Functionals) -> Floats:
         return in_batches(lambda part: self._blend(rows[part]), len(rows), 2000) + self._problem.of_plane(rows)
 
-    def _solve(self, rows: Functionals, values: Floats) -> Floats:
+    def _equations(self, nodes: Nodes) -> tuple[Any, Floats]:
+        """The sparse matrix and its right side, for the heights above the outline's plane."""
+        problem = self._problem
+        rows, values = problem.system(nodes)
+        balanced = np.flatnonzero((rows.value == 0) & near_corners(nodes, rows.at))
+        if not len(balanced):
+            return self._stencil_matrix(rows), values - problem.of_plane(rows)
+        # These rows, on the edge too, take the differential equation: the Laplacian from the balance, the rest as ever.
+        equation, values[balanced] = problem.equation(rows.at[balanced])
+        rows.gradient[balanced], rows.laplacian[balanced] = equation.gradient, 0
+        real = self._centres[: len(self._centres) - len(nodes.ghosts)]
+        laplacian = balance_laplacian(problem.outline, real, balanced, self._unit)
+        laplacian.resize((len(rows),) * 2)
+        values += laplacian @ problem.outline.on_plane(*self._centres.T)
+        return self._stencil_matrix(rows) - laplacian, values - problem.of_plane(rows)
+
+    def _stencil_matrix(self, rows: Functionals) -> Any:
         node = self._tree.query(rows.at)[1]
         weights = in_batches(
             lambda part: self._basis.weights(self._local(rows[part], node[part]), self._offsets(node[part]))[:, 0],
@@ -39,16 +57,8 @@ class FiniteDifferences:
             200,
         )
         weights[rows.value != 0] = np.eye(1, self._size)  # a fixed height, free of rounding
-        scale = np.abs(weights).max(axis=1)
         starts = np.arange(0, weights.size + 1, self._size)
-        matrix = csr_array(((weights / scale[:, None]).ravel(), self._stencils[node].ravel(), starts), (len(rows),) * 2)
-        matrix.eliminate_zeros()
-        try:
-            # The pattern is nearly symmetric and the diagonal strong: keeping to it saves most of the fill.
-            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-        except RuntimeError as error:
-            raise RbfgridError("the system of equations is singular; try another --node-count or --nodes") from error
-        return factors.solve(values / scale)
+        return csr_array((weights.ravel(), self._stencils[node].ravel(), starts), (len(rows),) * 2)
 
     def _blend(self, rows: Functionals) -> Floats:
         """Weights ((R - d) / d)^2, R being the distance of the first node left out, make the blend continuous."""
@@ -69,3 +79,15 @@ class FiniteDifferences:
         """Each row alone, in the frame of `_offsets`."""
         at = (rows.at - self._centres[node]) / self._unit
         return Functionals(at, rows.value, rows.gradient / self._unit, rows.laplacian / self._unit**2)[:, None]
+
+
+def _solve(matrix: Any, values: Floats) -> Floats:
+    scale = 1 / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)
+    matrix = (diags_array(scale) @ matrix).tocsc()
+    matrix.eliminate_zeros()
+    try:
+        # The pattern is nearly symmetric and the diagonal strong: keeping to it saves most of the fill.
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+    return factors.solve(values * scale)

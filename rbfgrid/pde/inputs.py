@@ -50,10 +50,13 @@ class Given:
 
 
 def read_problem(
-    given: Given, settings: Settings, notes: Notes, target: str | None
+    given: Given, settings: Settings, notes: Notes, target: str | None, middle: float | None
 ) -> tuple[Problem, Projection, dict[str, Any]]:
-    """The problem in a planar frame, that frame, and the report's account of the input."""
-    outline, projection = _read_boundary(settings, notes, target)
+    """The problem in a planar frame, that frame, and the report's account of the input.
+
+    `target` is the CRS of `--like`, and `middle` the middle x of a grid that is given.
+    """
+    outline, projection = _read_boundary(settings, notes, target, middle)
     site = Site(projection.planar_crs, outline.bounds, projection.source_crs)
     points, counts = _read_points(given.points, settings, outline, site, notes) if given.points else (None, {})
     source = _raster_field(given.source, site) if given.constant is None else given.constant
@@ -68,7 +71,9 @@ def read_problem(
     return Problem(outline, source, no_flow=no_flow, points=points), projection, account
 
 
-def _read_boundary(settings: Settings, notes: Notes, target: str | None) -> tuple[Outline, Projection]:
+def _read_boundary(
+    settings: Settings, notes: Notes, target: str | None, middle: float | None
+) -> tuple[Outline, Projection]:
     assert settings.boundary
     layers = read_layers(settings.boundary, "--boundary", notes, prefer_polygons=True)
     first = layers[0]
@@ -77,7 +82,7 @@ def _read_boundary(settings: Settings, notes: Notes, target: str | None) -> tupl
     x, y = shapely.get_coordinates(first.shapes).T
     vertices = Points(x, y, np.zeros(len(x)), source=np.arange(1, len(x) + 1))
     info.count(vertices)
-    projection = plan_projection(vertices, [info], settings, notes, target)
+    projection = plan_projection(vertices, [info], settings, notes, target, middle)
     layers = [
         replace(layer, crs=projection.source_crs if layer.crs == first.crs else layer.crs, crs_is_default=False)
         for layer in layers

@@ -14,10 +14,14 @@ from rbfgrid.geo.lines import NearestSegment, lengths, segments_of
 from rbfgrid.geo.outline import Outline
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.pde.problem import Edge, Nodes, Problem
+from rbfgrid.pde.scheme import Scheme
 from rbfgrid.points import Points
 
 CLEARANCE = 0.45  # spacings that keep any two nodes apart
 _CORNER = math.radians(20)  # a sharper turn gets a node of its own
+_BEND = math.radians(6)  # within one spacing; a no-flow edge that turns by more is rough
+_CORNER_REACH = 10.3  # spacings
+_STENCIL_REACH = 5  # spacings: a stencil would take in the far side of a narrower gap, or its ghosts
 _BATCH = 500_000
 
 
@@ -27,17 +31,29 @@ def spacing_for(outline: Outline, count: int) -> float:
     return (quarter + math.sqrt(quarter**2 + (count - 1) * outline.area.area)) / (count - 1)
 
 
-def edge_nodes(problem: Problem, spacing: float, on_boundary: bool) -> Nodes:
+def edge_nodes(problem: Problem, scheme: Scheme) -> Nodes:
     """Every node but the inner ones."""
+    spacing = spacing_for(problem.outline, scheme.count)
     pins = _pins(problem.points, CLEARANCE * spacing)
     edge = trace_edge(problem, spacing)
+    rough = edge.at[edge.rough | edge.free & facing_gaps(problem.outline, edge, _STENCIL_REACH * spacing)]
     edge = edge[np.argsort(edge.free, kind="stable")]  # of two nodes that crowd each other, a height is worth more
     edge = edge[apart(edge.at, CLEARANCE * spacing, pins[:, :2])]
     _check_anchored(problem.outline, np.concatenate([edge.at[~edge.free], pins[:, :2]]), spacing)
     ghosts = edge.at + spacing * edge.normals
-    doubled = (edge.free | on_boundary) & ~problem.outline.covers(*ghosts.T)
+    doubled = (edge.free | scheme.equation_on_boundary) & ~problem.outline.covers(*ghosts.T)
     doubled[doubled] = apart(ghosts[doubled], CLEARANCE * spacing, edge.at)
-    return Nodes(np.empty((0, 2)), edge, pins, doubled, ghosts[doubled], spacing)
+    corners = np.concatenate([rough, edge.at[edge.free & ~doubled]])
+    nodes = Nodes(np.empty((0, 2)), edge, pins, doubled, ghosts[doubled], spacing, corners)
+    if scheme.is_dense:
+        return nodes
+    doubled &= ~near_corners(nodes, edge.at)
+    return replace(nodes, doubled=doubled, ghosts=ghosts[doubled])
+
+
+def near_corners(nodes: Nodes, at: Floats) -> Flags:
+    """Whether the solution at each position is too rough for a stencil."""
+    return np.isfinite(KDTree(nodes.corners).query(at, distance_upper_bound=_CORNER_REACH * nodes.spacing)[0])
 
 
 def with_inner(nodes: Nodes, candidates: Floats) -> Nodes:
@@ -58,25 +74,28 @@ def apart(candidates: Floats, distance: float, taken: Floats) -> Flags:
 
 def lattice(outline: Outline, spacing: float) -> Floats:
     """The nodes of a square lattice that lie well inside."""
-    west, south, east, north = outline.bounds
-    grid = Grid(
-        west + spacing / 2, north - spacing / 2, spacing, *(int(s / spacing) for s in (east - west, north - south))
-    )
-    row, column = np.nonzero(outline.cells(grid))
-    return off_edge(outline, np.column_stack([grid.xs[column], grid.ys[row]]), CLEARANCE * spacing)
+    found = []
+    for part in outline.parts:
+        west, south, east, north = part.bounds
+        columns, rows = (math.ceil(size / spacing) for size in (east - west, north - south))
+        grid = Grid(west + spacing / 2, north - spacing / 2, spacing, columns, rows)
+        row, column = np.nonzero(part.cells(grid))
+        found.append(np.column_stack([grid.xs[column], grid.ys[row]]))
+    return off_edge(outline, np.concatenate(found), CLEARANCE * spacing)
 
 
 def halton(outline: Outline, count: int, seed: int | None = None) -> Floats:
-    """The first `count` points inside of the Halton sequence in bases 2 and 3; a `seed` shifts it to other places."""
-    corner, size = np.array(outline.bounds[:2]), np.subtract(outline.bounds[2:], outline.bounds[:2])
+    """`count` Halton points inside, any first few of them evenly spread. A `seed` shifts them to other places."""
     shift = np.zeros(2) if seed is None else np.random.default_rng(seed).random(2)
-    batch = min(math.ceil(1.1 * count * size.prod() / outline.area.area), _BATCH)
-    found: list[Floats] = []
-    while sum(map(len, found)) < count:
-        index = 1 + len(found) * batch + np.arange(batch)
-        at = corner + size * ((np.column_stack([_mirrored(index, 2), _mirrored(index, 3)]) + shift) % 1)
-        found.append(at[outline.covers(*at.T)])
-    return np.concatenate(found)[:count]
+    found = [_halton(part, math.ceil(count * part.area.area / outline.area.area), shift) for part in outline.parts]
+    progress = np.concatenate([np.arange(len(at)) / len(at) for at in found])
+    return np.concatenate(found)[np.argsort(progress, kind="stable")[:count]]
+
+
+def facing_gaps(outline: Outline, edge: Edge, reach: float) -> Flags:
+    """Whether the area begins again within `reach` beyond each position on the edge."""
+    beyond = (edge.at + share * reach * edge.normals for share in np.linspace(0.2, 1, 5))
+    return np.logical_or.reduce([outline.covers(*at.T) for at in beyond])
 
 
 def off_edge(outline: Outline, at: Floats, distance: float) -> Floats:
@@ -87,6 +106,17 @@ def trace_edge(problem: Problem, spacing: float) -> Edge:
     """Positions about `spacing` apart on every ring, its corners among them."""
     rings = [_trace_ring(segments_of(ring), spacing, problem) for ring in problem.outline.rings]
     return Edge(*(np.concatenate(column) for column in zip(*(vars(ring).values() for ring in rings), strict=True)))
+
+
+def _halton(part: Outline, count: int, shift: Floats) -> Floats:
+    corner, size = np.array(part.bounds[:2]), np.subtract(part.bounds[2:], part.bounds[:2])
+    batch = min(math.ceil(1.1 * count * size.prod() / part.area.area), _BATCH)
+    found: list[Floats] = []
+    while sum(map(len, found)) < count:
+        index = 1 + len(found) * batch + np.arange(batch)
+        at = corner + size * ((np.column_stack([_mirrored(index, 2), _mirrored(index, 3)]) + shift) % 1)
+        found.append(at[part.covers(*at.T)])
+    return np.concatenate(found)[:count]
 
 
 def _mirrored(index: Any, base: int) -> Floats:
@@ -115,8 +145,17 @@ def _trace_ring(segments: Floats, spacing: float, problem: Problem) -> Edge:
     before, here, after = position(along - reach)[:, :2], position(along), position(along + reach)[:, :2]
     # The chord across a node gives a normal that is of second order on a curve, and halves the angle at a corner.
     normals = (after - before)[:, ::-1] * (1, -1) / np.hypot(*(after - before).T)[:, None]
-    free = _marked(before, here[:, :2], problem) & _marked(here[:, :2], after, problem)
-    return Edge(here[:, :2], here[:, 2], normals, free)
+    # Long pieces see past a ragged outline, and short ones place the end of a line well.
+    free = np.logical_or.reduce(
+        [
+            np.all([_marked(here[:, :2], position(along + way)[:, :2], problem) for way in (-step, step)], axis=0)
+            for step in (reach, reach / 16)
+        ]
+    )
+    turn = np.angle((after - here[:, :2]) @ (1, 1j) / ((here[:, :2] - before) @ (1, 1j)))
+    ends_free = ~free & (np.roll(free, 1) | np.roll(free, -1))
+    square = np.abs(turn - np.pi / 2) < _BEND  # mirrored in its sides, a square corner is no corner
+    return Edge(here[:, :2], here[:, 2], normals, free, (ends_free | free & (np.abs(turn) > _BEND)) & ~square)
 
 
 def _marked(starts: Floats, ends: Floats, problem: Problem) -> Flags:
@@ -151,5 +190,5 @@ def _check_anchored(outline: Outline, anchors: Floats, spacing: float) -> None:
         x, y = part.representative_point().coords[0][:2]
         raise RbfgridError(
             f"the area around ({x:.10g}, {y:.10g}) has no fixed height, since nothing flows across any of its edge; "
-            "leave a stretch out of --no-flow, or add --points"
+            "leave a longer stretch out of --no-flow, or add --points"
         )

@@ -26,15 +26,20 @@ class Approximation(Protocol):
 
 @dataclass(frozen=True)
 class Edge:
-    """Positions on the outline, with outward normals. Where `free`, nothing flows across and `z` does not count."""
+    """Positions on the outline, with outward normals.
+
+    Where `free`, nothing flows across and `z` does not count. `rough` marks the corners and ends of such stretches at
+    which the solution is not smooth.
+    """
 
     at: Floats
     z: Floats
     normals: Floats
     free: Flags
+    rough: Flags
 
     def __getitem__(self, which: Any) -> "Edge":
-        return Edge(self.at[which], self.z[which], self.normals[which], self.free[which])
+        return Edge(*(column[which] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ class Nodes:
     """Where the equations hold. `pins` are rows of x, y, z with a fixed height.
 
     Each edge node in `doubled` takes the differential equation besides its boundary condition, and has a ghost node
-    outside the area to supply the extra unknown.
+    outside the area to supply the extra unknown. Around `corners`, flux balances replace the stencils of RBF-FD.
     """
 
     inner: Floats
@@ -51,6 +56,7 @@ class Nodes:
     doubled: Flags
     ghosts: Floats
     spacing: float
+    corners: Floats
 
     @property
     def centres(self) -> Floats:
@@ -78,14 +84,13 @@ class Problem:
         """The two sides of every equation, as many as there are centres."""
         edge = nodes.edge
         condition = Functionals.of(edge.at, value=1.0 * ~edge.free, gradient=edge.normals * edge.free[:, None])
-        rows, values = zip(
+        sides: list[tuple[Functionals, Floats]] = [
             self.equation(nodes.inner),
             (condition, np.where(edge.free, 0, edge.z)),
             (Functionals.of(nodes.pins[:, :2], value=1.0), nodes.pins[:, 2]),
             self.equation(edge.at[nodes.doubled]),
-            strict=True,
-        )
-        return Functionals.join(rows), np.concatenate(values)
+        ]
+        return Functionals.join([rows for rows, _ in sides]), np.concatenate([values for _, values in sides])
 
     def residuals(self, solution: Approximation, at: Floats) -> Floats:
         """The left side of the differential equation minus the right."""

@@ -23,12 +23,15 @@ from rbfgrid.report import provenance, remarks
 from rbfgrid.run.progress import Progress
 from rbfgrid.run.stopwatch import Stopwatch
 from rbfgrid.settings import Settings, Targets
+from rbfgrid.version import __version__
 from rbfgrid.write.geotiff import check_creation_options, write_geotiff
 from rbfgrid.write.json_report import SCHEMA_VERSION, dumps
 from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.wording import crs_name
 
 _CELLS = 60_000  # inside the outline, where no cell size is given
 _POOR_FIT = 0.05  # of the relief
+_FEW_NODES = 8  # as many as the tips of a few spits have
 _FIGURES = ("n", "rmse", "mae", "bias", "nmad", "p95", "max_abs")
 
 
@@ -48,7 +51,9 @@ def run_solve(
     with outputs:
         clock.stage("read")
         like, like_crs = read_template(settings.like) if settings.like else (None, None)
-        problem, projection, account = read_problem(given, settings, notes, like_crs)
+        bounds = like.bounds if like else settings.bounds
+        middle = (bounds[0] + bounds[2]) / 2 if bounds else None
+        problem, projection, account = read_problem(given, settings, notes, like_crs, middle)
         frame = Frame(projection, 0.0, 0.0)
         suggested = round_number(math.sqrt(problem.outline.area.area / _CELLS) / frame.raster_unit)
         extent = frame.raster_box(problem.outline.bounds)
@@ -63,7 +68,11 @@ def run_solve(
             grid,
             raster.read,
             crs=projection.crs,
-            tags={"RBFGRID_METHOD": method["name"], "RBFGRID_PARAMETERS": json.dumps(method["parameters"])},
+            tags={
+                "RBFGRID_VERSION": __version__,
+                "RBFGRID_METHOD": method["name"],
+                "RBFGRID_PARAMETERS": json.dumps(method["parameters"]),
+            },
             description="elevation",
             unit=projection.z_unit,
             nodata=settings.nodata,
@@ -90,8 +99,8 @@ def summary(report: dict[str, Any]) -> str:
     """A few lines for the terminal."""
     grid, nodes = report["grid"], report["nodes"]
     lines = [
-        f"Grid      {grid['width']:,} x {grid['height']:,} cells of {grid['res']:g}, {grid['crs'] or 'no CRS'}"[:120],
-        f"Scheme    {report['method']['name']} on {nodes['count']:,} {nodes['layout']} nodes, {nodes['spacing']:.3g} apart",
+        f"Grid      {grid['width']:,} x {grid['height']:,} cells of {grid['res']:g}, {crs_name(grid['crs'])}",
+        f"Scheme    {report['method']['name']} on {nodes['count']:,} nodes, {nodes['spacing']:.3g} apart",
     ]
     if grid["z_range"]:
         lines.append("Heights   {:.6g} to {:.6g}".format(*grid["z_range"]))
@@ -151,15 +160,18 @@ def _remark_on(problem: Problem, scheme: Scheme, solution: Solution, raster: _Ra
     if problem.points and (merged := len(problem.points) - solution.details["nodes"]["fixed"]):
         notes.tell(
             "points_merged",
-            f"{merged:,} fixed point(s) were averaged with others too near for the nodes; raise --node-count to keep more",
+            f"{merged:,} fixed point(s) were averaged with close neighbours; raise --node-count to keep more",
+        )
+    if (facing := solution.details["nodes"]["facing_gaps"]) > _FEW_NODES:
+        notes.warn(
+            "narrow_gaps",
+            f"{facing:,} nodes lie on gaps in the area that are about as narrow as their spacing, so one side affects "
+            "the other; raise --node-count",
         )
     if raster.low > raster.high:
         notes.warn("all_masked", "no cell centre lies inside the boundary; check --res and --bounds")
         return
-    error = solution.height_error
-    if scheme.is_dense and error > _POOR_FIT * (raster.high - raster.low) + 1e-6:
-        notes.warn(
-            "poor_solution",
-            f"the residuals suggest errors of up to about {error:.2g} in height; corners and fixed points are hard "
-            f"for --scheme {scheme.scheme}, so compare with rbf-fd",
-        )
+    poor = solution.height_error > _POOR_FIT * (raster.high - raster.low) + 1e-6
+    if scheme.is_dense and (poor or solution.details["nodes"]["no_flow_corners"]):
+        cause = "its residuals are large" if poor else "it cannot follow the corners and ends of a no-flow edge"
+        notes.warn("poor_solution", f"--scheme {scheme.scheme} may be far off, since {cause}; compare with rbf-fd")

@@ -15,7 +15,16 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.operators import Functionals, Kernel
 from rbfgrid.pde.collocation import Collocation, WeightedCollocation
 from rbfgrid.pde.finite_differences import FiniteDifferences
-from rbfgrid.pde.nodes import apart, edge_nodes, halton, lattice, off_edge, spacing_for, trace_edge, with_inner
+from rbfgrid.pde.nodes import (
+    apart,
+    edge_nodes,
+    facing_gaps,
+    halton,
+    lattice,
+    off_edge,
+    trace_edge,
+    with_inner,
+)
 from rbfgrid.pde.problem import Approximation, Field, Nodes, Problem
 from rbfgrid.pde.scheme import MOST_DENSE_NODES, Scheme
 from rbfgrid.points import Points
@@ -82,7 +91,7 @@ def solve(problem: Problem, scheme: Scheme) -> Solution:
     """Place the nodes, solve, and test."""
     if scheme.is_weighted and problem.no_flow is not None:
         raise UsageError(f"--scheme {scheme.scheme} fixes the height on the whole outline, so it cannot take --no-flow")
-    nodes = edge_nodes(problem, spacing_for(problem.outline, scheme.count), scheme.equation_on_boundary)
+    nodes = edge_nodes(problem, scheme)
     if problem.no_flow is not None and not nodes.edge.free.any():
         raise RbfgridError("no node of the outline lies on a --no-flow line; draw it along the outline")
     try:
@@ -95,7 +104,7 @@ def solve(problem: Problem, scheme: Scheme) -> Solution:
     if not np.isfinite(residuals).all():
         raise RbfgridError("the solution is not finite; try another --epsilon or --node-count")
     height_error = tests.height_error(residuals, edge_errors)
-    return Solution(approximation, residuals, edge_errors, height_error, _details(scheme, nodes, kernel))
+    return Solution(approximation, residuals, edge_errors, height_error, _details(problem, scheme, nodes, kernel))
 
 
 @dataclass(frozen=True)
@@ -198,7 +207,7 @@ def _greedy(problem: Problem, scheme: Scheme, nodes: Nodes, count: int) -> Nodes
     return nodes
 
 
-def _details(scheme: Scheme, nodes: Nodes, kernel: Kernel) -> dict[str, Any]:
+def _details(problem: Problem, scheme: Scheme, nodes: Nodes, kernel: Kernel) -> dict[str, Any]:
     on_edge = 0 if scheme.is_weighted else len(nodes.edge.at)
     counts = {"inner": len(nodes.inner), "edge": on_edge, "fixed": len(nodes.pins), "ghost": len(nodes.ghosts)}
     parameters = {"kernel": kernel.name, "epsilon": kernel.epsilon if kernel.has_shape else None}
@@ -207,5 +216,10 @@ def _details(scheme: Scheme, nodes: Nodes, kernel: Kernel) -> dict[str, Any]:
     layout = {"layout": scheme.nodes, "spacing": nodes.spacing, "count": sum(counts.values()), **counts}
     return {
         "method": {"name": scheme.scheme, "parameters": parameters},
-        "nodes": {**layout, "no_flow": int(nodes.edge.free.sum())},
+        "nodes": {
+            **layout,
+            "no_flow": int(nodes.edge.free.sum()),
+            "no_flow_corners": len(nodes.corners),
+            "facing_gaps": int(facing_gaps(problem.outline, nodes.edge, 1.5 * nodes.spacing).sum()),
+        },
     }

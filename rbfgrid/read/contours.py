@@ -13,7 +13,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.points import LINE_BITS, Points
-from rbfgrid.read.geometry import Site, Layer, as_lines, check_heights, place, read_layers
+from rbfgrid.read.geometry import Layer, Site, as_lines, check_heights, place, read_layers
 from rbfgrid.read.info import SourceInfo
 from rbfgrid.settings import Settings
 

@@ -1,5 +1,6 @@
 """Lines and polygons from a vector file, placed in the planar frame of the survey."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -104,14 +105,14 @@ def area_of(layers: list[Layer], site: Site, notes: Notes) -> Any:
 
 def place(layer: Layer, site: Site, notes: Notes) -> Any:
     """The layer's shapes in the frame. Where the file does not say its CRS, the reading that meets the survey wins."""
-    readings = [layer.crs] if layer.crs else []
-    if not layer.crs or layer.crs_is_default:
+    readings: list[str | None] = [layer.crs] if layer.crs else []
+    if not layer.crs or (layer.crs_is_default and site.crs):
         readings += [site.source_crs, site.crs]
     tried = []
     for crs in dict.fromkeys(readings):
         shapes = _reprojected(layer.shapes, crs, site.crs)
         tried.append(box := tuple(shapely.total_bounds(shapes)))
-        if np.isfinite(box).all() and (site.box is None or shapely.box(*box).intersects(shapely.box(*site.box))):
+        if _meets(box, site, crs):
             if crs and crs != layer.crs:
                 name = pyproj.CRS(crs).name
                 notes.tell("shape_crs_assumed", f"{layer.label} names no CRS, and was read as {name}")
@@ -138,6 +139,15 @@ def check_heights(shapes: Any, label: str, remedy: str, notes: Notes) -> None:
         raise RbfgridError(f"{label}: {len(missing)} of {len(z)} vertices have no z, the first at {first}; {remedy}")
     if not z.any():
         notes.warn("shape_z_zero", f"{label}: every vertex has z = 0; if that is not the height, {remedy}")
+
+
+def _meets(box: Any, site: Site, crs: str | None) -> bool:
+    """Whether shapes read in `crs` land on the survey. Degrees can fall within a site grid by chance, as a speck."""
+    if site.box is None or not np.isfinite(box).all():
+        return bool(np.isfinite(box).all())
+    is_speck = math.dist(box[:2], box[2:]) < 0.01 * math.dist(site.box[:2], site.box[2:])
+    unplaced_degrees = not site.crs and crs and pyproj.CRS(crs).is_geographic
+    return not (unplaced_degrees and is_speck) and shapely.box(*box).intersects(shapely.box(*site.box))
 
 
 def _plain(name: str) -> str:

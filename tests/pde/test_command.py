@@ -93,6 +93,12 @@ def test_an_outline_in_degrees_is_solved_in_metres(cli, tmp_path, target):
     assert np.nanmax(np.abs(z - bowl(x - UTM[0], y - UTM[1]))) < 0.03
 
 
+def test_a_wall_thinner_than_the_nodes_is_pointed_out(cli, tmp_path):
+    area = write_geojson(tmp_path / "area.geojson", shapely.box(0, 0, 300, 200) - shapely.box(150, 0, 151, 180))
+    assert cli("solve", "--boundary", area, "--boundary-z", 0, "-o", "out.tif", *QUICK).exit_code == 0
+    assert [warning["code"] for warning in report_of(tmp_path)["warnings"]] == ["narrow_gaps"]
+
+
 def test_the_grid_and_the_report_are_set_as_for_fit(cli, tmp_path, lake):
     common = ("solve", "--boundary", lake, "--boundary-z", 7, "--src-crs", "EPSG:32633", "--node-count", 100, "-q")
     bounds = (UTM[0] - 120, UTM[1], UTM[0], UTM[1] + 60)

@@ -98,6 +98,28 @@ def test_no_flow_on_a_curved_island(scheme):
     assert worst_error(solution, truth, ring) < 0.015
 
 
+@pytest.mark.parametrize("nodes", ["grid", "halton"])
+@pytest.mark.parametrize("notch", [(200, 0, 300, 80), (140, 0, 160, 150), (140, 0, 145, 150)])
+def test_all_recharge_reaches_the_river_past_the_corners_of_a_divide(notch, nodes):
+    area = shapely.box(0, 0, 300, 200) - shapely.box(*notch)
+    divide = area.boundary - shapely.box(-1, -1, 0, 201)
+    solution = solve_poisson(Outline(area), 2e-4, 40, no_flow=divide, nodes=nodes, node_count=2000)
+    outflow = (solution.predict(0.1, np.arange(0.5, 200)) - 40).sum() / 0.1
+    assert outflow == pytest.approx(2e-4 * area.area, rel=0.015)
+
+
+def test_convection_holds_around_a_no_flow_corner():
+    def truth(x, y):
+        return np.cos(np.pi * x) * np.cos(np.pi * y)
+
+    def source(x, y):
+        return 2 * np.pi**2 * truth(x, y) - 3 * np.pi * np.sin(np.pi * x) * np.cos(np.pi * y)
+
+    outline, walls = Outline(SQUARE.area - shapely.box(0, 0, 1, 1)), shapely.LineString([(1, 0), (0, 0), (0, 1)])
+    solution = solve_poisson(outline, source, truth, convection=(3, 0), no_flow=walls, node_count=2000)
+    assert worst_error(solution, truth, outline) < 0.01
+
+
 @pytest.mark.parametrize(
     ("scheme", "limit"),
     [
@@ -161,6 +183,13 @@ def test_ragged_areas_keep_to_the_maximum_principle(seed, nodes):
     outline = Outline(area)
     solution = solve_poisson(outline, 0, lambda x, y: np.tanh(x * y / 500), nodes=nodes, node_count=1500)
     assert worst_error(solution, lambda x, y: 0, outline) < 1.05
+
+
+@pytest.mark.parametrize("nodes", ["grid", "halton"])
+def test_small_ponds_far_apart_are_each_solved(nodes):
+    ponds = Outline(shapely.union(disc(100), disc(100, (1e6, 1e6))))
+    solution = solve_poisson(ponds, -0.004, 0, nodes=nodes, node_count=600)
+    np.testing.assert_allclose(solution.predict([0, 1e6], [0, 1e6]), -10, atol=0.01)
 
 
 def test_a_rational_spline_traces_a_circle():
