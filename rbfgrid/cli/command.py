@@ -7,6 +7,8 @@ import click
 
 Pairs = Sequence[tuple[str, str]]
 
+HELP = ["-h", "--help"]
+
 
 class Option(click.Option):
     """An option that is listed under the heading `section`."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rbfgrid.cli.command import Command, write_examples
+from rbfgrid.cli.command import HELP, Command, write_examples
 from rbfgrid.cli.console import complain
 from rbfgrid.errors import RbfgridError
 from rbfgrid.run.failures import explain
@@ -49,7 +49,7 @@ class Program(click.Group):
         return super().parse_args(ctx, args)
 
 
-@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(cls=Program, context_settings={"help_option_names": HELP, "max_content_width": 110})
 @click.version_option(__version__, prog_name="rbfgrid", message="%(prog)s %(version)s")
 def program() -> None:
     """Grid scattered survey points into a GeoTIFF elevation model, with an honest error report."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from rbfgrid.cli.command import Command, Pairs
+from rbfgrid.cli.command import HELP, Command, Pairs
 from rbfgrid.cli.group import COMMANDS, EXAMPLES, load_command, program
 from rbfgrid.version import __version__
 
@@ -51,7 +51,7 @@ def _page(call: str, command: click.Command, body: Iterator[str]) -> str:
         f'.TH {title.upper()} 1 "" "rbfgrid {__version__}" "User Commands"',
         ".nh\n.ad l",
         f".SH NAME\n{_text(f'{title} - {purpose[0].lower()}{purpose[1:]}')}",
-        f".SH SYNOPSIS\n.B {call}\n{_text(' '.join(command.collect_usage_pieces(click.Context(command))))}",
+        f".SH SYNOPSIS\n.B {call}\n{_text(' '.join(command.collect_usage_pieces(_context(command))))}",
         ".SH DESCRIPTION\n" + "\n.PP\n".join(map(_text, paragraphs)),
         *body,
         *_list(".SH EXIT STATUS", EXIT_CODES),
@@ -59,6 +59,10 @@ def _page(call: str, command: click.Command, body: Iterator[str]) -> str:
         ".SH SEE ALSO\n" + ",\n".join(f".BR {_text(name)} (1)" for name in related),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _context(command: click.Command) -> click.Context:
+    return click.Context(command, help_option_names=HELP)
 
 
 def _overview(commands: dict[str, Command]) -> Iterator[str]:
@@ -70,7 +74,7 @@ def _overview(commands: dict[str, Command]) -> Iterator[str]:
 
 def _details(command: Command) -> Iterator[str]:
     yield ".SH OPTIONS"
-    for heading, records in command.sections(click.Context(command, help_option_names=["-h", "--help"])).items():
+    for heading, records in command.sections(_context(command)).items():
         yield from _list(f".SS {heading}", records)
     yield from _examples(".SH EXAMPLES", command.examples)
     yield from _list(".SH FILES", command.files)

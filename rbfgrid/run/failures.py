@@ -12,6 +12,6 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
         if error.errno in _NO_ROOM:
-            return f"cannot write: {place}{error.strerror}; make room beside the outputs and in --scratch-dir"
+            return f"cannot write: {place}{error.strerror}; make room for the outputs and the scratch files"
         return place + error.strerror
     return str(error)

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from rbfgrid.run.stopping import cleaning_up
+
 if sys.platform == "win32":
     import msvcrt
 
@@ -52,9 +54,10 @@ def holding(path: Path) -> Iterator[None]:
         if lock := try_lock(path):
             break
         time.sleep(0.1)
-    with lock:
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                path.unlink()
+
+    def remove() -> None:
+        with suppress(OSError):
+            path.unlink()
+
+    with lock, cleaning_up(remove):
+        yield

@@ -134,8 +134,8 @@ class Outputs:
 
     def _sidecars(self, path: str) -> list[Path]:
         """Files that go with an earlier raster of this name. Reports that must stay are warned of."""
-        with self.staged(path).open("rb") as file:
-            if file.read(3) not in _TIFF_STARTS:
+        with self.staged(path).open("rb") as stream:
+            if stream.read(3) not in _TIFF_STARTS:
                 return []
         stem = default_report(path).removesuffix(_REPORT)
         stale = [file for file in self._untouched(stem, _OTHER_REPORTS) if self._describes(file, path)]

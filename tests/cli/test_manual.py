@@ -34,6 +34,7 @@ def test_a_man_page_renders_cleanly_with_examples_that_can_be_pasted(name):
 def test_an_example_of_the_help_works(cli, survey, tmp_path, name, line):
     survey("points.csv")
     survey("check.csv", seed=1)
+    survey("control.csv", seed=2)
     (tmp_path / "shore.geojson").write_text(json.dumps(SHORE))
     if name == "assess":
         cli("fit", "points.csv", "-o", "dem.tif", "--method", "qi")
