@@ -51,7 +51,9 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "exponent": Entry(float, "B", "rbf: exponent of the power and generalized-multiquadric kernels."),
         "epsilon": Entry(float, "E", "rbf: shape parameter, per unit of distance. Tuned by default."),
         "shape_rule": Entry(str, "RULE", "rbf: tune the shape by loo (leave-one-out; default) or power (function)."),
-        "smoothing": Entry(float, "S", "How loosely to follow the points; 0 interpolates. Tuned by default."),
+        "smoothing": Entry(
+            float, "S", "0 interpolates. rbf: a diagonal term, as in SciPy; multilevel: a length. Tuned by default."
+        ),
         "tolerance": Entry(float, "E", "rbf: add centres until every residual is within E."),
         "degree": Entry(int, "N", "Degree of the spline (qi), or of the polynomial (rbf, mls)."),
         "knot_spacing": Entry(str, "H", "qi: a distance, or the rule auto (default), bisection or strict."),
