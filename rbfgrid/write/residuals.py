@@ -91,6 +91,7 @@ class ResidualWriter:
                     geometry_type="Point",
                     crs=self.crs,
                     append=append,
+                    dataset_options={"VERSION": "1.2"},  # older GIS software warns of later versions
                 )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise RbfgridError(f"cannot write the residuals: {error}") from error

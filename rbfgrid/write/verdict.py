@@ -22,8 +22,8 @@ def headline(report: Json, unit: str) -> str:
     if not (statistics := leading_statistics(report)):
         return "The accuracy of this elevation model was not measured."
     return (
-        f"Heights are typically off by {length(statistics['rmse'], unit)} (RMSE), and 95% of those tested were within "
-        f"{length(statistics['p95'], unit)}."
+        f"The heights have an RMSE of {length(statistics['rmse'], unit)}, and 95% of those tested were within "
+        f"{length(statistics['p95'], unit)} of the measurement."
     )
 
 
@@ -34,6 +34,11 @@ def findings(report: Json, unit: str) -> list[str]:
         count, bias = statistics["n"], statistics["bias"]
         if count < FEW_POINTS:
             found.append("With so few points the figures are rough.")
+        elif statistics["rmse"] > 2 * statistics["mae"]:
+            found.append(
+                f"A few large errors, of up to {length(statistics['max_abs'], unit)}, make most of the RMSE; "
+                f"the average error is {length(statistics['mae'], unit)}."
+            )
         if abs(bias) > statistics["rmse"] * max(3 / math.sqrt(count), 0.2):
             found.append(f"The model lies {length(abs(bias), unit)} too {'high' if bias > 0 else 'low'} on average.")
     return [" ".join(found), *standards(statistics), _suspects(report)]
@@ -90,5 +95,5 @@ def _evidence(report: Json, unit: str) -> str:
 def _suspects(report: Json) -> str:
     if not (count := report["outlier_count"]):
         return "No point stands out from its neighbours as a blunder."
-    fate = "left out of" if report["input"]["outliers_dropped"] else "kept in"
-    return f"The survey has {counted(count, 'suspected blunder')}, {fate} the model and listed below."
+    fate = "left out of the model and its figures" if report["input"]["outliers_dropped"] else "kept in the model"
+    return f"The survey has {counted(count, 'suspected blunder')}, listed below and {fate}."

@@ -8,16 +8,16 @@ Json = dict[str, Any]
 FIGURES = {"rmse": "RMSE", "mae": "MAE", "bias": "bias", "nmad": "NMAD", "p95": "95%", "max_abs": "max"}
 
 
-def number(value: float | None, signed: bool = False) -> str:
-    """Three significant digits, with an exponent only for the very small and the very large."""
+def number(value: float | None, signed: bool = False, like: float | None = None) -> str:
+    """Three significant digits, or the decimals of `like`; an exponent only for the very small and the very large."""
     if value is None or not math.isfinite(value):
         return "n/a"
     if value == 0:
         return "0"
-    sign = "+" if signed else ""
-    if not 1e-4 <= abs(value) < 1e9:
+    sign, size = "+z" if signed else "", like or abs(value)
+    if not 1e-4 <= size < 1e9:
         return f"{value:{sign}.1e}"
-    return f"{value:{sign},.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
+    return f"{value:{sign},.{max(2 - math.floor(math.log10(size)), 0)}f}"
 
 
 def length(value: float | None, unit: str | None, signed: bool = False) -> str:
@@ -48,7 +48,9 @@ def plain(value: Any) -> str:
 
 def figures(statistics: Json) -> list[str]:
     """The count, then each of `FIGURES`."""
-    return [f"{statistics['n']:,}", *(number(statistics[key], signed=key == "bias") for key in FIGURES)]
+    texts = {key: number(statistics[key]) for key in FIGURES}
+    texts["bias"] = number(statistics["bias"], signed=True, like=statistics["rmse"])
+    return [f"{statistics['n']:,}", *texts.values()]
 
 
 def grid_size(grid: Json) -> str:

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
+from surveys import SHARED, hills, lines, needs_shared, plane, scatter
 
 from rbfgrid.accuracy.outliers import find_outliers
 from rbfgrid.numerics.crosscheck import crosscheck
 from rbfgrid.numerics.screening import misfit_scores
 from rbfgrid.points import Points
-from surveys import SHARED, hills, lines, needs_shared, plane, scatter
 
 
 def rough(x, y):

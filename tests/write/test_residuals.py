@@ -1,9 +1,11 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pyogrio
 import pytest
 import shapely
+from surveys import plane, scatter
 
 from rbfgrid.points import LINE_BITS, Points
 from rbfgrid.write.residuals import ResidualWriter
@@ -50,3 +52,15 @@ def test_geopackage_keeps_ids_as_they_are(tmp_path, crs):
     assert table["id"][np.argsort(table["line"])].tolist() == IDS
     assert shapely.get_y(shapely.from_wkb(shapes)) == pytest.approx(5_799_998.7 + table["line"], abs=1e-6)
     assert table["residual"] == pytest.approx(0.3)
+
+
+def test_a_fit_lists_a_dropped_blunder_with_its_line_and_id(cli):
+    points = scatter(300, plane)
+    points.z[40] += 9
+    rows = [f"={n},{x},{y},{z}" for n, (x, y, z) in enumerate(zip(points.x, points.y, points.z, strict=True))]
+    Path("points.csv").write_text("\n".join(["id,x,y,z", *rows]))
+    cli("fit", "points.csv", "-o", "dem.tif", "--method", "tin", "--outliers", "drop", "--residuals", "r.csv")
+    rows = rows_of(Path("r.csv"))
+    (blunder,) = [row for row in rows if row["outlier"] == "1"]
+    assert len(rows) == 300
+    assert (blunder["line"], blunder["id"], float(blunder["residual"])) == ("42", "'=40", pytest.approx(-9))

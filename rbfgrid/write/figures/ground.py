@@ -44,7 +44,7 @@ class Ground:
         (west, south, east, north), (along_x, along_y) = self.bounds, self.unit_lengths
         return (east - west) * along_x, (north - south) * along_y
 
-    def value_range(self, tail: float = 0.0) -> tuple[float, float]:
+    def value_range(self, tail: float) -> tuple[float, float]:
         """The range of the cells without `tail` percent at either end; never empty, so that it can be coloured."""
         known = self.cells[np.isfinite(self.cells)]
         low, high = np.percentile(known, [tail, 100 - tail]) if len(known) else (0.0, 1.0)
@@ -53,7 +53,7 @@ class Ground:
 
     def exaggeration(self) -> float:
         """The factor on heights that gives a readable hillshade, on a flood plain as in the mountains."""
-        low, high = self.value_range()
+        low, high = self.value_range(tail=1)
         gradients = np.hypot(*self._gradient())
         return _SHADED_GRADIENT / max(float(np.percentile(gradients, 90)), (high - low) / max(self.size))
 

@@ -24,6 +24,8 @@ from rbfgrid.write.wording import Json
 POINTS_DRAWN = 10_000
 SUSPECTS_NUMBERED = 10
 
+_MOST_CONTOURS = 25  # on either side of the median height
+_TAIL = 0.2  # percent of the cells beyond each end of the colours, so that a blunder does not wash them out
 _LAND = LinearSegmentedColormap.from_list("land", ["#6f9f83", "#aec28f", "#e6dcab", "#d0a97c", "#b08a72", "#f2ece6"])
 _WATER = LinearSegmentedColormap.from_list("water", ["#2f6296", "#5f9cc4", "#a5d0df", "#e9f4f0"])
 _PLATE = {"alpha": 0.85, "edgecolor": RULE, "linewidth": 0.5}
@@ -31,14 +33,14 @@ _HALO = [withStroke(linewidth=2.2, foreground="white")]
 
 
 def contour_interval(ground: Ground) -> float:
-    low, high = ground.value_range()
+    low, high = ground.value_range(_TAIL)
     return round_number((high - low) / 10)
 
 
 def relief_map(ground: Ground, points: Points, suspects: Sequence[Json], xy_unit: str, z_unit: str) -> str:
     """Tinted, shaded heights with contours, the survey's points, and the suspects, of which the worst are numbered."""
     figure, axes = _sheet(ground, width=8.4, tallest=6.2, beside=1.5, below=0.9)
-    low, high = ground.value_range()
+    low, high = ground.value_range(_TAIL)
     tints = ScalarMappable(Normalize(low, high), _WATER if high < 0.1 * -low else _LAND)
     colours = tints.to_rgba(np.ma.masked_invalid(ground.cells))
     colours[..., :3] = (colours[..., :3] * (0.42 + 0.75 * ground.hillshade(ground.exaggeration())[..., None])).clip(
@@ -49,10 +51,9 @@ def relief_map(ground: Ground, points: Points, suspects: Sequence[Json], xy_unit
     drawn = points[np.random.default_rng(0).permutation(len(points))[:POINTS_DRAWN]]
     size = float(np.clip(3000 / max(len(drawn), 1), 0.7, 9))
     axes.scatter(drawn.x, drawn.y, size, INK, alpha=0.55, linewidths=0)
-    places = [(suspect["x"], suspect["y"]) for suspect in suspects]
-    x, y = np.reshape(places, (-1, 2)).T
+    x, y = ([suspect[axis] for suspect in suspects] for axis in "xy")
     axes.scatter(x, y, 42, facecolors="none", edgecolors=RED, linewidths=1.1, zorder=4)
-    for rank, place in enumerate(places[:SUSPECTS_NUMBERED], 1):
+    for rank, place in enumerate(zip(x[:SUSPECTS_NUMBERED], y, strict=False), 1):
         axes.annotate(
             str(rank), place, (4, 4), textcoords="offset points", color=RED, weight="bold", path_effects=_HALO
         )
@@ -92,7 +93,9 @@ def hillshade_map(ground: Ground, exaggeration: float, xy_unit: str) -> str:
     return data_uri(figure, photographic=True)
 
 
-def _sheet(ground: Ground, width: float, tallest: float, beside: float = 0.1, below: float = 0.7) -> tuple[Figure, Axes]:
+def _sheet(
+    ground: Ground, width: float, tallest: float, beside: float = 0.1, below: float = 0.7
+) -> tuple[Figure, Axes]:
     """Bare axes over the raster, true to scale. Sizes are in inches; `beside` and `below` leave room for labels."""
     (west, south, east, north), (across, up) = ground.bounds, ground.size
     height = min((width - beside) * max(up / across, 0.25), tallest) + below
@@ -122,7 +125,9 @@ def _contours(axes: Axes, ground: Ground) -> None:
     cells, interval = ground.cells[::step, ::step], contour_interval(ground)
     if min(cells.shape) < 2 or np.isnan(cells).all():
         return
-    levels = interval * np.arange(np.floor(np.nanmin(cells) / interval) + 1, np.nanmax(cells) / interval)
+    middle = np.round(np.nanmedian(cells) / interval)
+    levels = interval * (middle + np.arange(-_MOST_CONTOURS, _MOST_CONTOURS))
+    levels = levels[(levels > np.nanmin(cells)) & (levels < np.nanmax(cells))]
     if len(levels):
         axes.contour(xs, ys, cells, levels, colors="#3b3025", linewidths=0.4, alpha=0.6)
 

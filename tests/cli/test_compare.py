@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from report_schema import validated
+from surveys import scatter, write_csv
+
+from rbfgrid.accuracy.compare import close_to_best
+from rbfgrid.errors import RbfgridError
+from rbfgrid.methods.tin import Tin
+from rbfgrid.settings import METHODS
+
+
+@pytest.fixture
+def survey(cli):
+    return write_csv("points.csv", scatter(250, noise=0.02))
+
+
+@pytest.fixture
+def three_methods(monkeypatch):
+    monkeypatch.setattr("rbfgrid.accuracy.compare.METHODS", ("idw", "tin", "natural"))
+
+
+def test_every_method_is_ranked_by_the_error_that_fit_reports(cli, survey):
+    report = validated(cli("compare", survey, "--json").stdout, "comparison")
+    errors = {method["name"]: method["rmse"] for method in report["methods"]}
+    assert sorted(errors) == sorted(METHODS)
+    assert list(errors.values()) == sorted(errors.values())
+    assert {method["n"] for method in report["methods"]} == {report["withheld"]}
+    assert errors["rbf"] < errors["tin"]
+    fitted = json.loads(cli("fit", survey, "-o", "dem.tif", "--method", "idw", "--report", "-").stdout)
+    assert fitted["validation"]["rmse"] == pytest.approx(errors["idw"])
+
+
+def test_a_failing_method_is_listed_with_its_reason(cli, survey, three_methods, monkeypatch):
+    def refuse(self, points):
+        raise RbfgridError("no <triangles> today")
+
+    monkeypatch.setattr(Tin, "fit", refuse)
+    result = cli("compare", survey, "--report", "r.html", "--report", "r.json")
+    report, page = validated(Path("r.json").read_text(), "comparison"), Path("r.html").read_text()
+    assert report["failed"] == [{"name": "tin", "reason": "no <triangles> today"}]
+    assert "tin failed: no <triangles> today" in result.stdout
+    assert "no &lt;triangles&gt; today" in page
+    assert page.count("<img") == len(report["methods"]) == 2
+    assert result.stdout.splitlines()[2].split()[:2] == ["1", report["methods"][0]["name"]]
+
+
+@pytest.mark.parametrize(
+    ("options", "exit_code", "words"),
+    [
+        (["--validation", "none"], 2, "needs withheld points"),
+        (["--report", "r.pdf"], 2, ".json or .html"),
+        (["--report", "old.html"], 1, "--overwrite"),
+    ],
+)
+def test_refusals(cli, survey, options, exit_code, words):
+    Path("old.html").write_text("kept")
+    result = cli("compare", survey, *options)
+    assert (result.exit_code, result.stdout, Path("old.html").read_text()) == (exit_code, "", "kept")
+    assert words in result.stderr
+
+
+def test_too_few_points(cli):
+    result = cli("compare", write_csv("few.csv", scatter(4)))
+    assert result.exit_code == 1
+    assert "too few points" in result.stderr
+
+
+def test_only_a_consistent_difference_counts():
+    best = np.random.default_rng(0).normal(size=500)
+    assert close_to_best(best[::-1] * 1.02, best)
+    assert not close_to_best(best * 1.02, best)
