@@ -1,11 +1,13 @@
 """Polylines as straight segments: a row holds the two ends, each as x, y, z."""
 
+import math
 from typing import Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.tree import build_tree, nearest
 from rbfgrid.points import Points
 
@@ -38,6 +40,17 @@ def points_along(segments: Floats, step: float) -> Points:
     places = np.rint(ends[:, 0] / _SAME_PLACE) + 1j * np.rint(ends[:, 1] / _SAME_PLACE)
     _, first, place = np.unique(places, return_index=True, return_inverse=True)
     return Points(ends[first, 0], ends[first, 1], np.bincount(place, ends[:, 2]) / np.bincount(place))
+
+
+def run_on(segments: Floats, box: Box) -> Floats:
+    """Segments that carry on, straight and far, from each loose end at which a line leaves `box` or all but does."""
+    both_ways = np.concatenate([segments, segments[:, ::-1]])
+    _, place, count = np.unique(both_ways[:, 1, :2], axis=0, return_inverse=True, return_counts=True)
+    last = both_ways[count[place.ravel()] == 1]
+    size = math.dist(box[:2], box[2:])
+    onward = np.stack([last[:, 1], last[:, 1] + (last[:, 1] - last[:, 0]) * (size / lengths(last))[:, None]], axis=1)
+    core = shapely.affinity.scale(shapely.box(*box), 0.98, 0.98)
+    return onward[~shapely.intersects(shapely.linestrings(onward[..., :2]), core)]
 
 
 class NearestSegment:

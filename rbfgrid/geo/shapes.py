@@ -10,7 +10,7 @@ import shapely
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.lines import NearestSegment, lengths, points_along, segments_of
+from rbfgrid.geo.lines import NearestSegment, lengths, points_along, run_on, segments_of
 from rbfgrid.geo.outline import Outline
 from rbfgrid.methods.base import Method
 from rbfgrid.notes import Notes
@@ -32,6 +32,7 @@ class Shapes:
     boundary: Outline | None = None
     breaklines: Floats | None = None
     faults: Floats | None = None
+    barriers: Floats | None = None  # breaklines and faults, in the form of `numerics.barriers`
     touch: float = _TOUCH
     files: dict[str, str] = field(default_factory=dict)
 
@@ -43,6 +44,7 @@ class Shapes:
             boundary=self.boundary and self.boundary.shifted(dx, dy),
             breaklines=None if self.breaklines is None else self.breaklines + offset,
             faults=None if self.faults is None else self.faults + offset,
+            barriers=None if self.barriers is None else self.barriers + np.array([dx, dy, dx, dy]),
         )
 
     @property
@@ -61,14 +63,6 @@ class Shapes:
     def fills(self) -> bool:
         """Whether the surface fills the boundary, however far the points are."""
         return self.boundary is not None
-
-    @cached_property
-    def barriers(self) -> Floats | None:
-        """Breaklines and faults, in the form of `numerics.barriers`."""
-        lines = [] if self.breaklines is None else [self.breaklines[..., :2]]
-        if self.faults is not None:
-            lines.append(self.faults[..., :2] + _FAULT_NUDGE)
-        return np.concatenate(lines).reshape(-1, 4) if lines else None
 
     def points(self, step: float) -> Points | None:
         """Points along the breaklines, at most `step` apart."""
@@ -151,7 +145,19 @@ def load_shapes(
         faults = segments_of(read_lines(settings.faults, "--faults", site, notes))
     files = {name: file for name in ("clip", "boundary", "breaklines", "faults") if (file := getattr(settings, name))}
     size = math.dist(survey_box[:2], survey_box[2:])
-    return Shapes(clip, boundary, breaklines, faults, min(_TOUCH, 1e-5 * size), files)
+    return Shapes(
+        clip, boundary, breaklines, faults, _barriers(breaklines, faults, survey_box), min(_TOUCH, 1e-5 * size), files
+    )
+
+
+def _barriers(breaklines: Floats | None, faults: Floats | None, survey_box: Box) -> Floats | None:
+    """A line drawn to the edge of the survey runs on, or neighbourhoods just outside would see round its end."""
+    lines = [
+        np.concatenate([segments, run_on(segments, survey_box)])[..., :2] + nudge
+        for segments, nudge in ((breaklines, (0.0, 0.0)), (faults, _FAULT_NUDGE))
+        if segments is not None
+    ]
+    return np.concatenate(lines).reshape(-1, 4) if lines else None
 
 
 def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) -> Outline:

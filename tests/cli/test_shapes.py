@@ -79,7 +79,7 @@ def faulted(x, y):
 
 @pytest.mark.parametrize("method", SEEING)
 def test_a_step_stays_a_step(fit, draw, method):
-    fault = draw(shapely.LineString([(150, -10), (150, 210)]))
+    fault = draw(shapely.LineString([(150, 0), (150, 200)]))
     x, y, z, report = fit(scatter(2000, faulted), "--faults", fault, "--res", 5, "--method", method)
     assert rmse((z - faulted(x, y))[(np.abs(x - 150) == 2.5) & np.isfinite(z)]) < 0.3
     assert report["validation"]["p95"] < 0.3
