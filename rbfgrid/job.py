@@ -126,7 +126,8 @@ def prepare(
         progress.stage("read")
         scans, sample = read_inputs(inputs, settings, notes, workers, scratch, ids)
         progress.stage("arrange")
-        survey = arrange_survey(scans, sample.points, settings, notes, workers, scratch, like_crs)
+        bounds = like.bounds if like else settings.bounds
+        survey = arrange_survey(scans, sample.points, settings, notes, workers, scratch, like_crs, bounds)
         del scans, sample
         points = survey.sample()
         windows = (points, survey.focus(points)) if survey.windows else ()

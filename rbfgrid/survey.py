@@ -143,11 +143,13 @@ def arrange_survey(
     workers: Workers,
     scratch: Path,
     target_crs: str | None,
+    bounds: Box | None,
 ) -> Survey:
     """Choose the frame and the tiles from `sample`, then pass every point through them."""
     sources = [one.info for one in scans]
     total = sum(info.points for info in sources)
-    projection = plan_projection(sample, sources, settings, notes, target_crs)
+    middle = (bounds[0] + bounds[2]) / 2 if bounds else None
+    projection = plan_projection(sample, sources, settings, notes, target_crs, middle)
     sample = projection.apply(sample)
     keep = EVERYWHERE if settings.keep_far_points else keep_box(sample)
     sample = sample[within(keep, sample.x, sample.y)]

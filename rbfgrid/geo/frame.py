@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rbfgrid.geo.crs import Projection
 from rbfgrid.geo.grid import Grid
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.numerics.boxes import box_of, outline
+from rbfgrid.numerics.boxes import box_of, outline, within
 from rbfgrid.points import Points
 
 METRES_A_DEGREE = 111_320.0
@@ -31,7 +33,14 @@ class Frame:
         return replace(points, x=x, y=y)
 
     def raster_box(self, box: Box) -> Box:
-        return box_of(*self.to_raster(*outline(box)))
+        """The raster's coordinates that `box` spans. In degrees, one around a pole spans every longitude."""
+        west, south, east, north = box_of(*self.to_raster(*outline(box)))
+        if self.projection.geographic and east - west > 180:
+            poles = within(box, *self.to_local(np.zeros(2), np.array([-90.0, 90.0])))
+            if poles.any():
+                centre = self.projection.central_longitude
+                return centre - 180, -90.0 if poles[0] else south, centre + 180, 90.0 if poles[1] else north
+        return west, south, east, north
 
     @property
     def raster_unit(self) -> float:

@@ -71,6 +71,8 @@ def find_operation(source: "CRS", target: "CRS", area: Box | None, notes: Notes,
     between = f"from {source.name} to {target.name}"
     grids = ", ".join(grid.short_name for grid in wanted.grids if not grid.available) if wanted else ""
     remedy = _GET_GRID.format(datadir.get_user_data_dir())
+    if area and grids and (not available or "ballpark" in available[0].description.lower()):
+        available = [*_roundabout(source, target, area), *available]
     if vertical:
         available = [one for one in available if not re.search("ballpark vertical", one.description, re.IGNORECASE)]
     if not available:
@@ -114,3 +116,17 @@ def _candidates(source: "CRS", target: "CRS", area: Box | None) -> tuple[list["T
     if interest and not (group.transformers or group.unavailable_operations):
         return _candidates(source, target, None)
     return group.transformers, None if group.best_available else next(iter(group.unavailable_operations), None)
+
+
+def _roundabout(source: "CRS", target: "CRS", area: Box) -> list["Transformer"]:
+    """An operation by way of a third datum. PROJ lists none beside a direct one, even if that lacks its grid."""
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        locate = Transformer.from_crs("EPSG:4326", source.to_2d(), always_xy=True)
+        transformer = Transformer.from_crs(source, target, always_xy=True, allow_ballpark=False)
+        transformer.transform(*locate.transform((area[0] + area[2]) / 2, (area[1] + area[3]) / 2), errcheck=True)
+        return [transformer if transformer.definition.startswith("proj=") else transformer.get_last_used_operation()]
+    except ProjError:
+        return []

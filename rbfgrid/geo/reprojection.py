@@ -273,7 +273,7 @@ def _ground_metres(plane: CRS, box: Box, notes: Notes) -> float | None:
 def _central_longitude(box: Box, files: Sequence[Located], near: float | None) -> float:
     """The middle of the survey, from 0 to 360 if its files count so and it does not straddle Greenwich."""
     centre = (box[0] + box[2]) / 2
-    if box[2] - box[0] > 330:
+    if box[2] - box[0] > 300:
         centre = 180.0 if files[0].longitude.max() > 181 else 0.0
     if near is None and box[2] < 0 and files[0].centre[0] > 180:
         return centre + 360

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import lru_cache
 
 import numpy as np
 from pyproj import CRS, Geod
@@ -15,6 +16,7 @@ from rbfgrid.numerics.arrays import Box, Floats
 WGS84 = "EPSG:4326"
 UTM_WIDTH = 12.0  # degrees of longitude; a zone then stretches distances by 1.2 % at the most
 REGION_RADIUS = 6.5e6  # metres; beyond it a stereographic map stretches distances by more than a third
+_CENTRED = "Stereographic about"
 _EXAMPLES = "give a code such as EPSG:32633, WKT or a PROJ string"
 
 
@@ -68,10 +70,11 @@ def label(crs: CRS) -> str:
     return "+".join(map(str, codes)).replace("+EPSG:", "+")
 
 
+@lru_cache(maxsize=32)  # a search that finds nothing is slow
 def _code(crs: CRS) -> str | None:
     if own := crs.to_json_dict().get("id"):
         return f"{own['authority']}:{own['code']}"
-    found = crs.to_epsg()
+    found = None if crs.is_bound or _CENTRED in crs.name else crs.to_epsg()
     return f"EPSG:{found}" if found else None
 
 
@@ -121,7 +124,7 @@ def fitting_crs(box: Box, geographic: CRS) -> CRS:
         plate = CRS(f"+proj=eqc +lon_0={0 if east - west > 330 else round(longitude)} +datum=WGS84")
         return _projected(plate.coordinate_operation, geographic, "Equidistant Cylindrical")
     conversion = StereographicConversion(round(latitude), round(longitude))
-    return _projected(conversion, geographic, f"Stereographic about {round(longitude)}, {round(latitude)}")
+    return _projected(conversion, geographic, f"{_CENTRED} {round(longitude)}, {round(latitude)}")
 
 
 def _radius(box: Box, longitude: float, latitude: float) -> float:
@@ -131,5 +134,5 @@ def _radius(box: Box, longitude: float, latitude: float) -> float:
 
 def _projected(conversion: object, geographic: CRS, name: str) -> CRS:
     crs = CRS(ProjectedCRS(conversion, f"{geographic.name} / {name}", geodetic_crs=geographic).to_wkt())
-    code = crs.to_epsg()
-    return CRS.from_epsg(code) if code else crs
+    code = _code(crs)
+    return CRS(code) if code else crs

@@ -107,7 +107,7 @@ class TextReader:
     def rows(self, ids: bool) -> Iterator[Rows]:
         blocks = BlockParser(self.parser, self.encoding, ids)
         small = sum(map(len, self.first)) < ARROW_BYTES
-        parsed = map(blocks.by_rows, self._blocks()) if small else stream(blocks.quickest(), self._blocks())
+        parsed = [blocks.by_rows(b"".join(self._blocks()))] if small else stream(blocks.quickest(), self._blocks())
         line = self.dialect.start + 1
         prose = np.empty(0, np.int64)  # lines of text since the last row: a footer, unless more rows follow
         above = np.array(self.dialect.above, np.int64) + 1

@@ -237,6 +237,14 @@ def test_a_poorer_operation_is_a_warning_and_is_recorded():
     assert "British National Grid" in operation["description"]
 
 
+def test_a_shift_through_a_third_datum_is_preferred_to_none():
+    points = patch(600_000, 2_400_000, 100)
+    projection, said = plan(points, src_crs="EPSG:27572", dst_crs="EPSG:2154")
+    expected = Transformer.from_crs(27572, 2154, always_xy=True).transform(points.x, points.y)
+    np.testing.assert_allclose(projection.apply(points).x, expected[0], rtol=0, atol=1e-6)
+    assert "ballpark_transformation" not in said
+
+
 def test_an_unknown_datum_shift_is_a_warning():
     said = plan(patch(13, 52), src_crs="+proj=longlat +ellps=bessel", dst_crs="EPSG:32633")[1]
     assert "ballpark_transformation" in said

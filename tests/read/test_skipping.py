@@ -76,6 +76,12 @@ def test_sentinels_and_the_origin_stay_when_they_are_near_the_other_values(tmp_p
     assert found.info.points == 4
 
 
+def test_the_corner_of_a_lattice_stays_whatever_the_length_of_the_file(tmp_path):
+    for count in range(125, 145):
+        text = "".join(f"{n % 12 * 10:5} {n // 12 * 10:5} 7.5\n" for n in range(count))
+        assert read(tmp_path / "p.xyz", text).info.points == count
+
+
 def test_a_long_wait_for_a_fix_is_no_error(tmp_path):
     found = read(tmp_path / "p.csv", "0.0,0.0,3.4\n" * 300_000 + "\n".join(GOOD))
     assert (found.info.points, found.info.skipped["no_fix"].count, found.lines[0]) == (30, 300_000, 300_001)
