@@ -81,7 +81,7 @@ class Job:
         focus = self.survey.focus(sample)
         assert sample.source is not None
         focus = focus[sample.source[focus] != ADDED]
-        return Validation(sample, focus, self.coverage.gaps, self.coverage.spacing, self.survey.total)
+        return Validation(sample, focus, self.coverage, self.survey.total)
 
     @cached_property
     def trial(self) -> Trial:

@@ -95,7 +95,8 @@ def _validate(job: Job, method: Method, sigma: bool) -> tuple[Withheld, Calibrat
         return job.withhold(method), None, None
     uncertain, matched = Uncertain(inner=method, spacing=job.coverage.spacing), job.settings.validation == "gap-matched"
     reserved = job.withhold(uncertain, job.folds if matched else job.validation.folds("gap-matched"), with_sigma=True)
-    calibration, check = calibrate(job.withhold(uncertain, job.trial.folds, with_sigma=True), reserved)
+    tuning = job.withhold(uncertain, job.trial.folds, with_sigma=True)
+    calibration, check = calibrate(tuning, reserved, on_lines=job.coverage.pattern == "lines")
     if not check["calibrated"]:
         job.notes.warn("uncertainty_uncalibrated", "too few points to calibrate the uncertainty; take it as rough")
     return reserved if matched else job.withhold(method), calibration, check

@@ -1,7 +1,8 @@
 """One standard deviation for each cell: the expected difference from a new measurement there. An estimate, no bound."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from rbfgrid.points import Points
 
 COVERAGE, WIDTH = 0.95, 1.96
 FEWEST_ERRORS = 10  # with fewer, the method's own figure stands uncalibrated
+LINE_MARGIN = 1.15  # a point withheld from a line shares some of its error with the rest of the line
+_SHARES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)  # of the typical raw figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,44 +74,48 @@ def _stand_in(z: Floats, kriged: Floats, sigma: Floats | None) -> Floats:
 
 @dataclass(frozen=True)
 class Calibration:
-    """sigma = scale * hypot(raw, floor) ** exponent, in which `floor` stands for what the raw figure does not see."""
+    """sigma = scale * sqrt(raw^2 + floor^2 + (shift * slope)^2).
+
+    `floor` is the error that a method does not see, such as an offset between passes, and `shift` is a horizontal
+    error, which shows on slopes.
+    """
 
     scale: float = 1.0
-    exponent: float = 1.0
     floor: float = 0.0
+    shift: float = 0.0
 
-    def __call__(self, raw: Floats) -> Floats:
-        return self.scale * np.hypot(raw, self.floor) ** self.exponent
+    def __call__(self, raw: Floats, slope: Floats) -> Floats:
+        return self.scale * np.sqrt(raw**2 + self.floor**2 + (self.shift * slope) ** 2)
 
     @staticmethod
-    def fit(errors: Floats, raw: Floats) -> "Calibration":
-        """The shape by likelihood, and the scale that puts 95 % of the errors within 1.96 sigma."""
-        errors, typical = np.abs(errors), float(np.median(raw)) if len(raw) else 0.0
+    def fit(withheld: Sequence[Withheld], margin: float) -> "Calibration":
+        """The floor and the shift by likelihood, and `margin` times the scale that covers 95 % within 1.96 sigma."""
+        errors, raw, slope = (
+            np.concatenate([getattr(w, name) for w in withheld]) for name in ("error", "sigma", "slope")
+        )
+        errors = np.abs(errors)
         if len(errors) < FEWEST_ERRORS or not errors.any():
             return Calibration()
-        typical = typical or float(errors.mean())
+        typical, steepness = float(np.median(raw)) or float(errors.mean()), float(slope.mean()) or math.inf
 
         def misfit(shape: Calibration) -> float:
             # A Laplace likelihood: errors have longer tails than a Gaussian, and a few must not settle the shape.
-            sigma = shape(raw)
+            sigma = shape(raw, slope)
             return float(np.log(sigma).mean() + np.log((errors / sigma).mean()))
 
-        exponents = (1.0,) if len(errors) < 200 else (1.0, 0.9, 0.8, 0.7, 0.6, 1.1)
-        shape = min((Calibration(1.0, e, f * typical) for e in exponents for f in (0.02, 0.25, 0.5, 1.0)), key=misfit)
-        ratios = np.sort(errors / shape(raw))
+        shapes = (Calibration(1.0, a * typical, b * typical / steepness) for a in _SHARES[1:] for b in _SHARES)
+        shape = min(shapes, key=misfit)
+        ratios = np.sort(errors / shape(raw, slope))
         rank = min(math.ceil(COVERAGE * (len(ratios) + 1)), len(ratios))  # errs wide for few errors
-        return Calibration(float(ratios[rank - 1] or ratios[-1]) / WIDTH, shape.exponent, shape.floor)
+        return replace(shape, scale=margin * float(ratios[rank - 1] or ratios[-1]) / WIDTH)
 
 
-def calibrate(tuning: Withheld, reserved: Withheld) -> tuple[Calibration, dict[str, Any]]:
+def calibrate(tuning: Withheld, reserved: Withheld, on_lines: bool) -> tuple[Calibration, dict[str, Any]]:
     """The calibration on all withheld points, and for the report a check of it on points that it has not seen."""
-    assert tuning.sigma is not None
-    assert reserved.sigma is not None
-    covered = np.abs(reserved.error) <= WIDTH * Calibration.fit(tuning.error, tuning.sigma)(reserved.sigma)
-    errors = np.concatenate([tuning.error, reserved.error])
-    calibration = Calibration.fit(errors, np.concatenate([tuning.sigma, reserved.sigma]))
-    return calibration, {
-        "calibrated": len(errors) >= FEWEST_ERRORS,
-        "calibration_points": len(errors),
+    margin, count = LINE_MARGIN if on_lines else 1.0, len(tuning.error) + len(reserved.error)
+    covered = np.abs(reserved.error) <= WIDTH * Calibration.fit([tuning], margin)(reserved.sigma, reserved.slope)
+    return Calibration.fit([tuning, reserved], margin), {
+        "calibrated": count >= FEWEST_ERRORS,
+        "calibration_points": count,
         "within_1_96_sigma": float(covered.mean()) if len(covered) else None,
     }

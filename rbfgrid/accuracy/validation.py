@@ -6,17 +6,18 @@ remaining data are distributed like those from the raster's cells to the data.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.grid import Grid
 from rbfgrid.methods.base import Fold, Method, Trial
 from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.holes import cut_holes, deal_apart
+from rbfgrid.numerics.holes import cut_holes, deal_apart, distance_off_line, local_lines
 from rbfgrid.numerics.threads import stream
 from rbfgrid.numerics.tree import nearest
 from rbfgrid.points import Points
@@ -25,7 +26,12 @@ RESERVED_POINTS = 2000  # for the reported error, and at most RESERVED_SHARE of 
 RESERVED_SHARE = 0.25
 TUNING_POINTS = 1500
 FEWEST_POINTS = 4  # that a fold must leave
-_CLEARANCE = 1.5  # holes of one fold keep this many radii apart, so that they hardly affect each other
+_CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
+_MOST_UNPLACED = 0.05
+_CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
+# A hole in a line leaves data, and their slope, on both sides; a cell beside a line has them on one side only. For the
+# kriging variance of a smooth kernel to be the same, narrow holes must be wider by this share, and wide ones by this.
+_NEAR_WIDENING, _FAR_WIDENING = 1.3, 0.4
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,8 @@ class Withheld:
     z: Floats
     error: Floats
     distance: Floats
-    sigma: Floats | None = None
+    slope: Floats = field(default_factory=lambda: np.empty(0))  # of the surface
+    sigma: Floats = field(default_factory=lambda: np.empty(0))  # the method's own, where it was asked for
 
     def as_json(self, scheme: str) -> dict[str, Any]:
         median = float(np.median(self.distance)) if len(self.distance) else None
@@ -47,8 +54,9 @@ class Withheld:
 class Validation:
     """A bounded sample of a survey, divided once into points that tune a method and points that judge it."""
 
-    def __init__(self, sample: Points, focus: Ints, gaps: Floats, spacing: float, total: int) -> None:
-        self.sample, self.focus, self.gaps, self.spacing, self.total = sample, focus, gaps, spacing, total
+    def __init__(self, sample: Points, focus: Ints, coverage: Coverage, total: int) -> None:
+        self.sample, self.focus, self.coverage, self.total = sample, focus, coverage, total
+        self.most_folds = 12 if total <= 100_000 else 3  # each costs a fit
         count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
         self.reserved = np.random.default_rng(1).permutation(focus)[: max(count, 0)]
 
@@ -58,19 +66,20 @@ class Validation:
         is_open[self.reserved], in_focus[self.focus] = False, True
         order, study = self.sample[is_open].z_order()
         candidates = np.random.default_rng(2).permutation(np.flatnonzero(in_focus[is_open][order]))
-        folds = _spaced_folds(study, candidates[:TUNING_POINTS], self.gaps)
-        return Trial(self.sample, self.focus, folds, self.total, self.spacing, notes, study)
+        folds = self._spaced_folds(study, candidates[:TUNING_POINTS], self.coverage.gaps)
+        return Trial(self.sample, self.focus, folds, self.total, self.coverage.spacing, notes, study)
 
     def folds(self, scheme: str) -> list[Fold]:
         """The folds that withhold the reserved points."""
         if scheme == "none":
             return []
         if scheme in ("gap-matched", "leave-one-out"):
-            return _spaced_folds(self.sample, self.reserved, self.gaps if scheme == "gap-matched" else np.zeros(1))
+            gaps = self.coverage.gaps if scheme == "gap-matched" else np.zeros(1)
+            return self._spaced_folds(self.sample, self.reserved, gaps)
         rng = np.random.default_rng(3)
         if scheme == "k-fold":
             return self._grouped_folds(rng.permutation(len(self.sample)) % 10)
-        side = self.spacing * math.sqrt(self.total / min(100, self.total / 2))
+        side = self.coverage.spacing * math.sqrt(self.total / min(100, self.total / 2))
         block = np.floor(self.sample.x / side) + 1j * np.floor(self.sample.y / side)
         _, block = np.unique(block, return_inverse=True)
         return self._grouped_folds(rng.permutation(block.max() + 1)[block] % 5)
@@ -82,28 +91,49 @@ class Validation:
         ]
         return [fold for fold in folds if len(fold.train) >= FEWEST_POINTS]
 
+    def _spaced_folds(self, points: Points, centres: Ints, gaps: Floats) -> list[Fold]:
+        """Folds that withhold `centres` (in random order), each with a hole whose radius is one of `gaps`."""
+        if not len(centres) or len(points) <= FEWEST_POINTS:
+            return []
+        _, tree = points.indexed
+        x, y = points.x[centres], points.y[centres]
+        distance, _ = nearest(tree, x, y, 4)
+        lines = local_lines(tree, centres, self.coverage.pattern == "lines")
+        radii, lengths = _hole_sizes(
+            distance[:, 1], distance_off_line(tree, centres, lines, distance[:, 1], 2 * gaps.max()), gaps
+        )
+        lengths[lines[:, 2] < 0] = 0
+        dealt = deal_apart(
+            x,
+            y,
+            np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * distance[:, 3]], axis=0),
+            self.most_folds,
+        )
+        # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
+        unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
+        dealt[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
 
-def _spaced_folds(points: Points, centres: Ints, gaps: Floats) -> list[Fold]:
-    """Folds that withhold `centres` (in random order), each with a hole whose radius is one of `gaps`."""
-    if not len(centres) or len(points) <= FEWEST_POINTS:
-        return []
-    _, tree = points.indexed
-    x, y = points.x[centres], points.y[centres]
-    distance, _ = nearest(tree, x, y, 4)
-    # Lonely points get the wide gaps. In random scatter a point's own isolation is then the gap, and little is cut.
-    rank = np.argsort(np.argsort(distance[:, 1], kind="stable"))
-    radii = np.quantile(gaps, (rank + 0.5) / len(rank))
-    most_folds = min(max(round(150_000 / len(points)), 2), 12)
-    dealt = deal_apart(x, y, _CLEARANCE * np.maximum(radii, distance[:, 3]), most_folds)
-    # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
-    unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
-    dealt[np.flatnonzero(unplaced <= 0.03)[-1] + 1 :] = -1
+        def fold(number: int) -> Fold:
+            chosen = dealt == number
+            cut = cut_holes(tree, centres[chosen], radii[chosen], lines[chosen], lengths[chosen])
+            return Fold(points[~cut], points[np.sort(centres[chosen])])
 
-    def fold(number: int) -> Fold:
-        chosen = dealt == number
-        return Fold(points[~cut_holes(tree, centres[chosen], radii[chosen])], points[np.sort(centres[chosen])])
+        return [f for f in map(fold, np.unique(dealt[dealt >= 0])) if len(f.train) >= FEWEST_POINTS]
 
-    return [f for f in map(fold, range(dealt.max() + 1)) if len(f.train) >= FEWEST_POINTS]
+
+def _hole_sizes(step: Floats, isolation: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+    """The radius to withhold about each point, and the length along its line.
+
+    `step` is the distance to the nearest point, and `isolation` to the nearest off the point's own line. Isolated
+    points get the wide gaps: in random scatter, or among tracks that cross at random, a point's isolation is then its
+    gap. Where another line is that near, the point's own is withheld far along, so that the error includes how much
+    passes disagree. Between parallel lines there is none, and a hole in the line must stand in for the gap.
+    """
+    level = (np.argsort(np.argsort(isolation, kind="stable")) + 0.5) / len(step)
+    radii = np.quantile(gaps, level)
+    widening = (_NEAR_WIDENING + (_FAR_WIDENING - _NEAR_WIDENING) * level) * np.maximum(radii - step, 0)
+    crossed = isolation <= _CROSSED * radii
+    return radii, np.where(crossed, np.maximum(2 * isolation, 2.5 * np.quantile(gaps, 0.9)), radii + widening)
 
 
 def withhold(
@@ -120,11 +150,13 @@ def withhold(
         z, sigma = surface.with_sigma(x, y) if with_sigma else (surface.predict(x, y), None)
         error = (np.clip(z, *limits).reshape(-1, 4) * weights).sum(axis=1) - test.z
         distance = nearest(fold.train.indexed[1], test.x, test.y)[0][:, 0]
-        spread = [] if sigma is None else [(sigma.reshape(-1, 4) * weights).sum(axis=1)]
-        return [test.x, test.y, test.z, error, distance, *spread]
+        corners = z.reshape(-1, 4)
+        slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
+        spread = np.empty(0) if sigma is None else (sigma.reshape(-1, 4) * weights).sum(axis=1)
+        return [test.x, test.y, test.z, error, distance, slope, spread]
 
     columns = [np.concatenate(column) for column in zip(*stream(measure, folds), strict=True)]
-    return Withheld(*(columns or [np.empty(0)] * 6))
+    return Withheld(*(columns or [np.empty(0)] * 5))
 
 
 def _surrounding_cells(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rbfgrid.geo.shapes import Shapes
 
 DERIVATIVES = ("dx", "dy", "laplacian")
+_INNER = np.s_[1:-1, 1:-1]
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,16 @@ class Painter:
         keep = self._kept(points, window)
         if not keep.any():
             return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
-        z, sigma = self._heights(surface, window, with_sigma=self.calibration is not None)
+        if self.calibration:
+            padded = _padded(window)
+            z, raw = self._heights(surface, padded, with_sigma=True)
+            assert raw is not None
+            east, north, _ = self._differences(z, padded)
+            z, layers = z[_INNER], {"sigma": self.calibration(raw[_INNER], np.hypot(east, north))}
+        else:
+            z, layers = self._heights(surface, window, with_sigma=False)[0], {}
         limited = keep & ((z < self.limits[0]) | (z > self.limits[1]))
-        layers = {"z": np.clip(z, *self.limits, out=z)}
-        if self.calibration and sigma is not None:
-            layers["sigma"] = self.calibration(sigma)
+        layers["z"] = np.clip(z, *self.limits, out=z)
         if self.derivatives:
             for name, values in zip(DERIVATIVES, self._derivatives(surface, window), strict=True):
                 layers[name] = np.where(limited, 0.0, values)
@@ -83,16 +89,21 @@ class Painter:
         geographic = self.frame.projection.geographic
         if not geographic and (own := surface.derivatives(self.frame.local_grid(window))):
             return own
-        padded = window.window(-1, -1, window.height + 2, window.width + 2)
+        padded = _padded(window)
         z, _ = self._heights(surface, padded, with_sigma=False)
-        if not geographic:
-            return grid_derivatives(z, window.res)
-        # Cells in degrees are not square on the ground, so each axis has its own step.
-        x, y = self.positions(padded)
+        return self._differences(z, padded) if geographic else grid_derivatives(z, window.res)
+
+    def _differences(self, z: Floats, padded: Grid) -> tuple[Floats, Floats, Floats]:
+        """Central differences with each axis's own step, since cells in degrees are not square on the ground."""
+        x, y = np.broadcast_arrays(*self.positions(padded))
         west, east, north, south = np.s_[1:-1, :-2], np.s_[1:-1, 2:], np.s_[:-2, 1:-1], np.s_[2:, 1:-1]
-        slopes, laplacian = [], np.zeros(window.shape)
+        slopes, laplacian = [], np.zeros(z[_INNER].shape)
         for low, high in ((west, east), (south, north)):
             step = np.hypot(x[high] - x[low], y[high] - y[low]) / 2
             slopes.append((z[high] - z[low]) / (2 * step))
-            laplacian += (z[high] - 2 * z[1:-1, 1:-1] + z[low]) / step**2
+            laplacian += (z[high] - 2 * z[_INNER] + z[low]) / step**2
         return slopes[0], slopes[1], laplacian
+
+
+def _padded(window: Grid) -> Grid:
+    return window.window(-1, -1, window.height + 2, window.width + 2)

@@ -1,6 +1,5 @@
 """The files of a fit."""
 
-import hashlib
 import json
 import math
 from dataclasses import dataclass, replace
@@ -21,7 +20,7 @@ from rbfgrid.settings import Settings, Targets
 from rbfgrid.version import __version__
 from rbfgrid.write.geotiff import Reader, write_geotiff
 from rbfgrid.write.json_report import dumps
-from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.outputs import Outputs, checksum
 from rbfgrid.write.terrain import LAYERS, terrain_layer
 
 if TYPE_CHECKING:
@@ -63,8 +62,7 @@ class Products:
         for name in ("dem", "uncertainty", *LAYERS):
             if path := getattr(self.targets, name):
                 self._write_raster(name, self.outputs.staged(path), gridded, tags)
-                with self.outputs.staged(path).open("rb") as stream:
-                    written[name] = {"path": path, "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
+                written[name] = {"path": path, "sha256": checksum(self.outputs.staged(path))}
         if self._pages and not self.targets.uncertainty:
             self._write_raster("uncertainty", self._sigma_file, gridded, tags)
         return written
