@@ -10,15 +10,17 @@ from typing import Any, Self
 import numpy as np
 
 from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.lines import points_along
+from rbfgrid.geo.lines import lengths, subdivided
 from rbfgrid.geo.outline import Outline
 from rbfgrid.geo.weight import BoundaryWeight, profile
 from rbfgrid.methods.base import Fold, Method, Surface, Trial
+from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.tree import nearest
 from rbfgrid.points import Points
 
 _WIDTH_IN_GAPS = 3
+_BAY_SHARE = 0.4  # of the widest gap
 _FIRM_WEIGHTS = (0.05, 0.25)
 _NEIGHBOURS = 6
 
@@ -27,11 +29,13 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     """Hold `method` to `outline`.
 
     The weight levels off at three times the usual gap between the outline and the points, so that it shapes the
-    unsurveyed rim and leaves the rest to the points; but not beyond the middle of the area.
+    unsurveyed rim and leaves the rest to the points. It takes longer if the survey left out a bay, where the bed would
+    else drop like a cliff; but never beyond the middle of the area.
     """
-    edge = points_along(outline.segments, outline.area.length / 2000)
-    gap = np.quantile(nearest(overview.indexed[1], edge.x, edge.y)[0], 0.75)
-    width = min(_WIDTH_IN_GAPS * max(float(gap), spacing), outline.inradius)
+    edge = subdivided(outline.segments, outline.area.length / 2000)
+    gaps = nearest(overview.indexed[1], edge[:, 0, 0], edge[:, 0, 1])[0][:, 0]
+    usual = np.quantile(gaps, 0.75, method="inverted_cdf", weights=lengths(edge))
+    width = float(min(max(_WIDTH_IN_GAPS * max(usual, spacing), _BAY_SHARE * gaps.max()), outline.inradius))
     firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
     return Bounded(inner=method, boundary=BoundaryWeight(outline, width), firm=firm, barriers=method.barriers)
 
@@ -49,6 +53,7 @@ class Bounded(Method):
             object.__setattr__(self, trait, getattr(self.inner, trait))
 
     def tune(self, trial: Trial) -> Self:
+        self._check_datum(trial.study or trial.points, trial.notes)
         folds = [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in trial.folds]
         study = trial.study and self._divided(trial.study)
         trial = replace(trial, points=self._divided(trial.points), folds=folds, study=study)
@@ -65,6 +70,16 @@ class Bounded(Method):
 
     def parameters(self) -> dict[str, Any]:
         return self.inner.parameters()
+
+    def _check_datum(self, points: Points, notes: Notes) -> None:
+        """Warn if only a cliff could join the boundary to the points, as when one has heights and the other depths."""
+        offset = np.abs(points.z - self.boundary(points.x, points.y)[1]).min()
+        if offset > 2 * max(np.ptp(points.z), self.boundary.width):
+            notes.warn(
+                "boundary_z_far",
+                f"no point comes within {offset:.4g} of the boundary's height; do both count from the same level? "
+                "See --boundary-z and --z-scale",
+            )
 
     def _firm(self, points: Points) -> Points:
         return points[self.boundary(points.x, points.y)[0] >= self.firm]

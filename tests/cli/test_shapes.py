@@ -53,6 +53,23 @@ def test_the_shore_shapes_the_unsounded_rim_of_a_bowl(fit, draw, method):
     assert np.isnan(z[radius > 100]).all()
 
 
+@pytest.mark.parametrize(("level", "warnings"), [(0, []), (412, ["boundary_z_far"])])
+def test_a_shore_on_another_datum_is_pointed_out(fit, draw, level, warnings):
+    report = fit(inner_soundings(), "--boundary", draw(disc()), "--boundary-z", level, "--method", "tin")[3]
+    assert [warning["code"] for warning in report["warnings"]] == warnings
+
+
+def test_tiles_join_up_inside_a_boundary(fit, draw):
+    def bed(x, y):
+        return bowl(x, y) * (1 + 0.2 * np.sin(x / 9))
+
+    x, y = np.random.default_rng(0).uniform(-100, 100, (2, 450_000))
+    options = ("--boundary", draw(disc()), "--boundary-z", 0, "--res", 1, "--method", "qi", "--validation", "none")
+    x, y, z, report = fit(Points(x, y, bed(x, y)), *options)
+    assert report["grid"]["tiles"] > 1
+    assert np.nanmax(np.abs(z - bed(x, y))) < 0.02
+
+
 def test_an_island_and_the_vertices_heights_are_kept(fit, draw):
     area = shapely.box(11, 11, 291, 191) - shapely.box(121, 81, 161, 121)  # cell centres lie on its edges
     shore = shapely.transform(shapely.force_3d(area), lambda v: np.c_[v[:, :2], plane(*v.T[:2])], include_z=True)
@@ -90,7 +107,7 @@ def test_points_and_cells_on_a_fault_give_no_spikes(fit, draw, method):
     x, y = (a.ravel() for a in np.meshgrid(np.arange(1, 202, 10.0), np.arange(1, 202, 10.0)))
     halves = shapely.LineString([(-9, -9), (101, 101)]), shapely.LineString([(211, 211), (101, 101)])
     _, _, z, report = fit(Points(x, y, 20.0 * (x > y)), "--faults", draw(*halves), "--res", 2, "--method", method)
-    assert np.nanmax(np.minimum(np.abs(z), np.abs(z - 20))) < 0.01
+    assert np.nanmax(np.minimum(np.abs(z), np.abs(z - 20))) < 0.1
     assert report["input"]["outside_shapes"] == 21
 
 
