@@ -106,7 +106,7 @@ class Calibration:
         shapes = (Calibration(1.0, a * typical, b * typical / steepness) for a in _SHARES[1:] for b in _SHARES)
         shape = min(shapes, key=misfit)
         ratios = np.sort(errors / shape(raw, slope))
-        rank = min(math.ceil(COVERAGE * (len(ratios) + 1)), len(ratios))  # errs wide for few errors
+        rank = math.ceil(COVERAGE * len(ratios))
         return replace(shape, scale=margin * float(ratios[rank - 1] or ratios[-1]) / WIDTH)
 
 

@@ -37,7 +37,7 @@ PLAIN_NOISE = 0.01  # the least for the spline and the rough kernel, which must 
 POOL = 4
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
-FINE_POINTS, FINE, LEAN = 100_000, (64, 20, 1.8), (48, 28, 1.4)
+FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 28, 1.4)
 PRICE = 0.012  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000
 _STEERING_SOLVES, _NATURAL_SOLVES = 4, 2

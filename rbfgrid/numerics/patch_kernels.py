@@ -130,9 +130,9 @@ def list_targets(tree: Tree, patches: Floats, spans: Ints, listed: Ints, stack: 
 
 @inline
 def _bump(offset: float) -> float:
-    """Twice differentiable, and zero from 1 on."""
+    """Smooth, and zero from 1 on. A higher power would hand over from patch to patch more abruptly."""
     rest = max(1 - offset * offset, 0.0)
-    return rest * rest * rest
+    return rest * rest
 
 
 @kernel

@@ -15,6 +15,7 @@ from rbfgrid.numerics.tree import BITS, STACK_SIZE, Tree, find_in_box, squared_g
 # A patch's columns: the middle and half sides of its support, and the anchor from which it sees past no barrier.
 X, Y, HALF_WIDTH, HALF_HEIGHT, ANCHOR_X, ANCHOR_Y, PATCH_SIZE = range(7)
 
+GAP_OVERLAP = 2.7  # far from points patches disagree, and only a gradual handover keeps that out of a hillshade
 _BEYOND = 2.0**12  # the patches reach this many times the points' extent from them
 _MOST_HIDDEN = 2000  # a search gives up after so many points behind barriers: it is then in an enclosure
 _ANCHORS = np.array([(0.013, 0.007), (-0.61, -0.63), (0.63, -0.61), (0.61, 0.63), (-0.63, 0.61)])
@@ -93,6 +94,15 @@ def _fill_reach(nodes: Ints, radii: Floats, reach: Floats) -> None:
                 reach[node] = max(reach[node], radii[i])
 
 
+@inline
+def _is_gap(tree: Tree, x: float, y: float, width: float, height: float, held: Ints, overlap: float) -> bool:
+    """Whether the points in a cell's support are few, or crowd to one side of it."""
+    east, north = 0.0, 0.0
+    for i in held:
+        east, north = east + (tree.x[i] - x) / width, north + (tree.y[i] - y) / height
+    return len(held) <= 2 or math.sqrt(east * east + north * north) > 0.55 * overlap * len(held)
+
+
 @kernel
 def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints, stack: Ints) -> int:
     """`cells` is a stack of middles and half sides. Returns the number of patches, or all there is room for."""
@@ -104,8 +114,11 @@ def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints
         depth -= 1
         x, y, width, height = cells[depth, 0], cells[depth, 1], cells[depth, 2], cells[depth, 3]
         wide, high = overlap * width, overlap * height
-        crowded = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack) == len(found)
-        if crowded and height > side / (1 << BITS):
+        held = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack)
+        if held < len(found) and _is_gap(tree, x, y, width, height, found[:held], overlap):
+            wide, high = GAP_OVERLAP * width, GAP_OVERLAP * height
+            held = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack)
+        if held == len(found) and height > side / (1 << BITS):
             dx, dy = (0.0, height / 2) if height >= width else (width / 2, 0.0)
             for sign in (1.0, -1.0):
                 cells[depth, 0], cells[depth, 1] = x + sign * dx, y + sign * dy
@@ -146,6 +159,12 @@ def _replace_worst(scores: Floats, chosen: Ints, size: int, score: float, point:
     scores[slot], chosen[slot] = score, point
 
 
+@inline
+def _worth(radius: float, detail: float) -> float:
+    """A point's thinning radius, marked down if it is fine for the patch's size, so that a patch in a gap sees all sides."""
+    return radius * min(radius * detail, 1.0)
+
+
 @kernel
 def _choose(cloud: Cloud, patches: Floats, chosen: Ints, scores: Floats, stack: Ints, near: Floats) -> None:
     for patch in range(len(patches)):
@@ -156,6 +175,7 @@ def _choose(cloud: Cloud, patches: Floats, chosen: Ints, scores: Floats, stack: 
 def _choose_for(cloud: Cloud, patch: Floats, chosen: Ints, scores: Floats, stack: Ints, near: Floats) -> None:
     tree, x, y, wide, high = cloud.tree, patch[X], patch[Y], patch[HALF_WIDTH], patch[HALF_HEIGHT]
     anchor_x, anchor_y, support = patch[ANCHOR_X], patch[ANCHOR_Y], wide * wide + high * high
+    detail = 2 / (math.sqrt(support) + 1e-300)
     for slot in range(len(chosen)):
         scores[slot], chosen[slot] = np.inf, -1
     size = len(chosen)  # of the heap; points of the support take the places behind it for good
@@ -164,7 +184,7 @@ def _choose_for(cloud: Cloud, patch: Floats, chosen: Ints, scores: Floats, stack
         depth -= 1
         node = stack[depth]
         gap = squared_gap(tree.boxes, node, x, y)
-        if gap > support and gap > scores[0] * cloud.reach[node]:
+        if gap > support and gap > scores[0] * _worth(cloud.reach[node], detail):
             continue
         child = tree.nodes[node, 2]
         if child:
@@ -175,7 +195,7 @@ def _choose_for(cloud: Cloud, patch: Floats, chosen: Ints, scores: Floats, stack
         for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
             dx, dy = tree.x[i] - x, tree.y[i] - y
             inside, square = (abs(dx) <= wide) & (abs(dy) <= high), dx * dx + dy * dy
-            if not size or not (inside | (square < scores[0] * cloud.radii[i])):
+            if not size or not (inside | (square < scores[0] * _worth(cloud.radii[i], detail))):
                 continue
             if len(near):
                 if max(square, support) >= searched:
@@ -189,7 +209,7 @@ def _choose_for(cloud: Cloud, patch: Floats, chosen: Ints, scores: Floats, stack
                 _replace_worst(scores, chosen, size, scores[size], chosen[size])
                 chosen[size] = i
             else:
-                _replace_worst(scores, chosen, size, square / cloud.radii[i], i)
+                _replace_worst(scores, chosen, size, square / _worth(cloud.radii[i], detail), i)
     count = 0
     for slot in range(len(chosen)):
         point, chosen[slot] = chosen[slot], -1
