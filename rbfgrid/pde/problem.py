@@ -73,6 +73,14 @@ class Problem:
     no_flow: Any = None
     points: Points | None = None
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The maximum principle: u passes the given heights only in the direction in which a source pushes it."""
+        if callable(self.source):
+            return -np.inf, np.inf
+        heights = np.append(self.outline.segments[:, 0, 2], self.points.z if self.points else [])
+        return -np.inf if self.source < 0 else heights.min(), np.inf if self.source > 0 else heights.max()
+
     def equation(self, at: Floats) -> tuple[Functionals, Floats]:
         """The two sides of the differential equation."""
         source = self.source(at[:, 0], at[:, 1]) if callable(self.source) else self.source

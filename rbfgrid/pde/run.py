@@ -30,6 +30,7 @@ from rbfgrid.write.outputs import Outputs
 from rbfgrid.write.wording import crs_name
 
 _CELLS = 60_000  # inside the outline, where no cell size is given
+_CELLS_IN_ALL = 4_000_000  # for a thin area, whose box is mostly empty
 _POOR_FIT = 0.05  # of the relief
 _FEW_NODES = 8  # as many as the tips of a few spits have
 _FIGURES = ("n", "rmse", "mae", "bias", "nmad", "p95", "max_abs")
@@ -55,7 +56,7 @@ def run_solve(
         middle = (bounds[0] + bounds[2]) / 2 if bounds else None
         problem, projection, account = read_problem(given, settings, notes, like_crs, middle)
         frame = Frame(projection, 0.0, 0.0)
-        suggested = round_number(math.sqrt(problem.outline.area.area / _CELLS) / frame.raster_unit)
+        suggested = round_number(_cell_size(problem.outline) / frame.raster_unit)
         extent = frame.raster_box(problem.outline.bounds)
         grid = choose_grid(extent, suggested, settings.res, settings.bounds, like, notes, scheme.count)
         clock.stage("solve")
@@ -93,6 +94,10 @@ def run_solve(
         for path in set(targets.reports) - {"-"}:
             outputs.staged(path).write_text(dumps(report), encoding="utf-8")
     return report
+
+
+def _cell_size(outline: Outline) -> float:
+    return max(math.sqrt(outline.area.area / _CELLS), math.sqrt(outline.area.envelope.area / _CELLS_IN_ALL))
 
 
 def summary(report: dict[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """How a problem is discretised. Only the standard library is imported here, so that `--help` stays quick."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ SCHEMES = ("rbf-fd", "kansa", "symmetric", "weighted", "weighted-symmetric")
 LAYOUTS = ("grid", "halton", "greedy")
 SMOOTH_KERNELS = ("gaussian", "multiquadric", "inverse-multiquadric", "inverse-quadratic")
 STENCIL_KERNELS = ("cubic", "quintic")
-FEWEST_NODES, MOST_DENSE_NODES, MOST_NODES = 20, 5_000, 2_000_000
+FEWEST_NODES, MOST_DENSE_NODES, MOST_NODES = 20, 5_000, 500_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +41,8 @@ class Scheme:
             raise UsageError(f"with --scheme {self.scheme}, --kernel takes {', '.join(kernels)}, not {self.kernel!r}")
         if self.epsilon is not None and self.kernel_name in STENCIL_KERNELS:
             raise UsageError(f"the {self.kernel_name} kernel does not use --epsilon; choose a --kernel that does")
-        if self.epsilon is not None and not 0 < self.epsilon < math.inf:
-            raise UsageError(f"--epsilon must be a positive number, not {self.epsilon}")
+        if self.epsilon is not None and not 0 < self.epsilon < 1e12:
+            raise UsageError(f"--epsilon must be above 0 and below 1e12, not {self.epsilon}")
         most = MOST_DENSE_NODES if self.is_dense else MOST_NODES
         if not FEWEST_NODES <= self.count <= most:
             raise UsageError(f"with --scheme {self.scheme}, --node-count runs from {FEWEST_NODES} to {most:,}")

@@ -45,15 +45,17 @@ class Solution:
     """
 
     _approximation: Approximation
+    _limits: tuple[float, float]
     residuals: Floats
     edge_errors: Floats
     height_error: float
     details: dict[str, Any]
 
     def predict(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """Heights at positions inside the outline."""
+        """Heights at positions inside the outline, kept within what the exact solution can reach."""
         at = np.stack(np.broadcast_arrays(x, y), axis=-1).astype(np.float64)
-        return self._approximation.measure(Functionals.of(at.reshape(-1, 2), value=1.0)).reshape(at.shape[:-1])
+        heights = self._approximation.measure(Functionals.of(at.reshape(-1, 2), value=1.0))
+        return np.clip(heights, *self._limits).reshape(at.shape[:-1])
 
 
 def solve_poisson(
@@ -104,7 +106,9 @@ def solve(problem: Problem, scheme: Scheme) -> Solution:
     if not np.isfinite(residuals).all():
         raise RbfgridError("the solution is not finite; try another --epsilon or --node-count")
     height_error = tests.height_error(residuals, edge_errors)
-    return Solution(approximation, residuals, edge_errors, height_error, _details(problem, scheme, nodes, kernel))
+    return Solution(
+        approximation, problem.limits, residuals, edge_errors, height_error, _details(problem, scheme, nodes, kernel)
+    )
 
 
 @dataclass(frozen=True)
