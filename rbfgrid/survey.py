@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from rbfgrid.geo.shapes import Shapes
 
 WHOLE_SAMPLE = 80_000  # up to this many points, tuning and validation see all of them
-WINDOWS, WINDOW_POINTS = 16, 2000  # else they see these
-OVERVIEW_BINS = 400  # about, along the longer side
+WINDOWS, WINDOW_POINTS = 12, 2400  # else they see these
+OVERVIEW_BINS = 320  # about, along the longer side
 SIGHT = 8  # a thinned point is seen from this many of its thinning radii away
 LINES_NAMED = 10
 
@@ -69,20 +69,20 @@ class Survey:
     unusable: Dropped = field(default_factory=Dropped)
     _radii: Floats | None = None
 
-    def around(self, boxes: Sequence[Box]) -> Points:
+    def around(self, boxes: Sequence[Box], sight: float = SIGHT) -> Points:
         """Points outside `boxes`, ever more thinned with distance, so that a fit inside them can bridge any gap."""
         points, tree = self.overview.indexed
         if self._radii is None:
             self._radii = thinning_radii(tree)
         near = np.zeros(len(points), np.bool_)
         for box in boxes:
-            near |= distance_to(box, points.x, points.y) <= SIGHT * self._radii
+            near |= distance_to(box, points.x, points.y) <= sight * self._radii
         points = points[near]
         return points[~np.any([within(box, points.x, points.y) for box in boxes], axis=0)]
 
     def sample(self) -> Points:
         """The bounded sample for tuning and validation."""
-        return Points.join([self.in_windows, self.around(self.windows)]) if self.windows else self.overview
+        return Points.join([self.in_windows, self.around(self.windows, SIGHT / 2)]) if self.windows else self.overview
 
     def focus(self, sample: Points) -> Ints:
         """The points of `sample` that lie amid the survey's full density."""

@@ -27,7 +27,7 @@ RESERVED_SHARE = 0.25
 TUNING_POINTS = 1500
 FEWEST_POINTS = 4  # that a fold must leave
 _CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
-_MOST_UNPLACED = 0.05
+_MOST_UNPLACED = 0.1
 _CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
 # A hole in a line leaves data, and their slope, on both sides; a cell beside a line has them on one side only. For the
 # kriging variance of a smooth kernel to be the same, narrow holes must be wider by this share, and wide ones by this.
@@ -56,7 +56,7 @@ class Validation:
 
     def __init__(self, sample: Points, focus: Ints, coverage: Coverage, total: int) -> None:
         self.sample, self.focus, self.coverage, self.total = sample, focus, coverage, total
-        self.most_folds = 12 if total <= 100_000 else 3  # each costs a fit
+        self.most_folds = 12 if total <= 100_000 else 2  # each costs a fit
         count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
         self.reserved = np.random.default_rng(1).permutation(focus)[: max(count, 0)]
 

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 
 from rbfgrid.cli.group import program
+from rbfgrid.run.allocator import keep_freed_memory
 from rbfgrid.run.stopping import stop, stop_on_signals
 
 # rbfgrid runs its own threads; those of a linear algebra library inside them would only compete.
@@ -18,6 +19,8 @@ def main() -> None:
     for name in _THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
     gc.set_threshold(200_000)  # imports make many objects and little garbage
+    sys.setswitchinterval(0.0005)  # a thread back from compiled code would wait 5 ms for the interpreter
+    keep_freed_memory()
     stop_on_signals()
     exit_code = 1
 

@@ -21,7 +21,8 @@ from rbfgrid.numerics.threads import stream
 
 # A shape is a kernel, its exponent, and its range in point spacings.
 Shape = tuple[str, float, float]
-SPLINE: Shape = ("power", 1.94, 1)  # all but the thin-plate spline, yet it needs only a constant tail
+# With so long a range, the thin-plate kernel's r^2 term stands in for a linear tail, and a constant one is enough.
+SPLINE: Shape = ("thin-plate", 0, 1e7)
 ROUGH: Shape = ("power", 1.0, 1)
 SHAPES: list[Shape] = [
     SPLINE,
@@ -37,7 +38,7 @@ PLAIN_NOISE = 0.01  # the least for the spline and the rough kernel, which must 
 POOL = 4
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
-FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 28, 1.4)
+FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
 PRICE = 0.012  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000
 _STEERING_SOLVES, _NATURAL_SOLVES = 4, 2
@@ -70,7 +71,7 @@ class Member:
 
     def describe(self) -> str:
         kind = "a rough" if self.exponent <= (1.5 if self.kernel == "power" else 0.5) else "a smooth"
-        names = {"power": f"{kind} spline", "matern": f"{kind} Matern kernel"}
+        names = {"thin-plate": "a thin-plate spline", "power": f"{kind} spline", "matern": f"{kind} Matern kernel"}
         return names.get(self.kernel, "a very smooth multiquadric kernel") + (", steered" if self.steered else "")
 
 

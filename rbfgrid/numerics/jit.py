@@ -5,26 +5,38 @@ them of numba's reference counting, whose atomic updates stall threads that shar
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 
+from rbfgrid.numerics.code_cache import CodeCache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-# NaN and infinity keep their meaning; sums may be reordered so that loops vectorise.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    # NaN and infinity keep their meaning; sums may be reordered so that loops vectorise.
+    options |= {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
+    # Left alone, numba compiles a callee again for each integer constant that it is called with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
+    return dispatcher
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    return cast(F, numba.njit(nogil=True, cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that Python calls. It is kept on disk and releases the GIL."""
+    dispatcher = _compiled(function, nogil=True)
+    dispatcher._cache = CodeCache(function)
+    return dispatcher
 
 
 def inner(function: F) -> F:
     """Compile a function that only compiled code calls."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def inline(function: F) -> F:
     """Like `inner`, for a small function in a hot loop: LLVM would not inline one that takes a tuple of arrays."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)

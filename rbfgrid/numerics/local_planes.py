@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.jit import inner, kernel
+from rbfgrid.numerics.simd import LANES, aligned, load, store, vector
 from rbfgrid.numerics.tree import STACK_SIZE, Tree
 
 REACH = 2  # cells; how far from a centre its weight falls to zero, along either axis
@@ -35,8 +36,8 @@ def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, c
     Its south-west cell has the given column and row on the lattice through (0, 0).
     """
     runs = runs_in_square(tree, column * spacing, row * spacing, cells * spacing)
-    bins = np.zeros((4, min(int((runs[:, 1] - runs[:, 0]).sum()), 4 * cells * cells)))
-    slots = np.zeros((2 * cells, 2 * cells), np.int32)
+    bins = np.empty((4, min(int((runs[:, 1] - runs[:, 0]).sum()), 4 * cells * cells)))
+    slots = np.empty((2 * cells, 2 * cells), np.int32)
     count = _fill_bins(runs, tree.x, tree.y, z, precision, 2 * column, 2 * row, 2 / spacing, slots, bins)
     return bins[:, :count]
 
@@ -44,9 +45,10 @@ def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, c
 def plane_heights(u: Floats, v: Floats, z: Floats, precision: Floats, cells: int) -> Floats:
     """The height at each centre, from bins at (u, v), in cells from the corner of a square `REACH` wider all round."""
     heights = np.empty((cells, cells))
-    moments = np.zeros((cells + 2 * _SIDE, cells + 2 * _SIDE, 9))
-    _add_moments(u, v, z, precision, moments)
-    _fill_heights(moments, heights)
+    side = cells + 2 * _SIDE
+    totals, moments = np.empty((side, side)), aligned(side, side * LANES)
+    _add_moments(u, v, z, precision, totals, moments)
+    _fill_heights(totals, moments, heights)
     return heights
 
 
@@ -85,6 +87,12 @@ def _fill_bins(
     bins: Floats,
 ) -> int:
     count, size = 0, np.uint64(len(slots))
+    for i in range(len(slots)):  # here rather than in NumPy, which would hold the GIL meanwhile
+        for k in range(len(slots)):
+            slots[i, k] = 0
+    for axis in range(4):
+        for k in range(bins.shape[1]):
+            bins[axis, k] = 0.0
     for run in range(len(runs)):
         for i in range(np.uint64(runs[run, 0]), np.uint64(runs[run, 1])):
             a, b = np.uint64(math.floor(y[i] * scale) - row), np.uint64(math.floor(x[i] * scale) - column)
@@ -111,35 +119,38 @@ def _taper(offset: float) -> float:
 
 
 @kernel
-def _add_moments(u: Floats, v: Floats, z: Floats, precision: Floats, moments: Floats) -> None:
+def _add_moments(u: Floats, v: Floats, z: Floats, precision: Floats, totals: Floats, moments: Floats) -> None:
+    """Moments are taken about the square's corner, so that a bin adds the same vector to all centres in its reach."""
+    for row in range(len(totals)):
+        for column in range(len(totals)):
+            totals[row, column] = 0.0
+            store(moments, row, column * LANES, 0.0)
     for i in range(len(u)):
-        column, row, height = int(u[i] + 0.5), int(v[i] + 0.5), z[i]  # of the first centre in reach
-        s, t, share = u[i] - column + REACH - 0.5, v[i] - row + REACH - 0.5, precision[i] / (precision[i] + 1)
+        x, y, height = u[i], v[i], z[i]
+        column, row = int(x + 0.5), int(y + 0.5)  # of the first centre in reach
+        s, t, share = x - column + REACH - 0.5, y - row + REACH - 0.5, precision[i] / (precision[i] + 1)
+        terms = vector((x, y, x * x, x * y, y * y, height, x * height, y * height))
+        tapers = _taper(s), _taper(s - 1), _taper(s - 2), _taper(s - 3)
         for a in range(_SIDE):
-            dy = t - a
-            across = share * _taper(dy)
+            across = share * _taper(t - a)
             for b in range(_SIDE):
-                dx = s - b
-                weight = across * _taper(dx)
-                sums = moments[np.uint64(row + a), np.uint64(column + b)]
-                sums[0] += weight
-                sums[1] += weight * dx
-                sums[2] += weight * dy
-                sums[3] += weight * dx * dx
-                sums[4] += weight * dx * dy
-                sums[5] += weight * dy * dy
-                sums[6] += weight * height
-                sums[7] += weight * dx * height
-                sums[8] += weight * dy * height
+                weight, place = across * tapers[b], (column + b) * LANES
+                totals[np.uint64(row + a), np.uint64(column + b)] += weight
+                store(moments, row + a, place, load(moments, row + a, place) + weight * terms)
 
 
 @kernel
-def _fill_heights(moments: Floats, heights: Floats) -> None:
-    """Solve each 3 x 3 system for its constant term, by Cramer's rule."""
+def _fill_heights(totals: Floats, moments: Floats, heights: Floats) -> None:
+    """Move the moments to each centre, and solve its 3 x 3 system for the constant term by Cramer's rule."""
     for row in range(len(heights)):
         for column in range(len(heights)):
-            sums = moments[row + _SIDE, column + _SIDE]
-            x, y, xx, xy, yy = sums[1], sums[2], sums[3] + _SLOPE_DAMPING, sums[4], sums[5] + _SLOPE_DAMPING
+            u, v = column + REACH + 0.5, row + REACH + 0.5
+            total, sums = totals[row + _SIDE, column + _SIDE], moments[row + _SIDE, (column + _SIDE) * LANES :]
+            x, y, z = sums[0] - u * total, sums[1] - v * total, sums[5]
+            xx, yy = sums[2] - u * (sums[0] + x) + _SLOPE_DAMPING, sums[4] - v * (sums[1] + y) + _SLOPE_DAMPING
+            xy = sums[3] - u * sums[1] - v * x
             of_one, of_x, of_y = xx * yy - xy * xy, xy * y - yy * x, xy * x - xx * y
-            determinant = (sums[0] + _HEIGHT_DAMPING) * of_one + x * of_x + y * of_y
-            heights[row, column] = _GAIN * (sums[6] * of_one + sums[7] * of_x + sums[8] * of_y) / determinant
+            determinant = (total + _HEIGHT_DAMPING) * of_one + x * of_x + y * of_y
+            heights[row, column] = (
+                _GAIN * (z * of_one + (sums[6] - u * z) * of_x + (sums[7] - v * z) * of_y) / determinant
+            )

@@ -10,7 +10,7 @@ from rbfgrid.numerics.barriers import blocked, segments_near
 from rbfgrid.numerics.jit import inline, inner, kernel
 from rbfgrid.numerics.thinning import thinning_radii
 from rbfgrid.numerics.threads import in_ranges
-from rbfgrid.numerics.tree import BITS, STACK_SIZE, Tree, find_in_box, squared_gap
+from rbfgrid.numerics.tree import BITS, LEAF_SIZE, STACK_SIZE, Tree, find_in_box, squared_gap
 
 # A patch's columns: the middle and half sides of its support, and the anchor from which it sees past no barrier.
 X, Y, HALF_WIDTH, HALF_HEIGHT, ANCHOR_X, ANCHOR_Y, PATCH_SIZE = range(7)
@@ -77,7 +77,8 @@ def choose_neighbours(cloud: Cloud, patches: Floats, count: int) -> Ints:
     chosen = np.empty((len(patches), count), np.int64)
 
     def choose(a: int, b: int) -> None:
-        work = np.empty(count), np.empty(STACK_SIZE, np.int64), np.empty_like(cloud.barriers)
+        room = 2 * (count + LEAF_SIZE)
+        work = np.empty(room), np.empty(room, np.int64), np.empty(STACK_SIZE, np.int64), np.empty_like(cloud.barriers)
         _choose(cloud, patches[a:b], chosen[a:b], *work)
 
     in_ranges(choose, len(patches), 2000)
@@ -146,73 +147,91 @@ def _count_barriers(barriers: Floats, patches: Floats, counts: Ints, near: Float
 
 
 @inline
-def _replace_worst(scores: Floats, chosen: Ints, size: int, score: float, point: int) -> None:
-    """Put a point in place of the top of a heap that has its highest score on top."""
-    slot = 0
-    while 2 * slot + 1 < size:
-        child = 2 * slot + 1
-        child += child + 1 < size and scores[child + 1] > scores[child]
-        if scores[child] <= score:
-            break
-        scores[slot], chosen[slot] = scores[child], chosen[child]
-        slot = child
-    scores[slot], chosen[slot] = score, point
-
-
-@inline
 def _worth(radius: float, detail: float) -> float:
-    """A point's thinning radius, marked down if it is fine for the patch's size, so that a patch in a gap sees all sides."""
+    """A point's thinning radius, marked down if it is fine for the patch, so that a patch in a gap sees all sides."""
     return radius * min(radius * detail, 1.0)
 
 
+@inner
+def _keep_best(scores: Floats, points: Ints, count: int, wanted: int) -> tuple[int, float]:
+    """Keep the `wanted` lowest of `count` scores, in their order, or a few less if the last ones tie.
+
+    Returns how many are kept, and a bound just above them. Bisection needs no branch that depends on the data.
+    """
+    low, high = 0.0, 0.0
+    for i in range(count):
+        high = max(high, scores[i])
+    for _ in range(64):
+        middle, below = (low + high) / 2, 0
+        for i in range(count):
+            below += scores[i] < middle
+        low, high = (middle, high) if below <= wanted else (low, middle)
+        if below == wanted:
+            break
+    kept = 0
+    for i in range(count):
+        scores[kept], points[kept] = scores[i], points[i]
+        kept += scores[i] < low and kept < wanted
+    return kept, low
+
+
 @kernel
-def _choose(cloud: Cloud, patches: Floats, chosen: Ints, scores: Floats, stack: Ints, near: Floats) -> None:
+def _choose(
+    cloud: Cloud, patches: Floats, chosen: Ints, scores: Floats, points: Ints, stack: Ints, near: Floats
+) -> None:
+    wanted, guess = chosen.shape[1], np.inf
     for patch in range(len(patches)):
-        _choose_for(cloud, patches[patch], chosen[patch], scores, stack, near)
+        # The last patch's bound is a good guess at this one's, and the choice does not depend on the guess.
+        bound = np.inf if len(near) else guess
+        for attempt in range(5):
+            count = _gather(cloud, patches[patch], bound, wanted, scores, points, stack, near)
+            if count > wanted or bound == np.inf:
+                break
+            bound = 4 * bound if attempt < 3 else np.inf
+        if count > wanted:
+            count, guess = _keep_best(scores, points, count, wanted)
+            guess *= 1.6
+        for slot in range(wanted):
+            chosen[patch, slot] = points[slot] if slot < count else -1
 
 
 @inner
-def _choose_for(cloud: Cloud, patch: Floats, chosen: Ints, scores: Floats, stack: Ints, near: Floats) -> None:
+def _gather(
+    cloud: Cloud, patch: Floats, bound: float, wanted: int, scores: Floats, points: Ints, stack: Ints, near: Floats
+) -> int:
+    """List points that score below `bound`, among them the best `wanted`, and return their number."""
     tree, x, y, wide, high = cloud.tree, patch[X], patch[Y], patch[HALF_WIDTH], patch[HALF_HEIGHT]
-    anchor_x, anchor_y, support = patch[ANCHOR_X], patch[ANCHOR_Y], wide * wide + high * high
+    support, blind = wide * wide + high * high, bound == np.inf  # with no bound, the nearer half first finds one
     detail = 2 / (math.sqrt(support) + 1e-300)
-    for slot in range(len(chosen)):
-        scores[slot], chosen[slot] = np.inf, -1
-    size = len(chosen)  # of the heap; points of the support take the places behind it for good
-    stack[0], depth, hidden, barriers, searched = 0, 1, 0, 0, 0.0
-    while depth and size and hidden < _MOST_HIDDEN:
+    stack[0], depth, count, hidden, barriers, searched = 0, 1, 0, 0, 0, 0.0
+    while depth and hidden < _MOST_HIDDEN:
         depth -= 1
         node = stack[depth]
         gap = squared_gap(tree.boxes, node, x, y)
-        if gap > support and gap > scores[0] * _worth(cloud.reach[node], detail):
+        if gap > support and gap > bound * _worth(cloud.reach[node], detail):
             continue
         child = tree.nodes[node, 2]
         if child:
-            first = int(squared_gap(tree.boxes, child + 1, x, y) < squared_gap(tree.boxes, child, x, y))
+            first = int(blind and squared_gap(tree.boxes, child + 1, x, y) < squared_gap(tree.boxes, child, x, y))
             stack[depth], stack[depth + 1] = child + 1 - first, child + first
             depth += 2
             continue
-        for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
+        for i in range(np.uint64(tree.nodes[node, 0]), np.uint64(tree.nodes[node, 1])):
             dx, dy = tree.x[i] - x, tree.y[i] - y
-            inside, square = (abs(dx) <= wide) & (abs(dy) <= high), dx * dx + dy * dy
-            if not size or not (inside | (square < scores[0] * _worth(cloud.radii[i], detail))):
-                continue
-            if len(near):
-                if max(square, support) >= searched:
+            square, outside = dx * dx + dy * dy, (abs(dx) > wide) | (abs(dy) > high)
+            # The slightly lopsided distance keeps the points of a regular lattice from tying.
+            score = (
+                (square + 1e-3 * dx * (wide + 0.3 * dy) + 7e-4 * dy * high) / _worth(cloud.radii[i], detail) * outside
+            )
+            scores[count], points[count] = score, i
+            if len(near) and score < bound:
+                if square >= searched:
                     searched = 4 * max(square, support)
                     barriers = segments_near(cloud.barriers, x, y, math.sqrt(searched), near)
-                if blocked(near, barriers, anchor_x, anchor_y, tree.x[i], tree.y[i]):
+                if blocked(near, barriers, patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i]):
                     hidden += 1
                     continue
-            if inside:
-                size -= 1
-                _replace_worst(scores, chosen, size, scores[size], chosen[size])
-                chosen[size] = i
-            else:
-                _replace_worst(scores, chosen, size, square / _worth(cloud.radii[i], detail), i)
-    count = 0
-    for slot in range(len(chosen)):
-        point, chosen[slot] = chosen[slot], -1
-        if point >= 0:
-            chosen[count] = point
-            count += 1
+            count += score < bound
+        if count + LEAF_SIZE > len(scores):
+            count, bound = _keep_best(scores, points, count, wanted + 1)
+    return count

@@ -7,6 +7,7 @@ and their likelihood is the restricted likelihood.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.cholesky import factorise, solve_back, solve_forward
 from rbfgrid.numerics.jit import inline, inner
 from rbfgrid.numerics.kernels import METRIC, NOISE, add_kernel, padded
-from rbfgrid.numerics.simd import LANES, load, store
+from rbfgrid.numerics.simd import LANES, aligned, load, store
 
 TARGETS = 256  # positions evaluated at a time
 U, V, X, Y, Z, SHARE = range(6)  # rows of `System.points` and, as far as Y, of `System.targets`
@@ -44,26 +45,19 @@ def tail_terms(degree: int) -> int:
 
 
 def make_system(count: int, terms: int) -> System:
-    width = padded(count + 1)
+    width, zeros = padded(count + 1), partial(aligned, make=np.zeros)
     return System(
-        _aligned(6, width),
+        zeros(6, width),
         np.zeros(4),
         np.zeros(2, np.int64),
-        _aligned(terms, width),
+        zeros(terms, width),
         np.zeros((terms, terms)),
-        _aligned(terms, width),
-        _aligned(terms, width),
-        _aligned(width, width | LANES),  # an odd number of vectors a row spreads a column over the cache's sets
-        _aligned(7, TARGETS + LANES),
-        _aligned(width + 2 * terms + LANES, TARGETS + LANES),
+        zeros(terms, width),
+        zeros(terms, width),
+        zeros(width, width | LANES),  # an odd number of vectors a row spreads a column over the cache's sets
+        zeros(7, TARGETS + LANES),
+        zeros(width + 2 * terms + LANES, TARGETS + LANES),
     )
-
-
-def _aligned(rows: int, columns: int) -> Floats:
-    """Zeros whose rows begin on cache lines."""
-    space = np.zeros(rows * columns + LANES)
-    start = -space.ctypes.data // 8 % LANES
-    return space[start : start + rows * columns].reshape(rows, columns)
 
 
 @inline

@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from rbfgrid.numerics.arrays import Floats
 
 LANES = 8
 Vector = Any  # exists only in compiled code
@@ -22,6 +25,16 @@ _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _FLAGS = ("contract",)  # fused multiply-add, but no reordering, which would undo the rounding tricks below
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+
+
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Vector]] = intrinsic  # callers leave out the first argument
+
+
+def aligned(rows: int, columns: int, make: Callable[[int], Floats] = np.empty) -> Floats:
+    """A table whose rows begin on cache lines, if `columns` is a multiple of `LANES`."""
+    space = make(rows * columns + LANES)
+    start = -space.__array_interface__["data"][0] // 8 % LANES
+    return space[start : start + rows * columns].reshape(rows, columns)
 
 
 class _VectorType(types.Type):
@@ -70,7 +83,7 @@ def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
     return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, values[1:3]), _FLOATS.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, table: Any, row: Any, column: Any) -> Any:
     """`table[row, column : column + 8]` of a C-ordered table. Nothing checks the bounds."""
 
@@ -80,7 +93,7 @@ def load(_: Any, table: Any, row: Any, column: Any) -> Any:
     return _vector(table, types.int64, types.int64), generate
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
     """`table[row, column : column + 8] = value`, for a vector or a number."""
 
@@ -88,6 +101,19 @@ def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
         builder.store(_broadcast(builder, values[3]), _address(context, builder, table, values), align=8)
 
     return types.none(table, types.int64, types.int64, value), generate
+
+
+@_intrinsic
+def vector(_: Any, numbers: Any) -> Any:
+    """The vector of a tuple of eight floats."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        result = ir.Constant(_FLOATS, None)
+        for lane, number in enumerate(cgutils.unpack_tuple(builder, values[0], LANES)):
+            result = builder.insert_element(result, number, ir.IntType(32)(lane))
+        return result
+
+    return _vector(numbers), generate
 
 
 def _constant(value: float) -> Any:
@@ -118,8 +144,7 @@ def _unary(emit: Callable[[Any, Any], Any]) -> Callable[[Vector], Vector]:
         return _vector(_vector), lambda _, builder, __, values: emit(builder, values[0])
 
     definition.__name__ = emit.__name__
-    compiled: Callable[[Vector], Vector] = intrinsic(definition)
-    return compiled
+    return _intrinsic(definition)
 
 
 def _sqrt(builder: Any, x: Any) -> Any:

@@ -19,7 +19,7 @@ from rbfgrid.numerics.local_polynomials import fit_windows, window_reach
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import Tree
 
-_KEPT = 10_000_000  # knot cells held for the next call
+_KEPT = 4_000_000  # knot cells held for the next call
 
 Key = tuple[int, int, int]  # level, column and row of a block
 _Job = tuple[Key, slice, slice]  # a block, and the rows and columns of a raster that it covers

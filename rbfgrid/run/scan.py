@@ -1,5 +1,6 @@
 """The first pass over the input: read each file, set its points aside, and keep a bounded sample."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from rbfgrid.run.parts import Part, set_aside
 from rbfgrid.settings import Settings
 
 SAMPLE_POINTS = 200_000
+PART_POINTS = 230_000
 POINT_BYTES = 48
 
 
@@ -79,7 +81,7 @@ def scan(reading: Reading) -> Scan:
     source = _open(reading, notes)
     parts: list[Part] = []
     sample, held = None, 0
-    for chunk in source.chunks(reading.ids):
+    for chunk in _coalesced(source.chunks(reading.ids)):
         if reading.ids and chunk.ids is None:
             chunk = replace(chunk, ids=np.full(len(chunk), "", object))
         held += len(chunk) * POINT_BYTES * (3 if reading.ids else 1)
@@ -87,6 +89,18 @@ def scan(reading: Reading) -> Scan:
         sample = Sample.of(chunk) if sample is None else sample + Sample.of(chunk, sample.bits)
     assert sample, "a source with no usable row raises"
     return Scan(source.info, source.checksum(), parts, sample, notes.items)
+
+
+def _coalesced(chunks: Iterable[Points]) -> Iterator[Points]:
+    """Every later step has a cost for each part, so parts should not be small."""
+    waiting: list[Points] = []
+    for chunk in chunks:
+        waiting.append(chunk)
+        if sum(map(len, waiting)) >= PART_POINTS:
+            yield Points.join(waiting)
+            waiting = []
+    if waiting:
+        yield Points.join(waiting)
 
 
 def _open(reading: Reading, notes: Notes) -> Any:
