@@ -13,12 +13,14 @@ import numpy as np
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.barriers import blocked, segments_near
 from rbfgrid.numerics.jit import inline, inner, kernel
+from rbfgrid.numerics.simd import LANES, aligned, in_order, load, store, tagged
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import STACK_SIZE, Tree, find_nearest, squared_gap
 
-_BLOCK = 6  # cells along the side of a block
+_BLOCK = 8  # cells along the side of a block
 _BATCH = 200_000  # neighbours that a thread holds at once
 _MANY = 1000  # neighbours; with more, measuring to every point beats a search
+_MOST_RANKED = 200  # neighbours; ranking a block's candidates takes time in the square of this
 _INDEX = (1 << 14) - 1  # bits enough to number the candidates of a block
 _SLACK = 1 + 1e-12  # on a squared radius, so that rounding never loses the point on the rim
 _FARTHEST_LOOK = 4096  # points looked at, beyond those wanted, for ones that no barrier hides
@@ -50,18 +52,18 @@ def estimate_at(tree: Tree, count: int, x: Floats, y: Floats, estimator: Estimat
 
 def estimate_on_lattice(tree: Tree, count: int, xs: Floats, ys: Floats, estimator: Estimator) -> Floats:
     """`estimate_at` for every pair of the monotonic `ys` (rows) and `xs` (columns)."""
-    if count > _MANY or count == len(tree.x):
+    if count > _MOST_RANKED or count == len(tree.x):
         return estimate_at(tree, count, np.tile(xs, len(ys)), np.repeat(ys, len(xs)), estimator).reshape(-1, len(xs))
     values = np.empty((len(ys), len(xs)))
     side = _BLOCK * max(int((_BATCH / count) ** 0.5) // _BLOCK, 1)
     across = -(-len(xs) // side)
-    room = 12 * count + 150  # with more candidates than this, a search for each cell is quicker
+    room = 12 * count + 400  # with more candidates than this, a search for each cell is quicker
 
     def batch(number: int, _: int) -> None:
         row, column = (side * index for index in divmod(number, across))
         x, y = np.meshgrid(xs[column : column + side], ys[row : row + side])
         near = _empty(x.ravel(), y.ravel(), count)
-        work = np.empty((3, room)), np.empty((3, room), np.int64), np.empty((4, 3))
+        work = aligned(2, _BLOCK**2), aligned(count, _BLOCK**2), np.empty(room, np.int64), np.empty((4, 3))
         _search_blocks(tree, near, x.shape[1], *work, np.empty(STACK_SIZE, np.int64))
         values[row : row + side, column : column + side] = estimator(near).reshape(x.shape)
 
@@ -131,35 +133,25 @@ def _gather(tree: Tree, discs: Floats, found: Ints, stack: Ints) -> int:
 
 
 @inline
-def _keep_smallest(keys: Ints, total: int, kept: Ints, count: int) -> None:
-    """Turn `kept[:count]`, a guess, into the smallest of `keys[:total]`, whose low bits are their own indices."""
-    bound, size = 0, 0
-    for slot in range(count):
-        bound = max(bound, keys[kept[slot] & _INDEX])
-    for i in range(total):
-        kept[np.uint64(size)] = keys[i]
-        size += keys[i] <= bound
-    for _ in range(size - count):
-        below = 0
-        for slot in range(size):
-            below = max(below, kept[slot] if kept[slot] < bound else 0)
-        bound = below
-    filled = 0
-    for slot in range(size):
-        key = kept[np.uint64(filled)] = kept[slot]
-        filled += key <= bound
+def _rank_candidates(tree: Tree, candidates: Ints, cells: Floats, ranked: Floats) -> None:
+    """Fill each column of `ranked` with the least squared distances from a cell (a column x, y of `cells`), in order.
 
-
-@inline
-def _keep_nearest(pool: Floats, total: int, x: float, y: float, keys: Ints, kept: Ints, count: int) -> None:
-    """`_keep_smallest` by distance from (x, y); `pool` has rows of x, y and, as a result, squared distance.
-
-    Squares sort like their bits. With the index in the lowest ones, all keys differ and no step needs a branch.
+    Their lowest bits hold the candidate's number. Eight cells at a time pass two candidates at a time down their
+    lists, each step keeping the lesser and passing on the greater, so nothing branches on the data.
     """
-    for i in range(total):
-        pool[2, i] = square = (pool[0, i] - x) ** 2 + (pool[1, i] - y) ** 2
-        keys[i] = (np.float64(square).view(np.int64) & ~_INDEX) | i
-    _keep_smallest(keys, total, kept, count)
+    for lane in range(0, cells.shape[1], LANES):
+        x, y = load(cells, 0, lane), load(cells, 1, lane)
+        for slot in range(len(ranked)):
+            store(ranked, slot, lane, 1e300)
+        for i in range(0, len(candidates), 2):
+            a, b = candidates[i], candidates[min(i + 1, len(candidates) - 1)]
+            dx, dy, du, dv = x - tree.x[a], y - tree.y[a], x - tree.x[b], y - tree.y[b]
+            first = tagged(dx * dx + dy * dy + 1e-290, _INDEX, i)
+            second = tagged(du * du + dv * dv + (1e-290 if a != b else 1e301), _INDEX, i + 1)
+            for slot in range(len(ranked)):
+                held, first = in_order(load(ranked, slot, lane), first)
+                held, second = in_order(held, second)
+                store(ranked, slot, lane, held)
 
 
 @inner
@@ -177,30 +169,33 @@ def _corner_discs(tree: Tree, near: Neighbourhoods, first: int, last: int, discs
 
 @kernel
 def _search_blocks(
-    tree: Tree, near: Neighbourhoods, width: int, pool: Floats, lists: Ints, discs: Floats, stack: Ints
+    tree: Tree, near: Neighbourhoods, width: int, cells: Floats, ranked: Floats, found: Ints, discs: Floats, stack: Ints
 ) -> None:
-    height, count = len(near.x) // width, near.found.shape[1]
-    candidates, keys, kept = lists[0], lists[1], lists[2]
+    height = len(near.x) // width
     for top in range(0, height, _BLOCK):
         for left in range(0, width, _BLOCK):
             rows, columns = min(_BLOCK, height - top), min(_BLOCK, width - left)
             first = top * width + left
             _corner_discs(tree, near, first, first + (rows - 1) * width + columns - 1, discs, stack)
-            total, size = _gather(tree, discs, candidates, stack), 0
-            for i in range(total):
-                pool[0, i], pool[1, i], kept[size] = tree.x[candidates[i]], tree.y[candidates[i]], i
-                size += (pool[0, i] - discs[0, 0]) ** 2 + (pool[1, i] - discs[0, 1]) ** 2 <= discs[0, 2]
+            total = _gather(tree, discs, found, stack)
+            for lane in range(_BLOCK * _BLOCK):
+                cell = first + min(lane // _BLOCK, rows - 1) * width + min(lane % _BLOCK, columns - 1)
+                cells[0, lane], cells[1, lane] = near.x[cell], near.y[cell]
+            if total >= 0:
+                _rank_candidates(tree, found[:total], cells, ranked)
             for row in range(rows):
-                for step in range(columns):
-                    # To and fro, so that the last cell's neighbours are a good guess.
-                    cell = first + row * width + (columns - 1 - step if row & 1 else step)
+                for column in range(columns):
+                    cell, lane = np.uint64(first + row * width + column), np.uint64(row * _BLOCK + column)
+                    x, y = near.x[cell], near.y[cell]
                     if total < 0:
-                        find_nearest(tree, near.x[cell], near.y[cell], near.squares[cell], near.found[cell], stack)
+                        find_nearest(tree, x, y, near.squares[cell], near.found[cell], stack)
                         continue
-                    _keep_nearest(pool, total, near.x[cell], near.y[cell], keys, kept, count)
-                    for slot in range(count):
-                        i = kept[slot] & _INDEX
-                        near.squares[cell, slot], near.found[cell, slot] = pool[2, i], candidates[i]
+                    for slot in range(len(ranked)):
+                        i = np.uint64(found[np.float64(ranked[slot, lane]).view(np.int64) & _INDEX])
+                        near.squares[cell, slot], near.found[cell, slot] = (
+                            (tree.x[i] - x) ** 2 + (tree.y[i] - y) ** 2,
+                            i,
+                        )
 
 
 @inner

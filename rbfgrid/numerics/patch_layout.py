@@ -15,7 +15,8 @@ from rbfgrid.numerics.tree import BITS, LEAF_SIZE, STACK_SIZE, Tree, find_in_box
 # A patch's columns: the middle and half sides of its support, and the anchor from which it sees past no barrier.
 X, Y, HALF_WIDTH, HALF_HEIGHT, ANCHOR_X, ANCHOR_Y, PATCH_SIZE = range(7)
 
-GAP_OVERLAP = 2.7  # far from points patches disagree, and only a gradual handover keeps that out of a hillshade
+# Far from points patches disagree, and only a gradual handover keeps that out of a hillshade.
+_MORE_OVERLAP_IN_GAPS = 0.8
 _BEYOND = 2.0**12  # the patches reach this many times the points' extent from them
 _MOST_HIDDEN = 2000  # a search gives up after so many points behind barriers: it is then in an enclosure
 _ANCHORS = np.array([(0.013, 0.007), (-0.61, -0.63), (0.63, -0.61), (0.61, 0.63), (-0.63, 0.61)])
@@ -117,7 +118,7 @@ def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints
         wide, high = overlap * width, overlap * height
         held = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack)
         if held < len(found) and _is_gap(tree, x, y, width, height, found[:held], overlap):
-            wide, high = GAP_OVERLAP * width, GAP_OVERLAP * height
+            wide, high = wide + _MORE_OVERLAP_IN_GAPS * width, high + _MORE_OVERLAP_IN_GAPS * height
             held = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack)
         if held == len(found) and height > side / (1 << BITS):
             dx, dy = (0.0, height / 2) if height >= width else (width / 2, 0.0)
@@ -183,14 +184,14 @@ def _choose(
     for patch in range(len(patches)):
         # The last patch's bound is a good guess at this one's, and the choice does not depend on the guess.
         bound = np.inf if len(near) else guess
-        for attempt in range(5):
+        for attempt in range(6):
             count = _gather(cloud, patches[patch], bound, wanted, scores, points, stack, near)
             if count > wanted or bound == np.inf:
                 break
-            bound = 4 * bound if attempt < 3 else np.inf
+            bound = 3 * bound if attempt < 4 else np.inf
         if count > wanted:
             count, guess = _keep_best(scores, points, count, wanted)
-            guess *= 1.6
+            guess *= 1.4
         for slot in range(wanted):
             chosen[patch, slot] = points[slot] if slot < count else -1
 

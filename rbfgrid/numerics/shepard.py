@@ -33,6 +33,10 @@ def fill_shepard(squares: Floats, found: Ints, z: Floats, precision: Floats, pow
 def fill_coincident(tree: Tree, x: Floats, y: Floats, found: Ints) -> None:
     """The index of the point at exactly each position, or -1. Siblings' boxes are disjoint, so one descent tells."""
     for row in range(len(x)):
+        following = min(found[row - 1] + 1, len(tree.x) - 1) if row else 0  # residuals ask for the points in order
+        if tree.x[following] == x[row] and tree.y[following] == y[row]:
+            found[row] = following
+            continue
         node = 0
         while tree.nodes[node, 2]:
             child = tree.nodes[node, 2]

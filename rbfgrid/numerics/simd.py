@@ -116,6 +116,34 @@ def vector(_: Any, numbers: Any) -> Any:
     return _vector(numbers), generate
 
 
+@_intrinsic
+def in_order(_: Any, first: Any, second: Any) -> Any:
+    """The lesser and the greater, lane by lane."""
+    pair = types.UniTuple(_vector, 2)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        a, b = values
+        return context.make_tuple(
+            builder, pair, [builder.select(builder.fcmp_ordered(sign, a, b), a, b) for sign in "<>"]
+        )
+
+    return pair(_vector, _vector), generate
+
+
+@_intrinsic
+def tagged(_: Any, value: Any, mask: Any, tag: Any) -> Any:
+    """`value` with the bits of `mask` in each lane replaced by those of `tag`."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        keep, bits = (
+            _broadcast(builder, builder.bitcast(v, ir.DoubleType())) for v in (builder.not_(values[1]), values[2])
+        )
+        number, keep, bits = (builder.bitcast(v, _INTEGERS) for v in (values[0], keep, bits))
+        return builder.bitcast(builder.or_(builder.and_(number, keep), bits), _FLOATS)
+
+    return _vector(_vector, types.int64, types.int64), generate
+
+
 def _constant(value: float) -> Any:
     return ir.Constant(_INTEGERS if isinstance(value, int) else _FLOATS, [value] * LANES)
 
