@@ -49,7 +49,8 @@ class Model:
         method = make_method(settings)
         with prepare([self._points], settings, _notes(), Progress()) as job:
             method, self._frame, self._limits = job.tune(method), job.survey.frame, job.limits
-            local = self._frame.projection.apply(self._points).shifted(-self._frame.east, -self._frame.north)
+            numbered = replace(self._points, source=np.arange(len(self._points)))
+            local = self._frame.projection.apply(numbered).shifted(-self._frame.east, -self._frame.north)
             local = local[within(grown(job.survey.extent, 1e-6 * job.coverage.spacing), local.x, local.y)]
             if job.survey.shapes:
                 local = local[job.survey.shapes.usable(local)]
@@ -118,7 +119,7 @@ def _split(output: File, options: dict[str, Any]) -> tuple[Targets, dict[str, An
 
 def _checked(points: PointSet) -> Points:
     try:
-        checked = Points(points.x, points.y, points.z, points.sigma, np.arange(1, len(points.x) + 1))
+        checked = Points(points.x, points.y, points.z, points.sigma)
     except (TypeError, ValueError) as error:
         raise UsageError(f"the points are not usable: {error}") from error
     if not len(checked):

@@ -34,7 +34,7 @@ class Points:
         for name in ("x", "y", "z", "sigma"):
             if (column := getattr(self, name)) is not None:
                 # Writeable, because numba compiles read-only arrays as another type.
-                object.__setattr__(self, name, np.require(column, np.float64, "CW"))
+                object.__setattr__(self, name, np.require(column, np.float64, ["C", "W"]))
                 if getattr(self, name).shape != (len(self.x),):
                     raise ValueError("x, y, z and sigma must be one-dimensional and of one length")
 

@@ -164,7 +164,7 @@ def _method(job: Job, method: Method, gridded: Gridded) -> dict[str, Any]:
     condition = details.pop("condition", None)
     for what, count in sorted(gridded.fallbacks.items()):
         job.notes.tell("fallback", f"{count:,} {what}")
-    if condition and condition > ILL_CONDITIONED:
+    if condition and condition > ILL_CONDITIONED and "epsilon" in method.parameters():
         figure = f"{condition:.0e}" if math.isfinite(condition) else "infinite"
         job.notes.warn(
             "ill_conditioned",

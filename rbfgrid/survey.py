@@ -153,7 +153,7 @@ def arrange_survey(
     sample = projection.apply(sample)
     keep = EVERYWHERE if settings.keep_far_points else keep_box(sample)
     sample = sample[within(keep, sample.x, sample.y)]
-    frame = Frame(projection, *sample.bounds[:2])
+    frame = Frame.around(projection, sample.bounds)
     shapes = _load_shapes(settings, frame, sample.bounds, notes)
     sample = sample.shifted(-frame.east, -frame.north)
     if shapes and (usable := shapes.usable(sample)).any():

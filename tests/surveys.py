@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rbfgrid.accuracy.validation import Validation
+from rbfgrid.geo.coverage import measure_coverage
+from rbfgrid.notes import Notes
 from rbfgrid.points import Points
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -41,6 +44,15 @@ def lines(gap=20.0, step=1.0, surface=hills, size=(300, 200), noise=0.0, seed=0)
     """Exactly straight north-south survey lines."""
     x, y = (a.ravel() for a in np.meshgrid(np.arange(0, size[0] + step, gap), np.arange(0, size[1] + step / 2, step)))
     return Points(x, y, surface(x, y) + np.random.default_rng(seed).normal(0, noise, len(x)))
+
+
+def validation_of(points):
+    points = points.indexed[0]
+    return Validation(points, np.arange(len(points)), measure_coverage(points, len(points)), len(points))
+
+
+def trial_of(points):
+    return validation_of(points).trial(Notes())
 
 
 def write_csv(path, points, origin=(0, 0), header="x,y,z"):

@@ -37,6 +37,7 @@ class Cleaner:
         points, used = merged.points, np.ones(len(merged.points), np.bool_)
         found = np.empty(0, np.int64), np.empty(0), np.empty(0)
         if find_blunders or self.drop_blunders:
+            assert points.source is not None
             found = find_outliers(points, points.source != ADDED, self.barriers)
         if self.drop_blunders and len(found[0]):
             used[found[0]] = False

@@ -73,15 +73,16 @@ class Validation:
         """The folds that withhold the reserved points."""
         if scheme == "none":
             return []
-        if scheme in ("gap-matched", "leave-one-out"):
-            gaps = self.coverage.gaps if scheme == "gap-matched" else np.zeros(1)
-            return self._spaced_folds(self.sample, self.reserved, gaps)
+        if scheme == "gap-matched":
+            return self._spaced_folds(self.sample, self.reserved, self.coverage.gaps, inland=True)
+        if scheme == "leave-one-out":
+            return self._spaced_folds(self.sample, self.reserved, np.zeros(1))
         rng = np.random.default_rng(3)
         if scheme == "k-fold":
             return self._grouped_folds(rng.permutation(len(self.sample)) % 10)
         side = self.coverage.spacing * math.sqrt(self.total / min(100, self.total / 2))
-        block = np.floor(self.sample.x / side) + 1j * np.floor(self.sample.y / side)
-        _, block = np.unique(block, return_inverse=True)
+        corner = np.floor(self.sample.x / side) + 1j * np.floor(self.sample.y / side)
+        _, block = np.unique(corner, return_inverse=True)
         return self._grouped_folds(rng.permutation(block.max() + 1)[block] % 5)
 
     def _grouped_folds(self, group: Ints) -> list[Fold]:
@@ -91,30 +92,30 @@ class Validation:
         ]
         return [fold for fold in folds if len(fold.train) >= FEWEST_POINTS]
 
-    def _spaced_folds(self, points: Points, centres: Ints, gaps: Floats) -> list[Fold]:
-        """Folds that withhold `centres` (in random order), each with a hole whose radius is one of `gaps`."""
+    def _spaced_folds(self, points: Points, centres: Ints, gaps: Floats, inland: bool = False) -> list[Fold]:
+        """Folds that withhold `centres` (in random order), each in a hole that stands for one of `gaps`.
+
+        A hole in a line at the survey's edge leaves its point beyond the rest, where no cell is. Tuning and
+        calibration do well to see that; with `inland`, such holes are left out, unless there are hardly any others.
+        """
         if not len(centres) or len(points) <= FEWEST_POINTS:
             return []
         _, tree = points.indexed
         x, y = points.x[centres], points.y[centres]
-        distance, _ = nearest(tree, x, y, 4)
+        _, step, _, third = nearest(tree, x, y, 4)[0].T
         lines = local_lines(tree, centres, self.coverage.pattern == "lines")
-        radii, lengths = _hole_sizes(
-            distance[:, 1], distance_off_line(tree, centres, lines, distance[:, 1], 2 * gaps.max()), gaps
-        )
+        radii, lengths = _hole_sizes(step, distance_off_line(tree, centres, lines, step, 2 * gaps.max()), gaps)
         lengths[lines[:, 2] < 0] = 0
-        dealt = deal_apart(
-            x,
-            y,
-            np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * distance[:, 3]], axis=0),
-            self.most_folds,
-        )
+        room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * third], axis=0)
+        wanted = (lengths <= step) | (self.coverage.footprint.closing.depth_at(x, y) >= radii)
+        kept = np.flatnonzero(wanted) if inland and wanted.mean() > 0.25 else np.arange(len(centres))
+        dealt = deal_apart(x[kept], y[kept], room[kept], self.most_folds)
         # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
         unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
         dealt[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
 
         def fold(number: int) -> Fold:
-            chosen = dealt == number
+            chosen = kept[dealt == number]
             cut = cut_holes(tree, centres[chosen], radii[chosen], lines[chosen], lengths[chosen])
             return Fold(points[~cut], points[np.sort(centres[chosen])])
 

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from rbfgrid.notes import Note, Notes
+from rbfgrid.numerics import compiling
 from rbfgrid.run.progress import Progress
 from rbfgrid.run.stopping import uninterrupted
 
@@ -54,6 +55,16 @@ class Console:
         self.quiet = bool(values.get("quiet"))
         self.verbose = bool(values.get("verbose")) and not self.quiet
         self.notes = Notes(self.show)
+        compiling.listener = self._compiling
+
+    def _compiling(self, kept: bool) -> None:
+        compiling.listener = None
+        if kept:
+            self.say("Compiling for this machine. That takes up to half a minute, and later runs skip it.")
+        else:
+            _remark(
+                "Warning: compiled code cannot be kept, so every run is slow; set NUMBA_CACHE_DIR to a writable folder"
+            )
 
     def say(self, text: str) -> None:
         if not self.quiet:

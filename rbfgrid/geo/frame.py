@@ -1,5 +1,6 @@
-"""The frame in which all fitting happens: planar, with its origin at the survey's corner."""
+"""The frame in which all fitting happens: planar, with its origin near the survey."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from rbfgrid.geo.crs import Projection
 from rbfgrid.geo.grid import Grid
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.numerics.boxes import box_of, outline, within
+from rbfgrid.numerics.boxes import box_of, longer_side, outline, within
 from rbfgrid.points import Points
 
 METRES_A_DEGREE = 111_320.0
@@ -20,6 +21,12 @@ class Frame:
     projection: Projection
     east: float
     north: float
+
+    @staticmethod
+    def around(projection: Projection, box: Box) -> "Frame":
+        """The origin is a multiple of a large power of two, so that one point more or less moves no patch or knot."""
+        step = 2.0 ** math.ceil(math.log2(longer_side(box) or 1.0))
+        return Frame(projection, math.floor(box[0] / step) * step, math.floor(box[1] / step) * step)
 
     def to_local(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         x, y = self.projection.to_planar(x, y)

@@ -48,7 +48,7 @@ class Operation:
     vertical: bool = False
 
     def __call__(self, *axes: Floats, inverse: bool = False) -> list[Floats]:
-        transform = _transformer(self.pipeline).transform
+        transform: Any = _transformer(self.pipeline).transform
         flat = [np.array(axis, np.float64).ravel() for axis in axes]
 
         def run(start: int, stop: int) -> None:
@@ -103,7 +103,7 @@ def _candidates(source: "CRS", target: "CRS", area: Box | None) -> tuple[list["T
     from pyproj.transformer import TransformerGroup
 
     stay_offline()
-    interest = None
+    interest: Any = None
     if area and area[2] - area[0] < 359:
         west, south, east, north = area
         interest = AreaOfInterest(west, south, east - 360 if east > 180 else east, north)

@@ -25,6 +25,7 @@ class Auto(Method):
     pool: float = 1.0
     natural: float = 0.0
     probe: dict[str, Any] | None = None  # the member that finds the terrain's direction
+    tail_degree: int = 0
     patch_points: int = 48
     support_points: int = 24
     overlap: float = 1.5
@@ -42,7 +43,7 @@ class Auto(Method):
         if self.members is None:
             return self.plain(surfaces.rough_spacing(points), self.barriers).fit(points)
         members = [Member(**member) for member in self.members]
-        mixture = mixture_of(members, self.pool, Member(**self.probe) if self.probe else None)
+        mixture = mixture_of(members, self.tail_degree, self.pool, Member(**self.probe) if self.probe else None)
         shape = self.patch_points, self.support_points, self.overlap
         patches = surfaces.PatchSurface(points, mixture, self.typical_sigma, self.barriers, *shape)
         if not self.natural or self.barriers is not None:

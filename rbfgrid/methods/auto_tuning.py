@@ -18,6 +18,7 @@ from rbfgrid.numerics.patch_kernels import LIKELIHOOD
 from rbfgrid.numerics.patches import Mixture
 from rbfgrid.numerics.stacking import blend
 from rbfgrid.numerics.threads import stream
+from rbfgrid.points import Points
 
 # A shape is a kernel, its exponent, and its range in point spacings.
 Shape = tuple[str, float, float]
@@ -36,6 +37,7 @@ SHAPES: list[Shape] = [
 NOISES = (1e-8, 1e-5, 1e-3, 0.01, 0.05, 0.25, 1.5, 10)  # relative to the kernel's change over one spacing
 PLAIN_NOISE = 0.01  # the least for the spline and the rough kernel, which must not trust close pairs of points
 POOL = 4
+_PLANAR = 0.01  # of the heights' spread
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
@@ -75,11 +77,11 @@ class Member:
         return names.get(self.kernel, "a very smooth multiquadric kernel") + (", steered" if self.steered else "")
 
 
-def mixture_of(members: Sequence[Member], pool: float = 0.0, probe: Member | None = None) -> Mixture:
+def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, probe: Member | None = None) -> Mixture:
     models, weights, pooled, steered = (
         np.array(column) for column in zip(*((m.model(), m.weight, m.pooled, m.steered) for m in members), strict=True)
     )
-    return Mixture(models, weights, 0, pooled, pool, steered, probe.model() if probe else np.zeros(MODEL_SIZE))
+    return Mixture(models, weights, degree, pooled, pool, steered, probe.model() if probe else np.zeros(MODEL_SIZE))
 
 
 def plain_members(spacing: float) -> list[Member]:
@@ -90,18 +92,20 @@ def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
     """The fields of a tuned `Auto`."""
     size, capacity, overlap = FINE if trial.total <= FINE_POINTS else LEAN
     sigma = surfaces.typical_sigma(trial.points)
-    pool, spline, rough = _likeliest(trial, size, sigma, barriers)
+    degree = int(_is_planar(trial.study or trial.points))
+    natural = barriers is None and not degree  # it levels off beyond the hull, and sees across barriers
+    pool, spline, rough = _likeliest(trial, size, degree, sigma, barriers)
     steered = [replace(member, steered=True) for member in (*pool, spline, rough)]
     members = [*steered, pool[0], spline]
     # The candidates: the pool, then these members alone, then natural neighbour.
     alone = [0, *range(len(pool), len(members))]
-    prior = np.array([0.3, 0.0, 0.35, 0.15, 0.05, 0.05, 0.1])[: 6 + (barriers is None)]
+    prior = np.array([0.3, 0.0, 0.35, 0.15, 0.05, 0.05, 0.1])[: 6 + natural]
 
     def errors_of(fold: Fold) -> Floats:
-        x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, 1.0, spline)
+        x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, degree, 1.0, spline)
         patches = surfaces.patches_at(fold.train, mixture, size, x, y, sigma, barriers)
         heights = [patches.evaluate(x, y, shares=shares)[0] for shares in (None, *np.eye(len(members))[alone])]
-        if barriers is None:
+        if natural:
             from rbfgrid.methods.natural import NaturalNeighbour
 
             heights.append(NaturalNeighbour().fit(fold.train).predict(x, y))
@@ -124,6 +128,7 @@ def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
         "pool": weights[0],
         "natural": sum(weights[6:], 0.0),
         "probe": spline.as_json() if any(member.steered for member in members) else None,
+        "tail_degree": degree,
         "patch_points": size,
         "support_points": capacity,
         "overlap": overlap,
@@ -131,14 +136,24 @@ def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
     }
 
 
+def _is_planar(points: Points) -> bool:
+    """Whether a plane is all but the whole story. Only then is it safe to carry the tilt on past the points."""
+    design = np.column_stack([points.x - points.x.mean(), points.y - points.y.mean()])
+    heights = points.z - points.z.mean()
+    left = heights - design @ np.linalg.lstsq(design, heights)[0]
+    return bool(left @ left <= _PLANAR**2 * (heights @ heights))
+
+
 def _likeliest(
-    trial: Trial, size: int, sigma: float | None, barriers: Floats | None
+    trial: Trial, size: int, degree: int, sigma: float | None, barriers: Floats | None
 ) -> tuple[list[Member], Member, Member]:
     """A few kernels that between them suit the whole survey, and the spline and the rough kernel with their noise."""
 
     def likelihoods(members: list[Member], sites: int) -> Floats:
         study, x, y = surfaces.study_sites(trial, sites)
-        return surfaces.patches_at(study, mixture_of(members), size, x, y, sigma, barriers).figures()[:, :, LIKELIHOOD]
+        return surfaces.patches_at(study, mixture_of(members, degree), size, x, y, sigma, barriers).figures()[
+            :, :, LIKELIHOOD
+        ]
 
     kinds = [(shape, noise) for shape in SHAPES for noise in NOISES]
     members = [Member.of(*kind, trial.spacing) for kind in kinds]

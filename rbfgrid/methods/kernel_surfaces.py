@@ -15,6 +15,7 @@ from rbfgrid.points import Points
 GLOBAL_POINTS = 1500  # up to this many, `rbf` and `kriging` solve one system
 NEIGHBOURS = 64
 _LEAST_SHARE = 1e-6
+_SINGULAR = 1e16  # the least condition number of a system that could not be solved as it stood
 
 STEADIED = "systems were too ill-conditioned to solve as asked, and got a little smoothing"
 LOWERED = "systems had points that do not determine the polynomial tail, and got a smaller one"
@@ -94,7 +95,7 @@ class PatchSurface(Surface):
 
     def _noted(self, result: Floats) -> Floats:
         patches = self.patches
-        self.details["condition"] = float(patches.condition) or None
+        self.details["condition"] = max(float(patches.condition), _SINGULAR * bool(patches.jittered)) or None
         for what, count in ((STEADIED, patches.jittered), (LOWERED, patches.lowered), (ENCLOSED, patches.blind)):
             if count:
                 self.fallbacks[what] = count
@@ -110,7 +111,7 @@ class GlobalSurface(Surface):
         super().__init__()
         self.fit = DenseFit(model, degree, points.x, points.y, points.z, noise_shares(points, sigma))
         self.local = lambda: kernel_patches(points, model, degree, sigma, None, NEIGHBOURS)
-        self.details["condition"] = self.fit.condition
+        self.details["condition"] = max(self.fit.condition, _SINGULAR * self.fit.jittered)
         self.fallbacks.update([STEADIED] * self.fit.jittered + [LOWERED] * (not self.fit.tail.unisolvent))
 
     def predict(self, x: Floats, y: Floats) -> Floats:

@@ -16,7 +16,6 @@ from rbfgrid.numerics.patches import Mixture
 from rbfgrid.points import Points
 
 _SITES = 80
-_LEAST_NOISE = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,23 +54,22 @@ class Kriging(Method):
             return listed[best], float(figures[:, best, SCALE].mean())
 
         def varied(base: Self, smoothness: float, reach: float, noise: float) -> Self:
-            """`noise` is relative to the fall of the covariance over one spacing, which keeps it apart from the range."""
-            return replace(base, smoothness=smoothness, range=reach, nugget=noise * _fall(smoothness, reach, spacing))
+            """`noise` is relative to the covariance's fall over one spacing, which keeps it apart from the range."""
+            nugget = float(noise * _fall(smoothness, reach, spacing))
+            return replace(base, smoothness=smoothness, range=float(reach), nugget=nugget)
 
-        coarse = product((0.5, 1.5, 2.5), spacing * np.array([1, 4, 16, 64]), (1e-6, 1e-3, 0.03, 1))
-        best, sill = likeliest(varied(self, *values) for values in coarse)
-        for step in (2.0, 1.4):
+        coarse = list(product((0.5, 1.5, 2.5), spacing * np.array([1, 2.5, 6, 16, 64]), (1e-6, 1e-3, 0.03, 1)))
+        best, _ = likeliest(varied(self, *values) for values in coarse)
+        turned = [(0.0, 1.0), *product(np.arange(0.0, 180, 15).tolist(), (1.25, 1.6, 2.5))]
+        best, sill = likeliest(replace(best, azimuth=azimuth, stretch=stretch) for azimuth, stretch in turned)
+        if best.stretch > 1:
+            best, sill = likeliest(varied(best, *values) for values in coarse)
+        for step in (1.6, 1.25):
             assert best.range
-            reach, noise = best.range, best.nugget / _fall(best.smoothness, best.range, spacing)
-            near = product(
-                (reach / step, reach, reach * step), (max(noise / step**2, _LEAST_NOISE), noise, noise * step**2)
-            )
-            best, _ = likeliest(varied(best, best.smoothness, *values) for values in near)
-            turned = product(np.arange(0.0, 180, 15), (1.25, 1.6, 2.5))
-            options = [(best.azimuth, best.stretch), *turned] if step == 2 else [(best.azimuth, best.stretch)]
-            best, sill = likeliest(replace(best, azimuth=float(a), stretch=s) for a, s in options)
-        assert best.range
-        return replace(best, range=float(best.range), sill=sill, nugget=float(best.nugget * sill), typical_sigma=sigma)
+            noise = best.nugget / _fall(best.smoothness, best.range, spacing)
+            near = product(best.range * step ** np.arange(-1, 2), noise * step ** np.arange(-6, 7, 3))
+            best, sill = likeliest(varied(best, best.smoothness, *values) for values in near)
+        return replace(best, sill=sill, nugget=best.nugget * sill, typical_sigma=sigma)
 
     def _model(self, spacing: float) -> Floats:
         epsilon = 1 / (self.range or 10 * spacing)

@@ -28,7 +28,7 @@ _FIRST_CENTRES = 16
 
 @dataclass(frozen=True, kw_only=True)
 class RadialBasis(Method):
-    """`smoothing` is added to the matrix's diagonal, as in SciPy, times each point's relative variance if it has one."""
+    """`smoothing` is added to the matrix's diagonal, as in SciPy, times each point's relative variance."""
 
     name: ClassVar[str] = "rbf"
     honours_sigma: ClassVar[bool] = True
@@ -113,13 +113,13 @@ class RadialBasis(Method):
         smoothing = float(f"{smoothings[best]:.4g}") if self.smoothing is None else self.smoothing
         if self.shape_rule == "power":
             return (
-                max(map(lambda g: self._power(model, g), groups)) if condition[0] <= WORST_CONDITION else np.inf
+                max(self._power(model, g) for g in groups) if condition[0] <= WORST_CONDITION else np.inf
             ), smoothing
         return float(squares[best]), smoothing
 
     def _change(self, epsilon: float | None, spacing: float) -> float:
         """The variance that the kernel leaves to the midpoint of two points a spacing from it, beyond their mean."""
-        near, one, two = radial(self.kernel, spacing * np.arange(3), epsilon or 1.0, self.exponent)
+        near, one, two = radial(self.kernel, np.array([0, spacing, 2 * spacing]), epsilon or 1.0, self.exponent)
         return abs(1.5 * near - 2 * one + 0.5 * two) or spacing**2
 
     def _power(self, model: Floats, group: Points) -> float:

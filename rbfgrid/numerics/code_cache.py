@@ -24,10 +24,10 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from rbfgrid.numerics import compiling
+
 _HERE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from rbfgrid\.numerics(?:\.| import )(\w+)", re.MULTILINE)
-
-on_compile: Callable[[bool], None] | None = None  # hears of each kernel to be compiled, and whether it can be kept
 
 
 class CodeCache(NullCache):
@@ -42,8 +42,8 @@ class CodeCache(NullCache):
         for folder in _folders():
             with suppress(Exception):
                 return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
-        if on_compile:
-            on_compile(_writable_folder() is not None)
+        if compiling.listener:
+            compiling.listener(_writable_folder() is not None)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -43,7 +43,7 @@ def distance_off_line(tree: Tree, centres: Ints, lines: Floats, start: Floats, l
 
 
 def cut_holes(tree: Tree, centres: Ints, radii: Floats, lines: Floats, lengths: Floats) -> Flags:
-    """Flag each centre, its line out to `lengths`, and enough around it to leave the nearest point about `radii` off."""
+    """Flag each centre, its line out to `lengths`, and enough around it to leave a gap of about `radii`."""
     cut = np.zeros(len(tree.x), np.bool_)
     _cut(tree, centres, radii, lines, lengths, cut, np.empty(len(cut), np.int64), np.empty(STACK_SIZE, np.int64))
     return cut

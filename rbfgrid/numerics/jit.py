@@ -18,7 +18,7 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     # NaN and infinity keep their meaning; sums may be reordered so that loops vectorise.
     options |= {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
     options |= {"_nrt": False, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**options)(function)
     # Left alone, numba compiles a callee again for each integer constant that it is called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)

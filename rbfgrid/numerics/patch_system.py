@@ -198,7 +198,7 @@ def factor_model(system: System, model: Floats) -> tuple[float, float, float, bo
 
 @inner
 def find_coefficients(system: System, out: Floats) -> None:
-    """After `factor_model`: the weight of each point's kernel, and at the end of `out` those of the tail's monomials."""
+    """After `factor_model`: the weight of each point's kernel and, at the end of `out`, of each monomial."""
     count, free, terms = system.sizes[0], system.sizes[1], len(system.lagrange)
     solve_back(system.matrix, free, out)
     for a in range(count - free):

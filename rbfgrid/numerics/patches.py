@@ -36,7 +36,7 @@ _UNSEEN = 1e-9  # a target with less weight than this is hidden from every patch
 
 @dataclass(frozen=True)
 class Mixture:
-    """Models and their shares of each patch: `fixed` ones, and a `pool` that the `pooled` models divide by likelihood."""
+    """Models and their shares of each patch: `fixed` ones, and a `pool` that the `pooled` divide by likelihood."""
 
     models: Floats
     fixed: Floats

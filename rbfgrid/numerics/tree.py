@@ -51,7 +51,7 @@ def nearest(tree: Tree, x: Floats, y: Floats, count: int = 1) -> tuple[Floats, I
 
     Where the tree has too few points, rows end in infinity and -1.
     """
-    x, y = np.require(x, np.float64, "CW"), np.require(y, np.float64, "CW")
+    x, y = np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])
     squares, found = np.empty((len(x), count)), np.empty((len(x), count), np.int64)
 
     def search(a: int, b: int) -> None:

@@ -1,8 +1,10 @@
 """Running tasks on a Dask distributed cluster."""
 
 import logging
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
@@ -85,16 +87,29 @@ def open_cluster(address: str, threads: int | None, budget: Budget) -> Iterator[
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         target = stack.enter_context(_local_cluster(threads, budget)) if address == "local" else address
-        try:
-            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise UsageError(f"--scheduler {address}: not an address like tcp://host:8786, nor 'local'") from error
-        except (OSError, RuntimeError) as error:
-            raise RbfgridError(f"cannot reach a Dask scheduler at {address}; check --scheduler") from error
-        stack.enter_context(client)
+        client = stack.enter_context(_connect(target, address))
         _await_worker(client, address)
         check_versions(client.get_versions(), client.run(eval, _VERSION_PROBE, {}))
         yield Cluster(client, address)
+
+
+def _connect(target: Any, address: str) -> Any:
+    """Dask's own timeout does not cover a port that accepts the connection and then says nothing."""
+    connecting: Future[Any] = Future()
+
+    def connect() -> None:
+        try:
+            connecting.set_result(distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
+        except Exception as error:
+            connecting.set_exception(error)
+
+    threading.Thread(target=connect, daemon=True).start()
+    try:
+        return connecting.result(2 * CONNECT_SECONDS)
+    except ValueError as error:
+        raise UsageError(f"--scheduler {address}: not an address like tcp://host:8786, nor 'local'") from error
+    except (OSError, RuntimeError) as error:
+        raise RbfgridError(f"cannot reach a Dask scheduler at {address}; check --scheduler") from error
 
 
 def _local_cluster(threads: int | None, budget: Budget) -> Any:

@@ -117,7 +117,7 @@ class _Arrays:
     """Points that a program handed over, in the guise of a file."""
 
     def __init__(self, points: Points) -> None:
-        self.points = points
+        self.points = replace(points, source=np.arange(1, len(points) + 1))
         self.info = SourceInfo("<arrays>", format="arrays", record="point")
         self.info.count(points)
 

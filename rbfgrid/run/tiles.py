@@ -19,7 +19,7 @@ _MOST_CUTS = 40  # heaps of points at one position cannot be cut
 
 @dataclass
 class Tile:
-    """A tile owns the points in `core`; the cores cover the plane. It fades out over `blend` either way of each side."""
+    """A tile owns the points in `core`; the cores cover the plane. It fades out within `blend` of each side."""
 
     core: Box = EVERYWHERE
     size: float = 0.0
