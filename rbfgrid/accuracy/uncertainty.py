@@ -15,7 +15,7 @@ from rbfgrid.points import Points
 
 COVERAGE, WIDTH = 0.95, 1.96
 FEWEST_ERRORS = 10  # with fewer, the method's own figure stands uncalibrated
-LINE_MARGIN = 1.15  # a point withheld from a line shares some of its error with the rest of the line
+LINE_MARGIN = 1.2  # a point withheld from a line shares some of its error with the rest of the line
 _SHARES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)  # of the typical raw figure
 
 

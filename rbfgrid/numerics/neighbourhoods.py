@@ -185,14 +185,14 @@ def _search_blocks(
                 _rank_candidates(tree, found[:total], cells, ranked)
             for row in range(rows):
                 for column in range(columns):
-                    cell, place = np.uint64(first + row * width + column), np.uint64(row * _BLOCK + column)
-                    x, y = near.x[cell], near.y[cell]
+                    at, place = np.uint64(first + row * width + column), np.uint64(row * _BLOCK + column)
+                    x, y = near.x[at], near.y[at]
                     if total < 0:
-                        find_nearest(tree, x, y, near.squares[cell], near.found[cell], stack)
+                        find_nearest(tree, x, y, near.squares[at], near.found[at], stack)
                         continue
                     for slot in range(len(ranked)):
                         i = np.uint64(found[np.float64(ranked[slot, place]).view(np.int64) & _INDEX])
-                        near.squares[cell, slot], near.found[cell, slot] = (
+                        near.squares[at, slot], near.found[at, slot] = (
                             (tree.x[i] - x) ** 2 + (tree.y[i] - y) ** 2,
                             i,
                         )

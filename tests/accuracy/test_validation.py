@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from surveys import hills, lines, plane, rmse, scatter, validation_of
+from surveys import lines, plane, rmse, scatter, validation_of
 
 from rbfgrid.accuracy.duplicates import merge_duplicates
 from rbfgrid.accuracy.uncertainty import Calibration
@@ -44,8 +44,11 @@ def test_in_scatter_the_distances_are_those_of_the_cells():
 
 
 def test_on_lines_leaving_one_out_flatters_and_matching_the_gaps_does_not():
-    points, cells = lines(step=0.5), scatter(3000, seed=1)
-    true = rmse(Tin().fit(points).predict(cells.x, cells.y) - hills(cells.x, cells.y))
+    def dunes(x, y):
+        return np.sin(x / 17) * np.sin(y / 17)
+
+    points, cells = lines(step=0.5, surface=dunes), scatter(3000, dunes, seed=1)
+    true = rmse(Tin().fit(points).predict(cells.x, cells.y) - cells.z)
     assert np.median(abs(withheld(points, "leave-one-out").error)) < 0.05 * true
     assert 0.7 < rmse(withheld(points).error) / true < 2
 
