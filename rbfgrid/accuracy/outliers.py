@@ -8,7 +8,7 @@ import numpy as np
 
 from rbfgrid.accuracy.statistics import NMAD_FACTOR
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.numerics.crosscheck import FEWEST_NEIGHBOURS, NEIGHBOURS, crosscheck, hide_blocked
+from rbfgrid.numerics.crosscheck import FEWEST_NEIGHBOURS, NEIGHBOURS, Crosscheck, crosscheck, hide_blocked, spread_out
 from rbfgrid.numerics.screening import misfit_scores
 from rbfgrid.numerics.tree import Tree, build_tree, nearest
 from rbfgrid.points import Points
@@ -21,6 +21,8 @@ _SHORTFALL = 1.5  # roughness comes out too low by about this factor once the wo
 _ROUNDS = 4
 _SAMPLE = 200
 _SMOOTHINGS = (0.005, 0.05, 0.5)  # from ground that is all signal to ground that is mostly noise
+_SEARCHES = (48, 256)  # neighbours among which to look for some that are well apart
+_ENOUGH_APART = 20  # with these, the search goes no wider
 _RING = 12  # the nearest neighbours, which a blunder has to stand out from
 
 
@@ -38,7 +40,7 @@ def find_outliers(
     if not (np.array_equal(ordered.x, points.x) and np.array_equal(ordered.y, points.y)):
         order, _ = build_tree(points.x, points.y)
     among = np.ones(len(points), bool) if among is None else among if order is None else among[order]
-    found, errors, scores = _Inquiry(ordered, tree, barriers).suspects(among)
+    found, errors, scores = _Inquiry(ordered, tree, among, barriers).suspects()
     worst_first = np.argsort(-scores, kind="stable")
     return (found if order is None else order[found])[worst_first], errors[worst_first], scores[worst_first]
 
@@ -46,14 +48,14 @@ def find_outliers(
 class _Inquiry:
     """Tests points in rounds. Suspects found in one round are no longer neighbours in the next."""
 
-    def __init__(self, points: Points, tree: Tree, barriers: Floats | None) -> None:
-        self.points, self.tree, self.barriers = points, tree, barriers
+    def __init__(self, points: Points, tree: Tree, among: Flags, barriers: Floats | None) -> None:
+        self.points, self.tree, self.among, self.barriers = points, tree, among, barriers
         self.suspect = np.zeros(len(points), bool)
         self.smoothing, self.least_expected = self._calibrate()
 
-    def suspects(self, among: Flags) -> tuple[Ints, Floats, Floats]:
+    def suspects(self) -> tuple[Ints, Floats, Floats]:
         mended = self.points.z.copy()
-        candidates = _worst(misfit_scores(self.tree, mended), among)
+        candidates = _worst(misfit_scores(self.tree, mended), self.among)
         rounds = []
         for _ in range(_ROUNDS):
             patches = self._patches(candidates)
@@ -68,7 +70,7 @@ class _Inquiry:
             misfit = misfit_scores(self.tree, mended, around=found)
             beside = patches[patches >= 0]
             misfit[beside] *= _MISFIT / _MISFIT_BESIDE_SUSPECT
-            candidates = np.flatnonzero((misfit > _MISFIT) & among & ~self.suspect)
+            candidates = np.flatnonzero((misfit > _MISFIT) & self.among & ~self.suspect)
         found, errors, scores = (np.concatenate(column) for column in zip(*rounds, strict=True))
         return found, errors, scores
 
@@ -77,35 +79,57 @@ class _Inquiry:
         x, y, z = self.points.x, self.points.y, self.points.z
         sample = np.linspace(0, len(z) - 1, min(_SAMPLE, len(z))).astype(np.int64)
         patches = self._patches(sample)
+        # Points along a breakline or a contour predict each other perfectly, which says nothing of measured ones.
+        measured = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
+        if measured.sum() >= FEWEST_NEIGHBOURS:
+            patches = patches[measured]
         checks = {smoothing: crosscheck(x, y, z, patches, smoothing) for smoothing in _SMOOTHINGS}
         typical, smoothing = min((_median(np.abs(check.error)), smoothing) for smoothing, check in checks.items())
         rounding = max(2 * _height_step(z) / THRESHOLD, 1e-6 * _median(np.abs(z[sample])), 1e-9)
         return smoothing, max(NMAD_FACTOR * typical, rounding)
 
-    def _patches(self, centres: Ints) -> Ints:
+    def _patches(self, centres: Ints, count: int = NEIGHBOURS) -> Ints:
         """A row for each centre: itself, then its neighbours, with -1 for those that cannot bear witness."""
         x, y = self.points.x, self.points.y
-        _, patches = nearest(self.tree, x[centres], y[centres], NEIGHBOURS + 1)
+        _, patches = nearest(self.tree, x[centres], y[centres], count + 1)
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
         patches[:, 0] = centres
         if self.barriers is not None:
             hide_blocked(x, y, patches, np.require(self.barriers, np.float64, ["C", "W"]))
         return patches
 
-    def _judge(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
-        """The rows that hold a blunder, and the errors and scores of all rows."""
+    def _upheld(self, accused: Ints) -> Flags:
+        """Which of the accused also fail against neighbours that are well apart.
+
+        Beside a dense line the nearest neighbours all lie on it. They agree with each other, and know nothing of the
+        ground across the line.
+        """
+        patches = np.full((len(accused), NEIGHBOURS + 1), -1)
+        for count in _SEARCHES:
+            short = patches[:, _ENOUGH_APART] < 0
+            near = self._patches(accused[short], count)
+            spread_out(self.points.x, self.points.y, near)
+            patches[short] = near[:, : NEIGHBOURS + 1]
+        return self._score(patches)[1] > THRESHOLD
+
+    def _score(self, patches: Ints) -> tuple[Crosscheck, Floats]:
         points = self.points
         check = crosscheck(points.x, points.y, points.z, patches, self.smoothing)
         expected = np.maximum(_SHORTFALL * check.expected, self.least_expected)
         if points.sigma is not None:
             expected = np.fmax(expected, points.sigma[patches[:, 0]])
-        scores = np.abs(check.error) / expected
+        return check, np.abs(check.error) / expected
+
+    def _judge(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
+        """The rows that hold a blunder, and the errors and scores of all rows."""
+        check, scores = self._score(patches)
         rows = np.flatnonzero(scores > THRESHOLD)
         errors = check.error[rows]
         # One companion may be a second blunder; two are a feature of the ground.
         likeness = check.aside[rows] / errors[:, None]
         alone = ((likeness > 0.6) & (likeness < 1 / 0.6)).sum(axis=1) < 2
-        return rows[alone & _stands_out(points, patches[rows], errors)], check.error, scores
+        rows = rows[alone & _stands_out(self.points, patches[rows], errors)]
+        return rows[self._upheld(patches[rows, 0])], check.error, scores
 
 
 def _worst(misfit: Floats, among: Flags) -> Ints:

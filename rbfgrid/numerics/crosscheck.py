@@ -18,6 +18,7 @@ NEIGHBOURS = 24
 FEWEST_NEIGHBOURS = 9
 _MOST_SET_ASIDE = 4
 _SIGNIFICANT = 5.0  # times the expected error
+_CROWDED = 0.25  # of a neighbour's distance from the point tested
 _PLANE_VARIANCE = 1e6  # a finite stand-in for a free plane, which keeps points on one line solvable
 
 
@@ -57,6 +58,24 @@ def hide_blocked(x: Floats, y: Floats, patches: Ints, segments: Floats) -> None:
             other = patches[row, slot]
             if other >= 0 and blocked(segments, len(segments), x[centre], y[centre], x[other], y[other]):
                 patches[row, slot] = -1
+
+
+@kernel
+def spread_out(x: Floats, y: Floats, patches: Ints) -> None:
+    """Keep in each row the nearest `NEIGHBOURS` that do not crowd a nearer one, and put -1 after them."""
+    for row in range(len(patches)):
+        centre, count = patches[row, 0], 1
+        for slot in range(1, patches.shape[1]):
+            point, patches[row, slot] = patches[row, slot], -1
+            if point < 0 or count > NEIGHBOURS:
+                continue
+            room = _CROWDED**2 * ((x[point] - x[centre]) ** 2 + (y[point] - y[centre]) ** 2)
+            for kept in range(count - 1, 0, -1):
+                if (x[point] - x[patches[row, kept]]) ** 2 + (y[point] - y[patches[row, kept]]) ** 2 < room:
+                    break
+            else:
+                patches[row, count] = point
+                count += 1
 
 
 @inner
@@ -102,9 +121,10 @@ def _fill_checks(
 
         scale = 1 / (u[count - 1] * u[count - 1] + v[count - 1] * v[count - 1] + 1e-300)
         for i in range(count):
-            for j in range(count):
+            for j in range(i + 1):
                 square = ((u[i] - u[j]) * (u[i] - u[j]) + (v[i] - v[j]) * (v[i] - v[j])) * scale
                 matrix[i, j] = square * np.sqrt(square) + _PLANE_VARIANCE * (1 + (u[i] * u[j] + v[i] * v[j]) * scale)
+                matrix[j, i] = matrix[i, j]
             matrix[i, i] += smoothing
         for i in range(1, count):
             _sweep(matrix, i, count, saved)

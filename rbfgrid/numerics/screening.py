@@ -9,6 +9,7 @@ from rbfgrid.numerics.tree import Tree
 _LARGEST_GROUP = 64
 _SMALLEST_GROUP = 24
 _TERMS = 6  # of a quadratic in x and y
+_UNTESTED = 4.0  # the score of a point that the quadratic is free to pass through, such as a lone one beside a line
 
 
 def misfit_scores(tree: Tree, z: Floats, around: Ints | None = None) -> Floats:
@@ -74,4 +75,4 @@ def _fill_scores(x: Floats, y: Floats, z: Floats, groups: Ints, scores: Floats, 
             rows[height, i] = abs(rows[height, i]) / np.sqrt(abs(rows[freedom, i]) + 1e-3)
             spread += rows[height, i] / count
         for i in range(groups[group, 0], groups[group, 1]):
-            scores[i] = rows[height, i - first] / spread
+            scores[i] = rows[height, i - first] / spread if rows[freedom, i - first] > 1e-4 else _UNTESTED

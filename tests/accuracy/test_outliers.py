@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from contourpy import contour_generator
 from scipy.interpolate import RBFInterpolator
 from surveys import SHARED, hills, lines, needs_shared, plane, scatter
 
 from rbfgrid.accuracy.outliers import find_outliers
-from rbfgrid.numerics.crosscheck import crosscheck
+from rbfgrid.numerics.crosscheck import crosscheck, spread_out
 from rbfgrid.numerics.screening import misfit_scores
 from rbfgrid.points import Points
 
@@ -77,6 +78,46 @@ def test_real_ground_raises_no_alarm(layout, ground):
     found, _, _ = find_outliers(LAYOUTS[layout](surface=GROUNDS[ground]))
     # Scatter may put a lone point on a narrow feature, which nothing then tells from a spike.
     assert len(found) <= (3 if layout == "scatter" and ground in ("cliff", "wall", "ditch") else 0)
+
+
+def contours(surface, interval=2):
+    x, y = np.meshgrid(np.arange(301.0), np.arange(201.0))
+    z = surface(x, y)
+    tracer, levels = contour_generator(x, y, z), np.arange(np.ceil(z.min()), z.max(), interval)
+    vertices = np.vstack([np.c_[line, np.full(len(line), level)] for level in levels for line in tracer.lines(level)])
+    return Points(*np.unique(vertices, axis=0).T.copy())
+
+
+MIXTURES = {
+    "contours and spot heights": lambda: [contours(hills), scatter(150, noise=0.05)],
+    "contours and soundings": lambda: [contours(hills), lines(25, 3, noise=0.05).shifted(0.01, 0.01)],
+    "exact lines and scatter": lambda: [lines(40, 1), scatter(300)],
+    "dense lines and scatter": lambda: [lines(60, 0.1, rough, noise=0.005), scatter(600, rough, noise=0.05)],
+}
+
+
+@pytest.mark.parametrize("mixture", MIXTURES)
+def test_beside_dense_lines_only_spikes_are_suspect(mixture):
+    dense, sparse = MIXTURES[mixture]()
+    points = Points.join([dense, sparse])
+    assert not len(find_outliers(points)[0])
+    spikes = [nearest_to(dense, 120, 60)[0], len(dense) + nearest_to(sparse, 180, 140)[0]]
+    z = points.z.copy()
+    z[spikes] += 15
+    assert sorted(find_outliers(Points(points.x, points.y, z))[0]) == spikes
+
+
+def test_the_exact_points_of_a_breakline_do_not_set_the_usual_error():
+    survey, added = scatter(500, plane, noise=0.05), lines(30, 0.5, plane)
+    points = Points.join([survey, added])
+    assert not len(find_outliers(points, among=np.arange(len(points)) < len(survey))[0])
+
+
+def test_neighbours_along_a_line_are_spread_ever_wider():
+    patches = np.arange(30)[None].copy()
+    patches[0, 2] = -1
+    spread_out(np.arange(30.0), np.zeros(30), patches)
+    assert patches[0].tolist() == [0, 1, 3, 4, 6, 8, 11, 15, 20, 27] + [-1] * 20
 
 
 def test_a_spike_on_perfectly_flat_ground():
