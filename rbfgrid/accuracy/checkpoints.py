@@ -38,8 +38,8 @@ def load_checkpoints(
     settings: Settings,
     notes: Notes,
     raster_crs: str | None,
-    survey_crs: str | None = None,
-    extent: Box | None = None,
+    survey_crs: str | None,
+    extent: Box,
 ) -> Checkpoints:
     """Read the checkpoints of a fit as its survey was read, else by the file's own layout, else in the DEM's CRS.
 
@@ -61,7 +61,7 @@ def load_checkpoints(
     ):
         heard = Notes()
         try:
-            checkpoints = _read(path, reading, heard, raster_crs, usual_crs)
+            checkpoints = _read(path, reading, heard, raster_crs, extent, usual_crs)
             _check_overlap(checkpoints, extent)
         except RbfgridError as error:
             failures.append(str(error))
@@ -101,12 +101,12 @@ def assess_raster(dem: Path, checkpoints: Checkpoints, settings: Settings, notes
 def assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> dict[str, Any]:
     """The JSON of `rbfgrid assess`."""
     with open_dem(Path(dem)) as raster:
-        crs = raster.crs.to_wkt() if raster.crs else None
-        about = {"name": dem, "crs": raster.crs.to_string() if crs else None, "bounds": list(raster.bounds)}
+        crs, bounds = raster.crs.to_wkt() if raster.crs else None, raster.bounds
+        about = {"name": dem, "crs": raster.crs.to_string() if crs else None, "bounds": list(bounds)}
         about |= {"width": raster.width, "height": raster.height}
         if raster.count > 1:
             notes.warn("several_bands", f"{dem} has {raster.count} bands; band 1 is taken for the heights")
-    figures = assess_raster(Path(dem), _read(checkpoints, settings, notes, crs), settings, notes)
+    figures = assess_raster(Path(dem), _read(checkpoints, settings, notes, crs, bounds), settings, notes)
     report = {"schema_version": SCHEMA_VERSION, "version": __version__, "dem": about, "checkpoints": figures}
     return report | {
         "gate": gate(report, settings.max_rmse),
@@ -116,7 +116,7 @@ def assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> dict
 
 
 def _read(
-    path: str, settings: ReadSettings, notes: Notes, raster_crs: str | None, usual_crs: str | None = None
+    path: str, settings: ReadSettings, notes: Notes, raster_crs: str | None, extent: Box, usual_crs: str | None = None
 ) -> Checkpoints:
     """A file that names no CRS, and is given none, is in `usual_crs`, else in the raster's."""
     source = open_source(path, 0, settings, notes)
@@ -127,15 +127,13 @@ def _read(
     if raster_crs is None or (not placed and usual_crs in (None, raster_crs)):
         return Checkpoints(points, info, source.checksum(), find_unit(settings.z_unit or "") or info.z_unit)
     settings = replace(settings, src_crs=settings.src_crs if placed else usual_crs, dst_crs=None)
-    projection = plan_projection(points, [info], settings, notes, raster_crs)
+    projection = plan_projection(points, [info], settings, notes, raster_crs, (extent[0] + extent[2]) / 2)
     points = projection.apply(points)
     x, y = projection.from_planar(points.x, points.y)
     return Checkpoints(replace(points, x=x, y=y), info, source.checksum(), projection.z_unit)
 
 
-def _check_overlap(checkpoints: Checkpoints, extent: Box | None) -> None:
-    if extent is None:
-        return
+def _check_overlap(checkpoints: Checkpoints, extent: Box) -> None:
     west, south, east, north = extent
     x, y = checkpoints.points.x, checkpoints.points.y
     if not ((x >= west) & (x <= east) & (y >= south) & (y <= north)).any():

@@ -159,6 +159,21 @@ def test_fit_finds_how_to_read_the_checkpoints(cli, layout):
     assert (checkpoints_of_fit()["n"], checkpoints_of_fit()["bias"]) == (40, pytest.approx(0.25, abs=1e-3))
 
 
+@pytest.mark.parametrize(("west", "written"), [(179.99, -180), (275, -180), (-85, 0)])
+def test_checkpoints_follow_a_dem_in_degrees_to_its_turn_of_the_globe(cli, west, written):
+    def write_degrees(path, points):
+        longitude = (west + points.x / 1e4 - written) % 360 + written
+        write_csv(path, Points(longitude, 30 + points.y / 1e4, points.z), header="lon,lat,z")
+
+    write_degrees("points.csv", scatter(300, plane))
+    write_degrees("check.csv", low_points()[low_points().x > 120])
+    result = fit(cli, "--dst-crs", "EPSG:4326", "--bounds", west, 30, west + 0.03, 30.02)
+    assert result.exit_code == 0, result.stderr
+    for figures in checkpoints_of_fit(), assess(cli)["checkpoints"]:
+        assert (figures["outside"], figures["bias"]) == (0, pytest.approx(0.25, abs=0.01))
+        assert west < figures["largest"][0]["x"] < west + 0.03
+
+
 def test_checkpoints_off_the_survey_stop_a_fit_before_it_writes(cli):
     write_csv("points.csv", scatter(100))
     write_csv("check.csv", low_points(), UTM)
