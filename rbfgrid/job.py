@@ -53,9 +53,10 @@ class Job:
 
     @cached_property
     def mask(self) -> Mask:
-        shapes = self.survey.shapes
+        shapes, overview = self.survey.shapes, self.survey.overview
         kind = "none" if shapes and shapes.fills else self.settings.mask
-        return make_mask(kind, self.settings.max_distance, self.coverage, self.survey.overview)
+        added = shapes.ground(overview.bounds, self.coverage.grain) if shapes and kind != "none" else None
+        return make_mask(kind, self.settings.max_distance, self.coverage, overview, added)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -71,7 +72,9 @@ class Job:
         if not shapes:
             return cleaner
         step = max(min(self.survey.frame.local_grid(self.grid).res, spacing / 2), spacing / 8)
-        return replace(cleaner, breakline_points=shapes.points(step), barriers=shapes.barriers)
+        return replace(
+            cleaner, breakline_points=shapes.points(step), barriers=shapes.barriers(self.survey.overview, spacing)
+        )
 
     @cached_property
     def validation(self) -> Validation:
@@ -100,7 +103,7 @@ class Job:
             )
         if shapes := self.survey.shapes:
             check_shapes(method, self.settings)
-            method = replace(method, barriers=shapes.barriers)
+            method = replace(method, barriers=self.cleaner.barriers)
             method = shapes.wrap(method, self.coverage.spacing, self.survey.overview)
         return method if self.settings.tuned is not None else method.tune(self.trial)
 

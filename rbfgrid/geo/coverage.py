@@ -61,6 +61,11 @@ class Coverage:
     def reach(self) -> float:
         return self.footprint.reach
 
+    @property
+    def grain(self) -> float:
+        """The size of the bins on which the footprint is drawn."""
+        return self.footprint.closing.bins.size
+
 
 @dataclass(frozen=True, eq=False)
 class _Views:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import shapely
-import shapely.affinity
 
-from rbfgrid.numerics.arrays import Box, Floats, Ints
+from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.tree import build_tree, nearest
 from rbfgrid.points import Points
 
@@ -42,15 +41,20 @@ def points_along(segments: Floats, step: float) -> Points:
     return Points(ends[first, 0], ends[first, 1], np.bincount(place, ends[:, 2]) / np.bincount(place))
 
 
-def run_on(segments: Floats, box: Box) -> Floats:
-    """Segments that carry on, straight and far, from each loose end at which a line leaves `box` or all but does."""
+def run_on(segments: Floats, ground: Any, slack: float) -> Floats:
+    """Segments that carry on, straight and far, from each loose end with at most `slack` of `ground` ahead of it."""
     both_ways = np.concatenate([segments, segments[:, ::-1]])
     _, place, count = np.unique(both_ways[:, 1, :2], axis=0, return_inverse=True, return_counts=True)
     last = both_ways[count[place.ravel()] == 1]
-    size = math.dist(box[:2], box[2:])
+    size = math.dist(ground.bounds[:2], ground.bounds[2:])
     onward = np.stack([last[:, 1], last[:, 1] + (last[:, 1] - last[:, 0]) * (size / lengths(last))[:, None]], axis=1)
-    core = shapely.affinity.scale(shapely.box(*box), 0.98, 0.98)
-    return onward[~shapely.intersects(shapely.linestrings(onward[..., :2]), core)]
+    return onward[shapely.length(shapely.intersection(shapely.linestrings(onward[..., :2]), ground)) <= slack]
+
+
+def enclosed(segments: Floats) -> Any:
+    """The area that the lines close off, alone or together."""
+    noded = shapely.union_all(shapely.linestrings(segments[..., :2]), grid_size=_SAME_PLACE)
+    return shapely.union_all(shapely.get_parts(shapely.polygonize(shapely.get_parts(noded))))
 
 
 class NearestSegment:

@@ -1,6 +1,6 @@
 """Which cells get a value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rbfgrid.geo.coverage import Coverage, Footprint
 from rbfgrid.geo.grid import Grid
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import within
+from rbfgrid.numerics.closing import close_gaps
 from rbfgrid.numerics.tree import nearest
 from rbfgrid.points import Points
 
@@ -41,15 +42,11 @@ class Hull:
 class Mask:
     """Keeps the places inside `region` and within `max_distance` of a point; `None` sets no condition.
 
-    The `points` given to its methods must include all within `halo` of the places asked about.
+    The `points` given to its methods need only be those near the places asked about.
     """
 
     region: Footprint | Hull | None
     max_distance: float | None
-
-    def halo(self, res: float) -> float:
-        """How far from a cell of size `res` a point can decide whether it is kept."""
-        return max(1.5 * res, self.max_distance or 0.0, self.region.rim if isinstance(self.region, Footprint) else 0.0)
 
     def cells(self, grid: Grid, points: Points) -> Flags:
         """The cells to keep. A region always takes in the cell of each point and its eight neighbours."""
@@ -59,9 +56,12 @@ class Mask:
             keep |= _beside_points(grid, points)
         return self._within_distance(keep, x, y, points)
 
-    def at(self, x: Floats, y: Floats, points: Points) -> Flags:
-        """The positions to keep."""
-        return self._within_distance(self._in_region(x, y, points), x, y, points)
+    def at(self, x: Floats, y: Floats, points: Points, res: float = 0.0) -> Flags:
+        """The positions to keep. If they are centres of cells up to `res` wide, so are those around each point."""
+        keep = self._in_region(x, y, points)
+        if res:
+            keep |= _near(~keep, x, y, points, 1.5 * res)
+        return self._within_distance(keep, x, y, points)
 
     def _in_region(self, x: Floats, y: Floats, points: Points) -> Flags:
         """For positions, or for a row of x and a column of y."""
@@ -83,11 +83,22 @@ class Mask:
         return keep if self.max_distance is None else _near(keep, x, y, points, self.max_distance)
 
 
-def make_mask(kind: str, max_distance: float | None, coverage: Coverage, overview: Points) -> Mask:
-    """The mask `auto`, `hull` or `none`. A `max_distance` narrows the last two and takes the place of the first."""
+def make_mask(
+    kind: str, max_distance: float | None, coverage: Coverage, overview: Points, added: Points | None = None
+) -> Mask:
+    """The mask `auto`, `hull` or `none`. A `max_distance` narrows the last two and takes the place of the first.
+
+    `added` are positions that count as surveyed besides the points, at most `coverage.grain` apart.
+    """
+    ground = Points.join([Points(overview.x, overview.y, overview.z), added]) if added else overview
     if kind == "hull":
-        return Mask(Hull.of(overview), max_distance)
-    return Mask(coverage.footprint if kind == "auto" and max_distance is None else None, max_distance)
+        return Mask(Hull.of(ground), max_distance)
+    if kind == "none" or max_distance is not None:
+        return Mask(None, max_distance)
+    footprint = coverage.footprint
+    if added:
+        footprint = replace(footprint, closing=close_gaps(ground.x, ground.y, footprint.reach, coverage.grain))
+    return Mask(footprint, None)
 
 
 def _near(asked: Flags, x: Floats, y: Floats, points: Points, distance: float) -> Flags:

@@ -10,11 +10,12 @@ import shapely
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.lines import NearestSegment, lengths, points_along, run_on, segments_of
+from rbfgrid.geo.lines import NearestSegment, enclosed, lengths, points_along, run_on, segments_of
 from rbfgrid.geo.outline import Outline
 from rbfgrid.methods.base import Method
 from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Box, Flags, Floats
+from rbfgrid.numerics.boxes import grown, longer_side, within
 from rbfgrid.points import Points
 from rbfgrid.read.geometry import Layer, Site, area_of, check_heights, read_layers, read_lines
 from rbfgrid.settings import Settings
@@ -22,6 +23,9 @@ from rbfgrid.settings import Settings
 # A cell centre exactly on a fault would see both sides or neither. Moved by this, no fault passes through one.
 _FAULT_NUDGE = (math.pi * 1e-6, math.e * 1e-6)
 _TOUCH = 1e-3  # a point this near a line is on it; less where the whole survey is tiny
+# How far short of the survey's edge a line may stop and still count as reaching it.
+_SHORT_SHARES = (0.01, 0.1)  # of the survey's longer side: always, and at the very most
+_SHORT_SPACINGS = 2  # for a fault, whose step would else spill round its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,6 @@ class Shapes:
     boundary: Outline | None = None
     breaklines: Floats | None = None
     faults: Floats | None = None
-    barriers: Floats | None = None  # breaklines and faults, in the form of `numerics.barriers`
     touch: float = _TOUCH
     files: dict[str, str] = field(default_factory=dict)
 
@@ -44,7 +47,6 @@ class Shapes:
             boundary=self.boundary and self.boundary.shifted(dx, dy),
             breaklines=None if self.breaklines is None else self.breaklines + offset,
             faults=None if self.faults is None else self.faults + offset,
-            barriers=None if self.barriers is None else self.barriers + np.array([dx, dy, dx, dy]),
         )
 
     @property
@@ -70,6 +72,38 @@ class Shapes:
             return None
         points = points_along(self.breaklines, step)
         return points[replace(self, breaklines=None).usable(points)]
+
+    def ground(self, box: Box, step: float) -> Points | None:
+        """Positions `step` apart where the breaklines tell the height: along them, and on what they enclose.
+
+        `box` is that of the survey. Lines that run on far beyond it are cut short.
+        """
+        if self.breaklines is None:
+            return None
+        west, south, east, north = box = grown(box, longer_side(box) / 2)
+        along, area = points_along(self.breaklines, step), enclosed(self.breaklines)
+        x, y = np.meshgrid(np.arange(west, east, step), np.arange(south, north, step))
+        inside = shapely.contains_xy(area, x, y)
+        filling = Points(x[inside], y[inside], np.zeros(inside.sum()))
+        return Points.join([along[within(box, along.x, along.y)], filling])
+
+    def barriers(self, overview: Points, spacing: float) -> Floats | None:
+        """The breaklines and faults, in the form of `numerics.barriers`.
+
+        A line drawn to the edge of the survey runs on, or neighbourhoods just outside would see round its end.
+        """
+        if self.breaklines is None and self.faults is None:
+            return None
+        hull = shapely.linestrings(overview.x, overview.y).convex_hull
+        least, most = (share * longer_side(overview.bounds) for share in _SHORT_SHARES)
+        short = min(max(_SHORT_SPACINGS * spacing, least), most)
+        kinds = (self.breaklines, least, (0.0, 0.0)), (self.faults, short, _FAULT_NUDGE)
+        lines = [
+            np.concatenate([segments, run_on(segments, hull, slack)])[..., :2] + nudge
+            for segments, slack, nudge in kinds
+            if segments is not None
+        ]
+        return np.concatenate(lines).reshape(-1, 4)
 
     def inside(self, x: Floats, y: Floats) -> Flags | None:
         """Whether the boundary and the clip area keep each position."""
@@ -145,19 +179,7 @@ def load_shapes(
         faults = segments_of(read_lines(settings.faults, "--faults", site, notes))
     files = {name: file for name in ("clip", "boundary", "breaklines", "faults") if (file := getattr(settings, name))}
     size = math.dist(survey_box[:2], survey_box[2:])
-    return Shapes(
-        clip, boundary, breaklines, faults, _barriers(breaklines, faults, survey_box), min(_TOUCH, 1e-5 * size), files
-    )
-
-
-def _barriers(breaklines: Floats | None, faults: Floats | None, survey_box: Box) -> Floats | None:
-    """A line drawn to the edge of the survey runs on, or neighbourhoods just outside would see round its end."""
-    lines = [
-        np.concatenate([segments, run_on(segments, survey_box)])[..., :2] + nudge
-        for segments, nudge in ((breaklines, (0.0, 0.0)), (faults, _FAULT_NUDGE))
-        if segments is not None
-    ]
-    return np.concatenate(lines).reshape(-1, 4) if lines else None
+    return Shapes(clip, boundary, breaklines, faults, min(_TOUCH, 1e-5 * size), files)
 
 
 def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) -> Outline:

@@ -70,7 +70,7 @@ class Painter:
         shapes, local = self.shapes, self.frame.local_grid(window)
         if self.frame.projection.geographic:
             x, y = (a.ravel() for a in self.positions(window))
-            keep, inside = self.mask.at(x, y, points), shapes.inside(x, y) if shapes else None
+            keep, inside = self.mask.at(x, y, points, local.res), shapes.inside(x, y) if shapes else None
         else:
             keep, inside = self.mask.cells(local, points), shapes.cells(local) if shapes else None
         return (keep if inside is None else keep & inside).reshape(window.shape)

@@ -125,6 +125,35 @@ def test_breaklines_keep_a_ditch_that_the_points_miss(fit, draw, method):
     assert rmse(errors[np.abs(y[:, 0] - 100.5) < 8]) < 0.15
 
 
+@pytest.mark.parametrize("reach", [55, 60])
+def test_a_fault_that_reaches_the_edge_of_a_round_survey_or_nearly_runs_on(fit, draw, reach):
+    def step(x, y):
+        return plane(x, y) + 20 * (x - 150 > y - 100)
+
+    points = scatter(2000, step)
+    fault = shapely.LineString(np.add((150, 100), np.array([(-1, -1), (1, 1)]) * reach / np.sqrt(2)))
+    points = points[np.hypot(points.x - 150, points.y - 100) < 60]
+    x, y, z, _ = fit(points, "--faults", draw(fault), "--res", 2)
+    assert np.nanmax(np.abs(z - step(x, y))[x - 150 != y - 100]) < 0.1
+
+
+def test_the_mask_takes_in_a_valley_known_only_from_its_thalweg(fit, draw):
+    points = scatter(2000, plane)
+    thalweg = shapely.LineString([(x, 100, plane(x, 100) - 3) for x in (0, 300)])
+    x, y, z, _ = fit(points[np.abs(points.y - 100) > 22], "--breaklines", draw(thalweg), "--res", 4, "--method", "idw")
+    assert np.isfinite(z[(np.abs(x - 150) < 120) & (np.abs(y - 100) < 30)]).all()
+
+
+@pytest.mark.parametrize("mask", ["auto", "hull"])
+def test_closed_breaklines_fill_a_pad_without_points(fit, draw, mask):
+    top, toe = shapely.box(200, 100, 300, 200), shapely.box(198, 98, 302, 202)
+    points = scatter(1500, lambda x, y: 0 * x + 100)
+    points = points[~shapely.intersects_xy(toe, points.x, points.y)]
+    lines = draw(shapely.force_3d(top, 105), shapely.force_3d(toe, 100))
+    x, y, z, _ = fit(points, "--breaklines", lines, "--res", 4, "--mask", mask, "--method", "idw")
+    np.testing.assert_allclose(z[shapely.contains_xy(top, x, y)], 105, atol=1e-3)
+
+
 @pytest.mark.parametrize("method", ["qi", "tin"])
 def test_a_method_that_cannot_honour_a_line_says_so(cli, tmp_path, draw, method):
     options = ("--faults", draw(shapely.LineString([(150, 0), (150, 200)])), "--method", method)

@@ -131,7 +131,7 @@ def test_a_window_needs_only_the_points_of_its_halo(count, options):
     points = scatter(count)
     points = points[SHAPES["river"](points.x, points.y) > 0]
     mask = pickle.loads(pickle.dumps(mask_of(points, *options)))
-    whole, halo = mask.cells(GRID, points), mask.halo(GRID.res)
+    whole, halo = mask.cells(GRID, points), max(1.5 * GRID.res, options[1] or 0, getattr(mask.region, "rim", 0))
     for row, column in np.ndindex(4, 4):
         window = GRID.window(50 * row, 75 * column, 50, 75)
         west, south, east, north = window.bounds
@@ -144,6 +144,15 @@ def test_positions_and_cells_agree():
     points = scatter(1000)
     points = points[SHAPES["ring"](points.x, points.y) > 0]
     np.testing.assert_array_equal(mask_of(points).at(*GRID.centres(), points), cells(points).ravel())
+
+
+def test_positions_that_stand_for_coarse_cells_are_kept_around_every_point():
+    points = scatter(20_000)
+    points = points[np.abs(points.y - 100) < 3]  # a corridor between two rows of cell centres
+    x, y = Grid(0, 200, 50, 6, 4).centres()
+    mask = mask_of(points)
+    assert not mask.at(x, y, points).any()
+    np.testing.assert_array_equal(mask.at(x, y, points, 40), np.abs(y - 100) == 25)
 
 
 @needs_shared
