@@ -20,6 +20,7 @@ from rbfgrid.notes import Notes
 from rbfgrid.points import Points
 from rbfgrid.run.cells import Painter
 from rbfgrid.run.gridding import Gridded, grid_survey
+from rbfgrid.run.memory import Budget, peak_memory
 from rbfgrid.run.progress import Progress
 from rbfgrid.run.stopwatch import Stopwatch
 from rbfgrid.run.tile_task import Recipe
@@ -28,6 +29,8 @@ from rbfgrid.write.geotiff import check_creation_options
 from rbfgrid.write.outputs import Outputs
 from rbfgrid.write.products import Products
 from rbfgrid.write.terrain import LAYERS
+
+_ROWS_AT_ONCE = 50_000  # of --residuals
 
 
 def run_fit(
@@ -45,7 +48,7 @@ def run_fit(
     outputs = Outputs(output_files(targets), files, targets.overwrite, notes, before_commit)
     # Scratch files go beside the DEM: the system's temporary folder may be small, in memory, or unseen by workers.
     placed = replace(settings, scratch_dir=settings.scratch_dir or str(Path(targets.dem).resolve().parent))
-    clock = Stopwatch(progress)
+    clock, budget, peak_before = Stopwatch(progress), Budget.of(settings.max_memory), peak_memory()
     with outputs, prepare(inputs, placed, notes, clock, ids=bool(targets.residuals)) as job:
         products = Products(job, targets, outputs)
         checkpoints = _checkpoints(job)
@@ -60,7 +63,10 @@ def run_fit(
         report["checkpoints"] = checkpoints and assess_raster(outputs.staged(targets.dem), checkpoints, settings, notes)
         report["gate"] = gate(report, settings.max_rmse)
         report |= {"timings": clock.seconds(), **reporting.remarks(notes)}
+        budget.tidy()
         products.write_documents(report, method, withheld)
+    if settings.max_memory and peak_before <= settings.max_memory:  # else the peak is not this run's doing
+        budget.warn_if_exceeded(notes)
     return report
 
 
@@ -96,7 +102,7 @@ def _validate(job: Job, method: Method, sigma: bool) -> tuple[Withheld, Calibrat
     uncertain, matched = Uncertain(inner=method, spacing=job.coverage.spacing), job.settings.validation == "gap-matched"
     reserved = job.withhold(uncertain, job.folds if matched else job.validation.folds("gap-matched"), with_sigma=True)
     tuning = job.withhold(uncertain, job.trial.folds, with_sigma=True)
-    calibration, check = calibrate(tuning, reserved, on_lines=job.coverage.pattern == "lines")
+    calibration, check = calibrate(tuning, reserved, job.validation.on_lines)
     if not check["calibrated"]:
         job.notes.warn("uncertainty_uncalibrated", "too few points to calibrate the uncertainty; take it as rough")
     return reserved if matched else job.withhold(method), calibration, check
@@ -113,7 +119,9 @@ def _grid(job: Job, method: Method, calibration: Calibration | None, products: P
         writer = stack.enter_context(products.residual_writer()) if targets.residuals else None
 
         def on_rows(rows: Rows) -> None:
-            if writer:
-                writer.add(frame.raster_points(rows.points), rows.fitted, rows.suspect)
+            assert writer
+            for start in range(0, len(rows.points), _ROWS_AT_ONCE):
+                some = slice(start, start + _ROWS_AT_ONCE)
+                writer.add(frame.raster_points(rows.points[some]), rows.fitted[some], rows.suspect[some])
 
         return grid_survey(job, recipe, progress, on_rows)

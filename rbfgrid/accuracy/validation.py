@@ -56,7 +56,8 @@ class Validation:
 
     def __init__(self, sample: Points, focus: Ints, coverage: Coverage, total: int) -> None:
         self.sample, self.focus, self.coverage, self.total = sample, focus, coverage, total
-        self.most_folds = 12 if total <= 100_000 else 2  # each costs a fit
+        self.most_folds = 48 if total <= 5000 else 12 if total <= 100_000 else 2  # each costs a fit
+        self.on_lines = coverage.pattern == "lines" or _on_contours(sample)
         count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
         self.reserved = np.random.default_rng(1).permutation(focus)[: max(count, 0)]
 
@@ -103,16 +104,13 @@ class Validation:
         _, tree = points.indexed
         x, y = points.x[centres], points.y[centres]
         _, step, _, third = nearest(tree, x, y, 4)[0].T
-        lines = local_lines(tree, centres, self.coverage.pattern == "lines")
+        lines = local_lines(tree, centres, self.on_lines)
         radii, lengths = _hole_sizes(step, distance_off_line(tree, centres, lines, step, 2 * gaps.max()), gaps)
         lengths[lines[:, 2] < 0] = 0
         room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * third], axis=0)
         wanted = (lengths <= step) | (self.coverage.footprint.closing.depth_at(x, y) >= radii)
         kept = np.flatnonzero(wanted) if inland and wanted.mean() > 0.25 else np.arange(len(centres))
-        dealt = deal_apart(x[kept], y[kept], room[kept], self.most_folds)
-        # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
-        unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
-        dealt[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
+        dealt = _deal(x[kept], y[kept], room[kept], self.most_folds)
 
         def fold(number: int) -> Fold:
             chosen = kept[dealt == number]
@@ -120,6 +118,24 @@ class Validation:
             return Fold(points[~cut], points[np.sort(centres[chosen])])
 
         return [f for f in map(fold, np.unique(dealt[dealt >= 0])) if len(f.train) >= FEWEST_POINTS]
+
+
+def _on_contours(points: Points) -> bool:
+    """Whether most points have just the height of the nearest one. Contours can be too close to look like lines."""
+    some = points[:: len(points) // 500 + 1]
+    return bool(np.mean(points.z[nearest(points.indexed[1], some.x, some.y, 2)[1][:, 1]] == some.z) > 0.6)
+
+
+def _deal(x: Floats, y: Floats, radii: Floats, most_folds: int) -> Ints:
+    """A fold for each hole, or -1, such that none overlap in a fold; as few folds as will take enough of them."""
+    for folds, enough in ((6, 0.9 * len(x)), (12, min(0.9 * len(x), 200)), (48, 0)):
+        dealt = deal_apart(x, y, radii, min(folds, most_folds))
+        # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
+        unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
+        dealt[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
+        if folds >= most_folds or (dealt >= 0).sum() >= enough:
+            break
+    return dealt
 
 
 def _hole_sizes(step: Floats, isolation: Floats, gaps: Floats) -> tuple[Floats, Floats]:
