@@ -29,13 +29,15 @@ SHAPES: list[Shape] = [
     SPLINE,
     ROUGH,
     ("power", 1.5, 1),
-    ("matern", 0.5, 5),
-    *(("matern", 1.5, reach) for reach in (1.5, 5, 20, 200)),
-    *(("matern", 2.5, reach) for reach in (1.5, 5, 20)),
+    *(("matern", 0.5, reach) for reach in (1.5, 5)),
+    *(("matern", 1.5, reach) for reach in (0.6, 1.5, 5, 20, 200)),
+    *(("matern", 2.5, reach) for reach in (0.6, 1.5, 5, 20)),
+    *(("generalized-multiquadric", power, reach) for power in (0.15, 0.4, 0.75) for reach in (0.3, 1)),
     *(("generalized-multiquadric", 0.5, reach) for reach in (4, 12)),
 ]
-NOISES = (1e-8, 1e-5, 1e-3, 0.01, 0.05, 0.25, 1.5, 10)  # relative to the kernel's change over one spacing
-PLAIN_NOISE = 0.01  # the least for the spline and the rough kernel, which must not trust close pairs of points
+NOISES = (1e-8, 1e-4, 0.003, 0.02, 0.1, 0.5, 4)  # relative to the kernel's change over one spacing
+# The spline and the rough kernel are a hedge against the likelihood, so it has little say in their noise.
+PLAIN_NOISES = (0.02, 0.1)
 POOL = 4
 _PLANAR = 0.01  # of the heights' spread
 
@@ -74,7 +76,7 @@ class Member:
     def describe(self) -> str:
         kind = "a rough" if self.exponent <= (1.5 if self.kernel == "power" else 0.5) else "a smooth"
         names = {"thin-plate": "a thin-plate spline", "power": f"{kind} spline", "matern": f"{kind} Matern kernel"}
-        return names.get(self.kernel, "a very smooth multiquadric kernel") + (", steered" if self.steered else "")
+        return names.get(self.kernel, "a multiquadric kernel") + (", steered" if self.steered else "")
 
 
 def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, probe: Member | None = None) -> Mixture:
@@ -99,7 +101,7 @@ def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
     members = [*steered, pool[0], spline]
     # The candidates: the pool, then these members alone, then natural neighbour.
     alone = [0, *range(len(pool), len(members))]
-    prior = np.array([0.3, 0.0, 0.35, 0.15, 0.05, 0.05, 0.1])[: 6 + natural]
+    prior = np.array([0.3, 0.0, 0.25, 0.2, 0.05, 0.05, 0.15])[: 6 + natural]
 
     def errors_of(fold: Fold) -> Floats:
         x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, degree, 1.0, spline)
@@ -160,10 +162,10 @@ def _likeliest(
     first = likelihoods(members, 24)
 
     def best_of(shape: Shape) -> Member:
-        allowed = [i for i, (s, noise) in enumerate(kinds) if s == shape and noise >= PLAIN_NOISE]
+        allowed = [i for i, (s, noise) in enumerate(kinds) if s == shape and noise in PLAIN_NOISES]
         return members[max(allowed, key=lambda i: first[:, i].sum())]
 
-    shortlist = [members[i] for i in _covering(first, 16)]
+    shortlist = [members[i] for i in {*_covering(first, 12), *np.argsort(-first.sum(axis=0))[:6].tolist()}]
     pool = [replace(shortlist[i], pooled=True) for i in _covering(likelihoods(shortlist, 160), POOL)]
     return pool, best_of(SPLINE), best_of(ROUGH)
 
@@ -173,8 +175,8 @@ def _covering(likelihoods: Floats, count: int) -> list[int]:
     chosen: list[int] = []
     covered = np.full((len(likelihoods), 1), -np.inf)
     for _ in range(count):
-        joint = np.logaddexp(covered, 0.5 * likelihoods)
-        gain = joint.sum(axis=0)
+        joint = np.maximum(covered, likelihoods)
+        gain = joint.sum(axis=0) + 1e-3 * likelihoods.sum(axis=0)
         gain[chosen] = -np.inf
         chosen.append(int(gain.argmax()))
         covered = joint[:, chosen[-1:]]

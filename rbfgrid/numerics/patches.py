@@ -26,7 +26,7 @@ from rbfgrid.numerics.patch_kernels import (
 )
 from rbfgrid.numerics.patch_system import TARGETS, make_system, tail_terms
 from rbfgrid.numerics.threads import in_ranges, stream
-from rbfgrid.numerics.tree import STACK_SIZE, build_tree
+from rbfgrid.numerics.tree import STACK_SIZE, build_tree, nearest
 
 TEMPER = 0.3  # pooled models are weighted by their likelihood to this power; trusting it fully predicts worse
 _NEGLIGIBLE = 0.02  # a model with a smaller share of a patch is not evaluated
@@ -72,7 +72,7 @@ class Patches:
             np.empty((count, models, FIGURES)),
             np.empty((count, models, self.size + self.terms)),
         )
-        self.solved, self._lock = np.zeros(count, np.bool_), threading.Lock()
+        self.sites, self.solved, self._lock = patches, np.zeros(count, np.bool_), threading.Lock()
         self.condition, self.jittered, self.lowered, self.blind = 0.0, 0, 0, 0
         x, y, wide, high = patches[:, : layout.ANCHOR_X].T
         self._supports = x - wide, y - high, x + wide, y + high
@@ -83,7 +83,11 @@ class Patches:
     ) -> "Patches":
         """A patch for each position, which serves that position alone."""
         half_side = 1e-10 * (cloud.tree.frame[2] + np.maximum(abs(x), abs(y)))
-        return Patches(cloud, z, noise, mixture, size, layout.patches_at(x, y, half_side))
+        patches = Patches(cloud, z, noise, mixture, size, layout.patches_at(x, y, half_side))
+        # Its points are chosen as for an ordinary patch, which takes all those close by.
+        close = nearest(cloud.tree, x, y, min(max(size // 4, 1), len(z)))[0][:, -1]
+        patches.sites = layout.patches_at(x, y, np.maximum(0.7 * close, half_side))
+        return patches
 
     def figures(self) -> Floats:
         """What `factor_model` says, by patch and model."""
@@ -136,10 +140,10 @@ class Patches:
         solutions, steer = self.solutions, bool(self.data.steered.any())
 
         def solve(which: Ints) -> None:
-            chosen = layout.choose_neighbours(self.cloud, solutions.patches[which], self.size)
+            chosen = layout.choose_neighbours(self.cloud, self.sites[which], self.size)
             if (blind := chosen[:, 0] < 0).any():  # enclosed by barriers, with no point inside
                 unbarred = self.cloud._replace(barriers=self.cloud.barriers[:0])
-                chosen[blind] = layout.choose_neighbours(unbarred, solutions.patches[which[blind]], self.size)
+                chosen[blind] = layout.choose_neighbours(unbarred, self.sites[which[blind]], self.size)
                 self.blind += int(blind.sum())
             solutions.chosen[which] = chosen
             solve_patches(self.data, solutions, which, make_system(self.size, self.terms), np.empty(MODEL_SIZE), steer)

@@ -8,7 +8,7 @@ import numpy as np
 from rbfgrid.numerics.arrays import Floats
 
 _BLUNDER = 4.0  # a point's errors count for no more than this many times the usual
-_PRIOR_POINTS = 25  # the prior weighs as much as about so many withheld points
+_PRIOR_POINTS = 50  # the prior weighs as much as about so many withheld points
 _LEAST_WEIGHT = 0.04
 
 
