@@ -67,6 +67,10 @@ class Member:
         here, there = radial(kernel, np.array([0, spacing]), epsilon, exponent)
         return Member(kernel, exponent, epsilon, float(f"{noise * (here - there):.4g}"))
 
+    @property
+    def fragile(self) -> bool:
+        return self.kernel == "generalized-multiquadric" or (self.kernel == "matern" and self.exponent > 1)
+
     def model(self) -> Floats:
         return make_model(self.kernel, self.epsilon, self.exponent, self.noise)
 
@@ -80,10 +84,11 @@ class Member:
 
 
 def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, probe: Member | None = None) -> Mixture:
-    models, weights, pooled, steered = (
-        np.array(column) for column in zip(*((m.model(), m.weight, m.pooled, m.steered) for m in members), strict=True)
-    )
-    return Mixture(models, weights, degree, pooled, pool, steered, probe.model() if probe else np.zeros(MODEL_SIZE))
+    """If any member is fragile, the last one must be a spline to fall back on."""
+    rows = [(m.model(), m.weight, m.pooled, m.steered, m.fragile) for m in members]
+    models, weights, pooled, steered, fragile = map(np.array, zip(*rows, strict=True))
+    direction = probe.model() if probe else np.zeros(MODEL_SIZE)
+    return Mixture(models, weights, degree, pooled, pool, steered, direction, fragile, leashed=not degree)
 
 
 def plain_members(spacing: float) -> list[Member]:
@@ -116,6 +121,7 @@ def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
 
     def cost(subset: tuple[int, ...]) -> float:
         used = {alone[c - 1] for c in subset if 0 < c <= len(alone)} | set(range(len(pool) if 0 in subset else 0))
+        used |= {len(members) - 1 for m in used if members[m].fragile}
         solves = len(used) + _STEERING_SOLVES * any(members[m].steered for m in used) + _NATURAL_SOLVES * (6 in subset)
         return PRICE * min(trial.total / PRICED_POINTS, 1) * solves if used else np.inf
 
@@ -124,7 +130,8 @@ def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
     for index, weight in zip(alone, weights[1:], strict=False):
         members[index] = replace(members[index], weight=weight)
     members = [replace(m, pooled=i < len(pool) and weights[0] > 0) for i, m in enumerate(members)]
-    members = [member for member in members if member.weight or member.pooled]
+    guarded = any(m.fragile and (m.weight or m.pooled) for m in members)
+    members = [m for m in members if m.weight or m.pooled or (guarded and m is members[-1])]
     return {
         "members": [member.as_json() for member in members],
         "pool": weights[0],

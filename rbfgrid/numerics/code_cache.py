@@ -34,8 +34,9 @@ class CodeCache(NullCache):
     """Stands in for the cache of one numba dispatcher. Any trouble with it only costs a compilation."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._source = Path(function.__code__.co_filename)
-        self._name = f"{self._source.stem}.{function.__name__}"
+        source = Path(function.__code__.co_filename)
+        self._name = f"{source.stem}.{function.__name__}"
+        self._digest = _digest(source)  # now, since an upgrade may replace the file before the first call
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context)
@@ -57,7 +58,7 @@ class CodeCache(NullCache):
                     draft.unlink(missing_ok=True)
 
     def _file_name(self, signature: Any, context: Any) -> str:
-        facts = (_digest(self._source), numba.__version__, sys.version, context.codegen().magic_tuple(), str(signature))
+        facts = (self._digest, numba.__version__, sys.version, context.codegen().magic_tuple(), str(signature))
         return f"{self._name}.{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}.kernel"
 
 

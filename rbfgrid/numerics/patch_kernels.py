@@ -13,6 +13,7 @@ from rbfgrid.numerics.patch_system import (
     SUM,
     TARGETS,
     VARIANCE,
+    Z,
     System,
     choose_pivots,
     factor_model,
@@ -28,6 +29,7 @@ from rbfgrid.numerics.tree import Tree, find_in_box
 SCALE, LIKELIHOOD, CONDITION, JITTERED, RANK, FIGURES = range(6)  # of a model on a patch; see `factor_model`
 WEIGHT, HEIGHT, MEAN, SQUARE = range(4)  # rows of the sums over the patches, and of the work space for one
 
+_SLACK, _LEASH = 0.15, 0.35  # shares of that range: free beyond it, and then the most that is added
 _PROBE = 0.7  # the logarithm of the stretch at which the likelihood is probed
 _DOUBT = 8.0  # the curvature of the prior that pulls the stretch towards none
 _MOST = 1.2  # the largest logarithm of the stretch
@@ -44,6 +46,7 @@ class Data(NamedTuple):
     steered: Flags  # whether a model is stretched along the terrain's local direction
     probe: Floats  # the model that finds that direction
     barriers: Floats
+    leashed: bool  # whether a patch's surface is kept near the range of its points
 
 
 class Solutions(NamedTuple):
@@ -135,6 +138,24 @@ def _bump(offset: float) -> float:
     return rest * rest
 
 
+@inline
+def _height_range(system: System) -> tuple[float, float]:
+    low, high = 0.0, 0.0  # the origin is one of the points
+    for j in range(system.sizes[0]):
+        low, high = min(low, system.points[Z, j]), max(high, system.points[Z, j])
+    return low, high
+
+
+@inline
+def _held(height: float, low: float, high: float) -> float:
+    """`height`, levelling off smoothly once it is well outside `low` to `high`."""
+    span = high - low
+    free = min(max(height, low - _SLACK * span), high + _SLACK * span)
+    if free == height:
+        return height
+    return free + (height - free) / math.sqrt(1 + ((height - free) / (_LEASH * span + 1e-100)) ** 2)
+
+
 @kernel
 def add_patches(
     data: Data,
@@ -156,6 +177,7 @@ def add_patches(
         patch = targets.which[i]
         load_points(system, data.x, data.y, data.z, data.shares, solutions.chosen[patch])
         barriers = barriers_in(data.barriers, patches, patch, near)
+        low, high = _height_range(system)
         column, row, last_row = spans[i, 0], spans[i, 2] if raster else 0, spans[i, 3] if raster else 1
         while row < last_row:
             count = 0
@@ -181,7 +203,8 @@ def add_patches(
                         batch[SQUARE, t] += mixture[i, m] * system.targets[SUM, t] ** 2
             for t in range(count):
                 sums[WEIGHT, places[t]] += batch[WEIGHT, t]
-                sums[HEIGHT, places[t]] += batch[WEIGHT, t] * (batch[MEAN, t] + system.frame[2])
+                height = _held(batch[MEAN, t], low, high) if data.leashed else batch[MEAN, t]
+                sums[HEIGHT, places[t]] += batch[WEIGHT, t] * (height + system.frame[2])
             if variances is not None:
                 _add_variances(data, solutions, patch, mixture[i], system, work, count, variances)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.barriers import blocked, segments_near
+from rbfgrid.numerics.barriers import add_segments, blocked, segments_near
 from rbfgrid.numerics.jit import inline, inner, kernel
 from rbfgrid.numerics.thinning import thinning_radii
 from rbfgrid.numerics.threads import in_ranges
@@ -204,7 +204,7 @@ def _gather(
     tree, x, y, wide, high = cloud.tree, patch[X], patch[Y], patch[HALF_WIDTH], patch[HALF_HEIGHT]
     support, blind = wide * wide + high * high, bound == np.inf  # with no bound, the nearer half first finds one
     detail = 2 / (math.sqrt(support) + 1e-300)
-    stack[0], depth, count, hidden, barriers, searched = 0, 1, 0, 0, 0, 0.0
+    stack[0], depth, count, hidden, barriers, searched = 0, 1, 0, 0, 0, -1.0
     while depth and hidden < _MOST_HIDDEN:
         depth -= 1
         node = stack[depth]
@@ -226,10 +226,13 @@ def _gather(
             )
             scores[count], points[count] = score, i
             if len(near) and score < bound:
-                if square >= searched:
-                    searched = 4 * max(square, support)
-                    barriers = segments_near(cloud.barriers, x, y, math.sqrt(searched), near)
-                if blocked(near, barriers, patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i]):
+                # Barriers are fetched ring by ring, and only while none hides the point: the near ones hide most.
+                unseen = blocked(near, barriers, patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i])
+                while not unseen and square >= searched:
+                    wider = max(4 * searched, support, 1e-6 * square, 1e-300)
+                    barriers, searched = add_segments(cloud.barriers, x, y, searched, wider, near, barriers), wider
+                    unseen = blocked(near, barriers, patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i])
+                if unseen:
                     hidden += 1
                     continue
             count += score < bound

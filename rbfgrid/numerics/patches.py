@@ -30,29 +30,44 @@ from rbfgrid.numerics.tree import STACK_SIZE, build_tree, nearest
 
 TEMPER = 0.3  # pooled models are weighted by their likelihood to this power; trusting it fully predicts worse
 _NEGLIGIBLE = 0.02  # a model with a smaller share of a patch is not evaluated
+_FAR_LIKELIER = 10.0  # in log-likelihood; at twice this, a fragile model has nothing left
 _BATCH = 60_000  # targets a thread takes at a time
 _UNSEEN = 1e-9  # a target with less weight than this is hidden from every patch by barriers
 
 
+def _none() -> Flags:
+    return np.zeros(1, np.bool_)
+
+
 @dataclass(frozen=True)
 class Mixture:
-    """Models and their shares of each patch: `fixed` ones, and a `pool` that the `pooled` divide by likelihood."""
+    """Models and their shares of each patch: `fixed` ones, and a `pool` that the `pooled` divide by likelihood.
+
+    Smooth kernels ring wildly about a spike or a cliff. So the `fragile` models give their shares up to the last model
+    wherever that is far likelier than they are, and a `leashed` surface stays near the range of each patch's points.
+    """
 
     models: Floats
     fixed: Floats
     degree: int
-    pooled: Flags = field(default_factory=lambda: np.zeros(1, np.bool_))
+    pooled: Flags = field(default_factory=_none)
     pool: float = 0.0
-    steered: Flags = field(default_factory=lambda: np.zeros(1, np.bool_))
+    steered: Flags = field(default_factory=_none)
     probe: Floats = field(default_factory=lambda: np.zeros(MODEL_SIZE))
+    fragile: Flags = field(default_factory=_none)
+    leashed: bool = False
 
-    def shares(self, likelihoods: Floats) -> Floats:
-        """A row for each row of the models' log-likelihoods."""
-        shares = np.tile(self.fixed, (len(likelihoods), 1))
-        if self.pool:
+    def shares(self, likelihoods: Floats, fixed: Floats | None = None) -> Floats:
+        """A row for each row of the models' log-likelihoods. `fixed` stands in for both `self.fixed` and the pool."""
+        shares = np.tile(self.fixed if fixed is None else fixed, (len(likelihoods), 1))
+        if self.pool and fixed is None:
             among = likelihoods[:, self.pooled]
             weights = np.exp(TEMPER * (among - among.max(axis=1, keepdims=True)))
             shares[:, self.pooled] += self.pool * weights / weights.sum(axis=1, keepdims=True)
+        if self.fragile.any():
+            given_up = shares * self.fragile * np.clip((likelihoods[:, -1:] - likelihoods) / _FAR_LIKELIER - 1, 0, 1)
+            shares -= given_up
+            shares[:, -1] += given_up.sum(axis=1)
         shares[shares < _NEGLIGIBLE * shares.max(axis=1, keepdims=True)] = 0
         return shares / shares.sum(axis=1, keepdims=True)
 
@@ -64,7 +79,17 @@ class Patches:
         self.cloud, self.mixture, self.size, self.terms = cloud, mixture, min(size, len(z)), tail_terms(mixture.degree)
         count, models = len(patches), len(mixture.models)
         steered = np.array(np.broadcast_to(mixture.steered, models))
-        self.data = Data(cloud.tree.x, cloud.tree.y, z, noise, mixture.models, steered, mixture.probe, cloud.barriers)
+        self.data = Data(
+            cloud.tree.x,
+            cloud.tree.y,
+            z,
+            noise,
+            mixture.models,
+            steered,
+            mixture.probe,
+            cloud.barriers,
+            mixture.leashed,
+        )
         self.solutions = Solutions(
             patches,
             np.empty((count, self.size), np.int64),
@@ -168,10 +193,7 @@ class Patches:
     def _blend(self, targets: Targets, variance: bool, shares: Floats | None) -> Floats:
         raster = not len(targets.listed)
         sums = np.zeros((2 + variance, len(targets.x) * (len(targets.y) if raster else 1)))
-        if shares is None:
-            mixture = self.mixture.shares(self.solutions.figures[targets.which, :, LIKELIHOOD])
-        else:
-            mixture = np.tile(shares, (len(targets.which), 1))
+        mixture = self.mixture.shares(self.solutions.figures[targets.which, :, LIKELIHOOD], shares)
         places, near = np.zeros(TARGETS + self.size, np.int64), np.empty_like(self.cloud.barriers)
         work = np.empty(MODEL_SIZE), np.empty((SQUARE + 1, TARGETS)), places, near
         system = make_system(self.size, self.terms)
