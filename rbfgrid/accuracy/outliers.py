@@ -23,6 +23,7 @@ _SAMPLE = 200
 _SMOOTHINGS = (0.005, 0.05, 0.5)  # from ground that is all signal to ground that is mostly noise
 _SEARCHES = (48, 256)  # neighbours among which to look for some that are well apart
 _ENOUGH_APART = 20  # with these, the search goes no wider
+_DOUBT = 8.0  # times the threshold, for a point whose widest search still finds too few
 _RING = 12  # the nearest neighbours, which a blunder has to stand out from
 
 
@@ -95,7 +96,8 @@ class _Inquiry:
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
         patches[:, 0] = centres
         if self.barriers is not None:
-            hide_blocked(x, y, patches, np.require(self.barriers, np.float64, ["C", "W"]))
+            segments = np.require(self.barriers, np.float64, ["C", "W"])
+            hide_blocked(x, y, patches, segments, np.empty_like(segments))
         return patches
 
     def _upheld(self, accused: Ints) -> Flags:
@@ -110,7 +112,8 @@ class _Inquiry:
             near = self._patches(accused[short], count)
             spread_out(self.points.x, self.points.y, near)
             patches[short] = near[:, : NEIGHBOURS + 1]
-        return self._score(patches)[1] > THRESHOLD
+        doubtful = (patches[:, _ENOUGH_APART] < 0) & (len(self.points) > _SEARCHES[-1])
+        return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _DOUBT, 1)
 
     def _score(self, patches: Ints) -> tuple[Crosscheck, Floats]:
         points = self.points

@@ -1,5 +1,7 @@
 """Line segments that no neighbourhood reaches across. A row of `segments` is x0, y0, x1, y1."""
 
+import math
+
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.jit import inner
 
@@ -28,12 +30,23 @@ def blocked(segments: Floats, count: int, x: float, y: float, target_x: float, t
 @inner
 def segments_near(segments: Floats, x: float, y: float, radius: float, near: Floats) -> int:
     """Copy to `near` the segments that come within `radius` of (x, y), and return their number."""
-    count = 0
+    return add_segments(segments, x, y, -1.0, radius * radius, near, 0)
+
+
+@inner
+def add_segments(segments: Floats, x: float, y: float, done: float, square: float, near: Floats, count: int) -> int:
+    """Append to `near[:count]` the segments whose squared distance is above `done`, up to `square`; return the sum."""
+    radius = math.sqrt(square)
     for i in range(len(segments)):
-        x0, y0 = segments[i, 0] - x, segments[i, 1] - y
-        dx, dy = segments[i, 2] - segments[i, 0], segments[i, 3] - segments[i, 1]
+        x0, x1 = segments[i, 0] - x, segments[i, 2] - x
+        if min(x0, x1) > radius or max(x0, x1) < -radius:
+            continue
+        y0, y1 = segments[i, 1] - y, segments[i, 3] - y
+        if min(y0, y1) > radius or max(y0, y1) < -radius:
+            continue
+        dx, dy = x1 - x0, y1 - y0
         along = min(max(-(x0 * dx + y0 * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-        if (x0 + along * dx) ** 2 + (y0 + along * dy) ** 2 <= radius * radius:
+        if done < (x0 + along * dx) ** 2 + (y0 + along * dy) ** 2 <= square and count < len(near):
             for column in range(4):
                 near[count, column] = segments[i, column]
             count += 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.barriers import blocked
+from rbfgrid.numerics.barriers import blocked, segments_near
 from rbfgrid.numerics.jit import inner, kernel
 from rbfgrid.numerics.threads import in_ranges
 
@@ -50,13 +50,17 @@ def crosscheck(x: Floats, y: Floats, z: Floats, patches: Ints, smoothing: float)
 
 
 @kernel
-def hide_blocked(x: Floats, y: Floats, patches: Ints, segments: Floats) -> None:
-    """Put -1 for each neighbour that a segment hides from the first point of its row."""
+def hide_blocked(x: Floats, y: Floats, patches: Ints, segments: Floats, near: Floats) -> None:
+    """Put -1 for each neighbour that a segment hides from the first point of its row. `near` is like `segments`."""
     for row in range(len(patches)):
-        centre = patches[row, 0]
+        centre, square = patches[row, 0], 0.0
+        for other in patches[row]:
+            if other >= 0:
+                square = max(square, (x[other] - x[centre]) ** 2 + (y[other] - y[centre]) ** 2)
+        count = segments_near(segments, x[centre], y[centre], square**0.5, near)
         for slot in range(1, patches.shape[1]):
             other = patches[row, slot]
-            if other >= 0 and blocked(segments, len(segments), x[centre], y[centre], x[other], y[other]):
+            if other >= 0 and blocked(near, count, x[centre], y[centre], x[other], y[other]):
                 patches[row, slot] = -1
 
 
