@@ -21,6 +21,8 @@ LINE_MARGIN = 0.15
 FINEST_REACH = 3  # in bins; the outline of a denser survey is finished from the points themselves
 RIM = 0.6  # the margin of such a survey, which has to bridge its gaps as well
 NEARLY_FULL = 0.95  # of the bounding box
+FEWEST_CELLS = 20  # along the longer side, however few the points
+FEWEST_STEPS = 4  # of a lattice that sets the cell size
 PROBES = 200
 GAP_SAMPLES = 2000
 
@@ -118,7 +120,7 @@ def measure_coverage(
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
     useful = views.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
-    res, reason = _suggest_res(look, math.sqrt(area / useful), views.tree)
+    res, reason = _suggest_res(look, math.sqrt(area / useful), views.tree, longer_side(overview.bounds))
     return Coverage(math.sqrt(area / total), area, look.pattern, res, reason, fill_distance, gaps, footprint)
 
 
@@ -176,11 +178,13 @@ def _gaps_near_probes(views: _Views, widest: float) -> Floats:
     return gaps[gaps <= widest]
 
 
-def _suggest_res(look: CloseLook, spacing: float, tree: Tree) -> tuple[float, str]:
+def _suggest_res(look: CloseLook, spacing: float, tree: Tree, side: float) -> tuple[float, str]:
     """The cell size and the reason for it. `spacing` is that of the points that add detail."""
-    if look.pattern == "lattice":
+    if look.pattern == "lattice" and round(side / look.step) >= FEWEST_STEPS:
         res = _lattice_step(tree, look.step)
         return res, f"the points lie on a lattice of spacing {res:g}"
+    if look.pattern == "lattice" or 0.4 * spacing > side / FEWEST_CELLS:
+        return round_number(side / FEWEST_CELLS), f"the points are few, so about {FEWEST_CELLS} cells span them"
     res = round_number(0.4 * spacing)
     if look.pattern == "lines":
         return res, (

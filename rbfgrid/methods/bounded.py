@@ -37,7 +37,9 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     usual = np.quantile(gaps, 0.75, method="inverted_cdf", weights=lengths(edge))
     width = float(min(max(_WIDTH_IN_GAPS * max(usual, spacing), _BAY_SHARE * gaps.max()), outline.inradius))
     firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
-    return Bounded(inner=method, boundary=BoundaryWeight(outline, width), firm=firm, barriers=method.barriers)
+    empty = sum(not part.covers(overview.x, overview.y).any() for part in outline.parts)
+    weight = BoundaryWeight(outline, width)
+    return Bounded(inner=method, boundary=weight, firm=firm, empty_parts=empty, barriers=method.barriers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,7 @@ class Bounded(Method):
     inner: Method
     boundary: BoundaryWeight
     firm: float
+    empty_parts: int
 
     def __post_init__(self) -> None:
         for trait in ("name", "honours_sigma", "honours_barriers"):
@@ -54,6 +57,12 @@ class Bounded(Method):
 
     def tune(self, trial: Trial) -> Self:
         self._check_datum(trial.study or trial.points, trial.notes)
+        if self.empty_parts:
+            trial.notes.warn(
+                "boundary_part_unsurveyed",
+                f"{self.empty_parts:,} polygon(s) of --boundary hold no point, so their heights are a guess from the "
+                "others; --max-distance leaves them out",
+            )
         folds = [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in trial.folds]
         study = trial.study and self._divided(trial.study)
         trial = replace(trial, points=self._divided(trial.points), folds=folds, study=study)

@@ -119,7 +119,8 @@ def place(layer: Layer, site: Site, notes: Notes) -> Any:
             return shapes
     if site.box is None or (layer.crs and not layer.crs_is_default and not np.isfinite(tried[0]).all()):
         raise RbfgridError(f"{layer.label}: the coordinates do not fit the CRS of the file")
-    hint = "check the CRS of both" if site.crs else "the survey has no CRS to reproject to; give it one with --src-crs"
+    unplaced = layer.crs and not site.crs
+    hint = "the survey has no CRS to reproject to; give it one with --src-crs" if unplaced else "check the CRS of both"
     raise RbfgridError(
         f"{layer.label} misses the survey: it covers {_show(tried[0] if layer.crs else tried[-1])} "
         f"and the survey {_show(site.box)}; {hint}"

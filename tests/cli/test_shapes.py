@@ -59,6 +59,13 @@ def test_a_shore_on_another_datum_is_pointed_out(fit, draw, level, warnings):
     assert [warning["code"] for warning in report["warnings"]] == warnings
 
 
+def test_a_pond_without_soundings_is_pointed_out(fit, draw):
+    options = ("--boundary", draw(disc(), disc(30, (170, 0))), "--boundary-z", 0, "--method", "tin")
+    assert [warning["code"] for warning in fit(inner_soundings(), *options)[3]["warnings"]] == [
+        "boundary_part_unsurveyed"
+    ]
+
+
 def test_tiles_join_up_inside_a_boundary(fit, draw):
     def bed(x, y):
         return bowl(x, y) * (1 + 0.2 * np.sin(x / 9))

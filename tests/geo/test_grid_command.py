@@ -57,6 +57,13 @@ def test_points_on_the_far_edge_stay_and_add_no_cell(fit, tmp_path, bounds):
     assert json.loads((tmp_path / "dem.report.json").read_text())["input"]["points_used"] == len(lines())
 
 
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_few_points_still_get_a_raster_to_look_at(fit, count):
+    x, y = np.array([(0, 100, 0, 100), (0, 0, 100, 100)], float)[:, :count]
+    cells, _, _ = fit(Points(x, y, plane(x, y)))
+    assert cells.shape == (20, 20)
+
+
 def test_the_cell_size_is_not_bent_to_the_extent(fit):
     assert fit(scatter(200, size=(1.003, 0.777)), "--res", 0.01)[1][:5:4] == (0.01, -0.01)
 
