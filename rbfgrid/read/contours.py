@@ -1,14 +1,13 @@
 """Contour lines as one more file of points."""
 
-import hashlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
 
+from rbfgrid.checksums import checksum
 from rbfgrid.errors import RbfgridError
 from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats
@@ -47,8 +46,7 @@ class Contours:
             yield points[start : start + _CHUNK]
 
     def checksum(self) -> str:
-        with Path(self.info.name).open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        return checksum(self.info.name)
 
     def _lines(self, layer: Layer) -> tuple[Any, Any]:
         """A layer's lines in three dimensions, and the number of each one's feature."""

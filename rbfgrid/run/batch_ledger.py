@@ -7,9 +7,10 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from rbfgrid.checksums import checksum
 from rbfgrid.errors import RbfgridError
 from rbfgrid.run.locks import holding
-from rbfgrid.write.outputs import Outputs, checksum
+from rbfgrid.write.outputs import Outputs
 
 FOLDER = ".rbfgrid-batch"
 FORMAT_VERSION = 1

@@ -1,6 +1,5 @@
 """A run's files appear together and whole, or not at all."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -24,12 +23,6 @@ _GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk")  # a GIS would prefer these to wha
 def default_report(dem: str) -> str:
     """`dem.report.json` for `dem.tif`."""
     return os.path.splitext(dem)[0] + _REPORT  # noqa: PTH122 (Path refuses an empty name)
-
-
-def checksum(path: str | Path) -> str:
-    """The SHA-256 of a file."""
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def identity(path: str | Path) -> object:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.checksums import checksum
 from rbfgrid.config import save_config
 from rbfgrid.job import Job
 from rbfgrid.methods.base import Method
@@ -20,7 +21,7 @@ from rbfgrid.settings import Settings, Targets
 from rbfgrid.version import __version__
 from rbfgrid.write.geotiff import Reader, write_geotiff
 from rbfgrid.write.json_report import dumps
-from rbfgrid.write.outputs import Outputs, checksum
+from rbfgrid.write.outputs import Outputs
 from rbfgrid.write.terrain import LAYERS, terrain_layer
 
 if TYPE_CHECKING:

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from rbfgrid.checksums import checksum
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.notes import Notes
-from rbfgrid.write.outputs import Outputs, checksum
+from rbfgrid.write.outputs import Outputs
 
 OLD_REPORT = json.dumps({"schema_version": 1, "grid": {}})
 
