@@ -18,6 +18,7 @@ from rbfgrid.geo.mask import Mask, make_mask
 from rbfgrid.methods.base import Fold, Method, Trial
 from rbfgrid.notes import Notes
 from rbfgrid.points import Points
+from rbfgrid.run.memory import Budget
 from rbfgrid.run.progress import Progress
 from rbfgrid.run.scratch import scratch_folder
 from rbfgrid.run.workers import Workers, open_workers
@@ -125,9 +126,11 @@ def prepare(
 ) -> Iterator[Job]:
     """Read and measure a survey. Its scratch files and workers last as long as the block."""
     like, like_crs = read_template(settings.like) if settings.like else (None, None)
+    budget = Budget.of(settings.max_memory)
     with scratch_folder(settings.scratch_dir) as scratch, open_workers(settings) as workers:
         progress.stage("read")
         scans, sample = read_inputs(inputs, settings, notes, workers, scratch, ids)
+        budget.tidy()
         progress.stage("arrange")
         bounds = like.bounds if like else settings.bounds
         survey = arrange_survey(scans, sample.points, settings, notes, workers, scratch, like_crs, bounds)

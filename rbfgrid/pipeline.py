@@ -90,9 +90,15 @@ def _checked_method(inputs: Sequence[str | Points], targets: Targets, settings: 
 
 def _checkpoints(job: Job) -> Checkpoints | None:
     path, projection, bounds = job.settings.checkpoints, job.survey.frame.projection, job.grid.bounds
-    return (
-        load_checkpoints(path, job.settings, job.notes, projection.crs, projection.source_crs, bounds) if path else None
-    )
+    if not path:
+        return None
+    checkpoints = load_checkpoints(path, job.settings, job.notes, projection.crs, projection.source_crs, bounds)
+    if checkpoints.checksum in job.survey.checksums:
+        job.notes.warn(
+            "checkpoints_not_independent",
+            f"--checkpoints {path} holds the points that are fitted, so its errors are residuals and no test",
+        )
+    return checkpoints
 
 
 def _validate(job: Job, method: Method, sigma: bool) -> tuple[Withheld, Calibration | None, dict[str, Any] | None]:

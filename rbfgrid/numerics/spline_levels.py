@@ -63,11 +63,12 @@ class SplineLevels:
         """Add the spline, or a derivative, to `values` at the monotonic `ys` (rows) and `xs` (columns)."""
 
         def paint(jobs: list[_Job]) -> None:
-            for key, rows, columns in jobs:
+            while jobs:  # a closure that called itself would keep `values` alive until the next garbage collection
+                key, rows, columns = jobs.pop()
                 if key[0] == 0 or self.is_bare(key):
                     values[rows, columns] += self.final(key).on_lattice(xs[columns], ys[rows], dx, dy)
                 else:
-                    paint(parts(key[0] - 1, rows, columns))
+                    jobs += parts(key[0] - 1, rows, columns)
 
         def parts(level: int, rows: slice, columns: slice) -> list[_Job]:
             across, down = (list(_spans(blocks >> level, span)) for blocks, span in ((of_x, columns), (of_y, rows)))

@@ -31,7 +31,9 @@ def open_parquet(stored: Stored, settings: ReadSettings, info: SourceInfo, notes
     from pyarrow import parquet
 
     with foreign_errors("Parquet"):
-        file = stored.resources.enter_context(parquet.ParquetFile(stored.on_disk()))
+        # Without a buffer size, a whole row group would be loaded at once.
+        opened = parquet.ParquetFile(stored.on_disk(), buffer_size=2**20, pre_buffer=False)
+        file = stored.resources.enter_context(opened)
         geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", b"{}"))
         geometry = geo.get("primary_column")
         if geometry and (crs := geo["columns"][geometry].get("crs", "OGC:CRS84")):

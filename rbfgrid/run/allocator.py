@@ -16,3 +16,14 @@ def keep_freed_memory() -> None:
             mallopt(_MMAP_THRESHOLD, 16 << 20)
             mallopt(_TRIM_THRESHOLD, 64 << 20)
             mallopt(_ARENA_MAX, 1)
+
+
+def release_freed_memory() -> None:
+    """Give back what the allocators have kept, since the next stage may not be able to use it."""
+    with suppress(KeyError, AttributeError):  # not loaded, or still being loaded by another thread
+        sys.modules["pyarrow"].default_memory_pool().release_unused()
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)

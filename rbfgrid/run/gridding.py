@@ -16,7 +16,7 @@ from rbfgrid.run.tile_task import Recipe, Result, Task, run_task
 from rbfgrid.run.tiles import Tile
 from rbfgrid.write.canvas import Canvas
 
-BLOCK_SIDE = 2048  # cells; a task's block has at most the square of this
+BLOCK_SIDE = 2048  # cells; a task's block has at most the square of this, and fewer if there are many layers
 
 
 @dataclass
@@ -41,15 +41,17 @@ class Gridded:
 
 
 def grid_survey(job: Job, recipe: Recipe, progress: Progress, on_rows: Callable[[Rows], None]) -> Gridded:
-    grid, layers = job.grid, recipe.painter.layers
-    on_disk = 4 * grid.width * grid.height * len(layers) > Budget.of(job.settings.max_memory).rasters
+    grid, layers, budget = job.grid, recipe.painter.layers, Budget.of(job.settings.max_memory)
+    on_disk = 4 * grid.width * grid.height * len(layers) > budget.rasters
     gridded = Gridded({name: Canvas(grid, job.scratch / f"{name}.cells" if on_disk else None) for name in layers})
-    blocks = [_blocks(job, tile) for tile in job.survey.tiles]
+    blocks = [_blocks(job, tile, len(layers)) for tile in job.survey.tiles]
     progress.stage("fit", sum(map(len, blocks)))
     for result in job.workers.map(run_task, _tasks(job, recipe, blocks)):
         gridded.add(result)
         if result.audit and result.audit.rows:
             on_rows(result.audit.rows)
+        del result  # else it would be held all through the next task
+        budget.tidy()
         progress.advance()
     for parts in job.survey.parts:
         for part in parts:
@@ -65,7 +67,7 @@ def _tasks(job: Job, recipe: Recipe, blocks: list[list[tuple[range, range]]]) ->
             yield Task(recipe, tile, parts, surroundings, rows, columns, audit=not number)
 
 
-def _blocks(job: Job, tile: Tile) -> list[tuple[range, range]]:
+def _blocks(job: Job, tile: Tile, layers: int) -> list[tuple[range, range]]:
     """The rows and columns where the tile has weight, in blocks. A tile off the grid has one empty block."""
     frame, grid = job.survey.frame, job.grid
     res = frame.local_grid(grid).res
@@ -76,8 +78,9 @@ def _blocks(job: Job, tile: Tile) -> list[tuple[range, range]]:
         rows, columns = grid.span(frame.raster_box(grown(box, res))) if box else (range(0), range(0))
     if not rows or not columns:
         return [(range(0), range(0))]
-    across = _divided(columns, max(BLOCK_SIDE, BLOCK_SIDE**2 // max(len(rows), 16)))
-    return list(product(_divided(rows, BLOCK_SIDE**2 // len(across[-1])), across))
+    cells = BLOCK_SIDE**2 // math.ceil(layers / 2)
+    across = _divided(columns, max(BLOCK_SIDE, cells // max(len(rows), 16)))
+    return list(product(_divided(rows, max(cells // len(across[-1]), 1)), across))
 
 
 def _divided(whole: range, longest: int) -> list[range]:

@@ -17,7 +17,7 @@ from rbfgrid.run.cells import Painter
 from rbfgrid.run.parts import Part
 from rbfgrid.run.tiles import Tile
 
-STRIP_CELLS = 600_000  # evaluated at a time
+STRIP_CELLS = 600_000  # evaluated at a time, over all layers
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _paint(task: Task, surface: Surface, points: Points) -> Result:
     painter, height, width = task.recipe.painter, len(task.rows), len(task.columns)
     blocks = {name: np.empty((height, width), np.float32) for name in painter.layers}
     result = Result(task.rows.start, task.columns.start, blocks)
-    strips = -(-height * width // STRIP_CELLS)
+    strips = min(-(-height * width * len(blocks) // STRIP_CELLS), height)
     for strip in range(strips):
         top, bottom = height * strip // strips, height * (strip + 1) // strips
         window = task.recipe.grid.window(result.row + top, result.column, bottom - top, width)

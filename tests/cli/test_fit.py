@@ -128,3 +128,8 @@ def test_failures_of_the_machine_get_a_message(cli, monkeypatch, error, cause):
     monkeypatch.setattr("rbfgrid.pipeline.run_fit", fail)
     result = cli(*FIT)
     assert (result.exit_code, cause in result.stderr) == (1, True)
+
+
+def test_the_survey_as_its_own_checkpoints_is_warned_of(cli):
+    result = cli(*FIT, "--checkpoints", FIT[1], "-q")
+    assert (result.exit_code, "its errors are residuals" in result.stderr) == (0, True)

@@ -1,6 +1,7 @@
 """One look for every picture, whatever the user's own Matplotlib settings."""
 
 import base64
+import gc
 import io
 from contextlib import AbstractContextManager
 
@@ -37,4 +38,6 @@ def data_uri(figure: Figure, photographic: bool = False) -> str:
     kind, options = ("jpeg", {"quality": 86, "subsampling": 0}) if photographic else ("png", {})
     stream = io.BytesIO()
     figure.savefig(stream, format=kind, dpi=_DOTS_AN_INCH, pil_kwargs=options)
+    figure.clear()
+    gc.collect(1)  # a figure is full of cycles, which would hold its rasters to the end of the run
     return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
