@@ -121,10 +121,10 @@ def read_inputs(
     readings = [Reading(name, n, settings, ids, scratch, room, n == len(inputs)) for n, name in enumerate(named)]
     if not workers.remote:
         found = workers.map(scan, readings)
-    elif all(isinstance(name, str) and Path(name).is_file() for name in named):
-        found = workers.map(scan, [replace(r, input=str(Path(str(r.input)).absolute())) for r in readings])
     else:
-        found = map(scan, readings)  # standard input and pipes exist only here
+        there = [replace(reading, home=Path.cwd()) for reading in readings if reading.portable]
+        done = workers.map(scan, there)
+        found = (next(done) if reading.portable else scan(reading) for reading in readings)
     scans, sample = [], None
     for one in found:
         for note in one.notes:

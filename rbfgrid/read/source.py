@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -54,13 +55,13 @@ def _naming(name: str) -> Iterator[None]:
 class Source:
     """An open point file. `info` describes its columns at once, and its contents after the last chunk."""
 
-    def __init__(self, path: str, number: int, settings: ReadSettings, notes: Notes) -> None:
+    def __init__(self, path: str, number: int, settings: ReadSettings, notes: Notes, folder: Path) -> None:
         if not np.isfinite(settings.z_scale) or settings.z_scale == 0:
             raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
         self.settings, self.notes = settings, notes
         self.info = SourceInfo("standard input" if path == "-" else path, number)
         with _naming(self.info.name):
-            self._stored = Stored(path)
+            self._stored = Stored(None if path == "-" else folder / path)
             with self._stored.resources as resources:
                 self._reader = open_reader(self._stored, settings, self.info, notes)
                 self._stored.resources = resources.pop_all()

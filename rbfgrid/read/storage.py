@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from rbfgrid.checksums import checksum
 from rbfgrid.errors import RbfgridError
 
 HEAD_BYTES = 4096
@@ -67,10 +68,11 @@ class Stored:
     `path` is None once the content is not simply a file on disk. `suffix` is that of the innermost name.
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, file: Path | None) -> None:
+        """With no `file`, the input is standard input."""
         self.resources = ExitStack()
-        self.origin = self.path = None if name == "-" else Path(name)
-        self.suffix = Path(name).suffix.lower()
+        self.origin = self.path = file
+        self.suffix = file.suffix.lower() if file else ""
         self.compression: str | None = None
         self._digest = hashlib.sha256()
         self._piped = self._expanded = 0
@@ -132,7 +134,4 @@ class Stored:
 
     def checksum(self) -> str:
         """SHA-256 of the bytes as stored. For a pipe it is complete once all has been read."""
-        if self.origin is None:
-            return self._digest.hexdigest()
-        with self.origin.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return checksum(self.origin) if self.origin else self._digest.hexdigest()

@@ -149,11 +149,12 @@ def _named(patterns: Targets, out_dir: str, name: str) -> Targets:
 
 def _spread(tasks: Sequence[Task], settings: Settings, jobs: int | None) -> Iterator[Outcome]:
     """Carry the tasks out on a cluster, here, or in processes that divide the threads and the memory."""
+    threads, memory = settings.threads or available_cores(), Budget.of(settings.max_memory).limit
     if settings.scheduler:
         with open_workers(settings) as workers:
-            yield from workers.map(carry_out, _with(tasks, scheduler=None, threads=None))
+            each = max(memory // workers.at_once, SMALLEST) if settings.scheduler == "local" else settings.max_memory
+            yield from workers.map(carry_out, _with(tasks, scheduler=None, threads=None, max_memory=each))
         return
-    threads, memory = settings.threads or available_cores(), Budget.of(settings.max_memory).limit
     jobs = min(jobs or min(threads, len(tasks) // _FILES_A_PROCESS), len(tasks), memory // SMALLEST)
     if jobs <= 1:
         yield from map(carry_out, tasks)

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.threads import available_cores, thread_limit
-from rbfgrid.run.memory import LIBRARIES, TILE, Budget
+from rbfgrid.run.memory import Budget
 from rbfgrid.run.workers import Workers
+from rbfgrid.settings import Settings
 from rbfgrid.version import __version__
 
 try:
-    import dask
     import distributed
 except ImportError as error:
     raise RbfgridError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from error
@@ -25,6 +25,7 @@ R = TypeVar("R")
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 20  # how long to wait while the cluster has no worker
+_DISCONNECTED = (distributed.CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError)
 
 # A plain expression, since a worker that lacks rbfgrid could not load a function of ours.
 _VERSION_PROBE = (
@@ -37,8 +38,8 @@ class Cluster(Workers):
 
     remote = True
 
-    def __init__(self, client: Any, address: str) -> None:
-        super().__init__(sum(client.nthreads().values()))
+    def __init__(self, client: Any, address: str, starting: int = 0) -> None:
+        super().__init__(max(sum(client.nthreads().values()), starting))
         self.client, self.address = client, address
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
@@ -50,22 +51,43 @@ class Cluster(Workers):
                     yield self._result(pending.popleft())
             while pending:
                 yield self._result(pending.popleft())
+        except distributed.KilledWorker as error:
+            raise RbfgridError(f"the workers at {self.address} keep dying; give each more memory") from error
+        except _DISCONNECTED as error:
+            raise RbfgridError(f"lost the connection to the Dask scheduler at {self.address}") from error
         finally:
             for future in pending:
                 future.release()
 
     def _result(self, future: Any) -> Any:
-        try:
-            while not future.done():
-                try:
-                    future.exception(timeout=CONNECT_SECONDS)
-                except TimeoutError:
-                    _await_worker(self.client, self.address)
-            return future.result()
-        except distributed.KilledWorker as error:
-            raise RbfgridError(f"the workers at {self.address} keep dying; give each more memory") from error
-        except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
-            raise RbfgridError(f"lost the connection to the Dask scheduler at {self.address}") from error
+        while not future.done():
+            try:
+                future.exception(timeout=CONNECT_SECONDS)
+            except TimeoutError:
+                _await_worker(self.client, self.address)
+        return future.result()
+
+
+class _OneThreadEach:
+    """Dask counts a task as one thread. The limit is the whole process's, so it lasts until no task is left."""
+
+    def __init__(self) -> None:
+        self._lock, self._running, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._running:
+                self._limit.enter_context(thread_limit(1))
+            self._running += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._running -= 1
+            if not self._running:
+                self._limit.close()
+
+
+_one_thread_each = _OneThreadEach()
 
 
 class _Task:
@@ -77,23 +99,29 @@ class _Task:
         self.function, self.item = function, item
 
     def __call__(self) -> Any:
-        with thread_limit(1):  # Dask counts a task as one thread
+        with _one_thread_each:
             return self.function(self.item)
 
 
 @contextmanager
-def open_cluster(address: str, threads: int | None, budget: Budget) -> Iterator[Cluster]:
+def open_cluster(address: str, settings: Settings) -> Iterator[Cluster]:
     """Connect to the scheduler at `address`, or start one on this machine if that is "local"."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "tornado", "asyncio"):  # each would log a lost connection as a traceback
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
-        target = stack.enter_context(_local_cluster(threads, budget)) if address == "local" else address
+        target, own = address, 0
+        if address == "local":
+            from rbfgrid.run.local_cluster import local_cluster
+
+            own = min(settings.threads or available_cores(), Budget.of(settings.max_memory).processes)
+            target = stack.enter_context(local_cluster(own, settings.scratch_dir))
         client = stack.enter_context(_connect(target, address))
         _await_worker(client, address)
         check_versions(client.get_versions(), client.run(eval, _VERSION_PROBE, {}))
-        yield Cluster(client, address)
+        yield Cluster(client, address, own)
 
 
-def _connect(target: Any, address: str) -> Any:
+def _connect(target: str, address: str) -> Any:
     """Dask's own timeout does not cover a port that accepts the connection and then says nothing."""
     connecting: Future[Any] = Future()
 
@@ -112,28 +140,13 @@ def _connect(target: Any, address: str) -> Any:
         raise RbfgridError(f"cannot reach a Dask scheduler at {address}; check --scheduler") from error
 
 
-def _local_cluster(threads: int | None, budget: Budget) -> Any:
-    room = max(1, budget.spare // (LIBRARIES + TILE))
-    with dask.config.set({"distributed.admin.system-monitor.gil.enabled": False}):
-        return distributed.LocalCluster(
-            n_workers=min(threads or available_cores(), room),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-
-
 def _await_worker(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:
-        raise RbfgridError(
-            f"the Dask scheduler at {address} has no workers; start some with: dask worker {address}"
-        ) from error
-    except OSError as error:
+        advice = "they died, perhaps for want of memory" if address == "local" else f"start some: dask worker {address}"
+        raise RbfgridError(f"the Dask scheduler at {address} has no workers; {advice}") from error
+    except (OSError, RuntimeError, AttributeError) as error:  # the last comes from a client that has shut itself down
         raise RbfgridError(f"lost the connection to the Dask scheduler at {address}") from error
 
 

@@ -65,6 +65,14 @@ class Reading:
     folder: Path
     room: int
     contours: bool = False
+    home: Path = Path()  # what a relative name counts from; a worker starts elsewhere
+
+    @property
+    def portable(self) -> bool:
+        """Whether another process can do it. Standard input and pipes exist only here, as does /dev/stdin."""
+        if not isinstance(self.input, str) or self.contours or self.input == "-":
+            return False
+        return Path(self.input).is_file() and not self.input.startswith(("/dev/stdin", "/dev/fd/", "/proc/"))
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ def _open(reading: Reading, notes: Notes) -> Any:
         from rbfgrid.read.contours import open_contours
 
         return open_contours(reading.input, reading.number, reading.settings, notes)
-    return open_source(reading.input, reading.number, reading.settings, notes)
+    return open_source(reading.input, reading.number, reading.settings, notes, reading.home)
 
 
 class _Arrays:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from rbfgrid.numerics.threads import stream, thread_limit
+from rbfgrid.numerics.threads import stream, thread_count, thread_limit
 from rbfgrid.run.memory import Budget
 from rbfgrid.settings import Settings
 
@@ -28,11 +28,11 @@ class Workers:
 @contextmanager
 def open_workers(settings: Settings) -> Iterator[Workers]:
     budget = Budget.of(settings.max_memory)
-    with thread_limit(settings.threads):
+    with thread_limit(min(settings.threads or thread_count(), budget.threads)):
         if settings.scheduler is None:
             yield Workers(budget.tiles)
         else:
             from rbfgrid.run.cluster import open_cluster
 
-            with open_cluster(settings.scheduler, settings.threads, budget) as cluster:
+            with open_cluster(settings.scheduler, settings) as cluster:
                 yield cluster

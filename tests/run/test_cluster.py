@@ -1,5 +1,6 @@
 """A real scheduler and two worker processes, all on the loopback interface."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -10,9 +11,11 @@ import rasterio
 from surveys import scatter, write_csv
 
 distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")  # comes with it
 
 from rbfgrid import survey  # noqa: E402
 from rbfgrid.errors import RbfgridError  # noqa: E402
+from rbfgrid.numerics.threads import thread_count, thread_limit  # noqa: E402
 from rbfgrid.run import cluster, gridding, tiles  # noqa: E402
 from rbfgrid.version import __version__  # noqa: E402
 
@@ -43,7 +46,7 @@ def dask_cluster(tmp_path):
     try:
         with distributed.Client(address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -67,7 +70,7 @@ def cells(cli, tmp_path, monkeypatch):
 
 
 def test_a_cluster_gives_the_local_cells_even_if_a_worker_is_killed(cli, cells, dask_cluster, monkeypatch, tmp_path):
-    address, workers = dask_cluster
+    address, (_, *workers) = dask_cluster
     local = cells()
     np.testing.assert_array_equal(cells("--scheduler", address), local)
 
@@ -117,3 +120,47 @@ def test_another_python_on_a_worker_is_refused():
         cluster.check_versions(versions, {"w1": __version__})
     with pytest.raises(RbfgridError, match="w1 has no rbfgrid"):
         cluster.check_versions(versions, {"w1": None})
+
+
+def test_files_keep_their_names_and_a_pipe_is_read_by_the_client(cli, cells, dask_cluster, tmp_path):
+    local = cells("--residuals", "rows.csv")
+    piped = (tmp_path / "c.csv").read_text()
+    options = ("--scheduler", dask_cluster[0], "--residuals", "rows.csv", *OPTIONS)
+    assert cli("fit", "a.csv", "b.csv", "-", "-o", "dem.tif", *options, stdin=piped).exit_code == 0
+    with rasterio.open(tmp_path / "dem.tif") as raster:
+        np.testing.assert_array_equal(raster.read(1), local)
+    names = {line.split(",")[0].strip('"') for line in (tmp_path / "rows.csv").read_text().splitlines()[1:]}
+    assert names == {"a.csv", "b.csv", "standard input"}
+
+
+@pytest.mark.parametrize(("victims", "cause"), [(slice(1, 3), "has no workers"), (slice(1), "lost the connection")])
+def test_losing_every_worker_or_the_scheduler_gets_a_message(cli, cells, dask_cluster, monkeypatch, victims, cause):
+    address, processes = dask_cluster
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+    monkeypatch.setattr(cluster, "WORKER_SECONDS", 1)
+    monkeypatch.setattr(gridding.Gridded, "add", lambda *_: [process.kill() for process in processes[victims]])
+    result = cli("fit", *FILES, "-o", "dem.tif", *OPTIONS, "--scheduler", address)
+    assert (result.exit_code, cause in result.stderr) == (1, True)
+
+
+def test_a_signal_ends_a_local_cluster_quietly_and_leaves_nothing(cells, tmp_path):
+    command = [sys.executable, "-m", "rbfgrid", "fit", "-", "-o", "dem.tif", "--scheduler", "local", "--threads", "1"]
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as run:
+        run.stdin.write((tmp_path / "a.csv").read_bytes() * 2)  # more than a pipe holds, so it waits for the cluster
+        workers = psutil.Process(run.pid).children(recursive=True)
+        run.terminate()
+        assert (run.wait(30), run.stderr.read()) == (143, b"")
+    assert [worker.is_running() for worker in workers] == [False]
+    assert sorted(path.name for path in tmp_path.iterdir()) == FILES
+
+
+def test_tasks_that_overlap_on_a_worker_keep_to_one_thread():
+    with thread_limit(4):
+        for _ in range(2):
+            cluster._one_thread_each.__enter__()
+        counts = []
+        for _ in range(2):
+            cluster._one_thread_each.__exit__()
+            counts.append(thread_count())
+    assert counts == [1, 4]
