@@ -16,6 +16,11 @@ _SPACED_ANGLE = re.compile(
 _WKT_POINT = re.compile(
     r'"?(?:MULTI)?POINT ?Z?M? ?\(\(?([^ ()]+) ([^ ()]+)(?: ([^ ()]+))?[^(),]*\)\)?"?', re.IGNORECASE
 )
+_DRESSED_POINT = re.compile(
+    r"\s*[(\[]([-+.\deE ]+),([-+.\deE ]+),([-+.\deE ]+)[)\]],?\s*$"
+    r"|[^\d=]*\bX ?= *([^\s,;]+)[\s,;]+Y ?= *([^\s,;]+)[\s,;]+Z ?= *([^\s,;]+)\s*$",
+    re.IGNORECASE,
+)
 
 
 def is_comment(line: str) -> bool:
@@ -25,6 +30,11 @@ def is_comment(line: str) -> bool:
 
 def has_wkt_point(line: str) -> bool:
     return bool(_WKT_POINT.search(line))
+
+
+def is_dressed_point(line: str) -> bool:
+    """Whether the line is one point as programs print it: (1, 2, 3), [1, 2, 3] or X=1 Y=2 Z=3."""
+    return bool(_DRESSED_POINT.match(line))
 
 
 @cache
@@ -40,13 +50,14 @@ class Splitter:
     A quote counts only around a whole cell, so the bare one in 52°20'32" is harmless. `wrapped` lines are quoted as a
     whole, as a spreadsheet saves a file that it did not split. `angles` keeps 52° 20' 32" together where blanks
     separate cells. `wkt` makes three cells of a POINT (x y z). `letters` are columns of hemisphere letters, each of
-    which is joined to the number in the column at its side.
+    which is joined to the number in the column at its side. For `dressed`, see `is_dressed_point`.
     """
 
     delimiter: str
     wrapped: bool = False
     angles: bool = False
     wkt: bool = False
+    dressed: bool = False
     letters: tuple[tuple[int, int], ...] = ()
 
     @property
@@ -54,6 +65,8 @@ class Splitter:
         return self == Splitter(self.delimiter)
 
     def __call__(self, line: str) -> list[str]:
+        if self.dressed and (point := _DRESSED_POINT.match(line)):
+            return [cell for cell in point.groups() if cell]
         if self.wrapped and line.startswith('"') and line.endswith('"'):
             line = line[1:-1].replace('""', '"')
         if self.wkt:

@@ -284,8 +284,18 @@ def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceIn
             f"{info.name}: --columns takes {table.name(choice.x)!r} as x and {table.name(choice.y)!r} as y, which "
             "mirrors the survey. The order is east, north, z",
         )
-    elif (x.role, y.role) == ("x", "y") and choice.y < choice.x and not settings.columns:
-        notes.tell(
+    elif (x.role, y.role) == ("x", "y") and not settings.columns:
+        _question_axes(table, choice, info, notes)
+
+
+def _question_axes(table: Table, choice: Choice, info: SourceInfo, notes: Notes) -> None:
+    """Where surveyors let X point north, they call the height H, or put Y first, and X is the larger by far."""
+    y_first = choice.y < choice.x
+    called_h = re.match(r"h(?![^\W_])", table.name(choice.z), re.IGNORECASE) is not None
+    like_northing = 1e5 < table.size(choice.y) < 1e6 < table.size(choice.x) < 1e7
+    signs = y_first + called_h + like_northing
+    if y_first or signs > 1:
+        (notes.warn if signs > 1 else notes.tell)(
             "axis_order",
             f"{info.name}: {table.name(choice.x)!r} is taken to point east. If it points north, as on many national "
             f"grids, give --columns {choice.y + 1},{choice.x + 1},{choice.z + 1}",

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.read.cells import BLANKS, Splitter, has_wkt_point, is_comment
+from rbfgrid.read.cells import BLANKS, Splitter, has_wkt_point, is_comment, is_dressed_point
 from rbfgrid.read.columns import Table
 from rbfgrid.read.header import find_header
 from rbfgrid.read.numbers import numbers_in, parse_any
@@ -65,6 +65,8 @@ def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
     declared = _DECLARATION.fullmatch(lines[0].strip(" "))
     given = parse_delimiter(given) if given else declared[1] if declared and declared[1] in ",;\t|: " else None
     sample = [lines[number] for number in _sample(lines, 25, 25)]
+    if 2 * sum(map(is_dressed_point, sample)) > len(sample):
+        return Splitter(given or ",", dressed=True)
     wkt = 2 * sum(map(has_wkt_point, sample)) >= len(sample) > 0
     present = [mark for mark in ";\t|," if any(mark in line for line in sample)]
     splitters = [Splitter(mark, wkt=wkt) for mark in ([given] if given else [*present, BLANKS])]

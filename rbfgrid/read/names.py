@@ -22,7 +22,7 @@ _VOCABULARY = {
     "height": """z elevation elev ele elv height hoehe hohe rl altitude alt altitud altura cota cote quota elevacion
         elevacao altitudine hauteur hoogte hojd høyde højde hoyde kote korkeus wysokosc rzedna vyska magassag kot
         yukseklik высота отметка 高程 标高 標高 표고 gelandehohe gelaendehoehe level niveau nivel hgt ht el h
-        topo dem dtm msl nap ngf nhn""",
+        topo dem dtm msl nap ngf nhn rastervalu""",
     "depth": """depth depths tiefe wassertiefe profondeur profundidad profundidade profondita diepte djup dybde
         syvyys glebokosc hloubka derinlik глубина 水深 深度 sounding dep dpt""",
     "id": """id pointid point pt pnt pid name number no nr num punkt punktnummer punktnr pktnr pkt pnr punto ponto
@@ -39,6 +39,7 @@ _OTHER = re.compile(
     r"timestamp|code|intensity|class|classification|temp|temperature|heading|count|dop|pdop|hdop|vdop|zone|epsg"
 )
 _FILLER = re.compile(r"coord\w*|koord\w*|pos|position|point|pt|utm|grid|map|local|wert|value|val|dd|deg\w*|dec\w*|\d+")
+_RASTER_VALUE = ("grid_code", "gridcode")  # ArcGIS's name for the cells of a raster turned into points
 _GLUED = re.compile(r"^(utm|gps|pos|coord|point|water)?(x|y|z|e|n|lat|lon|long|depth)(k?c?oord\w*|utm|wert|pos|dd)?$")
 _BRACKETS = re.compile(r"[(\[{].*")
 _PIECES = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
@@ -75,7 +76,7 @@ def _unit(words: list[str]) -> str | None:
 @lru_cache(maxsize=1024)
 def meaning(name: str) -> Meaning:
     """Read a name such as `Easting (m)`, `POINT_X`, `GPSLatitude`, `X [North]` or `Höhe ü. NN`."""
-    name = name[:100]
+    name = "rastervalu" if name.lower() in _RASTER_VALUE else name[:100]
     every = _words(name)
     words = _words(_BRACKETS.sub("", name)) or every
     if any(_OTHER.fullmatch(word) for word in words):
@@ -95,7 +96,7 @@ def meaning(name: str) -> Meaning:
     order = ("depth", "lon", "lat", "east", "north", "x", "y", "height", "id")
     role, rank = min(found, key=lambda entry: (order.index(entry[0]), entry[1]))
     extra = sum(word not in _WORDS and not find_unit(word) for word in core)
-    extra += 2 * any(word.startswith("ellips") for word in every)
+    extra += 2 * any(word.startswith(("ellip", "elips")) or word in ("ell", "hae") for word in every)
     reverse = bool({"lon": {"w", "west"}, "lat": {"s", "south"}}.get(role, set()) & set(every))
     return Meaning(role, (extra, rank), _unit(every), reverse and not {"e", "n", "east", "north"} & set(every))
 

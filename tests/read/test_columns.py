@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from reading import read
@@ -21,6 +23,11 @@ def table(heading, row, points=METRES):
         ("", "{x}\t{y}\t{z}\t2025-01-17 10:00:0{n}"),
         ("", "{y}N,{x}E,{z}"),
         ("Z,Y,X", "{z},{y},{x}"),
+        ("Point Id,Easting,Northing,Ellip. Height [m],Ortho. Height [m]", "{n},{x},{y},60.1,{z}"),
+        ("FID,pointid,grid_code,POINT_X,POINT_Y", "{n},{n},{z},{x},{y}"),
+        ("", "at point  X={x}  Y= {y}  Z= {z}"),
+        ("", "({x}, {y}, {z})"),
+        ("", "  [{x}, {y}, {z}],"),
         ("Point,Northing,Easting,Elevation,Code", "P{n},{y},{x},{z},GND"),
         ("Pt,N,E,RL", "{n},{y},{x},{z}"),
         ("Punkt;Rechtswert;Hochwert;Höhe ü. NN", "{n};{x};{y};{z}"),
@@ -188,3 +195,24 @@ def test_wrong_options_are_named(tmp_path, options, error, message):
 def test_a_file_without_heights_is_refused(tmp_path):
     with pytest.raises(RbfgridError, match="no column of heights"):
         read(tmp_path / "p.csv", table("id,x,y,time", "{n},{x},{y},{n}"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "warning"),
+    [("Y X H", "{x} {y} {z}", True), ("X Y H", "{y} {x} {z}", True), ("y x z", "{y} {x} {z}", False)],
+)
+def test_an_x_that_may_point_north_is_questioned(cli, tmp_path, heading, row, warning):
+    (tmp_path / "p.txt").write_text(table(heading, row))
+    result = cli("info", "p.txt", "--json")
+    assert "If it points north" in result.stdout
+    assert ("axis_order" in [note["code"] for note in json.loads(result.stdout)["warnings"]]) == warning
+
+
+def test_an_x_with_the_size_of_an_easting_is_not_questioned(tmp_path):
+    assert "axis_order" not in read(tmp_path / "p.txt", table("X Y H", "{x} {y} {z}")).said
+
+
+@pytest.mark.parametrize("rows", [3, 12_000])  # read by rows, and by blocks
+def test_ids_keep_their_leading_zeros(tmp_path, rows):
+    found = read(tmp_path / "p.csv", table("id,x,y,z", "{n:06d},{x},{y},{z}", METRES * (rows // 3)), ids=True)
+    assert found.points.ids.tolist() == [f"{n:06d}" for n in range(1, rows + 1)]
