@@ -1,9 +1,12 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import rasterio
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from surveys import hills, rmse, scatter, write_csv
 
 from rbfgrid.checks import check_settings
 from rbfgrid.config import load_config, make_settings, save_config
@@ -11,6 +14,35 @@ from rbfgrid.errors import UsageError
 from rbfgrid.settings import Settings
 
 SAVED = {"method": "idw", "power": 3, "tuned": {"neighbors": 9}, "res": 2, "bounds": [0, 0, 10, 10]}
+
+# What users have on disk. These must keep working as they stand; a new format gets new entries.
+STORED_FILE = """format-version = 1
+res = 5.0
+bounds = [20.0, 20.0, 280.0, 180.0]
+method = "{method}"
+tuned = '''{tuned}'''
+"""
+STORED = {
+    "auto": """{
+      "members": [
+        {"kernel": "generalized-multiquadric", "exponent": 0.5, "epsilon": 0.0132, "noise": 3.465e-07,
+         "weight": 0.6, "pooled": true, "steered": true},
+        {"kernel": "matern", "exponent": 2.5, "epsilon": 0.0079, "noise": 4.162e-08,
+         "weight": 0.0, "pooled": true, "steered": false},
+        {"kernel": "power", "exponent": 1.5, "epsilon": 0.0132, "noise": 1e-06,
+         "weight": 0.1, "pooled": false, "steered": false}
+      ],
+      "pool": 0.2, "natural": 0.1,
+      "probe": {"kernel": "thin-plate", "exponent": 0, "epsilon": 1.58e-08, "noise": 4.836e-16,
+                "weight": 0.0, "pooled": false, "steered": false},
+      "tail_degree": 0, "patch_points": 64, "support_points": 28, "overlap": 2.0, "typical_sigma": null
+    }""",
+    "qi": '{"degree": 2, "knot_spacing": null, "finest_spacing": 4.0, "finest_share": 1.0, "unit_sigma": null}',
+    "rbf": """{
+      "kernel": "thin-plate", "exponent": null, "epsilon": null, "shape_rule": null, "smoothing": 0.0, "degree": 1,
+      "neighbors": null, "tolerance": null, "typical_sigma": null
+    }""",
+}
 
 
 def loaded(folder, text):
@@ -97,3 +129,37 @@ def test_a_later_layer_displaces_what_it_contradicts(later, changes):
 def test_settings_made_in_python_get_the_same_checks(bad):
     with pytest.raises(UsageError, match=next(iter(bad)).replace("_", "-")):
         check_settings(Settings(**bad))
+
+
+@pytest.mark.parametrize("method", STORED)
+def test_a_stored_file_of_format_1_still_fits(cli, tmp_path, method):
+    write_csv(tmp_path / "p.csv", scatter(1500))
+    (tmp_path / "old.toml").write_text(STORED_FILE.format(method=method, tuned=STORED[method]))
+    result = cli("fit", "p.csv", "-o", "dem.tif", "--config", "old.toml", "--report", "-")
+    report = json.loads(result.stdout)
+    assert json.loads(STORED[method]).items() <= report["method"]["parameters"].items()
+    with rasterio.open(tmp_path / "dem.tif") as raster:
+        x, y = np.meshgrid(np.arange(22.5, 280, 5), np.arange(177.5, 20, -5))
+        assert rmse(raster.read(1) - hills(x, y)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("method", "tuned", "cause"),
+    [
+        ("auto", '{"members": [{"kernel": "power"}]}', "'exponent' is missing"),
+        ("auto", '{"members": [1]}', "does not describe a kernel"),
+        ("auto", '{"members": []}', "'members'"),
+        ("auto", '{"members": [{"kernel": "x", "exponent": 1, "epsilon": 1, "noise": 0}]}', "not a kernel"),
+        ("auto", '{"patch_points": -5}', "'patch_points'"),
+        ("auto", '{"pool": "all"}', "'pool'"),
+        ("auto", '{"barriers": [1]}', "not one of its settings"),
+        ("auto", "[1]", "JSON object"),
+        ("qi", '{"finest_spacing": 0}', "'finest_spacing'"),
+        ("qi", '{"kernel": "cubic"}', "not one of its settings"),
+        ("rbf", '{"smoothing": NaN}', "'smoothing'"),
+    ],
+)
+def test_a_malformed_tuned_entry_is_a_usage_error(cli, tmp_path, method, tuned, cause):
+    (tmp_path / "bad.toml").write_text(STORED_FILE.format(method=method, tuned=tuned))
+    result = cli("fit", "absent.csv", "-o", "dem.tif", "--config", "bad.toml")
+    assert (result.exit_code, cause in result.stderr) == (2, True)

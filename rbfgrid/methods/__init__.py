@@ -6,6 +6,7 @@ from typing import Any
 
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method
+from rbfgrid.methods.tuned import check_tuned
 from rbfgrid.settings import Settings
 
 _CLASSES = {
@@ -57,6 +58,9 @@ def make_method(settings: Settings) -> Method:
                 f"--method {name} does not use --{option.replace('_', '-')}; it goes with --method {users}"
             )
     try:
-        return method_class(name)(**{**(settings.tuned or {}), **given})
-    except TypeError as error:
-        raise UsageError(f"the tuned settings do not belong to --method {name}: {error}") from error
+        check_tuned(method_class(name), settings.tuned or {})
+    except ValueError as error:
+        raise UsageError(
+            f"the tuned settings do not suit --method {name}: {error}; delete the tuned entry to tune afresh"
+        ) from error
+    return method_class(name)(**{**(settings.tuned or {}), **given})

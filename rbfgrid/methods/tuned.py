@@ -1,0 +1,59 @@
+"""Checking the `tuned` entry of a settings file, which may have been edited, before compiled code relies on it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from types import UnionType
+from typing import Any, get_args, get_origin
+
+from rbfgrid.settings import KERNELS
+
+_SIGNED = ("azimuth", "exponent", "degree", "tail_degree")
+_POSITIVE = ("epsilon", "finest_spacing", "power", "range", "sill", "smoothness", "stretch", "tolerance", "unit_sigma")
+_BETWEEN = {
+    "neighbors": (1, math.inf),
+    "overlap": (1, 10),
+    "patch_points": (8, 1000),
+    "support_points": (1, 1000),
+    "tail_degree": (-1, 3),
+    **dict.fromkeys(("finest_share", "natural", "pool"), (0, 1)),
+}
+
+
+def check_tuned(kind: type, values: Mapping[str, Any]) -> None:
+    """Raise `ValueError` unless `values` could be the fields of the dataclass `kind`."""
+    known = {field.name: field for field in fields(kind) if field.compare}
+    for name, field in known.items():
+        if field.default is MISSING and name not in values:
+            raise ValueError(f"{name!r} is missing")
+    for name, value in values.items():
+        if name not in known:
+            raise ValueError(f"{name!r} is not one of its settings")
+        if not (_has_type(value, known[name].type) and _in_range(name, value)):
+            raise ValueError(f"{name!r} cannot be {repr(value)[:60]}")
+        if isinstance(value, list | dict):
+            _check_members(value if isinstance(value, list) else [value])
+
+
+def _has_type(value: Any, annotation: Any) -> bool:
+    kinds = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    return type(value) in [get_origin(kind) or kind for kind in kinds] or (type(value) is int and float in kinds)
+
+
+def _in_range(name: str, value: Any) -> bool:
+    if not isinstance(value, int | float):
+        return bool(value) or value is None
+    low, high = _BETWEEN.get(name, (-math.inf if name in _SIGNED else 0, math.inf))
+    return low <= value <= high and abs(value) < 1e100 and (value > 0 or name not in _POSITIVE)
+
+
+def _check_members(members: list[Any]) -> None:
+    """The only nested settings are the kernels of a blend."""
+    from rbfgrid.methods.auto_tuning import Member
+
+    for member in members:
+        if not isinstance(member, dict):
+            raise ValueError(f"{repr(member)[:60]} does not describe a kernel")
+        check_tuned(Member, member)
+        if member["kernel"] not in (*KERNELS, "matern"):
+            raise ValueError(f"{member['kernel']!r} is not a kernel")
