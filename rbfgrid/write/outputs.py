@@ -9,6 +9,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
+from rbfgrid.checksums import checksum
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.notes import Notes
 from rbfgrid.run.scratch import scratch_folder
