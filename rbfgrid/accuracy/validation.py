@@ -75,7 +75,7 @@ class Validation:
         if scheme == "none":
             return []
         if scheme == "gap-matched":
-            return self._spaced_folds(self.sample, self.reserved, self.coverage.gaps, inland=True)
+            return self._spaced_folds(self.sample, self._inland(self.reserved), self.coverage.gaps)
         if scheme == "leave-one-out":
             return self._spaced_folds(self.sample, self.reserved, np.zeros(1))
         rng = np.random.default_rng(3)
@@ -86,6 +86,15 @@ class Validation:
         _, block = np.unique(corner, return_inverse=True)
         return self._grouped_folds(rng.permutation(block.max() + 1)[block] % 5)
 
+    def _inland(self, centres: Ints) -> Ints:
+        """Those not on a line at the survey's edge, unless there are hardly any others.
+
+        A hole there leaves its point beyond the rest, where no cell is. Only tuning and calibration should see that.
+        """
+        depth = self.coverage.footprint.closing.depth_at(self.sample.x[centres], self.sample.y[centres])
+        inland = centres[depth >= np.median(self.coverage.gaps)]
+        return inland if self.on_lines and 4 * len(inland) > len(centres) else centres
+
     def _grouped_folds(self, group: Ints) -> list[Fold]:
         folds = [
             Fold(self.sample[group != g], self.sample[self.reserved[group[self.reserved] == g]])
@@ -93,12 +102,8 @@ class Validation:
         ]
         return [fold for fold in folds if len(fold.train) >= FEWEST_POINTS]
 
-    def _spaced_folds(self, points: Points, centres: Ints, gaps: Floats, inland: bool = False) -> list[Fold]:
-        """Folds that withhold `centres` (in random order), each in a hole that stands for one of `gaps`.
-
-        A hole in a line at the survey's edge leaves its point beyond the rest, where no cell is. Tuning and
-        calibration do well to see that; with `inland`, such holes are left out, unless there are hardly any others.
-        """
+    def _spaced_folds(self, points: Points, centres: Ints, gaps: Floats) -> list[Fold]:
+        """Folds that withhold `centres` (in random order), each in a hole that stands for one of `gaps`."""
         if not len(centres) or len(points) <= FEWEST_POINTS:
             return []
         _, tree = points.indexed
@@ -108,12 +113,10 @@ class Validation:
         radii, lengths = _hole_sizes(step, distance_off_line(tree, centres, lines, step, 2 * gaps.max()), gaps)
         lengths[lines[:, 2] < 0] = 0
         room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * third], axis=0)
-        wanted = (lengths <= step) | (self.coverage.footprint.closing.depth_at(x, y) >= radii)
-        kept = np.flatnonzero(wanted) if inland and wanted.mean() > 0.25 else np.arange(len(centres))
-        dealt = _deal(x[kept], y[kept], room[kept], self.most_folds)
+        dealt = _deal(x, y, room, self.most_folds)
 
         def fold(number: int) -> Fold:
-            chosen = kept[dealt == number]
+            chosen = dealt == number
             cut = cut_holes(tree, centres[chosen], radii[chosen], lines[chosen], lengths[chosen])
             return Fold(points[~cut], points[np.sort(centres[chosen])])
 
@@ -146,7 +149,8 @@ def _hole_sizes(step: Floats, isolation: Floats, gaps: Floats) -> tuple[Floats, 
     gap. Where another line is that near, the point's own is withheld far along, so that the error includes how much
     passes disagree. Between parallel lines there is none, and a hole in the line must stand in for the gap.
     """
-    level = (np.argsort(np.argsort(isolation, kind="stable")) + 0.5) / len(step)
+    # Ties are drawn by lot, since only the first points may be used and they must not get all the narrow gaps.
+    level = (np.argsort(np.lexsort([np.random.default_rng(4).random(len(step)), isolation])) + 0.5) / len(step)
     radii = np.quantile(gaps, level)
     widening = (_NEAR_WIDENING + (_FAR_WIDENING - _NEAR_WIDENING) * level) * np.maximum(radii - step, 0)
     crossed = isolation <= _CROSSED * radii

@@ -53,6 +53,10 @@ def test_on_lines_leaving_one_out_flatters_and_matching_the_gaps_does_not():
     assert 0.7 < rmse(withheld(points).error) / true < 2
 
 
+def test_a_few_long_lines_get_their_wide_holes_too():
+    assert np.quantile(withheld(lines(gap=50, step=0.25)).distance, 0.9) > 27
+
+
 def test_where_tracks_cross_the_error_includes_their_disagreement():
     rng, tracks = np.random.default_rng(0), []
     for _ in range(30):
