@@ -23,7 +23,7 @@ from rbfgrid.run.progress import Progress
 from rbfgrid.run.scratch import scratch_folder
 from rbfgrid.run.workers import Workers, open_workers
 from rbfgrid.settings import Settings
-from rbfgrid.survey import Survey, arrange_survey, read_inputs
+from rbfgrid.survey import Survey, arrange_survey, one_per_position, read_inputs
 
 
 @dataclass
@@ -85,7 +85,7 @@ class Job:
         focus = self.survey.focus(sample)
         assert sample.source is not None
         focus = focus[sample.source[focus] != ADDED]
-        return Validation(sample, focus, self.coverage, self.survey.total)
+        return Validation(sample, focus, self.coverage, self.survey.positions or self.survey.total)
 
     @cached_property
     def trial(self) -> Trial:
@@ -133,9 +133,10 @@ def prepare(
         budget.tidy()
         progress.stage("arrange")
         bounds = like.bounds if like else settings.bounds
-        survey = arrange_survey(scans, sample.points, settings, notes, workers, scratch, like_crs, bounds)
+        survey = arrange_survey(scans, sample, settings, notes, workers, scratch, like_crs, bounds)
         del scans, sample
         points = survey.sample()
-        windows = (points, survey.focus(points)) if survey.windows else ()
-        coverage = measure_coverage(survey.overview, survey.total, *windows)
+        detail = one_per_position(points) if survey.positions else points
+        windows = (detail, survey.focus(detail)) if survey.windows else ()
+        coverage = measure_coverage(survey.overview, survey.positions or survey.total, *windows)
         yield Job(settings, notes, workers, scratch, survey, points, coverage, like)

@@ -35,6 +35,7 @@ WINDOWS, WINDOW_POINTS = 12, 2400  # else they see these
 OVERVIEW_BINS = 320  # about, along the longer side
 SIGHT = 8  # a thinned point is seen from this many of its thinning radii away
 LINES_NAMED = 10
+MOSTLY_DISTINCT = 0.8
 
 
 @dataclass
@@ -63,6 +64,7 @@ class Survey:
     overview: Points
     in_windows: Points
     total: int = 0
+    positions: int | None = None  # an estimate, where many rows of a large survey repeat a position
     extent: Box = (math.inf, math.inf, -math.inf, -math.inf)
     z_range: tuple[float, float] = (math.inf, -math.inf)
     far: Dropped = field(default_factory=Dropped)
@@ -137,7 +139,7 @@ def read_inputs(
 
 def arrange_survey(
     scans: list[Scan],
-    sample: Points,
+    drawn: Sample,
     settings: Settings,
     notes: Notes,
     workers: Workers,
@@ -145,12 +147,12 @@ def arrange_survey(
     target_crs: str | None,
     bounds: Box | None,
 ) -> Survey:
-    """Choose the frame and the tiles from `sample`, then pass every point through them."""
+    """Choose the frame and the tiles from the sample `drawn`, then pass every point through them."""
     sources = [one.info for one in scans]
     total = sum(info.points for info in sources)
     middle = (bounds[0] + bounds[2]) / 2 if bounds else None
-    projection = plan_projection(sample, sources, settings, notes, target_crs, middle)
-    sample = projection.apply(sample)
+    projection = plan_projection(drawn.points, sources, settings, notes, target_crs, middle)
+    sample = projection.apply(drawn.points)
     keep = EVERYWHERE if settings.keep_far_points else keep_box(sample)
     sample = sample[within(keep, sample.x, sample.y)]
     frame = Frame.around(projection, sample.bounds)
@@ -160,7 +162,9 @@ def arrange_survey(
         total, sample = round(total * usable.mean()), sample[usable]
 
     tiles = plan_tiles(sample.x, sample.y, total)
-    windows = _windows(sample, total) if total > WHOLE_SAMPLE else []
+    positions = _positions(sample, drawn.bits, total)
+    spread = one_per_position(sample) if positions else sample
+    windows = _windows(spread, positions or total) if total > WHOLE_SAMPLE else []
     side = longer_side(sample.bounds)
     bin_size = side / OVERVIEW_BINS if total > TILE_POINTS and side else None
     spill = workers.remote or total * POINT_BYTES > Budget.of(settings.max_memory).points
@@ -169,6 +173,7 @@ def arrange_survey(
 
     checksums = [one.checksum for one in scans]
     survey = Survey(sources, checksums, frame, shapes, tiles, [[] for _ in tiles], windows, sample[:0], sample[:0])
+    survey.positions = positions
     raw = [part for one in scans for part in one.parts]
     for part, arranged in zip(raw, workers.map(partial(arrange, layout), raw), strict=True):
         survey.add(arranged, bin_size)
@@ -186,6 +191,19 @@ def _load_shapes(settings: Settings, frame: Frame, box: Box, notes: Notes) -> "S
     projection = frame.projection
     shapes = load_shapes(settings, projection.planar_crs, box, notes, projection.source_crs)
     return shapes.shifted(-frame.east, -frame.north)
+
+
+def _positions(sample: Points, bits: int, total: int) -> int | None:
+    """About how many distinct positions a large survey has, if far fewer than rows: a receiver was at rest, say."""
+    if total <= TILE_POINTS:
+        return None
+    keys = np.sort(hashes(replace(sample, z=sample.x)))
+    distinct = int(np.count_nonzero(keys[1:] != keys[:-1])) + 1
+    return distinct << bits if distinct > WINDOWS and distinct << bits < MOSTLY_DISTINCT * total else None
+
+
+def one_per_position(points: Points) -> Points:
+    return points[np.unique(points.x + 1j * points.y, return_index=True)[1]]
 
 
 def _windows(sample: Points, total: int) -> list[Box]:
@@ -217,7 +235,7 @@ def _report_dropped(survey: Survey, notes: Notes) -> None:
 def _check_spread(survey: Survey) -> None:
     """Refuse points that span no area."""
     names, points = ", ".join(info.name for info in survey.sources[:5]), survey.overview
-    distinct = len(points) if len(points) > 1000 else len(np.unique(points.x + 1j * points.y))
+    distinct = len(points) if len(points) > 1000 else len(one_per_position(points))
     if distinct < 3 or not longer_side(survey.extent):
         count = distinct if distinct < 3 else 1
         raise RbfgridError(f"{names}: too few points: {count} distinct position(s), and a surface needs at least 3")

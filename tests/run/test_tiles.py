@@ -121,3 +121,14 @@ def test_bounds_inside_one_tile_still_report_on_all_points(fit, small_tiles):
 def test_too_little_memory_is_refused(cli, fit):
     result = cli("fit", "a.csv", "-o", "b.tif", "--max-memory", "100M")
     assert (result.exit_code, "--max-memory" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_heap_of_rows_at_one_position_does_not_shrink_the_cells(cli, small_tiles, tmp_path, noise):
+    small_tiles()
+    points = scatter(6000)
+    heap = Points(np.full(60_000, 100.0), np.full(60_000, 80.0), np.random.default_rng(0).normal(50, noise, 60_000))
+    write_csv(tmp_path / "plain.csv", points)
+    write_csv(tmp_path / "heap.csv", Points.join([points, heap]))
+    plain, heaped = (json.loads(cli("info", name, "--json").stdout) for name in ("plain.csv", "heap.csv"))
+    assert heaped["suggested_res"] == plain["suggested_res"]
