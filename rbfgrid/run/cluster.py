@@ -106,7 +106,7 @@ class _Task:
 @contextmanager
 def open_cluster(address: str, settings: Settings) -> Iterator[Cluster]:
     """Connect to the scheduler at `address`, or start one on this machine if that is "local"."""
-    for name in ("distributed", "tornado", "asyncio"):  # each would log a lost connection as a traceback
+    for name in ("distributed", "distributed.client"):  # they would log a lost connection as a traceback
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         target, own = address, 0

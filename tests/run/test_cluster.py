@@ -1,5 +1,6 @@
 """A real scheduler and two worker processes, all on the loopback interface."""
 
+import logging
 import os
 import socket
 import subprocess
@@ -141,6 +142,7 @@ def test_losing_every_worker_or_the_scheduler_gets_a_message(cli, cells, dask_cl
     monkeypatch.setattr(gridding.Gridded, "add", lambda *_: [process.kill() for process in processes[victims]])
     result = cli("fit", *FILES, "-o", "dem.tif", *OPTIONS, "--scheduler", address)
     assert (result.exit_code, cause in result.stderr) == (1, True)
+    assert not logging.getLogger("distributed.client").isEnabledFor(logging.ERROR)  # it would print a traceback
 
 
 def test_a_signal_ends_a_local_cluster_quietly_and_leaves_nothing(cells, tmp_path):
