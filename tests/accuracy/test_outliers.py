@@ -92,7 +92,7 @@ MIXTURES = {
     "contours and spot heights": lambda: [contours(hills), scatter(150, noise=0.05)],
     "contours and soundings": lambda: [contours(hills), lines(25, 3, noise=0.05).shifted(0.01, 0.01)],
     "exact lines and scatter": lambda: [lines(40, 1), scatter(300)],
-    "dense lines and scatter": lambda: [lines(60, 0.1, rough, noise=0.005), scatter(600, rough, noise=0.05)],
+    "dense lines and scatter": lambda: [lines(60, 0.1, noise=0.005), scatter(600, noise=0.05)],
 }
 
 
