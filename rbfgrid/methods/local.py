@@ -1,5 +1,6 @@
 """What the methods that work from each position's nearest points have in common."""
 
+import math
 import threading
 from abc import abstractmethod
 
@@ -11,6 +12,7 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.neighbourhoods import Neighbourhoods, estimate_at, estimate_on_lattice, look_past_barriers
 from rbfgrid.points import Points
 
+_MOST_STEPS = 5
 _counting = threading.Lock()
 
 
@@ -26,6 +28,15 @@ def good_sigma(points: Points) -> float | None:
     if points.sigma is None or not (points.sigma > 0).any():
         return None
     return float(np.quantile(points.sigma[points.sigma > 0], 0.1))
+
+
+def sigma_steps(points: Points) -> list[float | None]:
+    """Measurement errors for tuning to try, from the good points' to the poor ones', about threefold apart."""
+    good = good_sigma(points)
+    if good is None or points.sigma is None:
+        return [None]
+    poor = max(float(np.quantile(points.sigma, 0.9)), good)
+    return [float(step) for step in np.geomspace(good, poor, min(1 + round(math.log(poor / good, 3)), _MOST_STEPS))]
 
 
 def precision_of(points: Points, unit: float | None = None) -> Floats:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface, Trial
-from rbfgrid.methods.local import LocalSurface, count_fallback
+from rbfgrid.methods.local import LocalSurface, count_fallback, sigma_steps
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.local_polynomials import total_terms
 from rbfgrid.numerics.moving_fits import WEIGHTS, Model, moving_fits
@@ -29,6 +31,7 @@ class MovingLeastSquares(Method):
     degree: int = 2
     weight: str = "wendland"
     neighbors: int | None = None
+    least_sigma: float | None = None  # smaller measurement errors count as this
 
     def __post_init__(self) -> None:
         if not isinstance(self.degree, int) or not 0 <= self.degree <= 4:
@@ -43,6 +46,12 @@ class MovingLeastSquares(Method):
             )
 
     def tune(self, trial: Trial) -> Self:
+        """A few points that far outweigh the rest leave a fit ill-posed, so the weights get a tuned ceiling."""
+        floors = [self.least_sigma] if self.least_sigma else sigma_steps(trial.points)
+        tuned = [replace(self, least_sigma=floor)._with_neighbours(trial) for floor in floors]
+        return tuned[0] if len(tuned) == 1 else min(tuned, key=trial.rmse)
+
+    def _with_neighbours(self, trial: Trial) -> Self:
         if self.neighbors is not None:
             return self
         errors = {multiple: trial.rmse(replace(self, neighbors=self._count(multiple))) for multiple in _MULTIPLES}
@@ -51,6 +60,8 @@ class MovingLeastSquares(Method):
         return replace(self, neighbors=self._count(best))
 
     def fit(self, points: Points) -> Surface:
+        if self.least_sigma and points.sigma is not None:
+            points = replace(points, sigma=np.maximum(points.sigma, self.least_sigma))
         return _MovingSurface(points, self, self.neighbors or self._count(_USUAL_MULTIPLE))
 
     def explain(self) -> str:

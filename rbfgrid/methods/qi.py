@@ -10,7 +10,7 @@ import numpy as np
 from rbfgrid.errors import UsageError
 from rbfgrid.geo.grid import Grid
 from rbfgrid.methods.base import Method, Surface, Trial
-from rbfgrid.methods.local import good_sigma, precision_of
+from rbfgrid.methods.local import good_sigma, precision_of, sigma_steps
 from rbfgrid.numerics import knot_rules
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.spline_levels import SingleLevel, SplineLevels
@@ -72,8 +72,12 @@ class QuasiInterpolation(Method):
                     "farther apart than all the points would allow; give a length, or auto",
                 )
             return replace(method, finest_spacing=self._spacing(trial.points))
-        spacing, share = _best_finest(method, trial)
-        return replace(method, finest_spacing=spacing, finest_share=share)
+        # Points far worse than the unit are damped away: right among good points, and wrong where there are none.
+        units = [self.unit_sigma] if self.unit_sigma else sigma_steps(trial.points)
+        best = {unit: _best_finest(replace(self, unit_sigma=unit), trial) for unit in units}
+        unit = min(best, key=best.__getitem__)
+        _, spacing, share = best[unit]
+        return replace(self, unit_sigma=unit, finest_spacing=spacing, finest_share=share)
 
     def fit(self, points: Points) -> "SplineSurface":
         points, tree = points.indexed
@@ -148,15 +152,16 @@ def _usual_finest(point_spacing: float) -> float:
     return 2.0 ** round(math.log2(point_spacing / 1.5))
 
 
-def _best_finest(method: QuasiInterpolation, trial: Trial) -> tuple[float, float]:
-    """The finest spacing and its share by withheld error; of those that do about equally well, the nearest to usual.
+def _best_finest(method: QuasiInterpolation, trial: Trial) -> tuple[float, float, float]:
+    """The least RMSE at withheld points, and the finest spacing and share that give it.
 
-    One fit a fold serves every candidate, since a coarser one is the same sum cut short.
+    Of those that do about equally well, the nearest to usual is taken. One fit a fold serves every candidate, since a
+    coarser one is the same sum cut short.
     """
     usual = _usual_finest(trial.spacing)
     folds = [fold for fold in trial.folds if len(fold.test)]
     if not folds:
-        return usual, 1.0
+        return 0.0, usual, 1.0
     deepest = replace(method, finest_spacing=usual / 2**_DEEPEST, finest_share=1.0)
     fits = list(stream(lambda fold: (deepest.fit(fold.train), fold.test), folds))
     unexplained = np.concatenate([test.z - surface.trend.at(test.x, test.y) for surface, test in fits])
@@ -174,4 +179,4 @@ def _best_finest(method: QuasiInterpolation, trial: Trial) -> tuple[float, float
         above = errors
     good = [candidate for candidate, value in rmse.items() if value <= min(rmse.values()) * _NOTICEABLE]
     steps, share = min(good, key=lambda candidate: abs(candidate[0] + 1 - candidate[1]))
-    return usual * 2.0**steps, share
+    return rmse[steps, share], usual * 2.0**steps, share

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import hills, lines, plane, rmse, scatter
+from surveys import hills, lines, plane, rmse, scatter, trial_of
 
 from rbfgrid.errors import UsageError
 from rbfgrid.geo.grid import Grid
@@ -106,3 +106,10 @@ def test_tuning_takes_more_neighbours_for_noisier_points():
 def test_refuses_bad_options(options):
     with pytest.raises(UsageError, match=f"--{next(iter(options))}"):
         MovingLeastSquares(**options)
+
+
+def test_a_few_exact_points_do_not_spoil_the_fits_around_them():
+    points = scatter(2000, noise=0.05)
+    points = replace(points, sigma=np.where(points.x < 150, 0.01, 1.0) * (np.arange(2000) % 400 > 0))
+    cells = MovingLeastSquares().tune(trial_of(points)).fit(points).on_grid(GRID)
+    assert rmse(cells.ravel() - hills(*GRID.centres())) < 0.12

@@ -175,6 +175,14 @@ def test_poor_points_count_for_little(spacing):
     assert rmse(cells.ravel() - hills(*GRID.centres())) < 0.1
 
 
+def test_ground_that_only_poor_points_cover_is_still_followed():
+    points = scatter(3000)
+    sigma = np.where(points.x < 150, 0.01, 0.5)
+    points = replace(points, z=points.z + np.random.default_rng(1).normal(0, sigma), sigma=sigma)
+    cells = QuasiInterpolation().tune(trial_of(points, 4.5)).fit(points).on_grid(GRID)
+    assert rmse(cells.ravel() - hills(*GRID.centres())) < 0.2
+
+
 def test_tuning_smooths_noise_and_follows_clean_data():
     noisy, clean = (QuasiInterpolation().tune(trial_of(scatter(6000, noise=n), 3.2)) for n in (1.0, 0.0))
     assert noisy.finest_spacing >= 4 * clean.finest_spacing
