@@ -24,6 +24,7 @@ from rbfgrid.write.json_report import SCHEMA_VERSION
 OVERSHOOT = 0.2  # of the data's range; a surface that leaves the range by more gets a warning
 WIDE_SPREAD = 0.1  # of the data's range; duplicates that differ by more get a warning
 ILL_CONDITIONED = 1e14
+COARSE_STEP = 0.002  # of the data's range; float32 cells that move in larger steps get a warning
 
 
 def build(
@@ -86,10 +87,11 @@ def _input(job: Job, audit: Audit) -> dict[str, Any]:
     survey = job.survey
     if audit.merged:
         wide = audit.spread_max > WIDE_SPREAD * (survey.z_range[1] - survey.z_range[0])
+        spread = f"differ by up to {audit.spread_max:.4g}" if audit.spread_max else "agree"
         (job.notes.warn if wide else job.notes.tell)(
             "duplicates_merged",
             f"{audit.merged:,} duplicate point(s) were averaged into {audit.shared:,} position(s); "
-            f"heights at one position differ by up to {audit.spread_max:.4g}",
+            f"heights at one position {spread}",
         )
     return {
         "points_read": sum(info.points for info in survey.sources),
@@ -117,7 +119,7 @@ def _sampling(job: Job) -> dict[str, Any]:
 
 
 def _grid(job: Job) -> dict[str, Any]:
-    grid, projection = job.grid, job.survey.frame.projection
+    grid, projection, shapes = job.grid, job.survey.frame.projection, job.survey.shapes
     given = "set by --like" if job.like else "set by --res" if job.settings.res else None
     return {
         "crs": projection.label,
@@ -128,7 +130,7 @@ def _grid(job: Job) -> dict[str, Any]:
         "height": grid.height,
         "xy_unit": "degree" if projection.geographic else projection.xy_unit,
         "z_unit": projection.z_unit,
-        "mask": job.settings.mask,
+        "mask": "boundary" if shapes and shapes.fills else job.settings.mask,
         "tiles": len(job.survey.tiles),
     }
 
@@ -146,16 +148,33 @@ def _cells(job: Job, gridded: Gridded) -> dict[str, Any]:
         notes.tell("cells_limited", f"{gridded.limited:,} cell(s) were held at --z-min or --z-max")
     if cells["cells"] and not shapes:
         _check_overshoot(job, cells["min"], cells["max"])
+    _check_precision(job)
     return {"masked_share": masked, "z_range": [cells["min"], cells["max"]], "cells_limited": gridded.limited}
 
 
 def _check_overshoot(job: Job, lowest: float, highest: float) -> None:
     low, high = job.survey.z_range
-    if max(low - lowest, highest - high) > OVERSHOOT * (high - low) + 1e-6 * max(abs(low), abs(high)):
+    if job.limits[0] > high or job.limits[1] < low:
+        job.notes.warn(
+            "limits_exclude_data",
+            f"the data, from {low:.6g} to {high:.6g}, lie wholly beyond --z-min or --z-max; both apply after --z-scale",
+        )
+    elif max(low - lowest, highest - high) > OVERSHOOT * (high - low) + 1e-6 * max(abs(low), abs(high)):
         job.notes.warn(
             "overshoot",
             f"the surface runs from {lowest:.6g} to {highest:.6g}, well beyond the data's {low:.6g} to {high:.6g}; "
             "--z-min and --z-max limit it",
+        )
+
+
+def _check_precision(job: Job) -> None:
+    low, high = job.survey.z_range
+    step = float(np.spacing(np.float32(max(abs(low), abs(high)))))
+    if low < high and step > max(COARSE_STEP * (high - low), 0.001):
+        job.notes.warn(
+            "coarse_cells",
+            f"float32 cells hold heights near {high:.6g} only in steps of {step:.2g}, which the withheld error leaves "
+            "out; subtract a constant from z",
         )
 
 
@@ -166,10 +185,10 @@ def _method(job: Job, method: Method, gridded: Gridded) -> dict[str, Any]:
         job.notes.tell("fallback", f"{count:,} {what}")
     if condition and condition > ILL_CONDITIONED and "epsilon" in method.parameters():
         figure = f"{condition:.0e}" if math.isfinite(condition) else "infinite"
+        remedy = "--epsilon or --smoothing" if method.parameters()["epsilon"] else "--smoothing"
         job.notes.warn(
             "ill_conditioned",
-            f"the system is ill-conditioned (estimate {figure}), so rounding may show in the surface; "
-            "raise --epsilon or --smoothing",
+            f"the system is ill-conditioned (estimate {figure}), so rounding may show in the surface; raise {remedy}",
         )
     return {
         "name": method.name,

@@ -93,16 +93,18 @@ def _enter(job: Job, name: str) -> _Entrant:
 def _ranked(entrants: dict[str, _Entrant]) -> list[dict[str, Any]]:
     ranked = sorted(entrants.items(), key=lambda item: np.square(item[1].withheld.error).sum())
     best = ranked[0][1].withheld.error
+    # A few wild errors make a method hard to tell from the best; it gets no mark that a better one lacks.
+    marks = np.logical_and.accumulate([close_to_best(entrant.withheld.error, best) for _, entrant in ranked]).tolist()
     return [
         {
             "name": name,
             **error_statistics(entrant.withheld.error, entrant.withheld.z),
             "seconds": round(entrant.seconds, 4),
-            "close_to_best": close_to_best(entrant.withheld.error, best),
+            "close_to_best": mark,
             "parameters": entrant.method.parameters(),
             "explanation": entrant.method.explain(),
         }
-        for name, entrant in ranked
+        for (name, entrant), mark in zip(ranked, marks, strict=True)
     ]
 
 

@@ -13,7 +13,7 @@ from rbfgrid.write import verdict, wording
 from rbfgrid.write.figures import charts, maps
 from rbfgrid.write.figures.ground import Ground, slopes_at
 from rbfgrid.write.figures.style import styled
-from rbfgrid.write.json_report import printable
+from rbfgrid.write.json_report import encodable
 from rbfgrid.write.wording import Json
 
 ROWS_SHOWN = 50  # of any list; the JSON report has the rest
@@ -78,4 +78,4 @@ def _render(path: Path, template: str, **values: Any) -> None:
         lstrip_blocks=True,
     )
     environment.globals |= {"words": wording, "rows_shown": ROWS_SHOWN}
-    path.write_text(printable(environment.get_template(template).render(values)), encoding="utf-8")
+    path.write_text(encodable(environment.get_template(template).render(values)), encoding="utf-8")

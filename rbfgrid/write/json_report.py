@@ -22,10 +22,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, str | os.PathLike):
-        return printable(os.fspath(value))
+        return encodable(os.fspath(value))
     return _plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
-def printable(text: str) -> str:
+def encodable(text: str) -> str:
     """`text` with the undecodable bytes of a file name spelt out, since no Unicode file can hold them."""
     return text.encode("utf-8", "backslashreplace").decode()

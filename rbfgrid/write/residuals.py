@@ -15,7 +15,7 @@ import pyarrow.csv
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.points import Points, file_and_line
-from rbfgrid.write.json_report import printable
+from rbfgrid.write.json_report import encodable
 from rbfgrid.write.spreadsheet import FORMULA_START
 
 _SCHEMA = pa.schema(
@@ -32,7 +32,7 @@ class ResidualWriter:
 
     def __init__(self, path: Path, files: Sequence[str], crs: str | None) -> None:
         self.path, self.crs = path, crs
-        self.files = pa.array([printable(name) for name in files], pa.string())
+        self.files = pa.array([encodable(name) for name in files], pa.string())
         self._csv: pyarrow.csv.CSVWriter | None = None
         self._open = ExitStack()
 

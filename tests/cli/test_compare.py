@@ -33,6 +33,13 @@ def test_every_method_is_ranked_by_the_error_that_fit_reports(cli, survey):
     assert fitted["validation"]["rmse"] == pytest.approx(errors["idw"])
 
 
+def test_no_method_is_marked_close_to_the_best_below_one_that_is_not(cli, survey, three_methods, monkeypatch):
+    verdicts = iter([True, False, True])
+    monkeypatch.setattr("rbfgrid.accuracy.compare.close_to_best", lambda errors, best: next(verdicts))
+    methods = json.loads(cli("compare", survey, "--json").stdout)["methods"]
+    assert [method["close_to_best"] for method in methods] == [True, False, False]
+
+
 def test_a_failing_method_is_listed_with_its_reason(cli, survey, three_methods, monkeypatch):
     def refuse(self, points):
         raise RbfgridError("no <triangles> today")
