@@ -14,6 +14,7 @@ MAX_SIDE = 10_000_000
 MAX_CELLS = 10**12
 CELLS_FOR_ANY_SURVEY = 500_000_000  # beyond this, a grid must be in proportion to its data
 MAX_CELLS_A_POINT = 1000
+DEFAULT_CELLS, DEFAULT_CELLS_A_POINT = 25_000_000, 200  # a grid that nobody asked for stays within the larger
 TOLERANCE = 1e-6  # of a cell
 
 
@@ -73,7 +74,7 @@ def choose_grid(
     elif bounds is not None:
         grid = _from_bounds(bounds, res, suggested_res, notes)
     else:
-        grid = _around(extent, res or suggested_res)
+        grid = _around(extent, res or _affordable_res(extent, suggested_res, points, notes))
     if like is not None or bounds is not None:
         _check_overlap(grid, extent, "--bounds" if like is None else "--like")
     _check_size(grid, points, suggested_res)
@@ -97,6 +98,20 @@ def _around(extent: Box, res: float) -> Grid:
     west, south = (-_whole_cells(-edge, res) for edge in extent[:2])
     east, north = (_whole_cells(edge, res) for edge in extent[2:])
     return Grid(_multiple(west, res), _multiple(north, res), res, max(east - west, 1), max(north - south, 1))
+
+
+def _affordable_res(extent: Box, suggested: float, points: int, notes: Notes) -> float:
+    """The suggested size, or a larger round one if small sites far apart would make a vast and nearly empty raster."""
+    res = suggested
+    while math.prod(_around(extent, res).shape) > max(DEFAULT_CELLS, DEFAULT_CELLS_A_POINT * points):
+        res = round_number(2.2 * res)
+    if res != suggested:
+        notes.warn(
+            "res_coarsened",
+            f"the points suit cells of {suggested:g}, but cover so little of their extent that cells of {res:g} are "
+            "used; --res sets the size, and --bounds picks one site",
+        )
+    return res
 
 
 def _spans(bounds: Box, res: float) -> tuple[int, int, bool]:

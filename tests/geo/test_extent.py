@@ -48,6 +48,13 @@ def test_bounds_that_are_no_whole_number_of_cells_grow_with_a_note():
     assert [note.code for note in notes.items] == ["bounds_grown"]
 
 
+@pytest.mark.parametrize(("res", "points", "used"), [(None, 800, 0.5), (0.2, 800, 0.2), (None, 10**6, 0.2)])
+def test_only_a_default_grid_out_of_proportion_to_its_points_is_coarsened(res, points, used):
+    notes = Notes()
+    assert choose_grid((0, 0, 2000, 1500), 0.2, res, None, None, notes, points).res == used
+    assert [note.code for note in notes.items] == ["res_coarsened"] * (used != 0.2)
+
+
 def test_a_suggested_cell_size_gives_way_to_bounds():
     assert grid_for(bounds=(0, 0, 42, 98)) == Grid(0, 98, 2, 21, 49)
 
