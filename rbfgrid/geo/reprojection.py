@@ -137,11 +137,13 @@ def _source_systems(
 def _file_crs(points: Points, info: SourceInfo, given: CRS | None, mixed: bool, notes: Notes) -> CRS | None:
     own = _usable(info.crs, info.name)
     crs = given or own
-    if given and own and not _same(horizontal(given), horizontal(own)):
+    in_degrees = info.geographic and could_be_degrees(points.x, points.y)
+    keeps_own = in_degrees and given and not given.is_geographic  # --src-crs is then meant for the other files
+    if given and own and not keeps_own and not _same(horizontal(given), horizontal(own)):
         notes.warn("crs_overridden", f"{info.name} says that it is in {short_name(own)}, but --src-crs overrides that")
     if not info.geographic or (crs and crs.is_geographic):
         return crs
-    if crs and not could_be_degrees(points.x, points.y):
+    if crs and not in_degrees:
         notes.tell("not_degrees", f"{info.name}: its longitude and latitude are read as easting and northing")
         return crs
     if given and not mixed:

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from drawings import UTM, bowl, disc, read_cells, write_geojson
@@ -174,6 +175,15 @@ def test_contours_alone_make_a_dem(cli, draw):
     assert cli("fit", "--contours", rings, "--contour-field", "height_m", "-o", "dem.tif", "--res", 4).exit_code == 0
     x, y, z = read_cells("dem.tif", UTM)
     assert rmse((z - bowl(x, y))[np.hypot(x, y) < 95]) < 0.05
+
+
+def test_contours_in_degrees_join_projected_points_without_a_warning(fit, tmp_path):
+    move = pyproj.Transformer.from_crs(32633, 4326, always_xy=True).transform
+    rings = [shapely.transform(disc(radius, UTM).boundary, move, interleaved=False) for radius in (80, 90, 100)]
+    contours = write_geojson(tmp_path / "map.geojson", *rings, elev=[-3.6, -1.9, 0])
+    x, y, z, report = fit(inner_soundings(), "--contours", contours, "--src-crs", "EPSG:32633", "--method", "tin")
+    assert np.abs(z - bowl(x, y))[np.hypot(x, y) < 98].max() < 0.5
+    assert "crs_overridden" not in [warning["code"] for warning in report["warnings"]]
 
 
 def test_the_sample_lake(cli, tmp_path):
