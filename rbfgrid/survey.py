@@ -16,6 +16,7 @@ from rbfgrid.geo.strays import keep_box
 from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.boxes import EVERYWHERE, distance_to, grown, longer_side, moved, union, within
+from rbfgrid.numerics.distance import Bins
 from rbfgrid.numerics.thinning import thinning_radii
 from rbfgrid.points import Points, file_and_line
 from rbfgrid.read import SourceInfo
@@ -207,10 +208,16 @@ def one_per_position(points: Points) -> Points:
 
 
 def _windows(sample: Points, total: int) -> list[Box]:
-    """Squares of about `WINDOW_POINTS` points each, around points taken at random."""
+    """Squares of about `WINDOW_POINTS` points each, around points taken at random.
+
+    Half the chance goes by area, since most cells lie in sparse ground even if most points lie in clusters.
+    """
     count = min(max(round(WINDOW_POINTS * len(sample) / total), 3), len(sample) - 1)
     boxes = []
-    for centre in np.argpartition(hashes(sample), min(WINDOWS, len(sample) - 1))[:WINDOWS]:
+    bins = Bins.over(sample.bounds, longer_side(sample.bounds) / 48 or 1.0).index(sample.x, sample.y)
+    counts = np.bincount(bins)
+    chance = 1 / len(sample) + 1 / (counts[bins] * np.count_nonzero(counts))
+    for centre in np.argpartition(hashes(sample) / chance, min(WINDOWS, len(sample) - 1))[:WINDOWS]:
         x, y = float(sample.x[centre]), float(sample.y[centre])
         radius = np.partition(np.maximum(abs(sample.x - x), abs(sample.y - y)), count)[count]
         boxes.append(grown((x, y, x, y), max(float(radius), 1e-9)))
