@@ -56,7 +56,6 @@ class Validation:
 
     def __init__(self, sample: Points, focus: Ints, coverage: Coverage, total: int) -> None:
         self.sample, self.focus, self.coverage, self.total = sample, focus, coverage, total
-        self.most_folds = 48 if total <= 5000 else 12 if total <= 100_000 else 2  # each costs a fit
         self.on_lines = coverage.pattern == "lines" or _on_contours(sample)
         count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
         self.reserved = np.random.default_rng(1).permutation(focus)[: max(count, 0)]
@@ -113,7 +112,7 @@ class Validation:
         radii, lengths = _hole_sizes(step, distance_off_line(tree, centres, lines, step, 2 * gaps.max()), gaps)
         lengths[lines[:, 2] < 0] = 0
         room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * third], axis=0)
-        dealt = _deal(x, y, room, self.most_folds)
+        dealt = _deal(x, y, room, self.total)
 
         def fold(number: int) -> Fold:
             chosen = dealt == number
@@ -129,14 +128,19 @@ def _on_contours(points: Points) -> bool:
     return bool(np.mean(points.z[nearest(points.indexed[1], some.x, some.y, 2)[1][:, 1]] == some.z) > 0.6)
 
 
-def _deal(x: Floats, y: Floats, radii: Floats, most_folds: int) -> Ints:
+def _deal(x: Floats, y: Floats, radii: Floats, total: int) -> Ints:
     """A fold for each hole, or -1, such that none overlap in a fold; as few folds as will take enough of them."""
-    for folds, enough in ((6, 0.9 * len(x)), (12, min(0.9 * len(x), 200)), (48, 0)):
-        dealt = deal_apart(x, y, radii, min(folds, most_folds))
+    tries = [
+        (2, 400) if total > 100_000 else (6, len(x)),
+        (12, 200),
+        *[(48, 0)] * (total <= 5000),
+    ]  # each fold is a fit
+    for folds, enough in tries:
+        dealt = deal_apart(x, y, radii, folds)
         # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
         unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
         dealt[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
-        if folds >= most_folds or (dealt >= 0).sum() >= enough:
+        if (dealt >= 0).sum() >= min(enough, 0.9 * len(x)):
             break
     return dealt
 

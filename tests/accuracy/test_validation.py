@@ -9,9 +9,12 @@ from rbfgrid.accuracy.duplicates import merge_duplicates
 from rbfgrid.accuracy.uncertainty import Calibration
 from rbfgrid.accuracy.validation import Withheld, withhold
 from rbfgrid.geo.grid import Grid
+from rbfgrid.job import prepare
 from rbfgrid.methods.tin import Tin
 from rbfgrid.notes import Notes
 from rbfgrid.points import Points
+from rbfgrid.run.progress import Progress
+from rbfgrid.settings import Settings
 
 FINE, UNLIMITED = Grid(0, 200, 0.01, 1, 1), (-np.inf, np.inf)
 
@@ -102,3 +105,19 @@ def test_near_duplicates_merge_wherever_they_lie(seed):
 def test_duplicates_are_weighted_by_their_errors():
     merged = merge_duplicates(Points([0, 0, 5], [0, 0, 5], [10, 15, 1], [0.1, 0.2, 0.3]), 0.0).points
     np.testing.assert_allclose([merged.z, merged.sigma], [[11, 1], [125**-0.5, 0.3]])
+
+
+@pytest.mark.parametrize("kind", ["clusters", "lines"])
+def test_a_large_survey_is_judged_at_the_gaps_of_its_cells(kind):
+    rng = np.random.default_rng(0)
+    if kind == "lines":
+        points = lines(gap=20, step=0.12, size=(1000, 1000))
+    else:
+        x, y = rng.uniform(100, 900, (2, 8, 1)) + rng.normal(0, 15, (2, 8, 50_000))
+        points = Points.join([Points(x.ravel(), y.ravel(), 0 * x.ravel()), scatter(20_000, size=(1000, 1000))])
+    cells = scatter(2000, size=(1000, 1000), seed=1)
+    gaps = KDTree(np.column_stack([points.x, points.y])).query(np.column_stack([cells.x, cells.y]))[0]
+    with prepare([points], Settings(), Notes(), Progress()) as job:
+        distance = job.withhold(Tin()).distance
+    assert len(distance) > 300
+    assert 0.8 < np.median(distance) / np.median(gaps) < (2.3 if kind == "lines" else 1.3)
