@@ -142,7 +142,7 @@ def _cells(job: Job, gridded: Gridded) -> dict[str, Any]:
         notes.warn("all_masked", "every cell is nodata; check --bounds, --clip and --max-distance, or use --mask none")
     elif masked and not (shapes and shapes.fills) and (job.settings.mask != "none" or job.settings.max_distance):
         remedy = "--mask none fills them" if job.settings.max_distance is None else "see --max-distance and --mask none"
-        share = f"{masked:.1%}" if masked >= 0.001 else "under 0.1%"
+        share = "under 0.1%" if masked < 0.001 else "over 99.9%" if masked > 0.999 else f"{masked:.1%}"
         notes.tell("masked", f"{share} of the cells lie outside the survey and are nodata; {remedy}")
     if gridded.limited:
         notes.tell("cells_limited", f"{gridded.limited:,} cell(s) were held at --z-min or --z-max")

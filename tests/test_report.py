@@ -44,3 +44,8 @@ def test_a_kernel_without_a_shape_is_not_told_to_change_it(cli):
     report = fit(cli, pair, "--method", "rbf", "--kernel", "cubic", "--smoothing", 0, "--res", 5)
     (message,) = [warning["message"] for warning in report["warnings"] if warning["code"] == "ill_conditioned"]
     assert message.endswith("raise --smoothing")
+
+
+def test_a_raster_with_a_few_cells_is_not_called_wholly_masked(cli):
+    notes = fit(cli, scatter(20), "--res", 1, "--max-distance", 0.7)["notes"]
+    assert any(note["message"].startswith("over 99.9% of the cells") for note in notes)
