@@ -111,6 +111,8 @@ class Job:
     def withhold(self, method: Method, folds: list[Fold] | None = None, with_sigma: bool = False) -> Withheld:
         """The errors of a tuned method at withheld points, by default at those reserved for the report."""
         grid = self.survey.frame.local_grid(self.grid)
+        if self.settings.faults:  # cells must not be interpolated across a step, so the surface is read directly
+            grid = replace(grid, res=1e-6 * self.coverage.spacing)
         return withhold(method, self.folds if folds is None else folds, grid, self.limits, with_sigma)
 
 

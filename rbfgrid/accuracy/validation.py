@@ -58,14 +58,14 @@ class Validation:
         self.sample, self.focus, self.coverage, self.total = sample, focus, coverage, total
         self.on_lines = coverage.pattern == "lines" or _on_contours(sample)
         count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
-        self.reserved = np.random.default_rng(1).permutation(focus)[: max(count, 0)]
+        self.reserved = self._shuffled(sample, focus, seed=1)[: max(count, 0)]
 
     def trial(self, notes: Notes) -> Trial:
         """What tuning may see: nothing of the reserved points' heights."""
         is_open, in_focus = np.ones(len(self.sample), np.bool_), np.zeros(len(self.sample), np.bool_)
         is_open[self.reserved], in_focus[self.focus] = False, True
         order, study = self.sample[is_open].z_order()
-        candidates = np.random.default_rng(2).permutation(np.flatnonzero(in_focus[is_open][order]))
+        candidates = self._shuffled(study, np.flatnonzero(in_focus[is_open][order]), seed=2)
         folds = self._spaced_folds(study, candidates[:TUNING_POINTS], self.coverage.gaps)
         return Trial(self.sample, self.focus, folds, self.total, self.coverage.spacing, notes, study)
 
@@ -84,6 +84,14 @@ class Validation:
         corner = np.floor(self.sample.x / side) + 1j * np.floor(self.sample.y / side)
         _, block = np.unique(corner, return_inverse=True)
         return self._grouped_folds(rng.permutation(block.max() + 1)[block] % 5)
+
+    def _shuffled(self, points: Points, index: Ints, seed: int) -> Ints:
+        """`index` in random order, with the points of clumps held back: a clump has room for few holes."""
+        side = 8 * np.median(self.coverage.gaps)
+        square = np.floor(points.x[index] / side) * 2**26 + np.floor(points.y[index] / side)
+        _, home, counts = np.unique(square, return_inverse=True, return_counts=True)
+        crowding = np.maximum(counts[home] / (3 * np.median(counts)), 1) if len(index) else 1
+        return index[np.argsort(np.random.default_rng(seed).random(len(index)) * crowding)]
 
     def _inland(self, centres: Ints) -> Ints:
         """Those not on a line at the survey's edge, unless there are hardly any others.
@@ -129,12 +137,12 @@ def _on_contours(points: Points) -> bool:
 
 
 def _deal(x: Floats, y: Floats, radii: Floats, total: int) -> Ints:
-    """A fold for each hole, or -1, such that none overlap in a fold; as few folds as will take enough of them."""
+    """A fold for each hole, or -1, such that none overlap in a fold; as few folds (each a fit) as take enough."""
     tries = [
         (2, 400) if total > 100_000 else (6, len(x)),
         (12, 200),
         *[(48, 0)] * (total <= 5000),
-    ]  # each fold is a fit
+    ]
     for folds, enough in tries:
         dealt = deal_apart(x, y, radii, folds)
         # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
