@@ -65,7 +65,7 @@ class Budget:
             notes.warn(
                 "memory_exceeded",
                 f"the run took {peak // MEGABYTE}M, more than --max-memory {self.limit // MEGABYTE}M; a first run, an "
-                "HTML report, --residuals and a million rows at one position each need more than the minimum",
+                "HTML report and a million rows at one position each need up to 600M",
             )
 
     def tidy(self) -> None:

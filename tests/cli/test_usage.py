@@ -26,6 +26,7 @@ from rbfgrid.settings import Settings, Targets
         ("--knot-spacing inf", "finite"),
         ("--max-memory lots", "600M"),
         ("--max-memory 512", "unit"),
+        ("--method rbf --neighbors 200000", "--neighbors must be between"),  # a dense system of that size
         ("--method spline", "kriging"),
         ("--bounds 5 0 1 9", "west below east"),
         ("--bounds 0 0 inf 9", "finite"),
