@@ -128,11 +128,6 @@ def read_config(path: str | Path) -> dict[str, Any]:
     return options | {name: str(Path(path).parent / options[name]) for name in PATH_OPTIONS if name in options}
 
 
-def load_config(path: str | Path) -> Settings:
-    """The settings in a TOML file."""
-    return make_settings(read_config(path))
-
-
 def save_config(path: Path, settings: Settings) -> None:
     """Write the settings that decide a result, leaving out defaults and those that belong to the machine."""
     lines = [f"# Written by rbfgrid {__version__}, for --config.", f"format-version = {FORMAT_VERSION}"]

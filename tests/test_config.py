@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from surveys import hills, rmse, scatter, write_csv
 
 from rbfgrid.checks import check_settings
-from rbfgrid.config import load_config, make_settings, save_config
+from rbfgrid.config import make_settings, read_config, save_config
 from rbfgrid.errors import UsageError
 from rbfgrid.settings import Settings
 
@@ -43,6 +43,10 @@ STORED = {
       "neighbors": null, "tolerance": null, "typical_sigma": null
     }""",
 }
+
+
+def load_config(path):
+    return make_settings(read_config(path))
 
 
 def loaded(folder, text):
