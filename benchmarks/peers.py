@@ -61,8 +61,8 @@ def saga_spline(grid: Grid) -> Program:
     limits = {"SIZE": grid.res, "XMIN": grid.xs[0], "XMAX": grid.xs[-1], "YMIN": grid.ys[-1], "YMAX": grid.ys[0]}
     return Program(
         "saga_cmd",
-        r"tr , '\t' < points.csv > points.xyz && saga_cmd -f=s io_shapes 3 -POINTS points.shp -FILENAME points.xyz && "
-        "saga_cmd -f=s grid_spline 4 -SHAPES points.shp -FIELD 2 -TARGET_OUT_GRID out.tif "
+        r"tr , '\t' < points.csv > points.xyz && saga_cmd -f=s io_shapes 3 -POINTS saga.shp -FILENAME points.xyz && "
+        "saga_cmd -f=s grid_spline 4 -SHAPES saga.shp -FIELD 2 -TARGET_OUT_GRID out.tif "
         + " ".join(f"-TARGET_USER_{name} {value}" for name, value in limits.items()),
     )
 

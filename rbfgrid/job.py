@@ -15,15 +15,15 @@ from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.extent import choose_grid, read_template, round_number
 from rbfgrid.geo.grid import Grid
 from rbfgrid.geo.mask import Mask, make_mask
+from rbfgrid.intake import Intake, take_in
 from rbfgrid.methods.base import Fold, Method, Trial
 from rbfgrid.notes import Notes
 from rbfgrid.points import Points
 from rbfgrid.run.memory import Budget
 from rbfgrid.run.progress import Progress
-from rbfgrid.run.scratch import scratch_folder
-from rbfgrid.run.workers import Workers, open_workers
+from rbfgrid.run.workers import Workers
 from rbfgrid.settings import Settings
-from rbfgrid.survey import Survey, arrange_survey, one_per_position, read_inputs
+from rbfgrid.survey import Survey, arrange_survey, one_per_position
 
 
 @dataclass
@@ -122,23 +122,24 @@ def check_shapes(method: Method, settings: Settings) -> None:
         raise UsageError(f"--method {method.name} cannot honour {option}; use auto, rbf, kriging, idw or mls")
 
 
-@contextmanager
-def prepare(
-    inputs: Sequence[str | Points], settings: Settings, notes: Notes, progress: Progress, ids: bool = False
-) -> Iterator[Job]:
-    """Read and measure a survey. Its scratch files and workers last as long as the block."""
+def make_job(intake: Intake, progress: Progress) -> Job:
+    """Finish reading, and arrange and measure the survey."""
+    settings, notes, workers, scratch = intake.settings, intake.notes, intake.workers, intake.scratch
     like, like_crs = read_template(settings.like) if settings.like else (None, None)
-    budget = Budget.of(settings.max_memory)
-    with scratch_folder(settings.scratch_dir) as scratch, open_workers(settings) as workers:
-        progress.stage("read")
-        scans, sample = read_inputs(inputs, settings, notes, workers, scratch, ids)
-        budget.tidy()
-        progress.stage("arrange")
-        bounds = like.bounds if like else settings.bounds
-        survey = arrange_survey(scans, sample, settings, notes, workers, scratch, like_crs, bounds)
-        del scans, sample
-        points = survey.sample()
-        detail = one_per_position(points) if survey.positions else points
-        windows = (detail, survey.focus(detail)) if survey.windows else ()
-        coverage = measure_coverage(survey.overview, survey.positions or survey.total, *windows)
-        yield Job(settings, notes, workers, scratch, survey, points, coverage, like)
+    scans, sample = intake.readers.pop()()
+    Budget.of(settings.max_memory).tidy()
+    progress.stage("arrange")
+    bounds = like.bounds if like else settings.bounds
+    survey = arrange_survey(scans, sample, settings, notes, workers, scratch, like_crs, bounds)
+    points = survey.sample()
+    detail = one_per_position(points) if survey.positions else points
+    windows = (detail, survey.focus(detail)) if survey.windows else ()
+    coverage = measure_coverage(survey.overview, survey.positions or survey.total, *windows)
+    return Job(settings, notes, workers, scratch, survey, points, coverage, like)
+
+
+@contextmanager
+def prepare(inputs: Sequence[str | Points], settings: Settings, notes: Notes, progress: Progress) -> Iterator[Job]:
+    """A job, whose scratch files and workers last as long as the block."""
+    with take_in(inputs, settings, notes, progress) as intake:
+        yield make_job(intake, progress)

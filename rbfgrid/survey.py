@@ -23,7 +23,7 @@ from rbfgrid.read import SourceInfo
 from rbfgrid.run.arrange import Arranged, Layout, arrange, thinned
 from rbfgrid.run.memory import Budget
 from rbfgrid.run.parts import Part
-from rbfgrid.run.scan import POINT_BYTES, Reading, Sample, Scan, hashes, scan
+from rbfgrid.run.scan import POINT_BYTES, Sample, Scan, hashes
 from rbfgrid.run.tiles import TILE_POINTS, Tile, plan_tiles
 from rbfgrid.run.workers import Workers
 from rbfgrid.settings import Settings
@@ -115,29 +115,6 @@ class Survey:
             self.z_range = min(self.z_range[0], low), max(self.z_range[1], high)
 
 
-def read_inputs(
-    inputs: Sequence[str | Points], settings: Settings, notes: Notes, workers: Workers, scratch: Path, ids: bool
-) -> tuple[list[Scan], Sample]:
-    """Read every input once, on the workers where they can reach it."""
-    named = [*inputs, *([settings.contours] if settings.contours else [])]
-    room = 0 if workers.remote else Budget.of(settings.max_memory).points // len(named)
-    readings = [Reading(name, n, settings, ids, scratch, room, n == len(inputs)) for n, name in enumerate(named)]
-    if not workers.remote:
-        found = workers.map(scan, readings)
-    else:
-        there = [replace(reading, home=Path.cwd()) for reading in readings if reading.portable]
-        done = workers.map(scan, there)
-        found = (next(done) if reading.portable else scan(reading) for reading in readings)
-    scans, sample = [], None
-    for one in found:
-        for note in one.notes:
-            notes.add(note)
-        sample = one.sample if sample is None else sample + one.sample
-        scans.append(replace(one, sample=Sample(one.sample.points[np.arange(0)])))
-    assert sample
-    return scans, sample
-
-
 def arrange_survey(
     scans: list[Scan],
     drawn: Sample,
@@ -212,6 +189,8 @@ def _windows(sample: Points, total: int) -> list[Box]:
 
     Half the chance goes by area, since most cells lie in sparse ground even if most points lie in clusters.
     """
+    if len(sample) > 40_000 and WINDOW_POINTS * len(sample) > 200 * total:  # a quarter still sizes them well
+        sample = sample[hashes(sample) % 4 == 0]
     count = min(max(round(WINDOW_POINTS * len(sample) / total), 3), len(sample) - 1)
     boxes = []
     bins = Bins.over(sample.bounds, longer_side(sample.bounds) / 48 or 1.0).index(sample.x, sample.y)

@@ -42,10 +42,11 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
     inputs = [*points, *input_files(settings), *filter(None, [values["config"]])]
     Outputs(output_files(targets), inputs, targets.overwrite)  # refuses before the slow imports, and in a dry run
 
-    from rbfgrid.pipeline import describe, run_fit
+    from rbfgrid.pipeline import run_fit
     from rbfgrid.write.summary import summary
 
     if values["dry_run"]:
+        from rbfgrid.steps import describe
         from rbfgrid.write.description import description
         from rbfgrid.write.geotiff import check_creation_options
 

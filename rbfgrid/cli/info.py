@@ -28,7 +28,7 @@ def info(points: tuple[str, ...], **values: Any) -> None:
     check_points(points, settings)
     check_settings(settings)
 
-    from rbfgrid.pipeline import describe
+    from rbfgrid.steps import describe
     from rbfgrid.write.description import description
 
     found = describe(points, settings, console.notes)

@@ -80,7 +80,8 @@ def find_operation(source: "CRS", target: "CRS", area: Box | None, notes: Notes,
         keep = ". To leave the heights as they are, give a --dst-crs with no vertical part" if vertical else ""
         raise RbfgridError(f"cannot transform {'heights ' * vertical}{between}: {cause}{keep}")
     best = available[0]
-    accuracy = best.accuracy if best.accuracy >= 0 else None
+    exact = not vertical and source.datum == target.datum  # newer PROJ gives a plain projection no accuracy
+    accuracy = best.accuracy if best.accuracy >= 0 else 0.0 if exact else None
     if "ballpark" in best.description.lower():
         missing = f". A true shift needs the grid {grids}; {remedy}" if grids else ""
         notes.warn(
