@@ -138,9 +138,10 @@ class _Inquiry:
 def _worst(misfit: Floats, among: Flags) -> Ints:
     """The points whose screening scores earn them a test."""
     scores = misfit[among]
-    if len(scores) <= _ALWAYS_TESTED:
+    tested = _ALWAYS_TESTED if len(scores) < 100_000 else _ALWAYS_TESTED // 5  # a large tile's share is tiny anyway
+    if len(scores) <= tested:
         return np.flatnonzero(among)
-    return np.flatnonzero(among & (misfit > min(np.partition(scores, -_ALWAYS_TESTED)[-_ALWAYS_TESTED], _MISFIT)))
+    return np.flatnonzero(among & (misfit > min(np.partition(scores, -tested)[-tested], _MISFIT)))
 
 
 def _stands_out(points: Points, patches: Ints, errors: Floats) -> Flags:

@@ -43,7 +43,7 @@ _PLANAR = 0.01  # of the heights' spread
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
-PRICE = 0.012  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
+PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000
 _STEERING_SOLVES, _NATURAL_SOLVES = 4, 2
 

@@ -17,7 +17,7 @@ from rbfgrid.numerics.simd import LANES, aligned, in_order, load, store, tagged
 from rbfgrid.numerics.threads import in_ranges
 from rbfgrid.numerics.tree import STACK_SIZE, Tree, find_nearest, squared_gap
 
-_BLOCK = 8  # cells along the side of a block
+_BLOCK = LANES  # cells along the side of a block
 _BATCH = 200_000  # neighbours that a thread holds at once
 _MANY = 1000  # neighbours; with more, measuring to every point beats a search
 _MOST_RANKED = 200  # neighbours; ranking a block's candidates takes time in the square of this
@@ -63,7 +63,7 @@ def estimate_on_lattice(tree: Tree, count: int, xs: Floats, ys: Floats, estimato
         row, column = (side * index for index in divmod(number, across))
         x, y = np.meshgrid(xs[column : column + side], ys[row : row + side])
         near = _empty(x.ravel(), y.ravel(), count)
-        work = aligned(2, _BLOCK**2), aligned(count, _BLOCK**2), np.empty(room, np.int64), np.empty((4, 3))
+        work = aligned(2, _BLOCK**2), aligned(count, _BLOCK**2), np.empty((2, room), np.int64), np.empty((4, 3))
         _search_blocks(tree, near, x.shape[1], *work, np.empty(STACK_SIZE, np.int64))
         values[row : row + side, column : column + side] = estimator(near).reshape(x.shape)
 
@@ -133,21 +133,43 @@ def _gather(tree: Tree, discs: Floats, found: Ints, stack: Ints) -> int:
 
 
 @inline
-def _rank_candidates(tree: Tree, candidates: Ints, cells: Floats, ranked: Floats) -> None:
+def _within_row_reach(tree: Tree, candidates: Ints, cells: Floats, ranked: Floats, lane: int, picked: Ints) -> int:
+    """List the candidates that can matter to a row of cells: all of them, for the first row.
+
+    After that, no cell's farthest neighbour is more than a step beyond that of the cell in the row before.
+    """
+    square, y = 0.0, cells[1, lane]
+    for cell in range(max(lane - LANES, 0), lane):
+        square = max(square, ranked[len(ranked) - 1, cell])
+    bound = (np.sqrt(square) + abs(y - cells[1, max(lane - LANES, 0)])) ** 2 * (1 + 1e-9)
+    west, east = min(cells[0, lane], cells[0, lane + LANES - 1]), max(cells[0, lane], cells[0, lane + LANES - 1])
+    count = 0
+    for i in range(len(candidates)):
+        point = np.uint64(candidates[i])
+        dx, dy = max(max(west - tree.x[point], tree.x[point] - east), 0.0), tree.y[point] - y
+        picked[np.uint64(count)] = i
+        count += (dx * dx + dy * dy <= bound) | (lane == 0)
+    return count
+
+
+@inline
+def _rank_candidates(tree: Tree, candidates: Ints, cells: Floats, ranked: Floats, picked: Ints) -> None:
     """Fill each column of `ranked` with the least squared distances from a cell (a column x, y of `cells`), in order.
 
-    Their lowest bits hold the candidate's number. Eight cells at a time pass two candidates at a time down their
+    Their lowest bits hold the candidate's number. A row of eight cells passes two candidates at a time down its
     lists, each step keeping the lesser and passing on the greater, so nothing branches on the data.
     """
     for lane in range(0, cells.shape[1], LANES):
         x, y = load(cells, 0, lane), load(cells, 1, lane)
+        count = _within_row_reach(tree, candidates, cells, ranked, lane, picked)
         for slot in range(len(ranked)):
             store(ranked, slot, lane, 1e300)
-        for i in range(0, len(candidates), 2):
-            a, b = candidates[i], candidates[min(i + 1, len(candidates) - 1)]
+        for pair in range(0, count, 2):
+            i, j = picked[pair], picked[min(pair + 1, count - 1)]
+            a, b = candidates[i], candidates[j]
             dx, dy, du, dv = x - tree.x[a], y - tree.y[a], x - tree.x[b], y - tree.y[b]
             first = tagged(dx * dx + dy * dy + 1e-290, _INDEX, i)
-            second = tagged(du * du + dv * dv + (1e-290 if a != b else 1e301), _INDEX, i + 1)
+            second = tagged(du * du + dv * dv + (1e-290 if i != j else 1e301), _INDEX, j)
             for slot in range(len(ranked)):
                 held, first = in_order(load(ranked, slot, lane), first)
                 held, second = in_order(held, second)
@@ -169,9 +191,9 @@ def _corner_discs(tree: Tree, near: Neighbourhoods, first: int, last: int, discs
 
 @kernel
 def _search_blocks(
-    tree: Tree, near: Neighbourhoods, width: int, cells: Floats, ranked: Floats, found: Ints, discs: Floats, stack: Ints
+    tree: Tree, near: Neighbourhoods, width: int, cells: Floats, ranked: Floats, lists: Ints, discs: Floats, stack: Ints
 ) -> None:
-    height = len(near.x) // width
+    height, found, picked = len(near.x) // width, lists[0], lists[1]
     for top in range(0, height, _BLOCK):
         for left in range(0, width, _BLOCK):
             rows, columns = min(_BLOCK, height - top), min(_BLOCK, width - left)
@@ -182,7 +204,7 @@ def _search_blocks(
                 cell = first + min(lane // _BLOCK, rows - 1) * width + min(lane % _BLOCK, columns - 1)
                 cells[0, lane], cells[1, lane] = near.x[cell], near.y[cell]
             if total >= 0:
-                _rank_candidates(tree, found[:total], cells, ranked)
+                _rank_candidates(tree, found[:total], cells, ranked, picked)
             for row in range(rows):
                 for column in range(columns):
                     at, place = np.uint64(first + row * width + column), np.uint64(row * _BLOCK + column)

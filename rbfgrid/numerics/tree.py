@@ -39,11 +39,19 @@ def build_tree(x: Floats, y: Floats) -> tuple[Ints, Tree]:
     frame = np.array([math.floor(west / side) * side, math.floor(south / side) * side, 2 * side])
     keys = np.empty(len(x), np.int64)
     _fill_keys(x, y, frame, keys)
-    order = np.arange(len(x)) if (keys[1:] >= keys[:-1]).all() else np.argsort(keys)
-    x, y, keys = x[order], y[order], keys[order]
+    order = np.arange(len(x)) if (keys[1:] >= keys[:-1]).all() else _sorting_order(keys)
+    x, y, keys = x.take(order), y.take(order), keys.take(order)
     nodes, boxes = np.empty((2 * len(x), 3), np.int64), np.empty((2 * len(x), 4))
     count = _fill_nodes(x, y, keys, nodes, boxes)
     return order, Tree(x, y, keys, nodes[:count].copy(), boxes[:count].copy(), frame)
+
+
+def _sorting_order(keys: Ints) -> Ints:
+    """`argsort`, at the much greater speed of `sort`: the lowest bits of each key make way for its index."""
+    low = (1 << len(keys).bit_length()) - 1
+    order = np.sort(keys & ~low | np.arange(len(keys))) & low
+    nearly = keys.take(order)
+    return order if (nearly[1:] >= nearly[:-1]).all() else order[np.argsort(nearly, kind="stable")]
 
 
 def nearest(tree: Tree, x: Floats, y: Floats, count: int = 1) -> tuple[Floats, Ints]:

@@ -1,0 +1,55 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from examples import run_page
+from surveys import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/accuracy.md", "docs/reports.md", "docs/scale.md", "sample_data/README.md"]
+)
+def test_shell_examples_run(folder, page):
+    run_page(page, folder)
+    assert list(folder.glob("*.tif"))
+
+
+@pytest.mark.parametrize("page", ["docs/python.md", "docs/solve.md"])
+def test_python_examples_run(folder, page):
+    (script,) = re.findall(
+        r"^```python\n(.*?)^```$", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+    run = subprocess.run(
+        [sys.executable, "-W", "error::UserWarning", "-c", script], cwd=folder, capture_output=True, text=True
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), anchor
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme] == []
