@@ -126,12 +126,16 @@ def add_kernel(
     """
     form, exponent, offset = model[FORM], model[EXPONENT], model[OFFSET]
     p0, p1, p2, p3 = model[POLYNOMIAL], model[POLYNOMIAL + 1], model[POLYNOMIAL + 2], model[POLYNOMIAL + 3]
+    by_roots = form == POWER and abs(exponent - 0.625) == 0.125  # 1/2 or 3/4
     for column in range(first, last, LANES):
         du, dv = load(places, 0, column) - u, load(places, 1, column) - v
         square = du * du + dv * dv
         if form == DAMPED:
             r = sqrt(square)
             value = (p0 + r * (p1 + r * p2)) * exp(0.0 - r)
+        elif by_roots:  # roots cost a third of a logarithm and an exponential
+            root = sqrt(square + offset)
+            value = p0 * (root if exponent == 0.5 else root * sqrt(root))
         elif form == POWER:
             value = p0 * exp(exponent * log(square + offset))
         elif form == LOGARITHMIC:

@@ -1,0 +1,56 @@
+"""Draw the README's two pictures again from the sample. The second needs Chromium."""
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import rasterio
+from matplotlib.colors import LightSource
+from PIL import Image
+
+import rbfgrid
+
+ROOT = Path(__file__).resolve().parent.parent
+FIT = "rbfgrid fit sample_data/jacksboro.csv -o dem.tif --z-unit m --uncertainty sigma.tif --report dem.html"
+CHECKPOINTS = "--checkpoints sample_data/jacksboro_checkpoints.csv"
+BROWSER = (
+    "chromium --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --hide-scrollbars --window-size=1000,1000 --screenshot=report.png"
+)
+
+
+def draw_result(folder: Path) -> None:
+    points = rbfgrid.read_points(ROOT / "sample_data/jacksboro.csv")
+    with rasterio.open(folder / "dem.tif") as dem, rasterio.open(folder / "sigma.tif") as uncertainty:
+        z, sigma, (west, south, east, north), res = dem.read(1), uncertainty.read(1), dem.bounds, dem.res[0]
+    figure, axes = plt.subplots(1, 3, figsize=(12, 4.1), layout="constrained")
+    extent, colours = (west, east, south, north), plt.get_cmap("gist_earth")
+    heights = {"vmin": points.z.min() - 300, "vmax": points.z.max()}
+    shaded = LightSource().shade(np.ma.masked_invalid(z), colours, dx=res, dy=res, blend_mode="soft", **heights)
+    axes[0].scatter(points.x, points.y, c=points.z, s=2, cmap=colours, linewidths=0, **heights)
+    axes[1].imshow(shaded, extent=extent)
+    figure.colorbar(axes[2].imshow(sigma, extent=extent, cmap="magma_r", vmin=0), shrink=0.85)
+    for axis, title in zip(axes, (f"{len(points.z):,} points", "dem.tif", "sigma.tif, metres"), strict=True):
+        axis.set(title=title, xlim=extent[:2], ylim=extent[2:], aspect=1)
+        axis.set_axis_off()
+    figure.savefig(folder / "result.png", dpi=85)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "sample_data").symlink_to(ROOT / "sample_data")
+        subprocess.run([*FIT.split(), *CHECKPOINTS.split()], cwd=folder, check=True)
+        draw_result(folder)
+        as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
+        page = [f"--user-data-dir={folder / 'profile'}", (folder / "dem.html").as_uri()]
+        subprocess.run([*BROWSER.split(), *as_root, *page], cwd=folder, check=True, capture_output=True)
+        for picture in ("result.png", "report.png"):
+            Image.open(folder / picture).convert("RGB").quantize().save(ROOT / "docs/images" / picture, optimize=True)
+
+
+if __name__ == "__main__":
+    main()
