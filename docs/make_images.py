@@ -49,7 +49,7 @@ def main() -> None:
         page = [f"--user-data-dir={folder / 'profile'}", (folder / "dem.html").as_uri()]
         subprocess.run([*BROWSER.split(), *as_root, *page], cwd=folder, check=True, capture_output=True)
         for picture in ("result.png", "report.png"):
-            Image.open(folder / picture).convert("RGB").quantize().save(ROOT / "docs/images" / picture, optimize=True)
+            Image.open(folder / picture).convert("RGB").save(ROOT / "docs/images" / picture, optimize=True)
 
 
 if __name__ == "__main__":

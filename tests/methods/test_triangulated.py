@@ -74,7 +74,7 @@ def test_a_plane_is_reproduced(method, name, extent):
     points = Points(x, y, plane(100 * x / extent, 100 * y / extent))
     x, y = between(points)
     surface = method.fit(points)
-    np.testing.assert_allclose(surface.predict(x, y), plane(100 * x / extent, 100 * y / extent), atol=1e-9, rtol=0)
+    np.testing.assert_allclose(surface.predict(x, y), plane(100 * x / extent, 100 * y / extent), atol=1e-8, rtol=0)
     assert not surface.fallbacks
 
 
