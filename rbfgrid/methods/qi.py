@@ -167,7 +167,7 @@ def _best_finest(method: QuasiInterpolation, trial: Trial) -> tuple[float, float
     unexplained = np.concatenate([test.z - surface.trend.at(test.x, test.y) for surface, test in fits])
 
     def errors_down_to(level: int) -> Floats:
-        return np.concatenate(list(stream(lambda fit: fit[0].levels.at(fit[1].x, fit[1].y, level), fits))) - unexplained
+        return np.concatenate([surface.levels.at(test.x, test.y, level) for surface, test in fits]) - unexplained
 
     rmse, above = {}, -unexplained
     for level in range(max(_DEEPEST, *(surface.levels.top for surface, _ in fits)), -1, -1):

@@ -56,7 +56,8 @@ class SplineLevels:
                 spline = self.final((level, int(columns[group[0]]), int(rows[group[0]])))
                 values[group] = spline.at(x[group], y[group])
 
-        in_ranges(evaluate, len(groups), 32)
+        # Blocks of a sample are so small that threads would only wait for the interpreter.
+        in_ranges(evaluate, len(groups), 32 if len(x) > 20_000 else len(groups))
         return values
 
     def add_on_lattice(self, xs: Floats, ys: Floats, values: Floats, dx: int = 0, dy: int = 0) -> Floats:
