@@ -4,7 +4,7 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
@@ -60,12 +60,10 @@ class Cluster(Workers):
                 future.release()
 
     def _result(self, future: Any) -> Any:
-        while not future.done():
-            try:
-                future.exception(timeout=CONNECT_SECONDS)
-            except TimeoutError:
-                _await_worker(self.client, self.address)
-        return future.result()
+        fetching = _aside(future.result)
+        while not wait([fetching], CONNECT_SECONDS).done:
+            _await_worker(self.client, self.address)
+        return fetching.result()
 
 
 class _OneThreadEach:
@@ -115,23 +113,37 @@ def open_cluster(address: str, settings: Settings) -> Iterator[Cluster]:
 
             own = min(settings.threads or available_cores(), Budget.of(settings.max_memory).processes)
             target = stack.enter_context(local_cluster(own, settings.scratch_dir))
-        client = stack.enter_context(_connect(target, address))
+        client = _connect(target, address)
+        stack.callback(_close, client)
         _await_worker(client, address)
         check_versions(client.get_versions(), client.run(eval, _VERSION_PROBE, {}))
         yield Cluster(client, address, own)
 
 
-def _connect(target: str, address: str) -> Any:
-    """Dask's own timeout does not cover a port that accepts the connection and then says nothing."""
-    connecting: Future[Any] = Future()
+def _aside(call: Callable[[], R]) -> Future[R]:
+    """Run `call` on a thread that can be abandoned.
 
-    def connect() -> None:
+    Dask's own timeouts do not cover a port that accepts a connection and then says nothing, nor a client whose event
+    loop stopped because its scheduler went away.
+    """
+    outcome: Future[R] = Future()
+
+    def run() -> None:
         try:
-            connecting.set_result(distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
-        except Exception as error:
-            connecting.set_exception(error)
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
 
-    threading.Thread(target=connect, daemon=True).start()
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def _close(client: Any) -> None:
+    wait([_aside(client.close)], CONNECT_SECONDS)
+
+
+def _connect(target: str, address: str) -> Any:
+    connecting = _aside(lambda: distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
     try:
         return connecting.result(2 * CONNECT_SECONDS)
     except ValueError as error:
@@ -141,12 +153,15 @@ def _connect(target: str, address: str) -> Any:
 
 
 def _await_worker(client: Any, address: str) -> None:
+    waiting = _aside(lambda: client.wait_for_workers(1, timeout=WORKER_SECONDS))
+    if not wait([waiting], WORKER_SECONDS + CONNECT_SECONDS).done:
+        raise RbfgridError(f"lost the connection to the Dask scheduler at {address}")
     try:
-        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        waiting.result()
     except TimeoutError as error:
         advice = "they died, perhaps for want of memory" if address == "local" else f"start some: dask worker {address}"
         raise RbfgridError(f"the Dask scheduler at {address} has no workers; {advice}") from error
-    except (OSError, RuntimeError, AttributeError) as error:  # the last comes from a client that has shut itself down
+    except (*_DISCONNECTED, RuntimeError, AttributeError) as error:  # the last two from a client that shut itself down
         raise RbfgridError(f"lost the connection to the Dask scheduler at {address}") from error
 
 
