@@ -63,7 +63,8 @@ class Console:
             self.say("Compiling for this machine. That takes up to half a minute, and later runs skip it.")
         else:
             _remark(
-                "Warning: compiled code cannot be kept, so every run is slow; set NUMBA_CACHE_DIR to a writable folder"
+                "Warning: compiled code cannot be kept, so every run is slow; "
+                "set NUMBA_CACHE_DIR to a folder that only you can write to"
             )
 
     def say(self, text: str) -> None:

@@ -1,33 +1,33 @@
-"""Keeping compiled kernels on disk.
+"""Keeping compiled functions on disk.
 
 numba's own cache fails without a writable folder, misses changes to a callee in another file, can hand one process
 the half-updated index of another, and loads all of numba's compiler (and SciPy) before it reads anything. This one
-keeps a file for each kernel, named by everything that the code depends on and moved into place whole.
+keeps a file for each function, named by everything that the code depends on and moved into place whole.
+
+A file holds a pickle of machine code, so loading it runs whatever it holds. It is loaded only if nobody but the user
+or root can have written it (see `cache_folders`), and only if it matches the checksum that it begins with.
 """
 
 import hashlib
-import os
 import pickle
-import re
-import stat
 import sys
-import tempfile
-import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from rbfgrid import numerics
 from rbfgrid.numerics import compiling
+from rbfgrid.numerics.cache_folders import read_trusted, trusted_folders, writable_folder, write_whole
 
-_HERE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from rbfgrid\.numerics(?:\.| import )(\w+)", re.MULTILINE)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class CodeCache(NullCache):
@@ -36,70 +36,50 @@ class CodeCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         source = Path(function.__code__.co_filename)
         self._name = f"{source.stem}.{function.__name__}"
-        self._digest = _digest(source)  # now, since an upgrade may replace the file before the first call
+        # The sources are read now, since an upgrade may replace them before the first call.
+        self._sources = _package_digest(), _file_digest(source)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context)
-        for folder in _folders():
+        for folder in trusted_folders():
             with suppress(Exception):
-                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
+                content = read_trusted(folder / name)
+                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if checksum == _checksum(name, code):
+                    return CompileResult._rebuild(context, *pickle.loads(code))
         if compiling.listener:
-            compiling.listener(_writable_folder() is not None)
+            compiling.listener(writable_folder() is not None)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if folder := _writable_folder():
-            name, draft = self._file_name(signature, result.target_context), folder / f"{uuid.uuid4().hex}.draft"
+        if folder := writable_folder():
+            name, code = self._file_name(signature, result.target_context), dumps(result._reduce())
             with suppress(OSError):
-                try:
-                    draft.write_bytes(dumps(result._reduce()))
-                    draft.replace(folder / name)
-                finally:
-                    draft.unlink(missing_ok=True)
+                write_whole(folder / name, _checksum(name, code) + code)
 
     def _file_name(self, signature: Any, context: Any) -> str:
-        facts = (self._digest, numba.__version__, sys.version, context.codegen().magic_tuple(), str(signature))
-        return f"{self._name}.{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}.kernel"
+        versions = numba.__version__, llvmlite.__version__, sys.version
+        facts = self._sources, versions, context.codegen().magic_tuple(), str(signature)
+        return f"{self._name}.{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}.code"
+
+
+def _checksum(name: str, code: bytes) -> bytes:
+    """The name counts too, so that one function's file cannot stand in for another's."""
+    return hashlib.sha256(name.encode() + code).digest()
 
 
 @cache
-def _digest(source: Path) -> str:
-    """Of a module and of all in this package that it imports."""
-    text = source.read_bytes()
-    imported = [_digest(_HERE / f"{name.decode()}.py") for name in _IMPORT.findall(text)]
-    return hashlib.sha256(text + repr(imported).encode()).hexdigest()
+def _package_digest() -> str:
+    """Of every module of `numerics`.
 
-
-def _folders() -> Iterator[Path]:
-    """Where kernels may be, in order of preference."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "rbfgrid")
-        if _can_write(Path(chosen, "rbfgrid")):
-            return
-    yield _HERE / "__pycache__"
-    with suppress(RuntimeError):  # a user with no home
-        base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        if base.is_absolute() and base.parent.is_dir():
-            yield base / "rbfgrid"
-    with suppress(OSError):
-        user = os.getuid() if hasattr(os, "getuid") else None
-        shared = Path(tempfile.gettempdir(), f"rbfgrid-kernels-{user}")
-        shared.mkdir(mode=0o700, exist_ok=True)
-        found = shared.lstat()
-        # Code is loaded from here, so nobody else may have made the folder or be able to write in it.
-        if user is None or (found.st_uid == user and stat.S_ISDIR(found.st_mode) and not found.st_mode & 0o022):
-            yield shared
+    Compiled code takes in the functions and constants of other modules, and that package imports no other. Following
+    the imports would spare a developer some compiling, but one that was missed would load stale code.
+    """
+    top = Path(numerics.__file__).parent
+    files = [(path.relative_to(top).as_posix(), _file_digest(path)) for path in sorted(top.rglob("[!.]*.py"))]
+    return hashlib.sha256(repr(files).encode()).hexdigest()
 
 
 @cache
-def _can_write(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
-def _writable_folder() -> Path | None:
-    return next(filter(_can_write, _folders()), None)
+def _file_digest(source: Path) -> str:
+    return hashlib.sha256(source.read_bytes()).hexdigest()

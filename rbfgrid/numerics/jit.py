@@ -9,7 +9,13 @@ from typing import Any, TypeVar
 
 import numba
 
+from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.code_cache import CodeCache
+
+if getattr(numba.config, "DISABLE_JIT", False):
+    raise RbfgridError(
+        "NUMBA_DISABLE_JIT is set, but rbfgrid's vector code exists only in compiled form; unset that variable"
+    )
 
 F = TypeVar("F", bound=Callable[..., Any])
 
