@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.threads import available_cores
 

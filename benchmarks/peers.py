@@ -16,7 +16,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
 from rbfgrid.numerics.arrays import Floats
 
 Predict = Callable[[Floats], Floats]

@@ -19,7 +19,7 @@ from harness import CommandError, fit_command, machine, measure, print_table, rm
 from peers import load, measure_peers, sample
 from synthetic import NOISE, Survey, true_height
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
 
 GENERATED = Survey("random", 3000, spacing=6.0), Survey("lines", 4000, spacing=5.0)
 HEADER = ["case", "RMSE", "best peer", "RMSE / peer's", "reported / true RMSE", "% within 1.96 sigma", "seconds"]

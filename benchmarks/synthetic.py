@@ -13,7 +13,7 @@ from harness import rmse, say
 from rasterio.windows import Window
 from scipy.ndimage import map_coordinates, spline_filter
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.threads import stream
 

@@ -12,7 +12,7 @@ from rbfgrid.version import __version__
 
 if TYPE_CHECKING:
     from rbfgrid.api import Model, PointSet, fit, make_dem, read_points
-    from rbfgrid.geo.outline import Outline
+    from rbfgrid.geo.shapes.outline import Outline
     from rbfgrid.pde.solver import Solution, solve_poisson
 
 __all__ = [
@@ -28,7 +28,7 @@ __all__ = [
     "solve_poisson",
 ]
 
-_HOMES = {"Outline": "geo.outline", "Solution": "pde.solver", "solve_poisson": "pde.solver"}
+_HOMES = {"Outline": "geo.shapes.outline", "Solution": "pde.solver", "solve_poisson": "pde.solver"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.notes import Notes
-from rbfgrid.points import Points, file_and_line
-from rbfgrid.read import SourceInfo, open_source
-from rbfgrid.settings import ReadSettings
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points, file_and_line
+from rbfgrid.core.source import SourceInfo
+from rbfgrid.options.settings import ReadSettings
+from rbfgrid.read import open_source
 
 
 @dataclass

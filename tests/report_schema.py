@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from jsonschema import Draft202012Validator
 
-SCHEMA = json.loads(files("rbfgrid.write").joinpath("report.schema.json").read_text())
+SCHEMA = json.loads(files("rbfgrid.report").joinpath("report.schema.json").read_text())
 
 
 def validated(text, part=None):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rbfgrid.accuracy.validation import Validation
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import measure_coverage
-from rbfgrid.notes import Notes
-from rbfgrid.points import Points
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -51,8 +51,8 @@ def validation_of(points):
     return Validation(points, np.arange(len(points)), measure_coverage(points, len(points)), len(points))
 
 
-def trial_of(points):
-    return validation_of(points).trial(Notes())
+def tuning_set_of(points):
+    return validation_of(points).tuning_set(Notes())
 
 
 def write_csv(path, points, origin=(0, 0), header="x,y,z"):

@@ -1,1 +1,1 @@
-"""How wrong a surface is: validation, statistics, blunders and survey standards."""
+"""How wrong a surface is: validation, uncertainty, statistics and survey standards."""

@@ -5,21 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rbfgrid.accuracy.cleaning import ADDED, Cleaned
 from rbfgrid.accuracy.statistics import ErrorTally
+from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import within
-from rbfgrid.numerics.thinning import group_leaders
-from rbfgrid.numerics.tree import Tree, nearest
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.thinning import group_leaders
+from rbfgrid.numerics.spatial.tree import Tree, nearest
+from rbfgrid.prepare.cleaning import ADDED, Cleaned
 
 BLUNDERS_LISTED = 10_000
 BLUNDER = np.dtype([("source", np.int64), *((name, np.float64) for name in ("x", "y", "z", "error", "score"))])
 
 
 @dataclass(frozen=True)
-class Rows:
+class ResidualRows:
     """Input rows in file order, with the surface's height at each and whether it is a suspected blunder."""
 
     points: Points
@@ -37,7 +37,7 @@ class Audit:
     closest: float = math.inf  # the distance between the nearest two points
     blunder_count: int = 0
     blunders: np.ndarray = field(default_factory=lambda: np.empty(0, BLUNDER))  # the worst, worst first
-    rows: Rows | None = None  # of one tile; a sum has none
+    rows: ResidualRows | None = None  # of one tile; a sum has none
 
     def __add__(self, other: "Audit") -> "Audit":
         blunders = np.concatenate([self.blunders, other.blunders])
@@ -87,12 +87,12 @@ def _blunders(cleaned: Cleaned, owned: Flags) -> np.ndarray:
     return table
 
 
-def _rows(cleaned: Cleaned, own_rows: Flags, fitted: Floats) -> Rows:
+def _rows(cleaned: Cleaned, own_rows: Flags, fitted: Floats) -> ResidualRows:
     rows, index = cleaned.merged.rows, np.flatnonzero(own_rows)
     assert rows.source is not None
     index = index[np.argsort(rows.source[index], kind="stable")]
     group = cleaned.merged.group[index]
-    return Rows(rows[index], fitted[group], np.isin(group, cleaned.blunders))
+    return ResidualRows(rows[index], fitted[group], np.isin(group, cleaned.blunders))
 
 
 def _closest_pair(tree: Tree) -> float:

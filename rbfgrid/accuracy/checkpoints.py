@@ -2,25 +2,20 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from rbfgrid.accuracy.sampling import open_dem, sample_bilinear
-from rbfgrid.accuracy.standards import asprs_figures, gate, iho_share
-from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.accuracy.standards import Asprs, Iho, asprs_figures, iho_share
+from rbfgrid.core.notes import Note, Notes
+from rbfgrid.core.points import Points
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.crs import plan_projection
-from rbfgrid.geo.units import METRES, find_unit
-from rbfgrid.notes import Note, Notes
+from rbfgrid.geo.crs.planning import plan_projection
+from rbfgrid.geo.crs.units import METRES, find_unit
 from rbfgrid.numerics.arrays import Box, Flags, Floats
-from rbfgrid.points import Points, file_and_line
-from rbfgrid.read import SourceInfo, open_source
-from rbfgrid.settings import ReadSettings, Settings
-from rbfgrid.version import __version__
-from rbfgrid.write.json_report import SCHEMA_VERSION
-
-LISTED = 10  # of the largest errors
+from rbfgrid.options.settings import AccuracySettings, ReadSettings
+from rbfgrid.read import open_source
+from rbfgrid.read.rasters import open_dem, sample_bilinear
 
 
 @dataclass(frozen=True)
@@ -35,7 +30,8 @@ class Checkpoints:
 
 def load_checkpoints(
     path: str,
-    settings: Settings,
+    settings: ReadSettings,
+    own: AccuracySettings,
     notes: Notes,
     raster_crs: str | None,
     survey_crs: str | None,
@@ -43,25 +39,25 @@ def load_checkpoints(
 ) -> Checkpoints:
     """Read the checkpoints of a fit as its survey was read, else by the file's own layout, else in the DEM's CRS.
 
-    The first reading that puts a point within `extent`, the raster's bounds, is taken.
+    `own` has the checkpoints' own options. The first reading that puts a point within `extent`, the raster's bounds,
+    is taken.
     """
     like_survey = replace(
         settings,
-        columns=settings.checkpoint_columns or settings.columns,
-        src_crs=settings.checkpoint_crs or settings.src_crs,
+        columns=own.checkpoint_columns or settings.columns,
+        src_crs=own.checkpoint_crs or settings.src_crs,
         sigma_column=None,
         layer=None,
-        tuned=None,
     )
-    on_its_own = replace(like_survey, columns=settings.checkpoint_columns, delimiter=None, decimal=None, encoding=None)
-    in_raster_crs = replace(on_its_own, src_crs=settings.checkpoint_crs)
+    on_its_own = replace(like_survey, columns=own.checkpoint_columns, delimiter=None, decimal=None, encoding=None)
+    in_raster_crs = replace(on_its_own, src_crs=own.checkpoint_crs)
     failures = []
     for reading, usual_crs in dict.fromkeys(
         [(like_survey, survey_crs), (on_its_own, survey_crs), (in_raster_crs, raster_crs)]
     ):
         heard = Notes()
         try:
-            checkpoints = _read(path, reading, heard, raster_crs, extent, usual_crs)
+            checkpoints = read_checkpoints(path, reading, heard, raster_crs, extent, usual_crs)
             _check_overlap(checkpoints, extent)
         except RbfgridError as error:
             failures.append(str(error))
@@ -75,8 +71,22 @@ def load_checkpoints(
     raise RbfgridError(f"checkpoints: {failures[0]} (for this file, use --checkpoint-columns and --checkpoint-crs)")
 
 
-def assess_raster(dem: Path, checkpoints: Checkpoints, settings: Settings, notes: Notes) -> dict[str, Any]:
-    """The report's `checkpoints`: the raster, sampled bilinearly, minus the measured heights."""
+@dataclass(frozen=True)
+class Assessment:
+    """The raster minus the measured heights, at the `points` that could be used. The counts are of the others."""
+
+    checkpoints: Checkpoints
+    points: Points
+    errors: Floats
+    unit: str | None
+    outside: int
+    on_nodata: int
+    asprs: Asprs | None
+    iho: Iho | None
+
+
+def assess_raster(dem: Path, checkpoints: Checkpoints, settings: AccuracySettings, notes: Notes) -> Assessment:
+    """Sample the raster bilinearly at the checkpoints."""
     points, info = checkpoints.points, checkpoints.info
     with open_dem(dem) as raster:
         heights, inside = sample_bilinear(raster, points.x, points.y)
@@ -85,37 +95,14 @@ def assess_raster(dem: Path, checkpoints: Checkpoints, settings: Settings, notes
     _report_unusable(info.name, inside, usable, notes)
     points = _in_unit(points[usable], checkpoints.z_unit, unit, notes)
     errors, z_metres = heights[usable] - points.z, METRES.get(unit or "")
-    return error_statistics(errors, points.z) | {
-        "unit": unit,
-        "file": info.as_json() | {"sha256": checkpoints.checksum},
-        "outside": int((~inside).sum()),
-        "on_nodata": int((inside & ~usable).sum()),
-        "largest": _largest(points, errors),
-        "asprs": asprs_figures(errors, settings, z_metres, notes),
-        "iho": iho_share(
-            errors, points.z, settings, notes, basis="checkpoints", z_metres=z_metres, is_depth=info.is_depth
-        ),
-    }
+    asprs = asprs_figures(errors, settings, z_metres, notes)
+    iho = iho_share(errors, points.z, settings, notes, basis="checkpoints", z_metres=z_metres, is_depth=info.is_depth)
+    return Assessment(
+        checkpoints, points, errors, unit, int((~inside).sum()), int((inside & ~usable).sum()), asprs, iho
+    )
 
 
-def assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> dict[str, Any]:
-    """The JSON of `rbfgrid assess`."""
-    with open_dem(Path(dem)) as raster:
-        crs, bounds = raster.crs.to_wkt() if raster.crs else None, raster.bounds
-        about = {"name": dem, "crs": raster.crs.to_string() if crs else None, "bounds": list(bounds)}
-        about |= {"width": raster.width, "height": raster.height}
-        if raster.count > 1:
-            notes.warn("several_bands", f"{dem} has {raster.count} bands; band 1 is taken for the heights")
-    figures = assess_raster(Path(dem), _read(checkpoints, settings, notes, crs, bounds), settings, notes)
-    report = {"schema_version": SCHEMA_VERSION, "version": __version__, "dem": about, "checkpoints": figures}
-    return report | {
-        "gate": gate(report, settings.max_rmse),
-        "warnings": notes.as_json(warning=True),
-        "notes": notes.as_json(warning=False),
-    }
-
-
-def _read(
+def read_checkpoints(
     path: str, settings: ReadSettings, notes: Notes, raster_crs: str | None, extent: Box, usual_crs: str | None = None
 ) -> Checkpoints:
     """A file that names no CRS, and is given none, is in `usual_crs`, else in the raster's."""
@@ -157,12 +144,3 @@ def _in_unit(points: Points, own: str | None, unit: str | None, notes: Notes) ->
         return points
     notes.warn("checkpoint_unit", f"the checkpoints' heights were converted from {own} to the DEM's unit, {unit}")
     return replace(points, z=points.z * METRES[own] / METRES[unit])
-
-
-def _largest(points: Points, errors: Floats) -> list[dict[str, Any]]:
-    worst = np.argsort(-np.abs(errors), kind="stable")[:LISTED]
-    points = points[worst]
-    ids = [None] * len(worst) if points.ids is None else points.ids.tolist()
-    columns = [column.tolist() for column in (file_and_line(points.source)[1], points.x, points.y, points.z)]
-    rows = zip(ids, *columns, errors[worst].tolist(), strict=True)
-    return [dict(zip(("id", "line", "x", "y", "z", "error"), row, strict=True)) for row in rows]

@@ -1,13 +1,14 @@
 """Errors set against survey standards and the user's own limit. These are figures; none of them certifies anything."""
 
 import math
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from rbfgrid.notes import Notes
+from rbfgrid.accuracy.statistics import Figures
+from rbfgrid.core.notes import Notes
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.settings import Settings
+from rbfgrid.options.settings import AccuracySettings
 
 ASPRS_CHECKPOINTS = 30
 # IHO S-44 edition 6.1: a (metres) and b of the limit sqrt(a^2 + (b * depth)^2), which holds at 95 % confidence.
@@ -20,7 +21,43 @@ IHO_ORDERS = {
 }
 
 
-def asprs_figures(errors: Floats, settings: Settings, z_metres: float | None, notes: Notes) -> dict[str, Any] | None:
+class Asprs(TypedDict):
+    rmse_v1: float
+    rmse_v2: float | None
+    rmse_v: float
+    rmse_v_cm: float
+    checkpoints: int
+    checkpoints_required: int
+    min: float
+    max: float
+    median: float
+    standard_deviation: float | None
+    accuracy_class_cm: float | None
+    within_class: bool | None
+    bias_within_limit: bool | None
+    blunders: int | None
+
+
+class Iho(TypedDict):
+    order: str
+    basis: str
+    a: float
+    b: float
+    water_level: float
+    n: int
+    above_water: int
+    share_within: float | None
+
+
+class Gate(TypedDict):
+    passed: bool
+    basis: str
+    rmse: float | None
+    max_rmse: float
+    message: str
+
+
+def asprs_figures(errors: Floats, settings: AccuracySettings, z_metres: float | None, notes: Notes) -> Asprs | None:
     """The vertical accuracy of ASPRS edition 2 from errors at checkpoints, if it was asked for.
 
     RMSE_V = sqrt(RMSE_V1^2 + RMSE_V2^2), where V1 is the fit to the checkpoints and V2 their own survey's error.
@@ -60,13 +97,13 @@ def asprs_figures(errors: Floats, settings: Settings, z_metres: float | None, no
 def iho_share(
     errors: Floats,
     z: Floats,
-    settings: Settings,
+    settings: AccuracySettings,
     notes: Notes,
     *,
     basis: str,
     z_metres: float | None = None,
     is_depth: bool = False,
-) -> dict[str, Any] | None:
+) -> Iho | None:
     """The share of submerged points whose error is within the vertical limit of `--iho-order`, if that is set.
 
     `basis` says where the errors come from: "checkpoints" or "validation". `is_depth` says that the file calls z a
@@ -98,12 +135,12 @@ def iho_share(
     }
 
 
-def gate(report: dict[str, Any], max_rmse: float | None) -> dict[str, Any] | None:
+def gate(checkpoints: Figures | None, validation: Figures | None, max_rmse: float | None) -> Gate | None:
     """The verdict of `--max-rmse` on the checkpoint error, else the withheld error. With neither, the gate fails."""
     if max_rmse is None:
         return None
-    basis = "checkpoints" if report.get("checkpoints") else "validation"
-    rmse = (report.get(basis) or {}).get("rmse")
+    basis, figures = ("checkpoints", checkpoints) if checkpoints else ("validation", validation)
+    rmse = figures["rmse"] if figures else None
     passed = rmse is not None and bool(rmse <= max_rmse)
     if rmse is None:
         message = "--max-rmse cannot be checked: no point was withheld; give --checkpoints"

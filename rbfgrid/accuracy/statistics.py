@@ -2,19 +2,35 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.robust import NMAD_FACTOR
 
 EXACT_UP_TO = 65_536  # errors; of more, a tally keeps evenly spaced order statistics
 _ORDER_STATISTICS = 16_384
-NMAD_FACTOR = 1.4826  # makes the median absolute deviation equal the standard deviation of normal errors
-_FIGURES = ("rmse", "mae", "bias", "nmad", "p95", "max_abs", "max_relative", "mean_relative")
 
 
-def error_statistics(errors: Floats, z: Floats) -> dict[str, Any]:
+class Figures(TypedDict):
+    """Every figure is None where `n` is 0."""
+
+    n: int
+    rmse: float | None
+    mae: float | None
+    bias: float | None
+    nmad: float | None
+    p95: float | None
+    max_abs: float | None
+
+
+class Statistics(Figures):
+    max_relative: float | None
+    mean_relative: float | None
+
+
+def error_statistics(errors: Floats, z: Floats) -> Statistics:
     """The report's figures for `errors` at measured heights `z`. Errors that are not finite are left out.
 
     `p95` is the 95th percentile of |error|. The relative errors, |error / z|, are None unless z keeps one sign.
@@ -23,7 +39,7 @@ def error_statistics(errors: Floats, z: Floats) -> dict[str, Any]:
     >>> figures["mae"], figures["bias"], figures["max_relative"]
     (3.5, -0.5, 0.3)
     """
-    return ErrorTally.of(errors, z).as_json()
+    return ErrorTally.of(errors, z).statistics()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +103,19 @@ class ErrorTally:
             weights=weights,
         )
 
-    def as_json(self) -> dict[str, Any]:
+    def statistics(self) -> Statistics:
         if not self.n:
-            return {"n": 0} | dict.fromkeys(_FIGURES)
+            return Statistics(
+                n=0,
+                rmse=None,
+                mae=None,
+                bias=None,
+                nmad=None,
+                p95=None,
+                max_abs=None,
+                max_relative=None,
+                mean_relative=None,
+            )
         median = _quantile(self.values, self.weights, 0.5)
         one_sign = self.z_low > 0 or self.z_high < 0
         return {

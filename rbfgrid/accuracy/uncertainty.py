@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from rbfgrid.accuracy.validation import Withheld
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.points import Points
 
 COVERAGE, WIDTH = 0.95, 1.96
 FEWEST_ERRORS = 10  # with fewer, the method's own figure stands uncalibrated
@@ -110,7 +110,13 @@ class Calibration:
         return replace(shape, scale=margin * float(ratios[rank - 1] or ratios[-1]) / WIDTH)
 
 
-def calibrate(tuning: Withheld, reserved: Withheld, on_lines: bool) -> tuple[Calibration, dict[str, Any]]:
+class CalibrationCheck(TypedDict):
+    calibrated: bool
+    calibration_points: int
+    within_1_96_sigma: float | None
+
+
+def calibrate(tuning: Withheld, reserved: Withheld, on_lines: bool) -> tuple[Calibration, CalibrationCheck]:
     """The calibration on all withheld points, and for the report a check of it on points that it has not seen."""
     margin, count = LINE_MARGIN if on_lines else 1.0, len(tuning.error) + len(reserved.error)
     covered = np.abs(reserved.error) <= WIDTH * Calibration.fit([tuning], margin)(reserved.sigma, reserved.slope)

@@ -7,20 +7,18 @@ remaining data are distributed like those from the raster's cells to the data.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage
-from rbfgrid.geo.grid import Grid
-from rbfgrid.methods.base import Fold, Method, Trial
-from rbfgrid.notes import Notes
+from rbfgrid.methods.base import Fold, Method, TuningSet
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.holes import cut_holes, deal_apart, distance_off_line, local_lines
+from rbfgrid.numerics.spatial.holes import assign_folds, cut_holes, distance_off_line, local_lines
+from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
-from rbfgrid.numerics.tree import nearest
-from rbfgrid.points import Points
 
 RESERVED_POINTS = 2000  # for the reported error, and at most RESERVED_SHARE of the survey
 RESERVED_SHARE = 0.25
@@ -46,10 +44,6 @@ class Withheld:
     slope: Floats = field(default_factory=lambda: np.empty(0))  # of the surface
     sigma: Floats = field(default_factory=lambda: np.empty(0))  # the method's own, where it was asked for
 
-    def as_json(self, scheme: str) -> dict[str, Any]:
-        median = float(np.median(self.distance)) if len(self.distance) else None
-        return {**error_statistics(self.error, self.z), "scheme": scheme, "median_distance": median}
-
 
 class Validation:
     """A bounded sample of a survey, divided once into points that tune a method and points that judge it."""
@@ -60,14 +54,14 @@ class Validation:
         count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
         self.reserved = self._shuffled(sample, focus, seed=1)[: max(count, 0)]
 
-    def trial(self, notes: Notes) -> Trial:
+    def tuning_set(self, notes: Notes) -> TuningSet:
         """What tuning may see: nothing of the reserved points' heights."""
         is_open, in_focus = np.ones(len(self.sample), np.bool_), np.zeros(len(self.sample), np.bool_)
         is_open[self.reserved], in_focus[self.focus] = False, True
         order, study = self.sample[is_open].z_order()
         candidates = self._shuffled(study, np.flatnonzero(in_focus[is_open][order]), seed=2)
         folds = self._spaced_folds(study, candidates[:TUNING_POINTS], self.coverage.gaps)
-        return Trial(self.sample, self.focus, folds, self.total, self.coverage.spacing, notes, study)
+        return TuningSet(self.sample, self.focus, folds, self.total, self.coverage.spacing, notes, study)
 
     def folds(self, scheme: str) -> list[Fold]:
         """The folds that withhold the reserved points."""
@@ -120,14 +114,14 @@ class Validation:
         radii, lengths = _hole_sizes(step, distance_off_line(tree, centres, lines, step, 2 * gaps.max()), gaps)
         lengths[lines[:, 2] < 0] = 0
         room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * third], axis=0)
-        dealt = _deal(x, y, room, self.total)
+        assigned = _assign_folds(x, y, room, self.total)
 
         def fold(number: int) -> Fold:
-            chosen = dealt == number
+            chosen = assigned == number
             cut = cut_holes(tree, centres[chosen], radii[chosen], lines[chosen], lengths[chosen])
             return Fold(points[~cut], points[np.sort(centres[chosen])])
 
-        return [f for f in map(fold, np.unique(dealt[dealt >= 0])) if len(f.train) >= FEWEST_POINTS]
+        return [f for f in map(fold, np.unique(assigned[assigned >= 0])) if len(f.train) >= FEWEST_POINTS]
 
 
 def _on_contours(points: Points) -> bool:
@@ -136,7 +130,7 @@ def _on_contours(points: Points) -> bool:
     return bool(np.mean(points.z[nearest(points.indexed[1], some.x, some.y, 2)[1][:, 1]] == some.z) > 0.6)
 
 
-def _deal(x: Floats, y: Floats, radii: Floats, total: int) -> Ints:
+def _assign_folds(x: Floats, y: Floats, radii: Floats, total: int) -> Ints:
     """A fold for each hole, or -1, such that none overlap in a fold; as few folds (each a fit) as take enough."""
     tries = [
         (2, 400) if total > 100_000 else (6, len(x)),
@@ -144,13 +138,13 @@ def _deal(x: Floats, y: Floats, radii: Floats, total: int) -> Ints:
         *[(48, 0)] * (total <= 5000),
     ]
     for folds, enough in tries:
-        dealt = deal_apart(x, y, radii, folds)
+        assigned = assign_folds(x, y, radii, folds)
         # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
-        unplaced = np.cumsum(dealt < 0) / np.arange(1, len(dealt) + 1)
-        dealt[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
-        if (dealt >= 0).sum() >= min(enough, 0.9 * len(x)):
+        unplaced = np.cumsum(assigned < 0) / np.arange(1, len(assigned) + 1)
+        assigned[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
+        if (assigned >= 0).sum() >= min(enough, 0.9 * len(x)):
             break
-    return dealt
+    return assigned
 
 
 def _hole_sizes(step: Floats, isolation: Floats, gaps: Floats) -> tuple[Floats, Floats]:

@@ -7,8 +7,8 @@ import sys
 from contextlib import suppress
 
 from rbfgrid.cli.group import program
-from rbfgrid.run.allocator import keep_freed_memory
-from rbfgrid.run.stopping import stop, stop_on_signals
+from rbfgrid.system.allocator import keep_freed_memory
+from rbfgrid.system.stopping import stop, stop_on_signals
 
 # rbfgrid runs its own threads; those of a linear algebra library inside them would only compete.
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from rbfgrid.checks import check_value
 from rbfgrid.cli.catalogue import FILE
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import READING, options, settings_from
 from rbfgrid.errors import UsageError
+from rbfgrid.options.checks import check_value
 
 _OPTIONS = (
     *(name for name in READING if name not in ("dst_crs", "sigma_column")),
@@ -42,10 +42,10 @@ def assess(dem: str, checkpoints: str, **values: Any) -> None:
     if settings.water_level is not None and settings.iho_order is None:
         raise UsageError("--water-level needs --iho-order")
 
-    from rbfgrid.accuracy.checkpoints import assess as assess_dem
-    from rbfgrid.write.summary import assessment
+    from rbfgrid.report.summary import assessment
+    from rbfgrid.workflows.assess import run_assess
 
-    report = assess_dem(dem, checkpoints, settings, console.notes)
+    report = run_assess(dem, checkpoints, settings, console.notes)
     if values["json"]:
         print_json(report)
     else:

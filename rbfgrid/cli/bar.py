@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from rbfgrid.run.progress import Progress
-from rbfgrid.run.stopping import cleaning_up
+from rbfgrid.core.progress import Progress
+from rbfgrid.system.stopping import cleaning_up
 
 if TYPE_CHECKING:
     import rich.progress

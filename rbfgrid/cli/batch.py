@@ -11,10 +11,10 @@ from rbfgrid.cli.catalogue import FILE, FOLDER, Entry
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import GATE_FAILED, Console, complain, print_text
 from rbfgrid.cli.fit import FIT_OPTIONS
-from rbfgrid.cli.options import command_line, option, options, settings_from, targets_from
+from rbfgrid.cli.options import command_line, option, options, paths_from, settings_from
 
 if TYPE_CHECKING:
-    from rbfgrid.run.batch_task import Outcome
+    from rbfgrid.workflows.batch.task import Outcome
 
 
 @command(
@@ -44,11 +44,11 @@ def batch(files: tuple[str, ...], out_dir: str, **values: Any) -> None:
 
     Other outputs take a pattern within DIR, as in --report '{name}.html'.
     """
-    from rbfgrid.run.batch import NAME, Batch
+    from rbfgrid.workflows.batch.plan import NAME, Batch
 
     console = Console(values)
     work = Batch(
-        files, out_dir, targets_from(values, f"{NAME}.tif"), settings_from(values), values["summary"], command_line()
+        files, out_dir, paths_from(values, f"{NAME}.tif"), settings_from(values), values["summary"], command_line()
     )
     if values["dry_run"]:
         outcomes = work.review()

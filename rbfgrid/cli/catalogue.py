@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import click
 
-from rbfgrid.settings import KERNELS
+from rbfgrid.options.products import DEM, DOCUMENTS, RASTERS
+from rbfgrid.options.settings import KERNELS
 
 FILE = click.Path(readable=False)  # for completion only: the code that opens a file says what is wrong with it
 FOLDER = click.Path(file_okay=False, readable=False)
@@ -16,6 +17,10 @@ class Entry(NamedTuple):
     kind: Any
     value: str | None
     help: str
+
+
+def _documents(heading: str) -> dict[str, Entry]:
+    return {name: Entry(FILE, "FILE", file.help) for name, file in DOCUMENTS.items() if file.heading == heading}
 
 
 CATALOGUE: dict[str, dict[str, Entry]] = {
@@ -74,21 +79,17 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "contour_field": Entry(str, "NAME", "Attribute that holds a contour's height."),
     },
     "Output": {
-        "output": Entry(FILE, "FILE", "The GeoTIFF to write."),
+        "output": Entry(FILE, "FILE", DEM.help),
         "overwrite": Entry(bool, None, "Replace existing files."),
         "nodata": Entry(float, "VALUE", "Value of empty cells. Default: NaN."),
         "co": Entry([str], "NAME=VALUE", "Creation option of GDAL's COG driver. Repeatable."),
-        "uncertainty": Entry(FILE, "FILE", "Also write each cell's estimated error (one standard deviation)."),
-        "slope": Entry(FILE, "FILE", "Also write the slope, in degrees."),
-        "aspect": Entry(FILE, "FILE", "Also write the aspect, in degrees clockwise from north."),
-        "curvature": Entry(FILE, "FILE", "Also write the curvature."),
-        "hillshade": Entry(FILE, "FILE", "Also write a shaded relief."),
-        "save_config": Entry(FILE, "FILE", "Record the grid and the tuned settings, for --config."),
+        **{name: Entry(FILE, "FILE", raster.help) for name, raster in RASTERS.items()},
+        **_documents("Output"),
     },
     "Report": {
         "report": Entry([FILE], "FILE", "A .json or .html report, or - for JSON on standard output. Repeatable."),
         "no_report": Entry(bool, None, "Write no report."),
-        "residuals": Entry(FILE, "FILE", "Every point with its residual, as .csv or .gpkg."),
+        **_documents("Report"),
         "validation": Entry(
             str, "SCHEME", "How to withhold points: gap-matched (default), leave-one-out, k-fold, blocks or none."
         ),

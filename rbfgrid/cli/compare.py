@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from rbfgrid.checks import check_points, check_reports, check_settings
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import READING, TALK, command_line, options, points_argument, section, settings_from
 from rbfgrid.errors import UsageError
+from rbfgrid.options.checks import check_points, check_reports, check_settings
 
 
 @command(
@@ -39,8 +39,8 @@ def compare(points: tuple[str, ...], **values: Any) -> None:
     files = [path for path in dict.fromkeys(values["report"]) if path != "-"]
     check_reports(files)
 
-    from rbfgrid.accuracy.compare import run_compare
-    from rbfgrid.write.summary import ranking
+    from rbfgrid.report.summary import ranking
+    from rbfgrid.workflows.compare import run_compare
 
     with console.progress() as progress:
         report = run_compare(points, files, values["overwrite"], settings, console.notes, progress, command_line())

@@ -9,10 +9,10 @@ from typing import Any
 
 import click
 
-from rbfgrid.notes import Note, Notes
-from rbfgrid.numerics import compiling
-from rbfgrid.run.progress import Progress
-from rbfgrid.run.stopping import uninterrupted
+from rbfgrid.core.notes import Note, Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.numerics.compile import compiling
+from rbfgrid.system.stopping import uninterrupted
 
 GATE_FAILED = 3
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -29,9 +29,9 @@ def print_text(text: str) -> None:
     click.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding))
 
 
-def print_json(content: dict[str, Any]) -> None:
+def print_json(content: Mapping[str, object]) -> None:
     """Write strict JSON to standard output."""
-    from rbfgrid.write.json_report import dumps
+    from rbfgrid.report.json_text import dumps
 
     text = dumps(content).rstrip("\n")
     click.echo(re.sub("[^\n -~]+", lambda match: json.dumps(match[0])[1:-1], text))

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from rbfgrid.checks import OTHER_OUTPUTS, check_points, check_settings, check_targets, input_files, output_files
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
-from rbfgrid.cli.options import SETTINGS, TALK, command_line, options, points_argument, settings_from, targets_from
+from rbfgrid.cli.options import SETTINGS, TALK, command_line, options, paths_from, points_argument, settings_from
+from rbfgrid.options.checks import check_paths, check_points, check_settings, input_files
+from rbfgrid.options.products import PRODUCTS
 
-FIT_OPTIONS = (*SETTINGS, *OTHER_OUTPUTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
+FIT_OPTIONS = (*SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
 
 
 @command(
@@ -35,31 +36,30 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
     """
     from rbfgrid.write.outputs import Outputs
 
-    console, settings, targets = Console(values), settings_from(values), targets_from(values)
+    console, settings, paths = Console(values), settings_from(values), paths_from(values)
     check_points(points, settings)
     check_settings(settings)
-    check_targets(targets)
+    check_paths(paths)
     inputs = [*points, *input_files(settings), *filter(None, [values["config"]])]
-    Outputs(output_files(targets), inputs, targets.overwrite)  # refuses before the slow imports, and in a dry run
+    Outputs(paths.files, inputs, paths.overwrite)  # refuses before the slow imports, and in a dry run
 
-    from rbfgrid.pipeline import run_fit
-    from rbfgrid.write.summary import summary
+    from rbfgrid.report.summary import summary
+    from rbfgrid.workflows.launch import run_fit
+    from rbfgrid.workflows.request import FitRequest
 
     if values["dry_run"]:
-        from rbfgrid.steps import describe
-        from rbfgrid.write.description import description
-        from rbfgrid.write.geotiff import check_creation_options
+        from rbfgrid.report.description import description
+        from rbfgrid.workflows.info import describe
 
-        check_creation_options(settings.co)
         found = describe(points, settings, console.notes)
-        if "-" in targets.reports:
+        if "-" in paths.reports:
             print_json(found)
         else:
-            print_text(description(found, output_files(targets)))
+            print_text(description(found, paths.files))
         return
     with console.progress() as progress:
-        report = run_fit(points, targets, settings, console.notes, progress, command_line())
-    if "-" in targets.reports:
+        report = run_fit(FitRequest(points, settings, paths, command_line()), console.notes, progress)
+    if "-" in paths.reports:
         print_json(report)
     console.say(summary(report))
     console.timings(report["timings"])

@@ -7,8 +7,8 @@ import click
 
 from rbfgrid.cli.command import HELP, Command, write_examples
 from rbfgrid.cli.console import complain
+from rbfgrid.core.failures import explain
 from rbfgrid.errors import RbfgridError
-from rbfgrid.run.failures import explain
 from rbfgrid.version import __version__
 
 COMMANDS = ("fit", "info", "compare", "assess", "batch", "solve")

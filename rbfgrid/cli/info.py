@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from rbfgrid.checks import check_points, check_settings
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import READING, options, points_argument, section, settings_from
+from rbfgrid.options.checks import check_points, check_settings
 
 
 @command(
@@ -28,8 +28,8 @@ def info(points: tuple[str, ...], **values: Any) -> None:
     check_points(points, settings)
     check_settings(settings)
 
-    from rbfgrid.steps import describe
-    from rbfgrid.write.description import description
+    from rbfgrid.report.description import description
+    from rbfgrid.workflows.info import describe
 
     found = describe(points, settings, console.notes)
     if values["json"]:

@@ -1,22 +1,22 @@
 """Putting options from the catalogue on a command, and turning their values into settings."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
 
-from rbfgrid.checks import CHOICES, KNOT_RULES, flag
 from rbfgrid.cli.catalogue import CATALOGUE, FILE, Entry
 from rbfgrid.cli.command import Option
 from rbfgrid.errors import UsageError
-from rbfgrid.settings import ReadSettings, Settings, Targets
+from rbfgrid.options.checks import CHOICES, KNOT_RULES, flag
+from rbfgrid.options.products import PRODUCTS, OutputPaths
+from rbfgrid.options.settings import ReadSettings, Settings, names_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-SETTINGS = tuple(field.name for field in fields(Settings) if field.name != "tuned")
-READING = tuple(field.name for field in fields(ReadSettings))
+SETTINGS = tuple(name for name in names_of(Settings) if name != "tuned")
+READING = names_of(ReadSettings)
 TALK = ("quiet", "verbose")
 
 _SHORT = {"output": "-o", "quiet": "-q", "verbose": "-v"}
@@ -66,7 +66,7 @@ def points_argument(function: F) -> F:
 
 def settings_from(values: Mapping[str, Any]) -> Settings:
     """The settings among a command's keywords: flags over variables over the file of `--config`."""
-    from rbfgrid.config import make_settings, read_config
+    from rbfgrid.options.config import make_settings, read_config
 
     source_of = click.get_current_context().get_parameter_source
     variables, flags = (
@@ -81,7 +81,7 @@ def settings_from(values: Mapping[str, Any]) -> Settings:
     return make_settings(read_config(values["config"]) if values.get("config") else {}, variables, flags)
 
 
-def targets_from(values: Mapping[str, Any], dem: str | None = None) -> Targets:
+def paths_from(values: Mapping[str, Any], dem: str | None = None) -> OutputPaths:
     """The outputs among a command's keywords. Unless told otherwise, a JSON report goes beside the DEM."""
     from rbfgrid.write.outputs import default_report
 
@@ -89,8 +89,8 @@ def targets_from(values: Mapping[str, Any], dem: str | None = None) -> Targets:
     if values.get("no_report") and values.get("report"):
         raise UsageError("--no-report cannot go with --report")
     reports = () if values.get("no_report") else tuple(dict.fromkeys(values.get("report") or [default_report(dem)]))
-    others = {field.name: values[field.name] for field in fields(Targets) if field.name in values}
-    return Targets(dem=dem, reports=reports, **others)
+    products = {name: values[name] for name in PRODUCTS if values.get(name) is not None}
+    return OutputPaths(dem=dem, reports=reports, products=products, overwrite=bool(values.get("overwrite")))
 
 
 def command_line() -> tuple[str, ...]:

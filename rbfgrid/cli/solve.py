@@ -3,12 +3,12 @@
 from dataclasses import fields
 from typing import Any
 
-from rbfgrid.checks import check_settings, check_targets, input_files, output_files
 from rbfgrid.cli.catalogue import FILE, Entry
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json
-from rbfgrid.cli.options import TALK, command_line, option, options, settings_from, targets_from
+from rbfgrid.cli.options import TALK, command_line, option, options, paths_from, settings_from
 from rbfgrid.errors import UsageError
+from rbfgrid.options.checks import check_paths, check_settings, input_files
 from rbfgrid.pde.scheme import LAYOUTS, SCHEMES, SMOOTH_KERNELS, STENCIL_KERNELS, Scheme
 
 _READING = ("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "src_crs", "dst_crs")
@@ -56,21 +56,22 @@ def solve(**values: Any) -> None:
     chosen = {field.name: values.pop(field.name, None) for field in fields(Scheme)}
     chosen["nodes"] = chosen["nodes"] and chosen["nodes"].lower()
     scheme = Scheme(**{name: value for name, value in chosen.items() if value is not None})
-    console, settings, targets = Console(values), settings_from(values), targets_from(values)
+    console, settings, paths = Console(values), settings_from(values), paths_from(values)
     check_settings(settings)
-    check_targets(targets)
-    if any(path.lower().endswith(".html") for path in targets.reports):
+    check_paths(paths)
+    if paths.pages:
         raise UsageError("solve writes its report as JSON only; end the name of --report in .json")
 
     from rbfgrid.numerics.threads import thread_limit
-    from rbfgrid.pde.inputs import Given
-    from rbfgrid.pde.run import run_solve, summary
+    from rbfgrid.report.summary import solution_summary
+    from rbfgrid.workflows.solve import run_solve
+    from rbfgrid.workflows.solve_inputs import Given
 
     given = Given(values["source"] or "0", values["points"], values["no_flow"])
-    outputs = Outputs(output_files(targets), [*input_files(settings), *given.files], targets.overwrite, console.notes)
+    outputs = Outputs(paths.files, [*input_files(settings), *given.files], paths.overwrite, console.notes)
     with console.progress() as progress, thread_limit(settings.threads):
-        report = run_solve(given, scheme, settings, targets, outputs, console.notes, progress, command_line())
-    if "-" in targets.reports:
+        report = run_solve(given, scheme, settings, paths, outputs, console.notes, progress, command_line())
+    if "-" in paths.reports:
         print_json(report)
-    console.say(summary(report))
+    console.say(solution_summary(report))
     console.timings(report["timings"])

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.geo.extent import round_number
 from rbfgrid.numerics.arrays import Box, Cells, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
-from rbfgrid.numerics.closing import Closing, close_gaps
-from rbfgrid.numerics.distance import Bins, count_occupied, nearest_marked
-from rbfgrid.numerics.gaps import CloseLook, look_closely, recurring_gap
-from rbfgrid.numerics.tree import Tree, build_tree, nearest
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.closing import Closing, close_gaps
+from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
+from rbfgrid.numerics.spatial.gaps import CloseLook, look_closely, recurring_gap
+from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
 TYPICAL_TO_REACH = 3.5  # 2.8 spacings of a random scatter; a disc that wide is empty with a chance of 2e-11
 WIDEST_TO_REACH = 2.5

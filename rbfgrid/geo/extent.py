@@ -1,13 +1,11 @@
 """Choosing the raster's cells: their size, and how far they reach."""
 
 import math
-import warnings
 from decimal import Decimal
-from pathlib import Path
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Box
 
 MAX_SIDE = 10_000_000
@@ -26,37 +24,6 @@ def round_number(value: float) -> float:
     """
     exponent = math.floor(math.log10(value))
     return min((float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10)), key=lambda r: abs(math.log(r / value)))
-
-
-def read_template(path: str) -> tuple[Grid, str | None]:
-    """The cells of the raster named by `--like`, and its CRS as WKT."""
-    import rasterio
-    from rasterio.errors import NotGeoreferencedWarning, RasterioError
-
-    if not Path(path).exists():
-        raise RbfgridError(f"{path}: no such file (--like)")
-    try:
-        with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            rasterio.open(Path(path)) as raster,
-        ):
-            transform, width, height, crs = raster.transform, raster.width, raster.height, raster.crs
-    except RasterioError as error:
-        raise RbfgridError(f"{path}: --like needs a raster, and this cannot be read as one ({error})") from None
-    fault = None
-    if transform.is_identity:
-        fault = "has no position on the ground"
-    elif max(abs(transform.b) * height, abs(transform.d) * width) > 1e-3 * abs(transform.a):
-        fault = "is rotated"
-    elif transform.a <= 0 or transform.e >= 0:
-        fault = "is mirrored"
-    elif abs(transform.a + transform.e) * height > 1e-3 * transform.a:
-        fault = f"has cells of {transform.a:.10g} by {-transform.e:.10g}"
-    if fault:
-        raise RbfgridError(
-            f"{path}: --like needs a north-up raster with square cells, but this one {fault}; use --res and --bounds"
-        )
-    return Grid(transform.c, transform.f, transform.a, width, height), crs.to_wkt() if crs else None
 
 
 def choose_grid(

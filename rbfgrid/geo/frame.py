@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbfgrid.geo.crs import Projection
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
+from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import box_of, longer_side, outline, within
-from rbfgrid.points import Points
 
 METRES_A_DEGREE = 111_320.0
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage, Footprint
-from rbfgrid.geo.grid import Grid
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import within
-from rbfgrid.numerics.closing import close_gaps
-from rbfgrid.numerics.tree import nearest
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.closing import close_gaps
+from rbfgrid.numerics.spatial.tree import nearest
 
 
 @dataclass(frozen=True, eq=False)

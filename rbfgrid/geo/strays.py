@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import EVERYWHERE, box_of, distance_to, grown, longer_side
-from rbfgrid.numerics.distance import Bins
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.distance import Bins
 
 FAR = 3.0  # in lengths of the survey's longer side, beyond its bounding box
 REMOTE, REMOTE_SHARE = 100.0, 0.05  # so many lengths away, a site also needs this share of the survey's points

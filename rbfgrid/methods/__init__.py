@@ -2,12 +2,12 @@
 
 from dataclasses import fields
 from importlib import import_module
-from typing import Any
 
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method
+from rbfgrid.methods.stored import from_stored
 from rbfgrid.methods.tuned import check_tuned
-from rbfgrid.settings import Settings
+from rbfgrid.options.settings import METHOD_OPTIONS, MethodSettings
 
 _CLASSES = {
     "auto": "Auto",
@@ -20,19 +20,6 @@ _CLASSES = {
     "tin": "Tin",
     "natural": "NaturalNeighbour",
 }
-OPTIONS = (
-    "kernel",
-    "exponent",
-    "epsilon",
-    "shape_rule",
-    "smoothing",
-    "tolerance",
-    "degree",
-    "knot_spacing",
-    "power",
-    "neighbors",
-    "weight",
-)
 
 
 def method_class(name: str) -> type[Method]:
@@ -44,13 +31,13 @@ def method_class(name: str) -> type[Method]:
 
 def options_of(name: str) -> list[str]:
     """The options that a method uses, by their names in `Settings`."""
-    return [field.name for field in fields(method_class(name)) if field.name in OPTIONS]
+    return [field.name for field in fields(method_class(name)) if field.name in METHOD_OPTIONS]
 
 
-def make_method(settings: Settings) -> Method:
+def make_method(settings: MethodSettings) -> Method:
     """The method that `settings` asks for. An option that it would not use is an error."""
     name = settings.method
-    given: dict[str, Any] = {key: value for key in OPTIONS if (value := getattr(settings, key)) is not None}
+    given = {key: value for key in METHOD_OPTIONS if (value := getattr(settings, key)) is not None}
     for option in given:
         if option not in options_of(name):
             users = " or ".join(other for other in _CLASSES if option in options_of(other))
@@ -63,4 +50,4 @@ def make_method(settings: Settings) -> Method:
         raise UsageError(
             f"the tuned settings do not suit --method {name}: {error}; delete the tuned entry to tune afresh"
         ) from error
-    return method_class(name)(**{**(settings.tuned or {}), **given})
+    return from_stored(method_class(name), {**(settings.tuned or {}), **given})

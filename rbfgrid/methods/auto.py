@@ -1,16 +1,17 @@
 """The default: kernel patches that adapt to the local terrain, blended with simpler surfaces where that helps."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
 from rbfgrid.methods.auto_tuning import Member, choose_recipe, mixture_of, plain_members
-from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.base import Method, Surface, TuningSet
+from rbfgrid.methods.stored import Parameters, as_stored, from_stored
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.points import Points
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,10 +22,10 @@ class Auto(Method):
     honours_sigma: ClassVar[bool] = True
     honours_barriers: ClassVar[bool] = True
 
-    members: list[dict[str, Any]] | None = None
+    members: list[Parameters] | None = None
     pool: float = 1.0
     natural: float = 0.0
-    probe: dict[str, Any] | None = None  # the member that finds the terrain's direction
+    pilot: Parameters | None = None  # the member that finds the terrain's direction
     tail_degree: int = 0
     patch_points: int = 48
     support_points: int = 24
@@ -34,16 +35,18 @@ class Auto(Method):
     @classmethod
     def plain(cls, spacing: float, barriers: Floats | None = None) -> Self:
         """Serviceable on any terrain with points about `spacing` apart, without tuning."""
-        return cls(members=[member.as_json() for member in plain_members(spacing)], barriers=barriers)
+        return cls(members=[as_stored(member) for member in plain_members(spacing)], barriers=barriers)
 
-    def tune(self, trial: Trial) -> Self:
-        return type(self)(**choose_recipe(trial, self.barriers), barriers=self.barriers)
+    def tune(self, tuning: TuningSet) -> Self:
+        return type(self)(**choose_recipe(tuning, self.barriers), barriers=self.barriers)
 
     def fit(self, points: Points) -> Surface:
         if self.members is None:
             return self.plain(surfaces.rough_spacing(points), self.barriers).fit(points)
-        members = [Member(**member) for member in self.members]
-        mixture = mixture_of(members, self.tail_degree, self.pool, Member(**self.probe) if self.probe else None)
+        members = [from_stored(Member, member) for member in self.members]
+        mixture = mixture_of(
+            members, self.tail_degree, self.pool, from_stored(Member, self.pilot) if self.pilot else None
+        )
         shape = self.patch_points, self.support_points, self.overlap
         patches = surfaces.PatchSurface(points, mixture, self.typical_sigma, self.barriers, *shape)
         if not self.natural or self.barriers is not None:
@@ -53,14 +56,14 @@ class Auto(Method):
         return _Blend(patches, NaturalNeighbour().fit(points), self.natural)
 
     def explain(self) -> str:
-        members = [Member(**member) for member in self.members or []]
+        members = [from_stored(Member, member) for member in self.members or []]
         parts = [(m.weight, m.describe()) for m in members]
         parts.append((self.pool, f"the locally likeliest of {sum(m.pooled for m in members)} kernels"))
         parts.append((self.natural, "natural-neighbour interpolation"))
         shares = [f"{weight:.0%} {what}" for weight, what in sorted(parts, reverse=True) if weight]
-        steered = " Kernels are stretched along local ridges and valleys." * any(m.steered for m in members)
+        stretched = " Kernels are stretched along local ridges and valleys." * any(m.anisotropic for m in members)
         return (
-            f"Overlapping patches of {self.patch_points} points: {'; '.join(shares)}.{steered} "
+            f"Overlapping patches of {self.patch_points} points: {'; '.join(shares)}.{stretched} "
             "Of the blends worth their computing time, this one best predicted points withheld in typical gaps."
         )
 

@@ -5,20 +5,21 @@ a track, walls, or that contours are level by construction, all of which show in
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
-from rbfgrid.methods.base import Fold, Trial
+from rbfgrid.methods.base import Fold, TuningSet
+from rbfgrid.methods.natural import NaturalNeighbour
+from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.kernels import MODEL_SIZE, make_model, radial
-from rbfgrid.numerics.patch_kernels import LIKELIHOOD
-from rbfgrid.numerics.patches import Mixture
+from rbfgrid.numerics.rbf.kernels import MODEL_SIZE, make_model, radial
+from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD
+from rbfgrid.numerics.rbf.patches import Mixture
 from rbfgrid.numerics.stacking import blend
 from rbfgrid.numerics.threads import stream
-from rbfgrid.points import Points
 
 # A shape is a kernel, its exponent, and its range in point spacings.
 Shape = tuple[str, float, float]
@@ -39,13 +40,14 @@ NOISES = (1e-8, 1e-4, 0.003, 0.02, 0.1, 0.5, 4)  # relative to the kernel's chan
 # The spline and the rough kernel are a hedge against the likelihood, so it has little say in their noise.
 PLAIN_NOISES = (0.02, 0.1)
 POOL = 4
+_LEAST_NOISE_SHARE = 0.05  # a very precise point still has the error of the ground between the points
 _PLANAR = 0.01  # of the heights' spread
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
 PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000
-_STEERING_SOLVES, _NATURAL_SOLVES = 4, 2
+_ANISOTROPY_SOLVES, _NATURAL_SOLVES = 4, 2
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Member:
     noise: float
     weight: float = 0.0
     pooled: bool = False
-    steered: bool = False
+    anisotropic: bool = False
 
     @staticmethod
     def of(shape: Shape, noise: float, spacing: float) -> "Member":
@@ -74,69 +76,91 @@ class Member:
     def model(self) -> Floats:
         return make_model(self.kernel, self.epsilon, self.exponent, self.noise)
 
-    def as_json(self) -> dict[str, Any]:
-        return asdict(self)
-
     def describe(self) -> str:
         kind = "a rough" if self.exponent <= (1.5 if self.kernel == "power" else 0.5) else "a smooth"
         names = {"thin-plate": "a thin-plate spline", "power": f"{kind} spline", "matern": f"{kind} Matern kernel"}
-        return names.get(self.kernel, "a multiquadric kernel") + (", steered" if self.steered else "")
+        return names.get(self.kernel, "a multiquadric kernel") + (", steered" if self.anisotropic else "")
 
 
-def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, probe: Member | None = None) -> Mixture:
+def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, pilot: Member | None = None) -> Mixture:
     """If any member is fragile, the last one must be a spline to fall back on."""
-    rows = [(m.model(), m.weight, m.pooled, m.steered, m.fragile) for m in members]
-    models, weights, pooled, steered, fragile = map(np.array, zip(*rows, strict=True))
-    direction = probe.model() if probe else np.zeros(MODEL_SIZE)
-    return Mixture(models, weights, degree, pooled, pool, steered, direction, fragile, leashed=not degree)
+    rows = [(m.model(), m.weight, m.pooled, m.anisotropic, m.fragile) for m in members]
+    models, weights, pooled, anisotropic, fragile = map(np.array, zip(*rows, strict=True))
+    direction = pilot.model() if pilot else np.zeros(MODEL_SIZE)
+    return Mixture(models, weights, degree, pooled, pool, anisotropic, direction, fragile, clamped=not degree)
 
 
 def plain_members(spacing: float) -> list[Member]:
     return [replace(Member.of(SPLINE, noise, spacing), pooled=True) for noise in (1e-3, 0.2)]
 
 
-def choose_recipe(trial: Trial, barriers: Floats | None) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Candidate:
+    """One surface of the blend: the pool, the `member` of this index alone, or natural neighbour.
+
+    `prior` is its weight where no points can be withheld, and what the weights are drawn to where few can.
+    """
+
+    name: str
+    prior: float
+    member: int | None = None
+
+
+def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> Parameters:
     """The fields of a tuned `Auto`."""
-    size, capacity, overlap = FINE if trial.total <= FINE_POINTS else LEAN
-    sigma = surfaces.typical_sigma(trial.points)
-    degree = int(_is_planar(trial.study or trial.points))
-    natural = barriers is None and not degree  # it levels off beyond the hull, and sees across barriers
-    pool, spline, rough = _likeliest(trial, size, degree, sigma, barriers)
-    steered = [replace(member, steered=True) for member in (*pool, spline, rough)]
-    members = [*steered, pool[0], spline]
-    # The candidates: the pool, then these members alone, then natural neighbour.
-    alone = [0, *range(len(pool), len(members))]
-    prior = np.array([0.3, 0.0, 0.25, 0.2, 0.05, 0.05, 0.15])[: 6 + natural]
+    size, capacity, overlap = FINE if tuning.total <= FINE_POINTS else LEAN
+    sigma = surfaces.typical_sigma(tuning.points)
+    degree = int(_is_planar(tuning.study or tuning.points))
+    pool, spline, rough = _likeliest(tuning, size, degree, sigma, barriers)
+    members = [*(replace(member, anisotropic=True) for member in (*pool, spline, rough)), pool[0], spline]
+    candidates = [
+        Candidate("pool", 0.3),
+        Candidate("likeliest kernel, anisotropic", 0.0, 0),
+        Candidate("spline, anisotropic", 0.25, len(pool)),
+        Candidate("rough kernel, anisotropic", 0.2, len(pool) + 1),
+        Candidate("likeliest kernel", 0.05, len(pool) + 2),
+        Candidate("spline", 0.05, len(pool) + 3),
+    ]
+    if barriers is None and not degree:  # natural neighbour levels off beyond the hull, and sees across barriers
+        candidates.append(Candidate("natural", 0.15))
 
     def errors_of(fold: Fold) -> Floats:
         x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, degree, 1.0, spline)
         patches = surfaces.patches_at(fold.train, mixture, size, x, y, sigma, barriers)
-        heights = [patches.evaluate(x, y, shares=shares)[0] for shares in (None, *np.eye(len(members))[alone])]
-        if natural:
-            from rbfgrid.methods.natural import NaturalNeighbour
 
-            heights.append(NaturalNeighbour().fit(fold.train).predict(x, y))
-        shares = surfaces.noise_shares(fold.test, sigma)
-        return (np.transpose(heights) - fold.test.z[:, None]) / np.sqrt(np.maximum(shares, 0.05))[:, None]
+        def heights(candidate: Candidate) -> Floats:
+            if candidate.name == "natural":
+                return NaturalNeighbour().fit(fold.train).predict(x, y)
+            shares = None if candidate.member is None else np.eye(len(members))[candidate.member]
+            return patches.evaluate(x, y, shares=shares)[0]
+
+        errors = np.transpose([heights(candidate) for candidate in candidates]) - fold.test.z[:, None]
+        return errors / np.sqrt(np.maximum(surfaces.noise_shares(fold.test, sigma), _LEAST_NOISE_SHARE))[:, None]
 
     def cost(subset: tuple[int, ...]) -> float:
-        used = {alone[c - 1] for c in subset if 0 < c <= len(alone)} | set(range(len(pool) if 0 in subset else 0))
+        names = {candidates[c].name for c in subset}
+        used = {m for c in subset if (m := candidates[c].member) is not None}
+        used |= set(range(len(pool))) if "pool" in names else set()
         used |= {len(members) - 1 for m in used if members[m].fragile}
-        solves = len(used) + _STEERING_SOLVES * any(members[m].steered for m in used) + _NATURAL_SOLVES * (6 in subset)
-        return PRICE * min(trial.total / PRICED_POINTS, 1) * solves if used else np.inf
+        solves = len(used) + _ANISOTROPY_SOLVES * any(members[m].anisotropic for m in used)
+        solves += _NATURAL_SOLVES * ("natural" in names)
+        return PRICE * min(tuning.total / PRICED_POINTS, 1) * solves if used else np.inf
 
-    errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, [f for f in trial.folds if len(f.test)])])
+    prior = np.array([candidate.prior for candidate in candidates])
+    errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, [f for f in tuning.folds if len(f.test)])])
     weights = np.round(blend(errors, prior / prior.sum(), cost), 3).tolist()
-    for index, weight in zip(alone, weights[1:], strict=False):
-        members[index] = replace(members[index], weight=weight)
-    members = [replace(m, pooled=i < len(pool) and weights[0] > 0) for i, m in enumerate(members)]
+    shares = {candidate.name: weight for candidate, weight in zip(candidates, weights, strict=True)}
+    for candidate in candidates:
+        if candidate.member is not None:
+            members[candidate.member] = replace(members[candidate.member], weight=shares[candidate.name])
+    members = [replace(m, pooled=i < len(pool) and shares["pool"] > 0) for i, m in enumerate(members)]
     guarded = any(m.fragile and (m.weight or m.pooled) for m in members)
     members = [m for m in members if m.weight or m.pooled or (guarded and m is members[-1])]
     return {
-        "members": [member.as_json() for member in members],
-        "pool": weights[0],
-        "natural": sum(weights[6:], 0.0),
-        "probe": spline.as_json() if any(member.steered for member in members) else None,
+        "members": [as_stored(member) for member in members],
+        "pool": shares["pool"],
+        "natural": shares.get("natural", 0.0),
+        "pilot": as_stored(spline) if any(member.anisotropic for member in members) else None,
         "tail_degree": degree,
         "patch_points": size,
         "support_points": capacity,
@@ -154,18 +178,18 @@ def _is_planar(points: Points) -> bool:
 
 
 def _likeliest(
-    trial: Trial, size: int, degree: int, sigma: float | None, barriers: Floats | None
+    tuning: TuningSet, size: int, degree: int, sigma: float | None, barriers: Floats | None
 ) -> tuple[list[Member], Member, Member]:
     """A few kernels that between them suit the whole survey, and the spline and the rough kernel with their noise."""
 
     def likelihoods(members: list[Member], sites: int) -> Floats:
-        study, x, y = surfaces.study_sites(trial, sites)
+        study, x, y = surfaces.study_sites(tuning, sites)
         return surfaces.patches_at(study, mixture_of(members, degree), size, x, y, sigma, barriers).figures()[
             :, :, LIKELIHOOD
         ]
 
     kinds = [(shape, noise) for shape in SHAPES for noise in NOISES]
-    members = [Member.of(*kind, trial.spacing) for kind in kinds]
+    members = [Member.of(*kind, tuning.spacing) for kind in kinds]
     first = likelihoods(members, 24)
 
     def best_of(shape: Shape) -> Member:

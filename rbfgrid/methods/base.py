@@ -2,29 +2,44 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field
+from typing import ClassVar, Self, TypedDict
 
 import numpy as np
 
-from rbfgrid.geo.grid import Grid
-from rbfgrid.notes import Notes
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
-from rbfgrid.points import Points
+
+
+class LevelDetails(TypedDict):
+    points: int
+    support: float
+    residual: float
+
+
+class Details(TypedDict, total=False):
+    """What a fitted surface adds to the report. `condition` is the worst estimate among the systems that it solved."""
+
+    condition: float | None
+    levels: list[LevelDetails]
+    centres: int
+    centres_from: int
 
 
 class Surface(ABC):
     """A fitted surface. It has a finite value everywhere, and may be evaluated from several threads at once.
 
     `fallbacks` counts what was done in a lesser way than asked, by a phrase that reads well after the number, such as
-    "positions outside the triangulation took the height of its nearest edge". `details` goes into the report; a
-    method that solves systems puts its worst condition estimate there as "condition".
+    "positions outside the triangulation took the height of its nearest edge".
     """
 
     def __init__(self) -> None:
         self.fallbacks: Counter[str] = Counter()
-        self.details: dict[str, Any] = {}
+        self.details: Details = {}
 
     @abstractmethod
     def predict(self, x: Floats, y: Floats) -> Floats:
@@ -56,7 +71,7 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class Trial:
+class TuningSet:
     """What a method may look at to choose its settings: a bounded sample of the survey.
 
     `points` is the whole of a small survey. Of a large one it is some windows at full density amid thinned points,
@@ -90,16 +105,16 @@ class Trial:
 class Method(ABC):
     """The settings of a method. A field named as in `Settings` is that option; `None` means "to be tuned".
 
-    Fields hold JSON values only (a list stands for a tuple), so that `type(m)(**m.parameters())` rebuilds a method.
+    Fields hold JSON values only, so that `from_stored` rebuilds a method from its `parameters`.
     """
 
     name: ClassVar[str]
     honours_sigma: ClassVar[bool] = False
     honours_barriers: ClassVar[bool] = False
 
-    barriers: Floats | None = field(default=None, compare=False, repr=False)  # see numerics.barriers
+    barriers: Floats | None = field(default=None, compare=False, repr=False)  # see numerics.spatial.barriers
 
-    def tune(self, trial: Trial) -> Self:
+    def tune(self, tuning: TuningSet) -> Self:
         """This method with every open setting chosen. It runs once a survey, so that all tiles fit alike."""
         return self
 
@@ -111,5 +126,5 @@ class Method(ABC):
     def explain(self) -> str:
         """What the tuned method does and why, in a sentence or two for a surveyor."""
 
-    def parameters(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+    def parameters(self) -> Parameters:
+        return as_stored(self)

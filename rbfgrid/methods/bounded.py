@@ -5,19 +5,20 @@ which for a kernel method is the same as fitting z - G with the kernel w(x) K(x,
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.lines import lengths, subdivided
-from rbfgrid.geo.outline import Outline
-from rbfgrid.geo.weight import BoundaryWeight, profile
-from rbfgrid.methods.base import Fold, Method, Surface, Trial
-from rbfgrid.notes import Notes
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.geo.shapes.lines import lengths, subdivided
+from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.geo.shapes.weight import BoundaryWeight, profile
+from rbfgrid.methods.base import Fold, Method, Surface, TuningSet
+from rbfgrid.methods.stored import Parameters
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.tree import nearest
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.tree import nearest
 
 _WIDTH_IN_GAPS = 3
 _BAY_SHARE = 0.4  # of the widest gap
@@ -55,18 +56,18 @@ class Bounded(Method):
         for trait in ("name", "honours_sigma", "honours_barriers"):
             object.__setattr__(self, trait, getattr(self.inner, trait))
 
-    def tune(self, trial: Trial) -> Self:
-        self._check_datum(trial.study or trial.points, trial.notes)
+    def tune(self, tuning: TuningSet) -> Self:
+        self._check_datum(tuning.study or tuning.points, tuning.notes)
         if self.empty_parts:
-            trial.notes.warn(
+            tuning.notes.warn(
                 "boundary_part_unsurveyed",
                 f"{self.empty_parts:,} polygon(s) of --boundary hold no point, so their heights are a guess from the "
                 "others; --max-distance leaves them out",
             )
-        folds = [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in trial.folds]
-        study = trial.study and self._divided(trial.study)
-        trial = replace(trial, points=self._divided(trial.points), folds=folds, study=study)
-        return replace(self, inner=self.inner.tune(trial))
+        folds = [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in tuning.folds]
+        study = tuning.study and self._divided(tuning.study)
+        tuning = replace(tuning, points=self._divided(tuning.points), folds=folds, study=study)
+        return replace(self, inner=self.inner.tune(tuning))
 
     def fit(self, points: Points) -> Surface:
         return BoundedSurface(self.inner.fit(self._divided(points)), self.boundary)
@@ -77,7 +78,7 @@ class Bounded(Method):
             f"whose pull fades over a distance of {self.boundary.width:.3g}."
         )
 
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> Parameters:
         return self.inner.parameters()
 
     def _check_datum(self, points: Points, notes: Notes) -> None:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.local import LocalSurface
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.neighbourhoods import Neighbourhoods
-from rbfgrid.numerics.shepard import fill_coincident, fill_shepard
-from rbfgrid.points import Points
+from rbfgrid.numerics.local.shepard import fill_coincident, fill_shepard
+from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.methods.base import Surface, Trial
+from rbfgrid.methods.base import Surface, TuningSet
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.patch_layout import lay_patches, make_cloud
-from rbfgrid.numerics.patches import Mixture, Patches
-from rbfgrid.points import Points
+from rbfgrid.numerics.rbf.patch_layout import lay_patches, make_cloud
+from rbfgrid.numerics.rbf.patches import Mixture, Patches
 
 GLOBAL_POINTS = 1500  # up to this many, `rbf` and `kriging` solve one system
 NEIGHBOURS = 64
@@ -45,12 +45,12 @@ def check_neighbours(neighbors: int | None, name: str) -> None:
         raise UsageError(f"--neighbors must be between 6 and {GLOBAL_POINTS} for --method {name}")
 
 
-def study_sites(trial: Trial, count: int) -> tuple[Points, Floats, Floats]:
+def study_sites(tuning: TuningSet, count: int) -> tuple[Points, Floats, Floats]:
     """The points that tuning may use, and up to `count` places spread over them at which to look at them."""
-    study = trial.study or trial.points
-    count = min(count, max(len(study) // 8, 1), len(trial.focus))
-    sites = trial.focus[((np.arange(count) + 0.5) * len(trial.focus) / count).astype(int)]
-    return study.indexed[0], trial.points.x[sites], trial.points.y[sites]
+    study = tuning.study or tuning.points
+    count = min(count, max(len(study) // 8, 1), len(tuning.focus))
+    sites = tuning.focus[((np.arange(count) + 0.5) * len(tuning.focus) / count).astype(int)]
+    return study.indexed[0], tuning.points.x[sites], tuning.points.y[sites]
 
 
 def patches_at(
@@ -106,7 +106,7 @@ class GlobalSurface(Surface):
     """One system for all points. The variance comes from patches, since its own would cost n^2 a cell."""
 
     def __init__(self, points: Points, model: Floats, degree: int, sigma: float | None) -> None:
-        from rbfgrid.numerics.dense import DenseFit
+        from rbfgrid.numerics.rbf.dense import DenseFit
 
         super().__init__()
         self.fit = DenseFit(model, degree, points.x, points.y, points.z, noise_shares(points, sigma))

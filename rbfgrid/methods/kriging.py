@@ -7,13 +7,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
-from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.kernels import make_model, radial
-from rbfgrid.numerics.patch_kernels import LIKELIHOOD, SCALE
-from rbfgrid.numerics.patches import Mixture
-from rbfgrid.points import Points
+from rbfgrid.numerics.rbf.kernels import make_model, radial
+from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
+from rbfgrid.numerics.rbf.patches import Mixture
 
 _SITES = 80
 
@@ -41,10 +41,10 @@ class Kriging(Method):
     def __post_init__(self) -> None:
         surfaces.check_neighbours(self.neighbors, self.name)
 
-    def tune(self, trial: Trial) -> Self:
+    def tune(self, tuning: TuningSet) -> Self:
         """Maximise the restricted likelihood of neighbourhoods across the survey, each at its own sill."""
-        study, x, y = surfaces.study_sites(trial, _SITES)
-        sigma, spacing = surfaces.typical_sigma(study), trial.spacing
+        study, x, y = surfaces.study_sites(tuning, _SITES)
+        sigma, spacing = surfaces.typical_sigma(study), tuning.spacing
 
         def likeliest(candidates: Iterator[Self]) -> tuple[Self, float]:
             listed = list(candidates)

@@ -6,11 +6,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.neighbourhoods import Neighbourhoods, estimate_at, estimate_on_lattice, look_past_barriers
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods, estimate_at, estimate_on_lattice, look_past_barriers
 
 _MOST_STEPS = 5
 _counting = threading.Lock()

@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import LocalSurface, count_fallback, sigma_steps
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.local_polynomials import total_terms
-from rbfgrid.numerics.moving_fits import WEIGHTS, Model, moving_fits
-from rbfgrid.numerics.neighbourhoods import Neighbourhoods
-from rbfgrid.numerics.trend import fit_trend
-from rbfgrid.points import Points
+from rbfgrid.numerics.local.local_polynomials import total_terms
+from rbfgrid.numerics.local.moving_fits import WEIGHTS, MovingFit, moving_fits
+from rbfgrid.numerics.local.trend import fit_trend
+from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 
 _MULTIPLES = (2, 3, 5, 8, 13)  # neighbours that tuning tries, for each term of the polynomial and two more
 _USUAL_MULTIPLE = 3
@@ -45,16 +45,16 @@ class MovingLeastSquares(Method):
                 f"not {self.neighbors}"
             )
 
-    def tune(self, trial: Trial) -> Self:
+    def tune(self, tuning: TuningSet) -> Self:
         """A few points that far outweigh the rest leave a fit ill-posed, so the weights get a tuned ceiling."""
-        floors = [self.least_sigma] if self.least_sigma else sigma_steps(trial.points)
-        tuned = [replace(self, least_sigma=floor)._with_neighbours(trial) for floor in floors]
-        return tuned[0] if len(tuned) == 1 else min(tuned, key=trial.rmse)
+        floors = [self.least_sigma] if self.least_sigma else sigma_steps(tuning.points)
+        tuned = [replace(self, least_sigma=floor)._with_neighbours(tuning) for floor in floors]
+        return tuned[0] if len(tuned) == 1 else min(tuned, key=tuning.rmse)
 
-    def _with_neighbours(self, trial: Trial) -> Self:
+    def _with_neighbours(self, tuning: TuningSet) -> Self:
         if self.neighbors is not None:
             return self
-        errors = {multiple: trial.rmse(replace(self, neighbors=self._count(multiple))) for multiple in _MULTIPLES}
+        errors = {multiple: tuning.rmse(replace(self, neighbors=self._count(multiple))) for multiple in _MULTIPLES}
         least = min(errors.values())
         best = next(m for m in _MULTIPLES if errors[m] <= least * _WORTH_MORE) if least else _USUAL_MULTIPLE
         return replace(self, neighbors=self._count(best))
@@ -82,7 +82,9 @@ class _MovingSurface(LocalSurface):
         super().__init__(points, neighbors + 1, method.barriers)  # the extra point marks the rim and has no weight
         self.trend = fit_trend(self.tree, self.points.z, self.precision, method.degree)
         z = self.points.z - self.trend.at(self.points.x, self.points.y)
-        self.model = Model(z, self.precision, total_terms(method.degree), WEIGHTS.index(method.weight), self.barriers)
+        self.model = MovingFit(
+            z, self.precision, total_terms(method.degree), WEIGHTS.index(method.weight), self.barriers
+        )
 
     def estimate(self, near: Neighbourhoods) -> Floats:
         values, widened, lowered = moving_fits(self.tree, self.model, near)

@@ -1,4 +1,4 @@
-"""Multilevel fitting with Wendland kernels: a plane, then ever finer corrections. See `numerics.levels`."""
+"""Multilevel fitting with Wendland kernels: a plane, then ever finer corrections. See `numerics.rbf.levels`."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import count_fallback, precision_of
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.levels import fit_levels
+from rbfgrid.numerics.rbf.levels import fit_levels
+from rbfgrid.numerics.rbf.wendland import WENDLAND, Wendland, add_kernels
+from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.numerics.threads import in_ranges
-from rbfgrid.numerics.tree import build_tree
-from rbfgrid.numerics.wendland import WENDLAND, Wendland, add_kernels
-from rbfgrid.points import Points
 
 UNCONVERGED = "levels were solved only in part, and left the rest to the finer levels"
 
@@ -40,14 +40,14 @@ class Multilevel(Method):
         if self.smoothing is not None and not 0 <= self.smoothing < math.inf:
             raise UsageError(f"--smoothing must be a number of at least 0, not {self.smoothing}")
 
-    def tune(self, trial: Trial) -> Self:
+    def tune(self, tuning: TuningSet) -> Self:
         """Lessen the smoothing until the withheld error has clearly risen twice. A tie goes to the lesser."""
         if self.smoothing is not None:
             return self
         best, least, rises = self, math.inf, 0
         for share in _SMOOTHINGS:
-            candidate = replace(self, smoothing=float(f"{share * trial.spacing:.2g}"))
-            loss = _huber_loss(trial.errors(candidate))
+            candidate = replace(self, smoothing=float(f"{share * tuning.spacing:.2g}"))
+            loss = _huber_loss(tuning.errors(candidate))
             if loss <= least:
                 best, least, rises = candidate, loss, 0
             rises += loss > _CLEARLY * least

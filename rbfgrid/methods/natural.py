@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.tin import triangulated
-from rbfgrid.points import Points
 
 
 @dataclass(frozen=True, kw_only=True)

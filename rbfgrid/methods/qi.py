@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import good_sigma, precision_of, sigma_steps
-from rbfgrid.numerics import knot_rules
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.spline_levels import SingleLevel, SplineLevels
+from rbfgrid.numerics.local.trend import Trend, fit_trend
+from rbfgrid.numerics.spline import knot_rules
+from rbfgrid.numerics.spline.spline_levels import SingleLevel, SplineLevels
 from rbfgrid.numerics.threads import stream
-from rbfgrid.numerics.trend import Trend, fit_trend
-from rbfgrid.points import Points
 
 _RULES = {"bisection": knot_rules.by_bisection, "strict": knot_rules.by_scan}
 _SHARES = (0.5, 1.0)  # of the finest level's correction; the half is a step between two spacings
@@ -53,28 +53,28 @@ class QuasiInterpolation(Method):
     def _has_levels(self) -> bool:
         return self.knot_spacing in (None, "auto")
 
-    def tune(self, trial: Trial) -> Self:
-        method = replace(self, unit_sigma=self.unit_sigma or good_sigma(trial.points))
+    def tune(self, tuning: TuningSet) -> Self:
+        method = replace(self, unit_sigma=self.unit_sigma or good_sigma(tuning.points))
         if isinstance(self.knot_spacing, int | float):
-            if self.knot_spacing * _FINEST_RATIO < trial.spacing:
+            if self.knot_spacing * _FINEST_RATIO < tuning.spacing:
                 raise UsageError(
-                    f"--knot-spacing {self.knot_spacing:g} is far too fine for points about {trial.spacing:.3g} apart; "
-                    "it is a length in the units of the projected coordinates, and auto chooses it"
+                    f"--knot-spacing {self.knot_spacing:g} is far too fine for points about {tuning.spacing:.3g} "
+                    "apart; it is a length in the units of the projected coordinates, and auto chooses it"
                 )
             return method
         if self.finest_spacing:
             return method
         if not self._has_levels:
-            if len(trial.points) < trial.total / 2:
-                trial.notes.warn(
+            if len(tuning.points) < tuning.total / 2:
+                tuning.notes.warn(
                     "knot_rule_on_sample",
                     f"--knot-spacing {self.knot_spacing} saw only a sample of this large survey, so the knots may be "
                     "farther apart than all the points would allow; give a length, or auto",
                 )
-            return replace(method, finest_spacing=self._spacing(trial.points))
+            return replace(method, finest_spacing=self._spacing(tuning.points))
         # Points far worse than the unit are damped away: right among good points, and wrong where there are none.
-        units = [self.unit_sigma] if self.unit_sigma else sigma_steps(trial.points)
-        best = {unit: _best_finest(replace(self, unit_sigma=unit), trial) for unit in units}
+        units = [self.unit_sigma] if self.unit_sigma else sigma_steps(tuning.points)
+        best = {unit: _best_finest(replace(self, unit_sigma=unit), tuning) for unit in units}
         unit = min(best, key=best.__getitem__)
         _, spacing, share = best[unit]
         return replace(self, unit_sigma=unit, finest_spacing=spacing, finest_share=share)
@@ -152,14 +152,14 @@ def _usual_finest(point_spacing: float) -> float:
     return 2.0 ** round(math.log2(point_spacing / 1.5))
 
 
-def _best_finest(method: QuasiInterpolation, trial: Trial) -> tuple[float, float, float]:
+def _best_finest(method: QuasiInterpolation, tuning: TuningSet) -> tuple[float, float, float]:
     """The least RMSE at withheld points, and the finest spacing and share that give it.
 
     Of those that do about equally well, the nearest to usual is taken. One fit a fold serves every candidate, since a
     coarser one is the same sum cut short.
     """
-    usual = _usual_finest(trial.spacing)
-    folds = [fold for fold in trial.folds if len(fold.test)]
+    usual = _usual_finest(tuning.spacing)
+    folds = [fold for fold in tuning.folds if len(fold.test)]
     if not folds:
         return 0.0, usual, 1.0
     deepest = replace(method, finest_spacing=usual / 2**_DEEPEST, finest_share=1.0)

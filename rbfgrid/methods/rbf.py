@@ -5,18 +5,18 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods import kernel_surfaces as surfaces
-from rbfgrid.methods.base import Method, Surface, Trial
+from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.dense import DenseFit, leave_one_out
-from rbfgrid.numerics.kernels import DEFAULT_EXPONENTS, SCALE_FREE, least_degree, make_model, radial
-from rbfgrid.numerics.patch_layout import choose_neighbours, make_cloud, patches_at
-from rbfgrid.numerics.thinning import thinning_radii
+from rbfgrid.numerics.rbf.dense import DenseFit, leave_one_out
+from rbfgrid.numerics.rbf.kernels import DEFAULT_EXPONENTS, SCALE_FREE, least_degree, make_model, radial
+from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, make_cloud, patches_at
+from rbfgrid.numerics.spatial.thinning import thinning_radii
+from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
-from rbfgrid.numerics.tree import nearest
-from rbfgrid.points import Points
-from rbfgrid.settings import KERNELS
+from rbfgrid.options.settings import KERNELS
 
 WORST_CONDITION = 1e12  # that tuning accepts
 HIGHEST_DEGREE = 4
@@ -68,26 +68,26 @@ class RadialBasis(Method):
         """At least a plane unless the user says otherwise: terrain has a height and a tilt."""
         return max(least_degree(self.kernel, self.exponent), 1) if self.degree is None else self.degree
 
-    def tune(self, trial: Trial) -> Self:
-        tuned = replace(self, degree=self._degree, typical_sigma=surfaces.typical_sigma(trial.points))
+    def tune(self, tuning: TuningSet) -> Self:
+        tuned = replace(self, degree=self._degree, typical_sigma=surfaces.typical_sigma(tuning.points))
         if self.tolerance is not None and self.smoothing is None:
             tuned = replace(tuned, smoothing=0.0)
         shaped = self.epsilon is not None or self.kernel in SCALE_FREE
         if shaped and tuned.smoothing is not None:
             return tuned
-        groups = self._neighbourhoods(trial)
-        epsilons = [self.epsilon] if shaped else [float(f"{1 / (w * trial.spacing):.4g}") for w in _WIDTHS]
-        scored = list(stream(lambda epsilon: tuned._score(epsilon, groups, trial.spacing), epsilons))
+        groups = self._neighbourhoods(tuning)
+        epsilons = [self.epsilon] if shaped else [float(f"{1 / (w * tuning.spacing):.4g}") for w in _WIDTHS]
+        scored = list(stream(lambda epsilon: tuned._score(epsilon, groups, tuning.spacing), epsilons))
         best = min(range(len(scored)), key=lambda i: scored[i][0])
         if best + 1 < len(scored) and not np.isfinite(scored[best + 1][0]):
-            trial.notes.tell("shape_limited", "a flatter kernel might fit better, but would be too ill-conditioned")
+            tuning.notes.tell("shape_limited", "a flatter kernel might fit better, but would be too ill-conditioned")
         return replace(tuned, epsilon=epsilons[best], smoothing=scored[best][1])
 
-    def _neighbourhoods(self, trial: Trial) -> list[Points]:
+    def _neighbourhoods(self, tuning: TuningSet) -> list[Points]:
         """Sets of points like those that the fit will solve for, each ordered from its middle outwards."""
-        whole = surfaces.is_global(trial.total, self.neighbors, self.barriers)
+        whole = surfaces.is_global(tuning.total, self.neighbors, self.barriers)
         size = min(_LARGEST_STUDY if whole else self.neighbors or surfaces.NEIGHBOURS, _LARGEST_STUDY)
-        study, x, y = surfaces.study_sites(trial, max(2, 200_000 // size**2))
+        study, x, y = surfaces.study_sites(tuning, max(2, 200_000 // size**2))
         if len(study) <= size:
             return [study]
         chosen = choose_neighbours(make_cloud(study.indexed[1], self.barriers), patches_at(x, y, 0.0), size)

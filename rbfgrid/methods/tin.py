@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.local import count_fallback
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.delaunay import Mesh, far_apart, triangulate
-from rbfgrid.numerics.sibson import interpolate
-from rbfgrid.points import Points
+from rbfgrid.numerics.spatial.delaunay import Mesh, far_apart, triangulate
+from rbfgrid.numerics.spatial.sibson import interpolate
 
 OUTSIDE = "positions outside the triangulation took the height of its nearest edge"
 ON_A_LINE = "positions took the height of the nearest place on the one line that all points lie on"

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING
 from types import UnionType
 from typing import Any, get_args, get_origin
 
-from rbfgrid.settings import KERNELS
+from rbfgrid.methods.stored import stored_fields
+from rbfgrid.options.settings import KERNELS
 
 _SIGNED = ("azimuth", "exponent", "degree", "tail_degree")
 _POSITIVE = ("epsilon", "finest_spacing", "power", "range", "sill", "smoothness", "stretch", "tolerance", "unit_sigma")
@@ -22,7 +23,7 @@ _BETWEEN = {
 
 def check_tuned(kind: type, values: Mapping[str, Any]) -> None:
     """Raise `ValueError` unless `values` could be the fields of the dataclass `kind`."""
-    known = {field.name: field for field in fields(kind) if field.compare}
+    known = stored_fields(kind)
     for name, field in known.items():
         if field.default is MISSING and name not in values:
             raise ValueError(f"{name!r} is missing")

@@ -1,1 +1,1 @@
-"""Arrays in, arrays out. Nothing here imports the rest of rbfgrid."""
+"""Arrays in, arrays out, and all compiled code. Of the rest of rbfgrid, only its errors are imported here."""

@@ -12,7 +12,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree, Voronoi
 
-from rbfgrid.geo.outline import Outline
+from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats, Ints
 
 _NEIGHBOURHOOD = 5  # spacings within which a node's Voronoi neighbours lie

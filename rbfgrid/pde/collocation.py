@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbfgrid.geo.lines import NearestSegment
+from rbfgrid.geo.shapes.lines import NearestSegment
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.operators import Functionals, Kernel, kernel_matrix
+from rbfgrid.numerics.rbf.operators import Functionals, Kernel, kernel_matrix
 from rbfgrid.pde.problem import Field, Nodes, Problem, in_batches
 from rbfgrid.pde.weight import differentiate, weight_and_base
 

@@ -8,8 +8,8 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.operators import Functionals, Kernel
-from rbfgrid.numerics.stencils import LocalBasis
+from rbfgrid.numerics.rbf.operators import Functionals, Kernel
+from rbfgrid.numerics.rbf.stencils import LocalBasis
 from rbfgrid.pde.balance import balance_laplacian
 from rbfgrid.pde.nodes import near_corners
 from rbfgrid.pde.problem import Nodes, Problem, in_batches

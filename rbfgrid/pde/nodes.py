@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.lines import NearestSegment, lengths, segments_of
-from rbfgrid.geo.outline import Outline
+from rbfgrid.geo.shapes.lines import NearestSegment, lengths, segments_of
+from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.pde.problem import Edge, Nodes, Problem
 from rbfgrid.pde.scheme import Scheme
-from rbfgrid.points import Points
 
 CLEARANCE = 0.45  # spacings that keep any two nodes apart
 _CORNER = math.radians(20)  # a sharper turn gets a node of its own

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rbfgrid.core.points import Points
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.outline import Outline
+from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.numerics.operators import Functionals
+from rbfgrid.numerics.rbf.operators import Functionals
 from rbfgrid.numerics.threads import in_ranges
-from rbfgrid.points import Points
 
 Field = Callable[[Floats, Floats], Floats]
 

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rbfgrid.core.points import Points
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.lines import NearestSegment
-from rbfgrid.geo.outline import Outline
+from rbfgrid.geo.shapes.lines import NearestSegment
+from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.operators import Functionals, Kernel
+from rbfgrid.numerics.rbf.operators import Functionals, Kernel
 from rbfgrid.pde.collocation import Collocation, WeightedCollocation
+from rbfgrid.pde.details import SolverDetails
 from rbfgrid.pde.finite_differences import FiniteDifferences
 from rbfgrid.pde.nodes import (
     apart,
@@ -27,7 +29,6 @@ from rbfgrid.pde.nodes import (
 )
 from rbfgrid.pde.problem import Approximation, Field, Nodes, Problem
 from rbfgrid.pde.scheme import MOST_DENSE_NODES, Scheme
-from rbfgrid.points import Points
 
 _TEST_POINTS = 2000
 _SHAPES = 0.04 * math.sqrt(2) ** np.arange(10)  # epsilon times the spacing, for a dense scheme to choose from
@@ -49,7 +50,7 @@ class Solution:
     residuals: Floats
     edge_errors: Floats
     height_error: float
-    details: dict[str, Any]
+    details: SolverDetails
 
     def predict(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Heights at positions inside the outline, kept within what the exact solution can reach."""
@@ -211,17 +212,24 @@ def _greedy(problem: Problem, scheme: Scheme, nodes: Nodes, count: int) -> Nodes
     return nodes
 
 
-def _details(problem: Problem, scheme: Scheme, nodes: Nodes, kernel: Kernel) -> dict[str, Any]:
+def _details(problem: Problem, scheme: Scheme, nodes: Nodes, kernel: Kernel) -> SolverDetails:
     on_edge = 0 if scheme.is_weighted else len(nodes.edge.at)
-    counts = {"inner": len(nodes.inner), "edge": on_edge, "fixed": len(nodes.pins), "ghost": len(nodes.ghosts)}
-    parameters = {"kernel": kernel.name, "epsilon": kernel.epsilon if kernel.has_shape else None}
+    parameters: dict[str, str | float | None] = {
+        "kernel": kernel.name,
+        "epsilon": kernel.epsilon if kernel.has_shape else None,
+    }
     if not scheme.is_dense:
         parameters |= {"degree": scheme.degree, "stencil": scheme.stencil}
-    layout = {"layout": scheme.nodes, "spacing": nodes.spacing, "count": sum(counts.values()), **counts}
     return {
         "method": {"name": scheme.scheme, "parameters": parameters},
         "nodes": {
-            **layout,
+            "layout": scheme.nodes,
+            "spacing": nodes.spacing,
+            "count": len(nodes.inner) + on_edge + len(nodes.pins) + len(nodes.ghosts),
+            "inner": len(nodes.inner),
+            "edge": on_edge,
+            "fixed": len(nodes.pins),
+            "ghost": len(nodes.ghosts),
             "no_flow": int(nodes.edge.free.sum()),
             "no_flow_corners": len(nodes.corners),
             "facing_gaps": int(facing_gaps(problem.outline, nodes.edge, 1.5 * nodes.spacing).sum()),

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbfgrid.geo.lines import lengths
+from rbfgrid.geo.shapes.lines import lengths
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.pde.problem import in_batches
 

@@ -1,13 +1,10 @@
-"""Files to points."""
+"""Files to points, shapes and rasters."""
 
 from pathlib import Path
 
-from rbfgrid.notes import Notes
-from rbfgrid.read.info import SourceInfo
+from rbfgrid.core.notes import Notes
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.source import Source
-from rbfgrid.settings import ReadSettings
-
-__all__ = ["Source", "SourceInfo", "open_source"]
 
 
 def open_source(path: str, number: int, settings: ReadSettings, notes: Notes, folder: Path = Path()) -> Source:

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.read.info import SourceInfo
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.names import PAIRS, Meaning, meaning
 from rbfgrid.read.numbers import hemisphere_axis, is_missing, parse_angle, parse_any, parse_number
-from rbfgrid.settings import ReadSettings
 
 _NO_HEIGHT = 20_000  # the typical size above which a column is a map coordinate, and hardly a height
 
@@ -149,7 +149,7 @@ def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, note
     if _is_geocentric(table, planar):
         degrees = True
     elif crs := settings.src_crs or info.crs:
-        from rbfgrid.geo.systems import parse_crs
+        from rbfgrid.geo.crs.systems import parse_crs
 
         degrees = parse_crs(crs, "--src-crs").is_geographic
     else:

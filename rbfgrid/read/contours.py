@@ -7,14 +7,14 @@ import numpy as np
 import pyproj
 import shapely
 
-from rbfgrid.checksums import checksum
+from rbfgrid.core.checksums import checksum
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import LINE_BITS, Points
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.points import LINE_BITS, Points
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.geometry import Layer, Site, as_lines, check_heights, place, read_layers
-from rbfgrid.read.info import SourceInfo
-from rbfgrid.settings import Settings
 
 _HEIGHT_NAMES = ("elevation", "elev", "z", "height", "contour", "altitude", "alt", "level", "hoehe", "cota", "depth")
 _POINTS_A_GAP = 3  # points along a line, over the length of the mean gap between lines
@@ -22,11 +22,11 @@ _CHUNK = 500_000
 
 
 class Contours:
-    """The vertices of contour lines, with more where they are far apart. It serves as a `read.Source`."""
+    """The vertices of contour lines, with more where they are far apart. It is a `PointSource`."""
 
-    def __init__(self, path: str, number: int, settings: Settings, notes: Notes) -> None:
+    def __init__(self, path: str, number: int, settings: ReadSettings, field: str | None, notes: Notes) -> None:
         self._layers = read_layers(path, "--contours", notes)
-        self._settings, self._notes = settings, notes
+        self._settings, self._field, self._notes = settings, field, notes
         self.info = SourceInfo(path, number, format="contours", record="feature")
         if crs := self._layers[0].crs:
             self.info.crs, self.info.geographic = pyproj.CRS(crs).to_wkt(), pyproj.CRS(crs).is_geographic
@@ -62,7 +62,7 @@ class Contours:
         """The attribute asked for; else None if the vertices have heights; else one with a likely name."""
         names = {name.lower(): name for name in layer.attributes}
         offer = f"the attributes are {', '.join(layer.attributes)}" if names else "the file has no attributes"
-        if field := self._settings.contour_field:
+        if field := self._field:
             if field.lower() not in names:
                 raise RbfgridError(f"{layer.label}: there is no attribute {field} for --contour-field; {offer}")
             return names[field.lower()]
@@ -72,11 +72,6 @@ class Contours:
             return None
         self._notes.tell("contour_field", f"{layer.label}: heights were read from the attribute {likely[0]}")
         return likely[0]
-
-
-def open_contours(path: str, number: int, settings: Settings, notes: Notes) -> Contours:
-    """Open contour lines as the `number`th input of a run."""
-    return Contours(path, number, settings, notes)
 
 
 def _heights(layer: Layer, name: str) -> Floats:

@@ -5,14 +5,14 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.notes import Notes
-from rbfgrid.read.info import SourceInfo
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.lines import is_binary, read_pieces, wide_encoding
 from rbfgrid.read.rows import Reader
 from rbfgrid.read.storage import Stored
 from rbfgrid.read.text import TextReader
-from rbfgrid.settings import ReadSettings
 
 _MAX_PRJ_BYTES = 2**16
 _SIGNATURES = {
@@ -49,7 +49,7 @@ def open_reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes:
     if stored.compression:
         info.dialect["compression"] = stored.compression
     if prj and info.format != "vector" and not settings.src_crs:
-        from rbfgrid.geo.systems import parse_crs
+        from rbfgrid.geo.crs.systems import parse_crs
 
         info.crs = parse_crs(prj.decode("utf-8-sig", "replace"), "the .prj file beside it").to_wkt()
     if settings.classes and info.format != "las":

@@ -12,8 +12,8 @@ import pyogrio
 import pyproj
 import shapely
 
+from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Box, Ints
 
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)

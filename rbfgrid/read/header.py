@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from rbfgrid.geo.units import find_unit
+from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.cells import BLANKS, Splitter, has_wkt_point, is_comment
 from rbfgrid.read.columns import Table, counts_points
 from rbfgrid.read.names import POSITIONS, meaning, names_positions

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.notes import Notes
-from rbfgrid.read.info import SourceInfo
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.rows import FILTERED, Rows
 from rbfgrid.read.storage import foreign_errors
-from rbfgrid.settings import ReadSettings
 
 GROUND = 2
 NOISE = (7, 18)

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rbfgrid.geo.units import find_unit
+from rbfgrid.geo.crs.units import find_unit
 
 # For each role, words from the most telling to the least. Accents are dropped before a name is looked up.
 _VOCABULARY = {

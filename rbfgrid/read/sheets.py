@@ -1,13 +1,13 @@
 """Excel workbooks. A sheet is turned into tab-separated text, so it may be as untidy as any text file."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.notes import Notes
-from rbfgrid.read.info import SourceInfo
 from rbfgrid.read.numbers import parse_any
 from rbfgrid.read.storage import Stored, foreign_errors
 
@@ -39,7 +39,7 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).translate(_PLAIN)
 
 
-def _choose(sheets: dict[str, Any], layer: str | None, info: SourceInfo, notes: Notes) -> str:
+def _choose(sheets: Mapping[str, Any], layer: str | None, info: SourceInfo, notes: Notes) -> str:
     if layer is not None:
         if layer not in sheets:
             raise RbfgridError(f"it has no sheet {layer!r}; --layer can be {', '.join(sheets)}")

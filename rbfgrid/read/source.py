@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import LINE_BITS, Points
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Flags
-from rbfgrid.points import LINE_BITS, Points
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
 from rbfgrid.read.formats import open_reader
-from rbfgrid.read.info import SourceInfo
 from rbfgrid.read.numbers import parse_number
 from rbfgrid.read.rows import Rows
 from rbfgrid.read.screen import HUGE, Screen
 from rbfgrid.read.storage import Stored
-from rbfgrid.settings import ReadSettings
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from rbfgrid.checksums import checksum
+from rbfgrid.core.checksums import checksum
 from rbfgrid.errors import RbfgridError
 
 HEAD_BYTES = 4096

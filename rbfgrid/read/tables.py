@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.block_parser import arrow_floats
 from rbfgrid.read.columns import Table, choose_columns
-from rbfgrid.read.info import SourceInfo
 from rbfgrid.read.lines import decode
 from rbfgrid.read.numbers import Notation, detect_notations
 from rbfgrid.read.rows import NOT_A_POINT, UNREADABLE, Rows
 from rbfgrid.read.storage import Stored, foreign_errors
-from rbfgrid.settings import ReadSettings
 
 _BATCH_ROWS = 200_000
 _SAMPLE_ROWS = 300
@@ -56,7 +56,7 @@ def open_layer(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: 
 
 
 def _wkt(crs: str) -> str:
-    from rbfgrid.geo.systems import parse_crs
+    from rbfgrid.geo.crs.systems import parse_crs
 
     return str(parse_crs(crs, "its CRS").to_wkt())
 

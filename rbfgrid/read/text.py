@@ -5,19 +5,19 @@ from itertools import chain, islice
 
 import numpy as np
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.notes import Notes
 from rbfgrid.numerics.threads import stream
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.block_parser import BlockParser
 from rbfgrid.read.cells import BLANKS, is_comment, split_lines
 from rbfgrid.read.columns import choose_columns
 from rbfgrid.read.dialect import DELIMITER_NAMES, Dialect, detect_dialect, detect_splitter
-from rbfgrid.read.info import SourceInfo
 from rbfgrid.read.lines import decode, line_end, narrow_encoding, whole_lines
 from rbfgrid.read.numbers import detect_notations, parse_any
 from rbfgrid.read.row_parser import RowParser
 from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, Rows
-from rbfgrid.settings import ReadSettings
 
 SNIFF_BYTES = 2**18
 ARROW_BYTES = 2**18  # below this, reading by rows takes less time than importing Arrow

@@ -26,10 +26,10 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetWriter, MemoryFile
 from rasterio.windows import Window
 
+from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.grid import Grid
 from rbfgrid.numerics.arrays import Cells
-from rbfgrid.run.scratch import scratch_folder
+from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.version import __version__
 from rbfgrid.write.cog_options import BLOCK, cog_options, given_options, overview_factors
 

@@ -9,11 +9,12 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from rbfgrid.checksums import checksum
-from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.notes import Notes
-from rbfgrid.run.scratch import scratch_folder
-from rbfgrid.run.stopping import uninterrupted
+from rbfgrid.core.checksums import checksum
+from rbfgrid.core.notes import Notes
+from rbfgrid.errors import RbfgridError
+from rbfgrid.system.paths import identity, refuse_clashes
+from rbfgrid.system.scratch import scratch_folder
+from rbfgrid.system.stopping import uninterrupted
 
 _REPORT = ".report.json"
 _OTHER_REPORTS = (".json", ".html", ".report.html")
@@ -24,28 +25,6 @@ _GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk")  # a GIS would prefer these to wha
 def default_report(dem: str) -> str:
     """`dem.report.json` for `dem.tif`."""
     return os.path.splitext(dem)[0] + _REPORT  # noqa: PTH122 (Path refuses an empty name)
-
-
-def identity(path: str | Path) -> object:
-    """Equal for two names of one file, through links of either kind, whether or not it exists yet."""
-    try:
-        status = Path(path).stat()
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
-
-
-def refuse_clashes(paths: Sequence[str], inputs: Sequence[str]) -> None:
-    """No output may be an input, or another output."""
-    sources = {identity(path): path for path in inputs if path != "-"}
-    seen: dict[object, str] = {}
-    for path in paths:
-        key = identity(path)
-        if key in sources:
-            raise UsageError(f"the output {path} is the input {sources[key]}; give the output another name")
-        if key in seen:
-            raise UsageError(f"two outputs, {seen[key]} and {path}, are one file; give each its own name")
-        seen[key] = path
 
 
 class Outputs:

@@ -12,11 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.points import Points, file_and_line
-from rbfgrid.write.json_report import encodable
-from rbfgrid.write.spreadsheet import FORMULA_START
+from rbfgrid.write.text import FORMULA_START, encodable
 
 _SCHEMA = pa.schema(
     [("file", pa.string()), ("line", pa.int64()), ("id", pa.string())]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rbfgrid.accuracy.standards import asprs_figures, gate, iho_share
-from rbfgrid.notes import Notes
-from rbfgrid.settings import Settings
+from rbfgrid.core.notes import Notes
+from rbfgrid.options.settings import Settings
 
 
 def codes(notes):
@@ -62,9 +62,9 @@ def test_heights_are_not_taken_for_depths():
 
 
 def test_the_gate_prefers_checkpoints_and_fails_without_evidence():
-    report = {"validation": {"rmse": 0.1}, "checkpoints": None}
-    assert gate(report, None) is None
-    assert gate(report, 0.1)["passed"]
-    verdict = gate(report | {"checkpoints": {"rmse": 0.3}}, 0.2)
+    withheld = {"rmse": 0.1}
+    assert gate(None, withheld, None) is None
+    assert gate(None, withheld, 0.1)["passed"]
+    verdict = gate({"rmse": 0.3}, withheld, 0.2)
     assert (verdict["passed"], verdict["basis"]) == (False, "checkpoints")
-    assert not gate({"validation": {"n": 0, "rmse": None}}, 5)["passed"]
+    assert not gate(None, {"n": 0, "rmse": None}, 5)["passed"]

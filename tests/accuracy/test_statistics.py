@@ -28,14 +28,14 @@ def reference(errors, z):
 def test_small_tallies_are_exact_however_they_are_split(values, cut):
     errors, z = np.array(values), -1.0 - np.arange(len(values))
     tally = ErrorTally.of(errors[:cut], z[:cut]) + ErrorTally.of(errors[cut:], z[cut:])
-    assert tally.as_json() == pytest.approx(reference(errors, z), abs=1e-9)
+    assert tally.statistics() == pytest.approx(reference(errors, z), abs=1e-9)
 
 
 def test_large_tallies_stay_small_and_close():
     rng = np.random.default_rng(0)
     parts = [rng.standard_t(3, size) * spread + spread for size, spread in [(90_000, 1), (10, 50), (50_000, 3)] * 3]
     tally = sum((ErrorTally.of(part, np.full(len(part), 5.0)) for part in parts), ErrorTally())
-    figures, expected = pickle.loads(pickle.dumps(tally)).as_json(), reference(np.concatenate(parts), 5.0)
+    figures, expected = pickle.loads(pickle.dumps(tally)).statistics(), reference(np.concatenate(parts), 5.0)
     assert len(tally.values) <= EXACT_UP_TO
     for key, value in expected.items():
         assert figures[key] == pytest.approx(value, rel=2e-3 if key in ("nmad", "p95") else 1e-12)
@@ -44,7 +44,7 @@ def test_large_tallies_stay_small_and_close():
 @pytest.mark.parametrize("heights", [(-1.0, 2.0), (0.0, 2.0)])
 def test_relative_errors_need_one_sign_across_all_parts(heights):
     first, second = (ErrorTally.of(np.ones(1), np.array([z])) for z in heights)
-    figures = (first + second).as_json()
+    figures = (first + second).statistics()
     assert (figures["rmse"], figures["max_relative"], figures["mean_relative"]) == (1, None, None)
 
 

@@ -5,16 +5,18 @@ import pytest
 from scipy.spatial import KDTree
 from surveys import lines, plane, rmse, scatter, validation_of
 
-from rbfgrid.accuracy.duplicates import merge_duplicates
 from rbfgrid.accuracy.uncertainty import Calibration
 from rbfgrid.accuracy.validation import Withheld, withhold
-from rbfgrid.geo.grid import Grid
-from rbfgrid.job import prepare
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.core.progress import Progress
 from rbfgrid.methods.tin import Tin
-from rbfgrid.notes import Notes
-from rbfgrid.points import Points
-from rbfgrid.run.progress import Progress
-from rbfgrid.settings import Settings
+from rbfgrid.options.settings import Settings
+from rbfgrid.prepare.duplicates import merge_duplicates
+from rbfgrid.report.fit_report import validation_section
+from rbfgrid.workflows.preparation import open_job
+from rbfgrid.workflows.surface import plan_validation, withheld_errors
 
 FINE, UNLIMITED = Grid(0, 200, 0.01, 1, 1), (-np.inf, np.inf)
 
@@ -30,12 +32,12 @@ def withheld(points, scheme="gap-matched", grid=FINE):
 @pytest.mark.parametrize("scheme", ["gap-matched", "leave-one-out", "k-fold", "blocks"])
 def test_tuning_never_sees_a_point_behind_the_reported_error(scheme):
     validation = validation_of(scatter(1500))
-    trial, folds = validation.trial(Notes()), validation.folds(scheme)
+    tuning, folds = validation.tuning_set(Notes()), validation.folds(scheme)
     reported = set().union(*(places(fold.test) for fold in folds))
     assert len(reported) > 200
-    assert not reported & places(trial.study)
-    assert all(not reported & (places(fold.train) | places(fold.test)) for fold in trial.folds)
-    assert all(not places(fold.test) & places(fold.train) for fold in [*folds, *trial.folds])
+    assert not reported & places(tuning.study)
+    assert all(not reported & (places(fold.train) | places(fold.test)) for fold in tuning.folds)
+    assert all(not places(fold.test) & places(fold.train) for fold in [*folds, *tuning.folds])
 
 
 def test_in_scatter_the_distances_are_those_of_the_cells():
@@ -77,7 +79,7 @@ def test_coarse_cells_add_to_the_error_and_a_plane_has_none():
 
 
 def test_four_points_leave_nothing_to_withhold():
-    assert withheld(scatter(4)).as_json("gap-matched")["rmse"] is None
+    assert validation_section(withheld(scatter(4)), "gap-matched")["rmse"] is None
 
 
 def test_calibration_finds_a_scale_a_floor_and_a_horizontal_error():
@@ -117,7 +119,7 @@ def test_a_large_survey_is_judged_at_the_gaps_of_its_cells(kind):
         points = Points.join([Points(x.ravel(), y.ravel(), 0 * x.ravel()), scatter(20_000, size=(1000, 1000))])
     cells = scatter(2000, size=(1000, 1000), seed=1)
     gaps = KDTree(np.column_stack([points.x, points.y])).query(np.column_stack([cells.x, cells.y]))[0]
-    with prepare([points], Settings(), Notes(), Progress()) as job:
-        distance = job.withhold(Tin()).distance
+    with open_job([points], Settings(), Notes(), Progress()) as (job, _):
+        distance = withheld_errors(Tin(), job, plan_validation(job, Notes()).validation.folds("gap-matched")).distance
     assert len(distance) > 300
     assert 0.8 < np.median(distance) / np.median(gaps) < 2.3  # holes in lines are widened, and thinning widens gaps

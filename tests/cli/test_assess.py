@@ -10,7 +10,7 @@ from report_schema import validated
 from scipy.ndimage import map_coordinates
 from surveys import plane, rmse, scatter, write_csv
 
-from rbfgrid.points import Points
+from rbfgrid.core.points import Points
 
 NORTH_UP = Affine(2, 0, 0, 0, -2, 200)
 UTM = (500_000, 5_000_000)

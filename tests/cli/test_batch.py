@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pyproj import CRS
 
-from rbfgrid.run.batch_pool import in_processes
+from rbfgrid.system.processes import in_processes
 
 BATCH = ("batch", "--out-dir", "out", "--method", "idw")
 
@@ -166,8 +166,8 @@ def test_a_killed_run_leaves_no_lock_and_no_file_disowned(batch):
 
 
 WORKERS_AT_WORK = """
-from rbfgrid.run.batch_pool import in_processes
-from rbfgrid.run.stopping import stop_on_signals
+from rbfgrid.system.processes import in_processes
+from rbfgrid.system.stopping import stop_on_signals
 stop_on_signals()
 list(in_processes(eval, ["__import__('os').write(1, b'started\\\\n') and __import__('time').sleep(600)"] * 2, 2))
 """

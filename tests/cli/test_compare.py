@@ -6,10 +6,10 @@ import pytest
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.compare import close_to_best
 from rbfgrid.errors import RbfgridError
 from rbfgrid.methods.tin import Tin
-from rbfgrid.settings import METHODS
+from rbfgrid.options.settings import METHODS
+from rbfgrid.workflows.compare import close_to_best
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def survey(cli):
 
 @pytest.fixture
 def three_methods(monkeypatch):
-    monkeypatch.setattr("rbfgrid.accuracy.compare.METHODS", ("idw", "tin", "natural"))
+    monkeypatch.setattr("rbfgrid.workflows.compare.METHODS", ("idw", "tin", "natural"))
 
 
 def test_every_method_is_ranked_by_the_error_that_fit_reports(cli, survey):
@@ -35,7 +35,7 @@ def test_every_method_is_ranked_by_the_error_that_fit_reports(cli, survey):
 
 def test_no_method_is_marked_close_to_the_best_below_one_that_is_not(cli, survey, three_methods, monkeypatch):
     verdicts = iter([True, False, True])
-    monkeypatch.setattr("rbfgrid.accuracy.compare.close_to_best", lambda errors, best: next(verdicts))
+    monkeypatch.setattr("rbfgrid.workflows.compare.close_to_best", lambda errors, best: next(verdicts))
     methods = json.loads(cli("compare", survey, "--json").stdout)["methods"]
     assert [method["close_to_best"] for method in methods] == [True, False, False]
 

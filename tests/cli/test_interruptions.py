@@ -91,7 +91,7 @@ def test_a_closed_standard_error_does_not_fail_the_run(earlier, tmp_path, closed
 LONG_STAGE = """
 import time
 from rbfgrid.cli.console import Console
-from rbfgrid.run.stopping import stop_on_signals
+from rbfgrid.system.stopping import stop_on_signals
 stop_on_signals()
 with Console({}).progress() as progress:
     progress.stage("tiles", 1000)

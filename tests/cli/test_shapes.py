@@ -11,7 +11,7 @@ import shapely
 from drawings import UTM, bowl, disc, read_cells, write_geojson
 from surveys import ROOT, hills, plane, rmse, scatter, write_csv
 
-from rbfgrid.points import Points
+from rbfgrid.core.points import Points
 
 SEEING = ["auto", "rbf", "kriging", "idw", "mls"]
 

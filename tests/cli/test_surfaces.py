@@ -9,8 +9,8 @@ import rasterio
 from scipy.ndimage import map_coordinates
 from surveys import SHARED, hills, lines, needs_shared, plane, rmse, scatter, write_csv
 
-from rbfgrid.points import Points
-from rbfgrid.settings import METHODS
+from rbfgrid.core.points import Points
+from rbfgrid.options.settings import METHODS
 
 UTM = 512_300, 5_401_200
 

@@ -7,10 +7,11 @@ from dataclasses import fields
 
 import pytest
 
-from rbfgrid.checks import CHOICES, flag
 from rbfgrid.cli.catalogue import CATALOGUE
 from rbfgrid.cli.group import COMMANDS
-from rbfgrid.settings import Settings, Targets
+from rbfgrid.options.checks import CHOICES, flag
+from rbfgrid.options.products import PRODUCTS
+from rbfgrid.options.settings import Settings
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_control_characters_do_not_reach_the_terminal(cli, tmp_path):
 
 @pytest.mark.parametrize("command", ["fit", "batch"])
 def test_every_setting_and_target_is_a_flag(cli, command):
-    names = {field.name for field in (*fields(Settings), *fields(Targets))} - {"tuned", "dem", "reports"}
+    names = {*(field.name for field in fields(Settings)), *PRODUCTS, "overwrite"} - {"tuned"}
     assert set(map(flag, names)) <= set(cli(command, "--help").stdout.split())
 
 

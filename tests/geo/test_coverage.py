@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from surveys import lines, scatter
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.core.progress import Progress
 from rbfgrid.geo.coverage import measure_coverage
-from rbfgrid.job import prepare
-from rbfgrid.notes import Notes
-from rbfgrid.points import Points
-from rbfgrid.run.progress import Progress
-from rbfgrid.settings import Settings
+from rbfgrid.options.settings import Settings
+from rbfgrid.workflows.preparation import open_job
 
 
 def measure(points):
@@ -91,7 +91,7 @@ def large_survey(kind):
 @pytest.mark.parametrize("kind", ["lake", "corridor", "lines", "close lines"])
 def test_a_thinned_survey_measures_like_the_whole(kind):
     points = large_survey(kind)
-    with prepare([points], Settings(), Notes(), Progress()) as job:
+    with open_job([points], Settings(), Notes(), Progress()) as (job, _):
         assert len(job.survey.overview) < len(points)
         thinned = job.coverage
     whole = measure(points)

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from pyproj import CRS, Geod, Transformer
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import LINE_BITS, Points
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.crs import plan_projection
-from rbfgrid.notes import Notes
-from rbfgrid.points import LINE_BITS, Points
-from rbfgrid.read import SourceInfo
-from rbfgrid.settings import ReadSettings
+from rbfgrid.geo.crs.planning import plan_projection
+from rbfgrid.options.settings import ReadSettings
+from rbfgrid.report.sections import projection_section
 
 
 def patch(x, y, size=0.01, number=0, count=200):
@@ -58,7 +59,7 @@ def test_longitude_and_latitude_go_to_the_fitting_zone(longitude, latitude, labe
 def test_the_zone_stays_on_the_datum_of_the_points():
     projection, _ = plan(patch(-84.2, 36.6), src_crs="EPSG:4269")
     assert projection.label == "EPSG:26916"
-    assert projection.as_json()["operations"][0]["accuracy"] == 0
+    assert projection_section(projection)["operations"][0]["accuracy"] == 0
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,7 @@ def test_without_a_crs_nothing_moves_and_pyproj_is_not_imported():
     projection, said = plan(points)
     assert projection.apply(points) is points and projection.crs is None
     assert list(said) == ["no_crs"] and "--src-crs" in said["no_crs"]
-    script = "import sys, rbfgrid.geo.crs; sys.exit('pyproj' in sys.modules)"
+    script = "import sys, rbfgrid.geo.crs.planning; sys.exit('pyproj' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
@@ -231,7 +232,7 @@ def test_a_vertical_crs_is_kept_when_only_the_plane_changes():
 def test_a_poorer_operation_is_a_warning_and_is_recorded():
 
     projection, said = plan(patch(-1.5, 52), LONLAT, dst_crs="EPSG:27700")
-    (operation,) = projection.as_json()["operations"]
+    (operation,) = projection_section(projection)["operations"]
     if "OSTN15" not in operation["pipeline"]:
         assert operation["accuracy"] == 2 and "OSTN15" in said["poorer_transformation"]
     assert "British National Grid" in operation["description"]

@@ -3,10 +3,11 @@ import pytest
 import rasterio
 from rasterio import Affine
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.extent import choose_grid, read_template, round_number
-from rbfgrid.geo.grid import Grid
-from rbfgrid.notes import Notes
+from rbfgrid.geo.extent import choose_grid, round_number
+from rbfgrid.read.rasters import read_template
 
 
 def grid_for(extent=(0, 0, 100, 100), res=None, bounds=None, like=None, points=1000, notes=None):

@@ -8,7 +8,7 @@ import rasterio
 from rasterio import Affine
 from surveys import hills, lines, plane, scatter, write_csv
 
-from rbfgrid.points import Points
+from rbfgrid.core.points import Points
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ from scipy.ndimage import binary_fill_holes, label
 from scipy.spatial import Delaunay, KDTree
 from surveys import SHARED, lines, needs_shared, scatter
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import measure_coverage
 from rbfgrid.geo.extent import choose_grid
-from rbfgrid.geo.grid import Grid
 from rbfgrid.geo.mask import make_mask
-from rbfgrid.notes import Notes
-from rbfgrid.points import Points
 
 GRID = Grid(0, 200, 1, 300, 200)
 X, Y = np.meshgrid(GRID.xs, GRID.ys)

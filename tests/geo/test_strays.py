@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from surveys import SHARED, lines, needs_shared, scatter
 
+from rbfgrid.core.points import Points
 from rbfgrid.geo.strays import keep_box
 from rbfgrid.numerics.boxes import within
-from rbfgrid.points import Points
 
 EAST, NORTH = 500_000, 5_400_000
 RNG = np.random.default_rng(0)

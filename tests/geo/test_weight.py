@@ -3,11 +3,11 @@ import pytest
 import shapely
 from drawings import disc
 
-from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.lines import NearestSegment, points_along
-from rbfgrid.geo.outline import Outline
-from rbfgrid.geo.weight import BoundaryWeight, intersection, profile
-from rbfgrid.numerics.bspline import quasi_interpolate
+from rbfgrid.core.grid import Grid
+from rbfgrid.geo.shapes.lines import NearestSegment, points_along
+from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.geo.shapes.weight import BoundaryWeight, intersection, profile
+from rbfgrid.numerics.spline.bspline import quasi_interpolate
 
 ROUNDED = Outline(shapely.box(0.3, 0.3, 0.7, 0.6).buffer(0.2, quad_segs=64)).at_height(0)
 ISLANDS = shapely.union(shapely.box(0, 0, 300, 200), disc(20, (400, 50))) - disc(25, (90, 80)) - disc(1, (200, 120))

@@ -5,18 +5,19 @@ import numpy as np
 import pytest
 from layouts import AWKWARD, awkward
 from scipy.interpolate import RBFInterpolator
-from surveys import franke, hills, lines, plane, rmse, scatter, trial_of
+from surveys import franke, hills, lines, plane, rmse, scatter, tuning_set_of
 
-from rbfgrid.accuracy.duplicates import merge_duplicates
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.methods.auto import Auto
-from rbfgrid.points import Points
+from rbfgrid.methods.stored import from_stored
+from rbfgrid.prepare.duplicates import merge_duplicates
 
 WHERE = scatter(2000, size=(280, 180), seed=9).shifted(10, 10)
 
 
 def fit(points):
-    return Auto().tune(trial_of(points)).fit(points)
+    return Auto().tune(tuning_set_of(points)).fit(points)
 
 
 def error(surface, truth=hills):
@@ -93,16 +94,16 @@ def test_precise_points_count_for_more():
 
 
 def test_a_large_survey_gets_fewer_kernels():
-    trial = trial_of(scatter(3000, noise=0.05))
-    small, large = Auto().tune(trial), Auto().tune(replace(trial, total=10**7))
+    tuning = tuning_set_of(scatter(3000, noise=0.05))
+    small, large = Auto().tune(tuning), Auto().tune(replace(tuning, total=10**7))
     assert len(large.members) < len(small.members)
     assert large.patch_points < small.patch_points
 
 
 def test_the_tuned_method_survives_json():
     points = scatter(500, ridges)
-    method = Auto().tune(trial_of(points))
-    again = Auto(**json.loads(json.dumps(method.parameters())))
+    method = Auto().tune(tuning_set_of(points))
+    again = from_stored(Auto, json.loads(json.dumps(method.parameters())))
     np.testing.assert_array_equal(*(m.fit(points).predict(WHERE.x, WHERE.y) for m in (method, again)))
 
 

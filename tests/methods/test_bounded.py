@@ -6,11 +6,11 @@ import pytest
 from drawings import bowl, disc
 from surveys import rmse
 
-from rbfgrid.geo.grid import Grid
-from rbfgrid.geo.outline import Outline
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
+from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.methods import method_class
 from rbfgrid.methods.bounded import bounded
-from rbfgrid.points import Points
 
 LAKE = Outline(disc()).at_height(0)
 GRID = Grid(-100.0, 100.0, 2.0, 100, 100)

@@ -6,11 +6,11 @@ import pytest
 import shapely
 from surveys import lines, scatter
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
 from rbfgrid.methods.idw import InverseDistance
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.points import Points
 
 GRID = Grid(-20.3, 230.7, 7.1, 49, 37)
 

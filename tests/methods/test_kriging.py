@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from surveys import rmse, scatter, trial_of
+from surveys import rmse, scatter, tuning_set_of
 
+from rbfgrid.core.points import Points
 from rbfgrid.methods.kriging import Kriging
-from rbfgrid.points import Points
 
 WHERE = scatter(200, seed=9)
 
@@ -37,7 +37,7 @@ def test_the_model_of_a_simulated_field_is_recovered():
     places = np.column_stack([(east * x + north * y) / 2.5**0.5, (east * y - north * x) * 2.5**0.5]) / 12
     r = cdist(places, places)
     z = np.linalg.cholesky(4 * (1 + r) * np.exp(-r) + 0.04 * np.eye(1500)) @ rng.normal(size=1500)
-    found = Kriging().tune(trial_of(Points(x, y, z)))
+    found = Kriging().tune(tuning_set_of(Points(x, y, z)))
     assert (found.smoothness, found.azimuth, found.stretch) == (1.5, 45, 2.5)
     assert 8 < found.range < 20
     assert 0.02 < found.nugget < 0.08

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import hills, lines, plane, rmse, scatter, trial_of
+from surveys import hills, lines, plane, rmse, scatter, tuning_set_of
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.methods.base import Fold, Trial
+from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.mls import MovingLeastSquares
-from rbfgrid.points import Points
 
 GRID = Grid(0, 200, 4, 75, 50)
 WEIGHTS = {
@@ -96,8 +96,8 @@ def test_three_points_give_their_plane():
 def test_tuning_takes_more_neighbours_for_noisier_points():
     def tuned(noise):
         points = scatter(3000, noise=noise)
-        trial = Trial(points, np.arange(3000), [Fold(points[400:], points[:400])], 3000, 4.5)
-        return MovingLeastSquares().tune(trial).neighbors
+        tuning = TuningSet(points, np.arange(3000), [Fold(points[400:], points[:400])], 3000, 4.5)
+        return MovingLeastSquares().tune(tuning).neighbors
 
     assert tuned(1.0) >= 2 * tuned(0.0)
 
@@ -111,5 +111,5 @@ def test_refuses_bad_options(options):
 def test_a_few_exact_points_do_not_spoil_the_fits_around_them():
     points = scatter(2000, noise=0.05)
     points = replace(points, sigma=np.where(points.x < 150, 0.01, 1.0) * (np.arange(2000) % 400 > 0))
-    cells = MovingLeastSquares().tune(trial_of(points)).fit(points).on_grid(GRID)
+    cells = MovingLeastSquares().tune(tuning_set_of(points)).fit(points).on_grid(GRID)
     assert rmse(cells.ravel() - hills(*GRID.centres())) < 0.12

@@ -6,14 +6,14 @@ import pytest
 from layouts import AWKWARD, awkward, lattice
 from surveys import franke, hills, lines, plane, rmse, scatter
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.methods.base import Fold, Trial
+from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.multilevel import UNCONVERGED, Multilevel
-from rbfgrid.numerics import conjugate
+from rbfgrid.numerics.rbf import conjugate
+from rbfgrid.numerics.rbf.wendland import WENDLAND
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.numerics.wendland import WENDLAND
-from rbfgrid.points import Points
 
 PROBES = scatter(2000, size=(280, 180), seed=9).shifted(10, 10)
 
@@ -22,9 +22,9 @@ def error_of(surface, truth=hills):
     return rmse(surface.predict(PROBES.x, PROBES.y) - truth(PROBES.x, PROBES.y))
 
 
-def trial_of(points):
+def tuning_set_of(points):
     spacing = np.sqrt(300 * 200 / len(points))
-    return Trial(points, np.arange(len(points)), [Fold(points[400:], points[:400])], len(points), spacing)
+    return TuningSet(points, np.arange(len(points)), [Fold(points[400:], points[:400])], len(points), spacing)
 
 
 @pytest.mark.parametrize("smoothing", [0, 5, 1e6])
@@ -82,20 +82,20 @@ def test_coincident_points_are_averaged():
 
 def test_tuning_smooths_noise_and_only_noise():
     noisy = scatter(3000, noise=0.5)
-    tuned = Multilevel().tune(trial_of(noisy))
+    tuned = Multilevel().tune(tuning_set_of(noisy))
     assert error_of(tuned.fit(noisy)) < 0.5 * error_of(Multilevel(smoothing=0).fit(noisy))
-    assert Multilevel().tune(trial_of(scatter(3000))).smoothing < tuned.smoothing / 4
-    assert Multilevel(smoothing=0.7).tune(trial_of(noisy)).smoothing == 0.7
-    assert Multilevel().tune(replace(trial_of(noisy), folds=[])).smoothing == 0
+    assert Multilevel().tune(tuning_set_of(scatter(3000))).smoothing < tuned.smoothing / 4
+    assert Multilevel(smoothing=0.7).tune(tuning_set_of(noisy)).smoothing == 0.7
+    assert Multilevel().tune(replace(tuning_set_of(noisy), folds=[])).smoothing == 0
     assert Multilevel(**json.loads(json.dumps(tuned.parameters()))) == tuned
     assert f"{tuned.smoothing:g}" in tuned.explain()
 
 
 def test_a_withheld_blunder_does_not_choose_the_smoothing():
     points = scatter(3000, noise=0.1)
-    clean = Multilevel().tune(trial_of(points))
+    clean = Multilevel().tune(tuning_set_of(points))
     points.z[0] += 1000
-    assert clean.smoothing / 2.1 < Multilevel().tune(trial_of(points)).smoothing < 2.1 * clean.smoothing
+    assert clean.smoothing / 2.1 < Multilevel().tune(tuning_set_of(points)).smoothing < 2.1 * clean.smoothing
 
 
 def test_poor_points_count_for_less():

@@ -7,13 +7,13 @@ import pytest
 from scipy.stats import qmc
 from surveys import SHARED, franke, hills, lines, needs_shared, plane, rmse, scatter
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
-from rbfgrid.methods.base import Fold, Trial
+from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.qi import QuasiInterpolation
-from rbfgrid.numerics import knot_rules, spline_levels
+from rbfgrid.numerics.spline import knot_rules, spline_levels
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.points import Points
 
 GRID = Grid(0, 200, 2, 150, 100)
 DEGREES = [1, 2, 3, 4]
@@ -39,10 +39,10 @@ def awkward(surface, noise=0.0):
     }
 
 
-def trial_of(points, spacing):
+def tuning_set_of(points, spacing):
     points = points.indexed[0]
     withheld = np.random.default_rng(0).random(len(points)) < 0.1
-    return Trial(points, np.arange(len(points)), [Fold(points[~withheld], points[withheld])], len(points), spacing)
+    return TuningSet(points, np.arange(len(points)), [Fold(points[~withheld], points[withheld])], len(points), spacing)
 
 
 @cache
@@ -179,12 +179,12 @@ def test_ground_that_only_poor_points_cover_is_still_followed():
     points = scatter(3000)
     sigma = np.where(points.x < 150, 0.01, 0.5)
     points = replace(points, z=points.z + np.random.default_rng(1).normal(0, sigma), sigma=sigma)
-    cells = QuasiInterpolation().tune(trial_of(points, 4.5)).fit(points).on_grid(GRID)
+    cells = QuasiInterpolation().tune(tuning_set_of(points, 4.5)).fit(points).on_grid(GRID)
     assert rmse(cells.ravel() - hills(*GRID.centres())) < 0.2
 
 
 def test_tuning_smooths_noise_and_follows_clean_data():
-    noisy, clean = (QuasiInterpolation().tune(trial_of(scatter(6000, noise=n), 3.2)) for n in (1.0, 0.0))
+    noisy, clean = (QuasiInterpolation().tune(tuning_set_of(scatter(6000, noise=n), 3.2)) for n in (1.0, 0.0))
     assert noisy.finest_spacing >= 4 * clean.finest_spacing
     assert rmse(noisy.fit(scatter(6000, noise=1.0)).on_grid(GRID).ravel() - hills(*GRID.centres())) < 0.35
     assert QuasiInterpolation(**noisy.parameters()) == noisy
@@ -221,4 +221,4 @@ def test_refuses_bad_options(options):
 
 def test_refuses_knots_absurdly_finer_than_the_points():
     with pytest.raises(UsageError, match="far too fine"):
-        QuasiInterpolation(knot_spacing=0.001).tune(trial_of(scatter(100), 25))
+        QuasiInterpolation(knot_spacing=0.001).tune(tuning_set_of(scatter(100), 25))

@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
-from surveys import franke, hills, lines, plane, rmse, scatter, trial_of
+from surveys import franke, hills, lines, plane, rmse, scatter, tuning_set_of
 
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
-from rbfgrid.geo.grid import Grid
 from rbfgrid.methods.kernel_surfaces import GLOBAL_POINTS, LOWERED, STEADIED, GlobalSurface, PatchSurface
 from rbfgrid.methods.rbf import RadialBasis
-from rbfgrid.points import Points
-from rbfgrid.settings import KERNELS
+from rbfgrid.options.settings import KERNELS
 
 WHERE = scatter(500, size=(280, 180), seed=9).shifted(10, 10)
 SCIPY = {
@@ -56,7 +56,7 @@ def test_patches_take_over_from_the_global_system_without_a_change():
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_every_kernel_tunes_and_keeps_a_plane(kernel, count):
     points = scatter(count)
-    method = RadialBasis(kernel=kernel).tune(trial_of(points))
+    method = RadialBasis(kernel=kernel).tune(tuning_set_of(points))
     assert error(method.fit(points)) < 0.3
     assert error(method.fit(scatter(count, plane)), plane) < 1e-5
 
@@ -68,15 +68,15 @@ def test_no_smoothing_interpolates(points):
 
 def test_noise_is_smoothed_and_clean_data_are_not():
     noisy = scatter(3000, noise=0.5)
-    assert error(RadialBasis().tune(trial_of(noisy)).fit(noisy)) < 0.5 * error(RadialBasis(smoothing=0).fit(noisy))
+    assert error(RadialBasis().tune(tuning_set_of(noisy)).fit(noisy)) < 0.5 * error(RadialBasis(smoothing=0).fit(noisy))
     clean = scatter(3000)
-    assert rmse(RadialBasis().tune(trial_of(clean)).fit(clean).predict(clean.x, clean.y) - clean.z) < 1e-3
+    assert rmse(RadialBasis().tune(tuning_set_of(clean)).fit(clean).predict(clean.x, clean.y) - clean.z) < 1e-3
 
 
 @pytest.mark.parametrize("rule", ["loo", "power"])
 def test_either_rule_finds_a_good_shape_within_the_limit_of_conditioning(rule):
     points = scatter(250, franke, size=(1, 1))
-    method = RadialBasis(kernel="multiquadric", shape_rule=rule, smoothing=0).tune(trial_of(points))
+    method = RadialBasis(kernel="multiquadric", shape_rule=rule, smoothing=0).tune(tuning_set_of(points))
     at = scatter(400, franke, size=(0.8, 0.8), seed=1).shifted(0.1, 0.1)
     assert rmse(method.fit(points).predict(at.x, at.y) - franke(at.x, at.y)) < 1e-3
 
@@ -117,7 +117,7 @@ def test_precise_points_count_for_more():
     points = scatter(2000)
     sigma = np.where(np.arange(2000) % 2, 1.0, 0.01)
     points = replace(points, z=points.z + np.random.default_rng(1).normal(0, sigma))
-    plain, weighted = (RadialBasis().tune(trial_of(p)).fit(p) for p in (points, replace(points, sigma=sigma)))
+    plain, weighted = (RadialBasis().tune(tuning_set_of(p)).fit(p) for p in (points, replace(points, sigma=sigma)))
     assert error(weighted) < error(plain) / 3
 
 

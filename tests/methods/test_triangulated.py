@@ -10,11 +10,11 @@ from layouts import AWKWARD, awkward, lattice
 from scipy.interpolate import LinearNDInterpolator
 from surveys import hills, plane, scatter
 
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.methods.natural import NaturalNeighbour
 from rbfgrid.methods.tin import ON_A_LINE, OUTSIDE, Tin
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.points import Points
 
 both = pytest.mark.parametrize("method", [Tin(), NaturalNeighbour()], ids=lambda method: method.name)
 

@@ -2,8 +2,8 @@ import numpy as np
 import shapely
 from surveys import scatter
 
-from rbfgrid.numerics.crosscheck import hide_blocked
-from rbfgrid.numerics.patch_layout import choose_neighbours, make_cloud, patches_at
+from rbfgrid.numerics.rbf.crosscheck import hide_blocked
+from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, make_cloud, patches_at
 
 TREE = scatter(400).indexed[1]
 _rng = np.random.default_rng(0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import NdBSpline
 
-from rbfgrid.numerics.bspline import Spline, add_product, halving_band, quasi_interpolate, quasi_weights
+from rbfgrid.numerics.spline.bspline import Spline, add_product, halving_band, quasi_interpolate, quasi_weights
 
 DEGREES = [1, 2, 3, 4]
 

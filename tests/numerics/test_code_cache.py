@@ -10,9 +10,10 @@ from surveys import ROOT
 
 SCRIPT = """
 import numpy as np
-from rbfgrid.numerics import compiling, holes
+from rbfgrid.numerics.compile import compiling
+from rbfgrid.numerics.spatial import holes
 compiling.listener = lambda kept: print("compiling", kept)
-print(holes.deal_apart(np.zeros(3), np.zeros(3), np.ones(3), 2).tolist())
+print(holes.assign_folds(np.zeros(3), np.zeros(3), np.ones(3), 2).tolist())
 """
 RESULT = "[0, 1, -1]\n"
 COMPILED = "compiling True\n" + RESULT
@@ -26,7 +27,7 @@ def install(tmp_path):
     shutil.copytree(ROOT / "rbfgrid" / "numerics", numerics, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "rbfgrid" / "errors.py", numerics.parent)
     (numerics.parent / "__init__.py").touch()
-    (numerics / "__pycache__").touch()
+    (numerics / "compile" / "__pycache__").touch()
     (tmp_path / "tmp").mkdir(0o755)
     return numerics
 
@@ -56,7 +57,7 @@ def test_processes_that_start_together_leave_a_cache_that_a_changed_callee_outda
         assert process.communicate()[0].endswith(RESULT)
     assert output(install) == RESULT
     assert not (install.parents[2] / "nowhere").exists()
-    with (install / "tree.py").open("a") as source:
+    with (install / "spatial" / "tree.py").open("a") as source:
         source.write("# changed\n")
     assert output(install) == COMPILED
 

@@ -3,7 +3,7 @@ import pytest
 from layouts import AWKWARD, awkward, lattice
 from scipy.spatial import Delaunay
 
-from rbfgrid.numerics.delaunay import triangulate
+from rbfgrid.numerics.spatial.delaunay import triangulate
 
 
 def cross(a, b, c):

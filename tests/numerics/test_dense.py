@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from rbfgrid.numerics.dense import DenseFit, leave_one_out
-from rbfgrid.numerics.kernels import make_model
+from rbfgrid.numerics.rbf.dense import DenseFit, leave_one_out
+from rbfgrid.numerics.rbf.kernels import make_model
 
 
 def square(count):

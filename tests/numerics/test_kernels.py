@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import gamma, kv, xlogy
 
-from rbfgrid.numerics.kernels import kernel_matrix, kernel_sum, least_degree, make_model, radial
-from rbfgrid.settings import KERNELS
+from rbfgrid.numerics.rbf.kernels import kernel_matrix, kernel_sum, least_degree, make_model, radial
+from rbfgrid.options.settings import KERNELS
 
 
 def cut(r, power):

@@ -6,11 +6,11 @@ from layouts import AWKWARD, awkward, lattice
 from scipy.spatial.distance import cdist
 from surveys import franke, rmse
 
-from rbfgrid.numerics import conjugate
-from rbfgrid.numerics.conjugate import solve_symmetric
-from rbfgrid.numerics.levels import nested_ranks
-from rbfgrid.numerics.tree import build_tree
-from rbfgrid.numerics.wendland import WENDLAND, add_kernels, upper_triangle
+from rbfgrid.numerics.rbf import conjugate
+from rbfgrid.numerics.rbf.conjugate import solve_symmetric
+from rbfgrid.numerics.rbf.levels import nested_ranks
+from rbfgrid.numerics.rbf.wendland import WENDLAND, add_kernels, upper_triangle
+from rbfgrid.numerics.spatial.tree import build_tree
 
 FORMULAS = {
     "wendland-c0": lambda r: (1 - r) ** 2,

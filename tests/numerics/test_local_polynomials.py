@@ -2,7 +2,13 @@ import numba
 import numpy as np
 import pytest
 
-from rbfgrid.numerics.local_polynomials import coordinate_terms, solve_centre, sum_moments, total_terms, work_arrays
+from rbfgrid.numerics.local.local_polynomials import (
+    coordinate_terms,
+    solve_centre,
+    sum_moments,
+    total_terms,
+    work_arrays,
+)
 
 
 @numba.njit

@@ -3,14 +3,14 @@ import pytest
 from layouts import AWKWARD, awkward
 from surveys import lines, scatter
 
-from rbfgrid.numerics.dense import DenseFit
-from rbfgrid.numerics.kernels import kernel_matrix, make_model
-from rbfgrid.numerics.patch_kernels import LIKELIHOOD, SCALE
-from rbfgrid.numerics.patch_layout import choose_neighbours, lay_patches, make_cloud, patches_at
-from rbfgrid.numerics.patches import Mixture, Patches
+from rbfgrid.numerics.rbf.dense import DenseFit
+from rbfgrid.numerics.rbf.kernels import kernel_matrix, make_model
+from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
+from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, lay_patches, make_cloud, patches_at
+from rbfgrid.numerics.rbf.patches import Mixture, Patches
+from rbfgrid.numerics.spatial.thinning import one_per_bin, thinning_radii
+from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.numerics.stacking import blend
-from rbfgrid.numerics.thinning import one_per_bin, thinning_radii
-from rbfgrid.numerics.tree import build_tree
 
 
 def at(points, mixture, x, y, size=64):
@@ -66,10 +66,10 @@ def test_neighbours_reach_from_one_survey_line_to_the_next():
     assert {120, 140, 160} <= set(tree.x[chosen[0]])
 
 
-def test_steering_finds_the_direction_of_a_ridge():
+def test_anisotropy_finds_the_direction_of_a_ridge():
     points = scatter(1500, lambda x, y: 5 * np.sin((x + y) / 12))
     model = make_model("power", 0.1, 1.9, 1e-4)
-    mixture = Mixture(model[None], np.ones(1), 0, steered=np.ones(1, bool), probe=model)
+    mixture = Mixture(model[None], np.ones(1), 0, anisotropic=np.ones(1, bool), pilot=model)
     patches = at(points, mixture, np.array([100.0, 200]), np.array([80.0, 120]))
     patches.figures()
     along, across = patches.solutions.stretch.T  # distances count for more at 45 degrees, across the ridges

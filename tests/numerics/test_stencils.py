@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from surveys import hills
 
-from rbfgrid.geo.grid import Grid
-from rbfgrid.numerics.operators import Functionals, Kernel, kernel_matrix
-from rbfgrid.numerics.stencils import LocalBasis, grid_derivatives
+from rbfgrid.core.grid import Grid
+from rbfgrid.numerics.rbf.operators import Functionals, Kernel, kernel_matrix
+from rbfgrid.numerics.rbf.stencils import LocalBasis, grid_derivatives
 
 KERNELS = ["gaussian", "multiquadric", "inverse-multiquadric", "inverse-quadratic", "cubic", "quintic"]
 

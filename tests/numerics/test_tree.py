@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 from surveys import lines, scatter
 
-from rbfgrid.numerics.tree import build_tree, nearest
+from rbfgrid.numerics.spatial.tree import build_tree, nearest
 
 
 @pytest.mark.parametrize("points", [scatter(3000), lines(), scatter(500).shifted(-150, 5e6), scatter(3)])

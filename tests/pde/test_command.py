@@ -8,7 +8,7 @@ import shapely
 from drawings import UTM, bowl, disc, read_cells, write_geojson, write_vector
 from surveys import plane, write_csv
 
-from rbfgrid.points import Points
+from rbfgrid.core.points import Points
 
 QUICK = ("--node-count", 800, "--res", 5)
 

@@ -4,7 +4,7 @@ import shapely
 from drawings import UTM, bowl, disc
 
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.outline import Outline
+from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.pde.nodes import halton
 from rbfgrid.pde.scheme import LAYOUTS, SCHEMES
 from rbfgrid.pde.solver import solve_poisson

@@ -6,12 +6,13 @@ import pytest
 import shapely
 from drawings import UTM, disc, write_geojson, write_vector
 
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import file_and_line
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.shapes import load_shapes
-from rbfgrid.notes import Notes
-from rbfgrid.points import file_and_line
-from rbfgrid.read.contours import open_contours
-from rbfgrid.settings import Settings
+from rbfgrid.options.settings import Settings
+from rbfgrid.read.contours import Contours
+from rbfgrid.read.shapes import load_shapes
+from rbfgrid.report.sections import area_section, shape_sections
 
 LAKE = disc(100, UTM) - disc(20, UTM)
 CRS = "EPSG:32633"
@@ -54,13 +55,13 @@ def test_loose_lines_of_a_drawing_close_into_an_area_with_its_heights(tmp_path):
     lines = map(shapely.LineString, [shore[:100], shore[99:][::-1], island, island])
     boundary = load(boundary=write_vector(tmp_path / "lake.dxf", *lines)).boundary
     assert is_the_lake(boundary)
-    assert boundary.as_json()["z_range"] == [412.5, 412.5]
+    assert area_section(None, boundary)["z_range"] == [412.5, 412.5]
 
 
 def test_polygons_that_touch_become_one_and_others_stay_parts(tmp_path):
     boxes = shapely.box(0, 0, 100, 100), shapely.box(100, 0, 200, 100), shapely.box(250, 0, 300, 50)
     shapes = load(None, (0, 0, 300, 100), boundary=write_geojson(tmp_path / "a.geojson", *boxes), boundary_z=0)
-    assert (shapes.boundary.area.length, shapes.as_json()["boundary"]["parts"]) == (800, 2)
+    assert (shapes.boundary.area.length, shape_sections(shapes)["boundary"]["parts"]) == (800, 2)
 
 
 def test_a_layer_named_after_the_option_is_used_alone(tmp_path):
@@ -69,7 +70,7 @@ def test_a_layer_named_after_the_option_is_used_alone(tmp_path):
     write_vector(path, shapely.LineString([UTM, (UTM[0] + 30, UTM[1])]), crs=CRS, layer="Faults")
     shapes = load(boundary=str(path), boundary_z=0, faults=str(path), notes=notes)
     assert is_the_lake(shapes.boundary)
-    assert (shapes.as_json()["faults"]["length"], notes.items) == (30, [])
+    assert (shape_sections(shapes)["faults"]["length"], notes.items) == (30, [])
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def test_only_files_on_disk_are_opened():
 
 
 def contours(path, **options):
-    source = open_contours(path, 2, Settings(**options), Notes())
+    source = Contours(path, 2, settings := Settings(**options), settings.contour_field, Notes())
     return next(source.chunks()), source.info
 
 

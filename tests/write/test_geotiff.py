@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import rasterio
 
+from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.grid import Grid
 from rbfgrid.write.geotiff import check_creation_options, write_geotiff
 
 both_drafts = pytest.mark.parametrize("memory", [2**29, 0], ids=["in memory", "on disk"])
@@ -105,7 +105,7 @@ WRITE_UNDER_LIMITS = """
 import resource, sys, numpy as np
 from pathlib import Path
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.grid import Grid
+from rbfgrid.core.grid import Grid
 from rbfgrid.write.geotiff import write_geotiff
 
 cells = np.random.default_rng(0).normal(size=(512, 1024)).astype(np.float32)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from rbfgrid.checksums import checksum
+from rbfgrid.core.checksums import checksum
+from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.notes import Notes
 from rbfgrid.write.outputs import Outputs
 
 OLD_REPORT = json.dumps({"schema_version": 1, "grid": {}})
@@ -140,7 +140,7 @@ def test_without_overwrite_a_stale_report_stays_and_is_warned_of():
     Path("dem.report.json").write_text(OLD_REPORT)
     write("dem.tif", overwrite=False, notes=(notes := Notes()))
     assert contents()["dem.report.json"] == OLD_REPORT
-    assert [note["code"] for note in notes.as_json(warning=True)] == ["stale_report"]
+    assert [note.code for note in notes.items if note.warning] == ["stale_report"]
 
 
 @pytest.mark.parametrize(("report", "output"), [('{"mine": 1}', "II* raster"), (OLD_REPORT, "<html>")])

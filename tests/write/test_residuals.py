@@ -7,7 +7,7 @@ import pytest
 import shapely
 from surveys import plane, scatter
 
-from rbfgrid.points import LINE_BITS, Points
+from rbfgrid.core.points import LINE_BITS, Points
 from rbfgrid.write.residuals import ResidualWriter
 
 IDS = ["=1+1", "+A", "-7", "@SUM(A1)", "\t=x", " =x", 'say "hi", twice\n', "007", "Å-1"]

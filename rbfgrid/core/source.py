@@ -1,0 +1,82 @@
+"""A source of points: what it offers, what was found in it, and what was left out of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from rbfgrid.core.points import Points
+from rbfgrid.numerics.arrays import Box, Ints
+
+LINES_KEPT = 5
+
+
+@dataclass
+class Skipped:
+    """The rows left out for one reason: how many, and the first few lines."""
+
+    count: int = 0
+    lines: list[int] = field(default_factory=list)
+
+    def add(self, lines: Ints) -> None:
+        self.count += len(lines)
+        self.lines = sorted(self.lines + np.sort(lines)[:LINES_KEPT].tolist())[:LINES_KEPT]
+
+
+@dataclass
+class SourceInfo:
+    """A description of one file. The counts and ranges are complete once its last chunk has been read.
+
+    `geographic` says that the file itself calls x and y longitude and latitude; `crs` is the WKT that it carries.
+    `negated` lists the axes (0 for x, 1 for y) that the file counts west or south.
+    `columns` maps x, y, z, sigma and id to a column's
+    name, or to its 1-based number where it has none. `bounds` are in the file's own coordinates.
+    """
+
+    name: str
+    number: int = 0
+    format: str = "text"
+    record: str = "line"  # what the numbers in `Points.source` count
+    dialect: dict[str, object] = field(default_factory=dict)
+    columns: dict[str, str | int] = field(default_factory=dict)
+    crs: str | None = None
+    geographic: bool = False
+    negated: list[int] = field(default_factory=list)
+    is_depth: bool = False
+    z_unit: str | None = None
+    points: int = 0
+    bounds: Box | None = None
+    z_range: tuple[float, float] | None = None
+    skipped: dict[str, Skipped] = field(default_factory=dict)
+
+    @property
+    def rows_skipped(self) -> int:
+        return sum(rows.count for rows in self.skipped.values())
+
+    def skip(self, reason: str, lines: Ints) -> None:
+        if len(lines):
+            self.skipped.setdefault(reason, Skipped()).add(lines)
+
+    def count(self, points: Points) -> None:
+        """Add a chunk of usable points to the totals."""
+        west, south, east, north = points.bounds
+        low, high = float(points.z.min()), float(points.z.max())
+        if self.bounds and self.z_range:
+            west, south = min(west, self.bounds[0]), min(south, self.bounds[1])
+            east, north = max(east, self.bounds[2]), max(north, self.bounds[3])
+            low, high = min(low, self.z_range[0]), max(high, self.z_range[1])
+        self.points += len(points)
+        self.bounds, self.z_range = (west, south, east, north), (low, high)
+
+
+class PointSource(Protocol):
+    """A file of points, contour lines, or arrays that a program handed over."""
+
+    info: SourceInfo
+
+    def chunks(self, ids: bool = False) -> Iterable[Points]:
+        """The usable points in bounded pieces, with their names if `ids` is set. It can be called once."""
+
+    def checksum(self) -> str | None:
+        """The SHA-256 of the input as stored, once the chunks have been read; None where nothing is stored."""

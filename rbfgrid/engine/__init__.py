@@ -1,0 +1,1 @@
+"""Running a job in bounded memory: scanning, tiles, threads and Dask."""

@@ -1,0 +1,109 @@
+"""Evaluating a fitted surface on a window of the raster."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbfgrid.accuracy.uncertainty import Calibration
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
+from rbfgrid.geo.frame import Frame
+from rbfgrid.geo.mask import Mask
+from rbfgrid.methods.base import Surface
+from rbfgrid.numerics.arrays import Flags, Floats
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.constraints import Shapes
+
+DERIVATIVES = ("dx", "dy", "laplacian")
+_INNER = np.s_[1:-1, 1:-1]
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """How cells are made: which are kept, the limits on z, and the layers wanted besides z."""
+
+    frame: Frame
+    mask: Mask
+    shapes: "Shapes | None"
+    limits: tuple[float, float]
+    calibration: Calibration | None
+    derivatives: bool
+
+    @property
+    def layers(self) -> list[str]:
+        return ["z", *(["sigma"] if self.calibration else []), *(DERIVATIVES if self.derivatives else [])]
+
+    def positions(self, window: Grid) -> tuple[Floats, Floats]:
+        """The local coordinates of the cell centres, as arrays that broadcast to the window's shape."""
+        if self.frame.projection.geographic:
+            x, y = self.frame.to_local(*window.centres())
+            return x.reshape(window.shape), y.reshape(window.shape)
+        local = self.frame.local_grid(window)
+        return local.xs[None, :], local.ys[:, None]
+
+    def evaluate(self, surface: Surface, points: Points, window: Grid) -> tuple[dict[str, Floats], Flags]:
+        """The layers, NaN where masked, and the cells that a limit on z changed."""
+        keep = self._kept(points, window)
+        if not keep.any():
+            return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
+        if self.calibration:
+            padded = _padded(window)
+            z, raw = self._heights(surface, padded, with_sigma=True)
+            assert raw is not None
+            east, north, _ = self._differences(z, padded)
+            z, layers = z[_INNER], {"sigma": self.calibration(raw[_INNER], np.hypot(east, north))}
+        else:
+            z, layers = self._heights(surface, window, with_sigma=False)[0], {}
+        limited = keep & ((z < self.limits[0]) | (z > self.limits[1]))
+        layers["z"] = np.clip(z, *self.limits, out=z)
+        if self.derivatives:
+            for name, values in zip(DERIVATIVES, self._derivatives(surface, window), strict=True):
+                layers[name] = np.where(limited, 0.0, values)
+        masked = ~keep
+        for values in layers.values():
+            values[masked] = np.nan
+        return layers, limited
+
+    def _kept(self, points: Points, window: Grid) -> Flags:
+        shapes, local = self.shapes, self.frame.local_grid(window)
+        if self.frame.projection.geographic:
+            x, y = (a.ravel() for a in self.positions(window))
+            keep, inside = self.mask.at(x, y, points, local.res), shapes.inside(x, y) if shapes else None
+        else:
+            keep, inside = self.mask.cells(local, points), shapes.cells(local) if shapes else None
+        return (keep if inside is None else keep & inside).reshape(window.shape)
+
+    def _heights(self, surface: Surface, window: Grid, with_sigma: bool) -> tuple[Floats, Floats | None]:
+        if not self.frame.projection.geographic:
+            local = self.frame.local_grid(window)
+            return surface.on_grid_with_sigma(local) if with_sigma else (surface.on_grid(local), None)
+        x, y = (a.ravel() for a in self.positions(window))
+        z, sigma = surface.with_sigma(x, y) if with_sigma else (surface.predict(x, y), None)
+        return z.reshape(window.shape), None if sigma is None else sigma.reshape(window.shape)
+
+    def _derivatives(self, surface: Surface, window: Grid) -> tuple[Floats, Floats, Floats]:
+        from rbfgrid.numerics.rbf.stencils import grid_derivatives
+
+        geographic = self.frame.projection.geographic
+        if not geographic and (own := surface.derivatives(self.frame.local_grid(window))):
+            return own
+        padded = _padded(window)
+        z, _ = self._heights(surface, padded, with_sigma=False)
+        return self._differences(z, padded) if geographic else grid_derivatives(z, window.res)
+
+    def _differences(self, z: Floats, padded: Grid) -> tuple[Floats, Floats, Floats]:
+        """Central differences with each axis's own step, since cells in degrees are not square on the ground."""
+        x, y = np.broadcast_arrays(*self.positions(padded))
+        west, east, north, south = np.s_[1:-1, :-2], np.s_[1:-1, 2:], np.s_[:-2, 1:-1], np.s_[2:, 1:-1]
+        slopes, laplacian = [], np.zeros(z[_INNER].shape)
+        for low, high in ((west, east), (south, north)):
+            step = np.hypot(x[high] - x[low], y[high] - y[low]) / 2
+            slopes.append((z[high] - z[low]) / (2 * step))
+            laplacian += (z[high] - 2 * z[_INNER] + z[low]) / step**2
+        return slopes[0], slopes[1], laplacian
+
+
+def _padded(window: Grid) -> Grid:
+    return window.window(-1, -1, window.height + 2, window.width + 2)

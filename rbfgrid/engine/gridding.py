@@ -1,0 +1,87 @@
+"""Running every tile of a job and gathering the results."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+
+from rbfgrid.accuracy.audit import Audit, ResidualRows
+from rbfgrid.core.raster import RasterBuffer
+from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.job import Job
+from rbfgrid.engine.tile_task import Recipe, TileResult, TileTask, run_task
+from rbfgrid.engine.tiles import Tile
+from rbfgrid.methods.base import Details
+from rbfgrid.numerics.boxes import box_of, grown, outline, overlap
+
+BLOCK_SIDE = 2048  # cells; a task's block has at most the square of this, and fewer if there are many layers
+
+
+@dataclass
+class Gridded:
+    """The blended layers, and what the tiles reported."""
+
+    buffers: dict[str, RasterBuffer]
+    audit: Audit = field(default_factory=Audit)
+    limited: int = 0
+    fallbacks: Counter[str] = field(default_factory=Counter)
+    details: Details = field(default_factory=Details)  # of the tile with the worst condition, else of the first
+
+    def add(self, result: TileResult) -> None:
+        for name, block in result.blocks.items():
+            self.buffers[name].add(result.row, result.column, block)
+        self.limited += result.limited
+        self.fallbacks += result.fallbacks
+        if result.audit:
+            self.audit += result.audit
+        if not self.details or (result.details.get("condition") or 0) > (self.details.get("condition") or 0):
+            self.details = result.details
+
+
+def grid_survey(job: Job, recipe: Recipe, run: RunContext, on_rows: Callable[[ResidualRows], None] | None) -> Gridded:
+    grid, layers, budget = job.grid, recipe.evaluator.layers, run.budget
+    on_disk = 4 * grid.width * grid.height * len(layers) > budget.rasters
+    gridded = Gridded({name: RasterBuffer(grid, run.scratch / f"{name}.cells" if on_disk else None) for name in layers})
+    blocks = [_blocks(job, tile, len(layers)) for tile in job.survey.tiles]
+    run.progress.stage("fit", sum(map(len, blocks)))
+    for result in run.workers.map(run_task, _tasks(job, recipe, blocks)):
+        gridded.add(result)
+        if on_rows and result.audit and result.audit.rows:
+            on_rows(result.audit.rows)
+        del result  # else it would be held all through the next task
+        budget.tidy()
+        run.progress.advance()
+    for parts in job.survey.parts:
+        for part in parts:
+            part.discard()
+    return gridded
+
+
+def _tasks(job: Job, recipe: Recipe, blocks: list[list[tuple[range, range]]]) -> Iterator[TileTask]:
+    survey = job.survey
+    for tile, parts, spans in zip(survey.tiles, survey.parts, blocks, strict=True):
+        surroundings = survey.surroundings(tile)
+        for number, (rows, columns) in enumerate(spans):
+            yield TileTask(recipe, tile, parts, surroundings, rows, columns, audit=not number)
+
+
+def _blocks(job: Job, tile: Tile, layers: int) -> list[tuple[range, range]]:
+    """The rows and columns where the tile has weight, in blocks. A tile off the grid has one empty block."""
+    frame, grid = job.survey.frame, job.grid
+    res = frame.local_grid(grid).res
+    box = overlap(tile.support, grown(box_of(*frame.to_local(*outline(grid.bounds))), res))
+    if len(job.survey.tiles) == 1:
+        rows, columns = range(grid.height), range(grid.width)
+    else:
+        rows, columns = grid.span(frame.raster_box(grown(box, res))) if box else (range(0), range(0))
+    if not rows or not columns:
+        return [(range(0), range(0))]
+    cells = BLOCK_SIDE**2 // math.ceil(layers / 2)
+    across = _divided(columns, max(BLOCK_SIDE, cells // max(len(rows), 16)))
+    return list(product(_divided(rows, max(cells // len(across[-1]), 1)), across))
+
+
+def _divided(whole: range, longest: int) -> list[range]:
+    count = math.ceil(len(whole) / longest)
+    return [range(a, b) for a, b in pairwise(whole.start + len(whole) * i // count for i in range(count + 1))]

@@ -1,0 +1,1 @@
+"""Coordinate reference systems, units, and the operations between them."""

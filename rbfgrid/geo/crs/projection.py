@@ -1,0 +1,108 @@
+"""From the files' coordinates to the planar frame of the fit, and between that and the raster's."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rbfgrid.core.points import Points, file_and_line
+from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.operations import Operation
+from rbfgrid.geo.crs.units import METRES
+from rbfgrid.numerics.arrays import Flags, Floats
+
+OFF_THE_MAP = 1e9
+
+
+@dataclass(frozen=True)
+class Route:
+    """How one file's points reach the frame.
+
+    `place` names the file and what it counts, as in "a.csv: line". `z_factor` turns its heights into the unit that
+    a vertical operation expects.
+    """
+
+    place: str
+    operation: Operation | None = None
+    degrees: bool = False
+    z_factor: float = 1.0
+    sigma_factor: float = 1.0
+
+    def apply(self, points: Points) -> Points:
+        if self.operation is None:
+            return points
+        if self.degrees:
+            self._refuse(points, (np.abs(points.y) > 90) | (np.abs(points.x) > 360), "is no longitude and latitude")
+        if not self.operation.vertical:
+            (x, y), z, sigma = self.operation(points.x, points.y), points.z, points.sigma
+        else:
+            x, y, z = self.operation(points.x, points.y, points.z * self.z_factor)
+            sigma = None if points.sigma is None else points.sigma * self.sigma_factor
+        failed = ~np.isfinite(x + y + z)
+        if failed.any():
+            if "grids=" in self.operation.pipeline or failed.sum() > max(0.05 * len(failed), 3) or failed.all():
+                self._refuse(points, failed, f"is out of the reach of {self.operation.description}; check --src-crs")
+            x[failed] = y[failed] = OFF_THE_MAP  # a bad fix on the far side of the globe is a stray like any other
+        return replace(points, x=x, y=y, z=z, sigma=sigma)
+
+    def _refuse(self, points: Points, flags: Flags, fault: str) -> None:
+        if flags.any():
+            first = int(np.argmax(flags))
+            line = first + 1 if points.source is None else file_and_line(points.source[first])[1]
+            raise RbfgridError(f"{self.place} {line}: {points.x[first]:.10g}, {points.y[first]:.10g} {fault}")
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The coordinate systems of a run, as WKT. All are None if no CRS is known.
+
+    `crs` is the raster's and `planar_crs` the frame's. They differ only if the raster is in degrees; `to_degrees` then
+    leads from the frame to the raster, whose longitudes run on without a jump about `central_longitude`. `xy_metres`
+    is the length on the ground of one unit of the frame. `routes` are by file number.
+    """
+
+    crs: str | None = None
+    label: str | None = None
+    planar_crs: str | None = None
+    planar_label: str | None = None
+    source_crs: str | None = None
+    source_label: str | None = None
+    height_datum: str | None = None
+    z_unit: str | None = None
+    xy_unit: str | None = None
+    xy_metres: float | None = None
+    routes: dict[int, Route] = field(default_factory=dict)
+    to_degrees: Operation | None = None
+    central_longitude: float = 0.0
+
+    @property
+    def geographic(self) -> bool:
+        return self.to_degrees is not None
+
+    @property
+    def z_metres(self) -> float | None:
+        return METRES.get(self.z_unit or "")
+
+    def apply(self, points: Points) -> Points:
+        """`points` in the frame, in the same order."""
+        if not len(points) or not any(route.operation for route in self.routes.values()):
+            return points
+        if len(self.routes) == 1 or points.source is None:
+            return next(iter(self.routes.values())).apply(points)
+        files = file_and_line(points.source)[0]
+        if files.min() == files.max():
+            return self.routes[int(files[0])].apply(points)
+        moved = Points.join([self.routes[int(file)].apply(points[files == file]) for file in np.unique(files)])
+        return moved[np.argsort(np.argsort(files, kind="stable"))]
+
+    def to_planar(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        if self.to_degrees is None:
+            return x, y
+        x, y = self.to_degrees(x, np.clip(y, -90, 90), inverse=True)
+        return np.clip(x, -OFF_THE_MAP, OFF_THE_MAP), np.clip(y, -OFF_THE_MAP, OFF_THE_MAP)
+
+    def from_planar(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        if self.to_degrees is None:
+            return x, y
+        x, y = self.to_degrees(x, y)
+        turns = np.round(np.nan_to_num(x - self.central_longitude, posinf=0) / 360)
+        return x - 360 * turns, y

@@ -1,0 +1,1 @@
+"""Lines and areas in the planar frame."""

@@ -1,0 +1,1 @@
+"""Radial kernels and the systems that fit them."""

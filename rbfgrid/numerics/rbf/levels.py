@@ -1,0 +1,94 @@
+"""Multilevel approximation: each level fits what the coarser ones left, with more centres and narrower kernels.
+
+A level belongs to a lattice of square cells, each half as wide as those of the level before. One point of every
+occupied cell is a centre, and stays one on all finer levels. It carries the mean residual of its cell, so that the
+noise of a single point is not spread over a wide kernel.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.rbf.conjugate import solve_symmetric
+from rbfgrid.numerics.rbf.wendland import Wendland, add_kernels, upper_triangle
+from rbfgrid.numerics.spatial.tree import BITS, Tree, build_tree
+
+SUPPORT = 5.0  # in cell widths: about 80 centres under a kernel
+
+# Added to the diagonal in proportion to the rest of the row. That holds the condition number near its inverse however
+# the centres crowd, stops overshoot between close centres, and still lets a centre with no neighbour be met exactly.
+_DAMPING = 0.015
+_TOLERANCE = 1e-4  # what a solve leaves passes on to the next level
+_FINEST = 0.25  # of the smoothing length; narrower cells would add next to nothing
+_COARSEST = BITS - 2  # cells of 2^rank key steps; these are at least half as wide as the survey
+
+
+@dataclass(frozen=True)
+class Level:
+    centres: Tree
+    weights: Floats
+    support: float
+    residual: float  # root mean square over all points, with this level added
+    condition: float
+    converged: bool
+
+
+def fit_levels(tree: Tree, z: Floats, precision: Floats, shape: Wendland, smoothing: float) -> Iterator[Level]:
+    """The levels whose sum approximates `z` at the tree's points, coarsest first; with no smoothing it meets them.
+
+    A cell of width h and summed precision p adds (smoothing / h)^2 / p to the diagonal, which fades out the levels
+    narrower than `smoothing`. A point leaves once it is alone under its kernel: finer levels could only raise a spike
+    on it.
+    """
+    ranks = nested_ranks(tree, precision)
+    residual, active = z.copy(), np.arange(len(z))
+    for rank in range(_COARSEST, -1, -1):
+        width = float(tree.frame[2]) / (1 << (BITS - rank))
+        if not len(active) or width < _FINEST * smoothing:
+            return
+        starts, counts = _runs(tree.keys[active] >> (2 * rank))
+        mass = np.add.reduceat(precision[active], starts)
+        means = np.add.reduceat((precision * residual)[active], starts) / mass
+        chosen = active[ranks[active] >= rank]
+        order, centres = build_tree(tree.x[chosen], tree.y[chosen])
+
+        upper = upper_triangle(shape, SUPPORT * width, centres)
+        overlap = upper @ np.ones(len(order)) + np.ones(len(order)) @ upper
+        diagonal = 1 + _DAMPING * overlap + (smoothing / width) ** 2 / mass[order]
+        weights, converged, condition = solve_symmetric(upper, diagonal, means[order], _TOLERANCE)
+        del upper  # the largest array by far, and the next level makes its own
+
+        add_kernels(shape, SUPPORT * width, centres, -weights, tree, residual)
+        yield Level(centres, weights, SUPPORT * width, float(np.sqrt(np.mean(residual**2))), condition, converged)
+        unsettled: Flags = tree.keys[active[starts]] != tree.keys[active[starts + counts - 1]]
+        unsettled[order] |= overlap > 0
+        active = active[np.repeat(unsettled, counts)]
+
+
+def nested_ranks(tree: Tree, precision: Floats) -> Ints:
+    """Nested thinning: the points of rank r or more are one to each occupied cell of 2^r key steps.
+
+    Of the points that stand for a cell's quarters, the one nearest the cell's centre of precision stands for it.
+    """
+    ranks, kept = np.full(len(tree.x), _COARSEST), np.arange(len(tree.x))
+    moments = np.array([precision, precision * tree.x, precision * tree.y])
+    for rank in range(_COARSEST + 1):
+        starts, counts = _runs(tree.keys[kept] >> (2 * rank))
+        if len(starts) == len(kept):
+            continue
+        moments = np.add.reduceat(moments, starts, axis=1)
+        x, y = np.repeat(moments[1:] / moments[0], counts, axis=1)
+        squares = (tree.x[kept] - x) ** 2 + (tree.y[kept] - y) ** 2
+        nearest = np.flatnonzero(squares == np.repeat(np.minimum.reduceat(squares, starts), counts))
+        ranks[kept] = rank - 1
+        kept = kept[nearest[np.searchsorted(nearest, starts)]]
+        ranks[kept] = _COARSEST
+    return ranks
+
+
+def _runs(cells: Ints) -> tuple[Ints, Ints]:
+    """Where each run of equal values starts, and its length."""
+    starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    return starts, np.diff(starts, append=len(cells))

@@ -1,0 +1,142 @@
+"""Differential operators applied to radial kernels and to polynomials, in any dimension."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.rbf.kernels import radial
+
+_POWERS_OF_R = {"cubic": 3, "quintic": 5}
+_POWERS_OF_QUADRIC = {"multiquadric": 0.5, "inverse-multiquadric": -0.5, "inverse-quadratic": -1.0}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A radial kernel, written as F(t) with t = r^2 / 2: a Gaussian, a quadric or an odd power of r."""
+
+    name: str
+    epsilon: float = 1.0
+
+    @property
+    def has_shape(self) -> bool:
+        """Whether `epsilon` matters."""
+        return self.name not in _POWERS_OF_R
+
+    def derivatives(self, t: Floats, order: int) -> list[Floats]:
+        """F, F', ... up to `order`. Each is a simple multiple of the one before."""
+        found = [radial(self.name, np.sqrt(2 * t), self.epsilon, None)]
+        rate = 2 * self.epsilon**2
+        for n in range(order):
+            if self.name == "gaussian":
+                found.append(-rate * found[-1])
+            elif self.has_shape:
+                found.append((_POWERS_OF_QUADRIC[self.name] - n) * rate * found[-1] / (1 + rate * t))
+            else:  # at r = 0 this gives 0, the limit of every product in which it is used
+                found.append((_POWERS_OF_R[self.name] / 2 - n) * found[-1] / np.maximum(t, 1e-200))
+        return found
+
+
+@dataclass(frozen=True)
+class Functionals:
+    """The measurements `value` u + `gradient` . grad u + `laplacian` Laplace(u), each taken `at` a position.
+
+    `at` and `gradient` have the shape (..., n, dimension), the others (..., n).
+    """
+
+    at: Floats
+    value: Floats
+    gradient: Floats
+    laplacian: Floats
+
+    @classmethod
+    def of(cls, at: Floats, value: Any = 0.0, gradient: Any = 0.0, laplacian: Any = 0.0) -> "Functionals":
+        """Functionals from coefficients that may be the same everywhere."""
+        shape = at.shape[:-1]
+        return cls(
+            at, np.broadcast_to(value, shape), np.broadcast_to(gradient, at.shape), np.broadcast_to(laplacian, shape)
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Functionals"]) -> "Functionals":
+        return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def __getitem__(self, which: Any) -> "Functionals":
+        return Functionals(self.at[which], self.value[which], self.gradient[which], self.laplacian[which])
+
+    @property
+    def order(self) -> int:
+        return 2 if self.laplacian.any() else int(self.gradient.any())
+
+    def apply(self, value: Floats, gradient: Floats, laplacian: Floats) -> Floats:
+        """The measurements of a function whose derivatives at the positions are given."""
+        return self.value * value + (self.gradient * gradient).sum(axis=-1) + self.laplacian * laplacian
+
+    def through(self, value: Floats, gradient: Floats, laplacian: Floats) -> "Functionals":
+        """The functionals that give, of v, what these give of w v. The arguments are the derivatives of w."""
+        first = self.gradient * value[..., None] + 2 * self.laplacian[..., None] * gradient
+        return Functionals(self.at, self.apply(value, gradient, laplacian), first, self.laplacian * value)
+
+
+def kernel_matrix(kernel: Kernel, rows: Functionals, columns: Functionals) -> Floats:
+    """Each of `rows` applied to the first argument of K(x, y), and each of `columns` to the second.
+
+    With e = x - y in d dimensions, grad K = F' e and Laplace K = d F' + 2 t F'' = H(t). Derivatives in y flip signs.
+    """
+    dimension = rows.at.shape[-1]
+    gaps = [rows.at[..., :, None, axis] - columns.at[..., None, :, axis] for axis in range(dimension)]
+    t = sum(gap * gap for gap in gaps) / 2
+    order = rows.order + columns.order
+    f = kernel.derivatives(np.asarray(t), order)
+    row_value, column_value = rows.value[..., :, None], columns.value[..., None, :]
+    matrix = row_value * column_value * f[0]
+    if order == 0:
+        return matrix
+
+    def h(n: int) -> Floats:
+        return (dimension + 2 * n) * f[n + 1] + 2 * t * f[n + 2]
+
+    row_laplacian, column_laplacian = rows.laplacian[..., :, None], columns.laplacian[..., None, :]
+    row_slope = sum(rows.gradient[..., :, None, axis] * gap for axis, gap in enumerate(gaps))
+    column_slope = sum(columns.gradient[..., None, :, axis] * gap for axis, gap in enumerate(gaps))
+    matrix += f[1] * (column_value * row_slope - row_value * column_slope)
+    if order >= 2:
+        matrix += (row_value * column_laplacian + row_laplacian * column_value) * h(0)
+    if rows.order and columns.order:
+        matrix -= f[1] * (rows.gradient @ columns.gradient.swapaxes(-1, -2)) + f[2] * row_slope * column_slope
+    if order >= 3:
+        matrix += h(1) * (column_laplacian * row_slope - row_laplacian * column_slope)
+    if order == 4:
+        matrix += row_laplacian * column_laplacian * (dimension * h(1) + 2 * t * h(2))
+    return matrix
+
+
+def monomials(dimension: int, degree: int) -> list[tuple[int, ...]]:
+    """The exponents of the monomials of total degree up to `degree`; there are none for degree -1."""
+    return [powers for powers in itertools.product(range(degree + 1), repeat=dimension) if sum(powers) <= degree]
+
+
+def polynomial_matrix(rows: Functionals, degree: int) -> Floats:
+    """Each of `rows` applied to each of the `monomials`."""
+    axes = range(rows.at.shape[-1])
+    exponents = monomials(len(axes), degree)
+    powers = [[rows.at[..., axis] ** power for power in range(degree + 1)] for axis in axes]
+
+    def derivative(exponent: tuple[int, ...], along: int, order: int) -> Any:
+        lowered = (powers[axis][max(exponent[axis] - order * (axis == along), 0)] for axis in axes)
+        return math.perm(exponent[along], order) * math.prod(lowered)
+
+    matrix, differentiates = np.empty((*rows.value.shape, len(exponents))), rows.order > 0
+    for column, exponent in enumerate(exponents):
+        matrix[..., column] = rows.value * derivative(exponent, 0, 0)
+        for axis in axes if differentiates else ():
+            matrix[..., column] += rows.gradient[..., axis] * derivative(exponent, axis, 1)
+            matrix[..., column] += rows.laplacian * derivative(exponent, axis, 2)
+    return matrix

@@ -1,0 +1,1 @@
+"""Searching, thinning, outlining and triangulating positions."""

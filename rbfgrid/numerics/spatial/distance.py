@@ -1,0 +1,111 @@
+"""Square bins laid over points, and the exact Euclidean distance transform of a set of bins."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Box, Flags, Floats, Ints
+from rbfgrid.numerics.boxes import box_of, longer_side
+from rbfgrid.numerics.compile.jit import compiled
+
+FAR = 1 << 20  # the row offset in a column that has no marked bin
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bin (row, column) is centred on (west + column size, south + row size)."""
+
+    west: float
+    south: float
+    size: float
+    shape: tuple[int, int]
+
+    @staticmethod
+    def over(box: Box, size: float) -> "Bins":
+        """The fewest bins that cover `box`, centred on it."""
+        west, south, east, north = box
+        rows, columns = (max(math.ceil(side / size - 1e-6), 1) for side in (north - south, east - west))
+        return Bins(
+            (west + east - (columns - 1) * size) / 2, (south + north - (rows - 1) * size) / 2, size, (rows, columns)
+        )
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """The x of each column and the y of each row."""
+        return self.west + np.arange(self.shape[1]) * self.size, self.south + np.arange(self.shape[0]) * self.size
+
+    def index(self, x: Floats, y: Floats) -> Ints:
+        """The flat index of the bin that holds each position, or is nearest to it."""
+        rows = np.clip((y - self.south) / self.size + 0.5, 0, self.shape[0] - 1).astype(np.int64)
+        columns = np.clip((x - self.west) / self.size + 0.5, 0, self.shape[1] - 1).astype(np.int64)
+        return rows * self.shape[1] + columns
+
+    def occupied(self, x: Floats, y: Floats) -> Flags:
+        flags = np.zeros(self.shape, bool)
+        flags.ravel()[self.index(x, y)] = True
+        return flags
+
+    def random_places(self, chosen: Flags, count: int) -> tuple[Floats, Floats]:
+        """Seeded positions, spread evenly over the `chosen` bins."""
+        random = np.random.default_rng(0)
+        corners = np.divmod(random.choice(np.flatnonzero(chosen), count), self.shape[1])
+        rows, columns = corners + random.uniform(-0.5, 0.5, (2, count))
+        return self.west + columns * self.size, self.south + rows * self.size
+
+
+def count_occupied(x: Floats, y: Floats, size: float) -> int:
+    """How many bins of this size hold a position. Memory goes with the positions, not with the bins."""
+    box = box_of(x, y)
+    smallest = longer_side(box) / 2**31  # so that an index fits 64 bits
+    return 1 + int(np.count_nonzero(np.diff(np.sort(Bins.over(box, max(size, smallest)).index(x, y)))))
+
+
+def nearest_marked(marked: Flags) -> tuple[Floats, Ints]:
+    """For each bin, the distance in bins to the nearest marked one, and that one's flat index."""
+    distance, found = np.empty(marked.shape), np.empty(marked.shape, np.int64)
+    offsets, width = np.empty(marked.shape, np.int64), marked.shape[1]
+    _fill_offsets(np.ascontiguousarray(marked), offsets)
+    _fill_envelopes(offsets, distance, found, np.empty(width, np.int64), np.empty(width))
+    return distance, found
+
+
+@compiled
+def _fill_offsets(marked: Flags, offsets: Ints) -> None:
+    """The signed number of rows to the nearest marked bin of the same column."""
+    height, width = marked.shape
+    for row in range(height):
+        for column in range(width):
+            before = offsets[row - 1, column] - 1 if row else -FAR
+            offsets[row, column] = 0 if marked[row, column] else before
+    for row in range(height - 2, -1, -1):
+        for column in range(width):
+            after = offsets[row + 1, column] + 1
+            if 0 < after < -offsets[row, column]:
+                offsets[row, column] = after
+
+
+@compiled
+def _fill_envelopes(offsets: Ints, distance: Floats, found: Ints, owners: Ints, starts: Floats) -> None:
+    """Along each row, the lower envelope of the parabolas (column - c)^2 + offsets[c]^2, in linear time.
+
+    Parabola `owners[i]` is the lowest from column `starts[i]` on.
+    """
+    height, width = offsets.shape
+    for row in range(height):
+        top, owners[0], starts[0] = 0, 0, -np.inf
+        for column in range(1, width):
+            level = offsets[row, column] * offsets[row, column] + column * column
+            while True:
+                owner = owners[top]
+                start = (level - offsets[row, owner] * offsets[row, owner] - owner * owner) / (2 * (column - owner))
+                if start > starts[top]:
+                    break
+                top -= 1
+            top += 1
+            owners[top], starts[top] = column, start
+        for column in range(width - 1, -1, -1):
+            while starts[top] > column:
+                top -= 1
+            across, up = owners[top] - column, offsets[row, owners[top]]
+            distance[row, column] = math.sqrt(across * across + up * up)
+            found[row, column] = (row + up) * width + column + across

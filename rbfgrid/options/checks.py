@@ -1,0 +1,155 @@
+"""Refusing options that are out of range or contradict each other, before any work and whatever their origin."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from rbfgrid.errors import UsageError
+from rbfgrid.options.products import DOCUMENTS, OutputPaths
+from rbfgrid.options.settings import KERNELS, METHODS, VALIDATION_SCHEMES, Settings
+from rbfgrid.system.paths import refuse_clashes
+
+CHOICES = {
+    "mask": ("auto", "hull", "none"),
+    "method": METHODS,
+    "kernel": KERNELS,
+    "shape_rule": ("loo", "power"),
+    "weight": ("gaussian", "wendland", "inverse-distance"),
+    "outliers": ("flag", "drop"),
+    "validation": VALIDATION_SCHEMES,
+    "iho_order": ("exclusive", "special", "1a", "1b", "2"),
+}
+KNOT_RULES = ("auto", "bisection", "strict")
+FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "checkpoints")
+PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
+
+_FLOAT32_MAX = 3.4028235e38
+_RANGES: tuple[tuple[str, Callable[[float], bool], tuple[str, ...]], ...] = (
+    ("above 0", lambda value: value > 0, ("res", "max_distance", "epsilon", "tolerance", "knot_spacing", "power")),
+    ("above 0", lambda value: value > 0, ("accuracy_class",)),
+    ("0 or more", lambda value: value >= 0, ("merge_distance", "smoothing", "checkpoint_rmse", "max_rmse")),
+    ("1 or more", lambda value: value >= 1, ("neighbors", "threads")),
+    ("other than 0", lambda value: value != 0, ("z_scale",)),
+    ("a size with its unit, such as 600M or 2G", lambda value: value >= 2**20, ("max_memory",)),
+    ("within the range of float32", lambda value: abs(value) <= _FLOAT32_MAX, ("nodata", "z_min", "z_max")),
+)
+_NEEDS = {
+    "boundary_z": "boundary",
+    "contour_field": "contours",
+    "checkpoint_columns": "checkpoints",
+    "checkpoint_crs": "checkpoints",
+    "checkpoint_rmse": "checkpoints",
+    "accuracy_class": "checkpoints",
+    "water_level": "iho_order",
+}
+_OTHER_FORMATS = {
+    ".asc",
+    ".bag",
+    ".dem",
+    ".dxf",
+    ".gpkg",
+    ".grd",
+    ".img",
+    ".jpeg",
+    ".jpg",
+    ".nc",
+    ".pdf",
+    ".png",
+    ".vrt",
+}
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def input_files(settings: Settings) -> list[str]:
+    """The files that a fit reads besides its points."""
+    return [path for name in FILE_OPTIONS if (path := getattr(settings, name))]
+
+
+def check_points(points: Sequence[str], settings: Settings) -> None:
+    """Raise `UsageError` unless there is something to read."""
+    if not points and not settings.contours:
+        raise UsageError("name at least one file of POINTS, or - for standard input")
+    if list(points).count("-") > 1:
+        raise UsageError("standard input (-) can be read only once")
+
+
+def check_settings(settings: Settings) -> None:
+    """Raise `UsageError` unless the settings make sense for a fit."""
+    for field in fields(settings):
+        check_value(field.name, getattr(settings, field.name))
+    for name, needed in _NEEDS.items():
+        if getattr(settings, name) is not None and getattr(settings, needed) is None:
+            raise UsageError(f"{flag(name)} needs {flag(needed)}")
+    if settings.like and (settings.res is not None or settings.bounds is not None):
+        raise UsageError("--like sets the whole grid, so it cannot go with --res or --bounds")
+    if settings.z_min is not None and settings.z_max is not None and settings.z_min > settings.z_max:
+        raise UsageError(f"--z-min {settings.z_min:g} is above --z-max {settings.z_max:g}")
+    if settings.validation == "none" and not settings.checkpoints:
+        for name in ("max_rmse", "iho_order"):
+            if getattr(settings, name) is not None:
+                raise UsageError(f"{flag(name)} has nothing to measure: give --checkpoints, or drop --validation none")
+
+
+def check_value(name: str, value: object) -> None:
+    """Raise `UsageError` unless one setting, taken alone, is in range."""
+    if value is None:
+        return
+    if name in CHOICES and value not in CHOICES[name]:
+        raise UsageError(f"{flag(name)} takes {', '.join(CHOICES[name])}, not {value!r}")
+    if name == "knot_spacing" and isinstance(value, str) and value not in KNOT_RULES:
+        raise UsageError(f"--knot-spacing takes a number or {', '.join(KNOT_RULES)}, not {value!r}")
+    if name in FILE_OPTIONS and value == "":
+        raise UsageError(f"{flag(name)} needs a file name")
+    if name == "bounds" and isinstance(value, tuple | list):
+        _check_bounds(*value)
+    if isinstance(value, int | float):
+        _check_number(name, value)
+
+
+def _check_number(name: str, value: float) -> None:
+    if name == "nodata" and math.isnan(value):
+        return
+    if not math.isfinite(value):
+        raise UsageError(f"{flag(name)} must be a finite number, not {value}")
+    for wording, holds, names in _RANGES:
+        if name in names and not holds(value):
+            raise UsageError(f"{flag(name)} must be {wording}, not {value:g}")
+
+
+def _check_bounds(*edges: float) -> None:
+    if len(edges) != 4 or not all(map(math.isfinite, edges)):
+        raise UsageError("--bounds takes four finite numbers: WEST SOUTH EAST NORTH")
+    west, south, east, north = edges
+    if west >= east or south >= north:
+        raise UsageError("--bounds takes WEST SOUTH EAST NORTH, with west below east and south below north")
+
+
+def check_paths(paths: OutputPaths) -> None:
+    """Raise `UsageError` unless every output has a name of its own that suits its format."""
+    for name, path in {"output": paths.dem, **paths.products}.items():
+        option = "-o" if name == "output" else flag(name)
+        if path in ("", "-"):
+            raise UsageError(f"{option} needs a file name; only --report can go to standard output")
+        if name not in DOCUMENTS:
+            if _suffix(path) in _OTHER_FORMATS:
+                raise UsageError(f"{option} {path}: rasters are written as GeoTIFF, so end the name in .tif")
+        elif (suffixes := DOCUMENTS[name].suffixes) and _suffix(path) not in suffixes:
+            raise UsageError(f"{option} {path}: end the name in {' or '.join(suffixes)}")
+    check_reports(paths.reports)
+    refuse_clashes(paths.files, ())
+
+
+def check_reports(paths: Sequence[str]) -> None:
+    """Raise `UsageError` unless each report's name tells its format."""
+    for path in paths:
+        if path != "-" and _suffix(path) not in (".json", ".html"):
+            raise UsageError(f"--report {path}: end the name in .json or .html, or give - for standard output")
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()

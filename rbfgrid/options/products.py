@@ -1,0 +1,86 @@
+"""The files that a fit can write beside its DEM and its reports.
+
+This one table gives each product its option, its checks, its place in a batch, and the way that it is stored.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class RasterProduct:
+    """A GeoTIFF on the DEM's grid. `source` is what its cells are made from; the `unit` "z" is that of the heights.
+
+    One made from the derivatives has an entry of its name in `derive.terrain`.
+    """
+
+    help: str
+    source: Literal["z", "sigma", "derivatives"]
+    description: str | None = None  # of the band; by default the product's name
+    unit: str | None = None
+    dtype: str = "float32"
+    options: tuple[str, ...] = ()  # for GDAL's COG driver, before those of --co
+
+
+@dataclass(frozen=True)
+class Document:
+    """Any other file. Its option stands under `heading` in the help, and its name must end in one of `suffixes`."""
+
+    help: str
+    heading: str
+    suffixes: tuple[str, ...] = ()
+
+
+DEM = RasterProduct("The GeoTIFF to write.", "z", "elevation", "z")
+RASTERS = {
+    "uncertainty": RasterProduct(
+        "Also write each cell's estimated error (one standard deviation).",
+        "sigma",
+        "estimated standard deviation of a new measurement",
+        "z",
+    ),
+    "slope": RasterProduct("Also write the slope, in degrees.", "derivatives", unit="degree"),
+    "aspect": RasterProduct(
+        "Also write the aspect, in degrees clockwise from north.",
+        "derivatives",
+        unit="degree",
+        options=("RESAMPLING=NEAREST",),  # the mean of 359 and 1 degrees is not 180
+    ),
+    "curvature": RasterProduct("Also write the curvature.", "derivatives"),
+    "hillshade": RasterProduct("Also write a shaded relief.", "derivatives", dtype="uint8"),
+}
+DOCUMENTS = {
+    "residuals": Document("Every point with its residual, as .csv or .gpkg.", "Report", (".csv", ".gpkg")),
+    "save_config": Document("Record the grid and the tuned settings, for --config.", "Output"),
+}
+PRODUCTS = (*RASTERS, *DOCUMENTS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputPaths:
+    """The files that a fit writes. A report named `-` is left to the caller to print."""
+
+    dem: str
+    reports: tuple[str, ...] = ()
+    products: Mapping[str, str] = field(default_factory=dict)  # by their names in `PRODUCTS`
+    overwrite: bool = False
+
+    @property
+    def files(self) -> list[str]:
+        """Every file, the DEM first."""
+        return [self.dem, *self.products.values(), *(path for path in self.reports if path != "-")]
+
+    @property
+    def pages(self) -> list[str]:
+        """The HTML reports."""
+        return [path for path in self.reports if path.lower().endswith(".html")]
+
+    def needs(self, source: str) -> bool:
+        """Whether an output is made from `source`. An HTML report has a map of sigma."""
+        rasters = [RASTERS[name] for name in self.products if name in RASTERS]
+        return any(raster.source == source for raster in rasters) or (source == "sigma" and bool(self.pages))
+
+    def renamed(self, rename: Callable[[str], str]) -> "OutputPaths":
+        products = {name: rename(path) for name, path in self.products.items()}
+        return replace(self, dem=rename(self.dem), reports=tuple(map(rename, self.reports)), products=products)

@@ -1,0 +1,1 @@
+"""Points in, points out: duplicates and blunders."""

@@ -1,0 +1,183 @@
+"""Finding blunders: points that their neighbours contradict.
+
+A point is suspect when its leave-one-out error is many times what the roughness of the ground about it explains, and
+it stands alone. Points on a cliff, wall or ditch have company at their own level, and are left in peace.
+"""
+
+import numpy as np
+
+from rbfgrid.core.points import Points
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.local.screening import misfit_scores
+from rbfgrid.numerics.rbf.crosscheck import (
+    FEWEST_NEIGHBOURS,
+    NEIGHBOURS,
+    Crosscheck,
+    crosscheck,
+    hide_blocked,
+    spread_out,
+)
+from rbfgrid.numerics.robust import NMAD_FACTOR
+from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
+
+THRESHOLD = 6.0  # of the score: the error over the error expected there
+_ALWAYS_TESTED = 2000  # the points with the worst screening scores
+_MISFIT = 4.5  # a screening score that earns a test in any case
+_MISFIT_BESIDE_SUSPECT = 2.0
+_SHORTFALL = 1.5  # roughness comes out too low by about this factor once the worst neighbours are set aside
+_ROUNDS = 4
+_SAMPLE = 200
+_SMOOTHINGS = (0.005, 0.05, 0.5)  # from ground that is all signal to ground that is mostly noise
+_SEARCHES = (48, 256)  # neighbours among which to look for some that are well apart
+_ENOUGH_APART = 20  # with these, the search goes no wider
+_DOUBT = 8.0  # times the threshold, for a point whose widest search still finds too few
+_RING = 12  # the nearest neighbours, which a blunder has to stand out from
+
+
+def find_outliers(
+    points: Points, among: Flags | None = None, barriers: Floats | None = None
+) -> tuple[Ints, Floats, Floats]:
+    """The suspects' indices, their errors (neighbours' prediction minus measurement) and scores, worst first.
+
+    Only points marked in `among` are tested, though all serve as neighbours. None is seen across `barriers`.
+    """
+    if len(points) <= FEWEST_NEIGHBOURS:
+        return np.empty(0, np.int64), np.empty(0), np.empty(0)
+    ordered, tree = points.indexed
+    order = None
+    if not (np.array_equal(ordered.x, points.x) and np.array_equal(ordered.y, points.y)):
+        order, _ = build_tree(points.x, points.y)
+    among = np.ones(len(points), bool) if among is None else among if order is None else among[order]
+    found, errors, scores = _Inquiry(ordered, tree, among, barriers).suspects()
+    worst_first = np.argsort(-scores, kind="stable")
+    return (found if order is None else order[found])[worst_first], errors[worst_first], scores[worst_first]
+
+
+class _Inquiry:
+    """Tests points in rounds. Suspects found in one round are no longer neighbours in the next."""
+
+    def __init__(self, points: Points, tree: Tree, among: Flags, barriers: Floats | None) -> None:
+        self.points, self.tree, self.among, self.barriers = points, tree, among, barriers
+        self.suspect = np.zeros(len(points), bool)
+        self.smoothing, self.least_expected = self._calibrate()
+
+    def suspects(self) -> tuple[Ints, Floats, Floats]:
+        mended = self.points.z.copy()
+        candidates = _worst(misfit_scores(self.tree, mended), self.among)
+        rounds = []
+        for _ in range(_ROUNDS):
+            patches = self._patches(candidates)
+            guilty, errors, scores = self._judge(patches)
+            found, patches = candidates[guilty], patches[guilty]
+            rounds.append((found, errors[guilty], scores[guilty]))
+            if not len(found):
+                break
+            # A large blunder hides smaller ones from the screening, so it is mended and its group screened again.
+            self.suspect[found] = True
+            mended[found] += errors[guilty]
+            misfit = misfit_scores(self.tree, mended, around=found)
+            beside = patches[patches >= 0]
+            misfit[beside] *= _MISFIT / _MISFIT_BESIDE_SUSPECT
+            candidates = np.flatnonzero((misfit > _MISFIT) & self.among & ~self.suspect)
+        found, errors, scores = (np.concatenate(column) for column in zip(*rounds, strict=True))
+        return found, errors, scores
+
+    def _calibrate(self) -> tuple[float, float]:
+        """The smoothing that predicts best, and a floor under the expected error: the usual one, or z's rounding."""
+        x, y, z = self.points.x, self.points.y, self.points.z
+        sample = np.linspace(0, len(z) - 1, min(_SAMPLE, len(z))).astype(np.int64)
+        patches = self._patches(sample)
+        # Points along a breakline or a contour predict each other perfectly, which says nothing of measured ones.
+        measured = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
+        if measured.sum() >= FEWEST_NEIGHBOURS:
+            patches = patches[measured]
+        checks = {smoothing: crosscheck(x, y, z, patches, smoothing) for smoothing in _SMOOTHINGS}
+        typical, smoothing = min((_median(np.abs(check.error)), smoothing) for smoothing, check in checks.items())
+        rounding = max(2 * _height_step(z) / THRESHOLD, 1e-6 * _median(np.abs(z[sample])), 1e-9)
+        return smoothing, max(NMAD_FACTOR * typical, rounding)
+
+    def _patches(self, centres: Ints, count: int = NEIGHBOURS) -> Ints:
+        """A row for each centre: itself, then its neighbours, with -1 for those that cannot bear witness."""
+        x, y = self.points.x, self.points.y
+        _, patches = nearest(self.tree, x[centres], y[centres], count + 1)
+        patches[self.suspect[patches] | (patches == centres[:, None])] = -1
+        patches[:, 0] = centres
+        if self.barriers is not None:
+            segments = np.require(self.barriers, np.float64, ["C", "W"])
+            hide_blocked(x, y, patches, segments, np.empty_like(segments))
+        return patches
+
+    def _upheld(self, accused: Ints) -> Flags:
+        """Which of the accused also fail against neighbours that are well apart.
+
+        Beside a dense line the nearest neighbours all lie on it. They agree with each other, and know nothing of the
+        ground across the line.
+        """
+        patches = np.full((len(accused), NEIGHBOURS + 1), -1)
+        for count in _SEARCHES:
+            short = patches[:, _ENOUGH_APART] < 0
+            near = self._patches(accused[short], count)
+            spread_out(self.points.x, self.points.y, near)
+            patches[short] = near[:, : NEIGHBOURS + 1]
+        doubtful = (patches[:, _ENOUGH_APART] < 0) & (len(self.points) > _SEARCHES[-1])
+        return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _DOUBT, 1)
+
+    def _score(self, patches: Ints) -> tuple[Crosscheck, Floats]:
+        points = self.points
+        check = crosscheck(points.x, points.y, points.z, patches, self.smoothing)
+        expected = np.maximum(_SHORTFALL * check.expected, self.least_expected)
+        if points.sigma is not None:
+            expected = np.fmax(expected, points.sigma[patches[:, 0]])
+        return check, np.abs(check.error) / expected
+
+    def _judge(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
+        """The rows that hold a blunder, and the errors and scores of all rows."""
+        check, scores = self._score(patches)
+        rows = np.flatnonzero(scores > THRESHOLD)
+        errors = check.error[rows]
+        # One companion may be a second blunder; two are a feature of the ground.
+        likeness = check.aside[rows] / errors[:, None]
+        alone = ((likeness > 0.6) & (likeness < 1 / 0.6)).sum(axis=1) < 2
+        rows = rows[alone & _stands_out(self.points, patches[rows], errors)]
+        return rows[self._upheld(patches[rows, 0])], check.error, scores
+
+
+def _worst(misfit: Floats, among: Flags) -> Ints:
+    """The points whose screening scores earn them a test."""
+    scores = misfit[among]
+    tested = _ALWAYS_TESTED if len(scores) < 100_000 else _ALWAYS_TESTED // 5  # a large tile's share is tiny anyway
+    if len(scores) <= tested:
+        return np.flatnonzero(among)
+    return np.flatnonzero(among & (misfit > min(np.partition(scores, -tested)[-tested], _MISFIT)))
+
+
+def _stands_out(points: Points, patches: Ints, errors: Floats) -> Flags:
+    """Whether each centre lies clearly beyond all but one of its nearest neighbours, once their slope is taken off."""
+    ring = patches[:, 1 : _RING + 1]
+    seen = ring >= 0
+    dx, dy, dz = (column[ring] - column[patches[:, :1]] for column in (points.x, points.y, points.z))
+    rise = dz * np.sign(errors)[:, None] / np.abs(errors)[:, None]  # towards the model, in units of the error
+    reach = np.hypot(dx, dy).max(axis=1, keepdims=True) + 1e-300
+    design = np.stack([np.ones_like(dx), dx / reach, dy / reach], axis=2)
+    weights = seen.astype(float)
+    for _ in range(8):
+        weighted = (design * weights[:, :, None]).transpose(0, 2, 1)
+        plane = np.linalg.solve(weighted @ design + 1e-6 * np.eye(3), weighted @ rise[:, :, None])
+        misfit = rise - (design @ plane)[:, :, 0]
+        weights = seen / (np.abs(misfit) + 0.02)  # least absolute deviations, which a second blunder does not tilt
+    level = np.where(seen, misfit + plane[:, 0], np.inf)
+    return np.sort(level, axis=1)[:, 1] > 0.4
+
+
+def _height_step(z: Floats) -> float:
+    """The step between the levels that heights were rounded to, or a contour interval; else zero or nearly so."""
+    heights = np.sort(z[:: len(z) // 20_000 + 1])
+    starts = np.flatnonzero(np.diff(heights, prepend=-np.inf))
+    repeats = np.diff(starts, append=len(heights)) - 1
+    return _median(np.repeat(np.diff(heights[starts]), np.minimum(repeats[1:], repeats[:-1]) // 2))
+
+
+def _median(values: Floats) -> float:
+    """The middle one of the finite values, or zero where there are none."""
+    values = np.sort(values[np.isfinite(values)])
+    return float(values[len(values) // 2]) if len(values) else 0.0

@@ -1,0 +1,23 @@
+"""Points that a program handed over, as one more input."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbfgrid.core.points import Points
+from rbfgrid.core.source import SourceInfo
+
+
+class Arrays:
+    """A `PointSource` whose records are the places in the arrays, counted from 1."""
+
+    def __init__(self, points: Points) -> None:
+        self.points = replace(points, source=np.arange(1, len(points) + 1))
+        self.info = SourceInfo("<arrays>", format="arrays", record="point")
+        self.info.count(points)
+
+    def chunks(self, ids: bool = False) -> list[Points]:
+        return [self.points]
+
+    def checksum(self) -> None:
+        return None

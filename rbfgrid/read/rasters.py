@@ -1,0 +1,111 @@
+"""Reading a raster from any tool: its grid, or its heights at given positions."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+from rasterio.windows import Window
+
+from rbfgrid.core.grid import Grid
+from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Flags, Floats
+
+_BLOCK = 512  # cells along the side of what is read at a time
+_CACHE_BYTES = 32 * 2**20
+_SNAP = 1e-6  # of a cell: a position this near a centre or an edge is on it
+
+
+@contextmanager
+def open_dem(path: Path) -> Iterator[DatasetReader]:
+    """A georeferenced raster on disk. A failure to read it, inside the block too, is an `RbfgridError`."""
+    if not path.exists():
+        raise RbfgridError(f"cannot read {path}: no such file")
+    try:
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            dem = rasterio.open(path)
+        with dem, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+            if not dem.count or dem.transform.is_identity or dem.transform.is_degenerate:
+                raise RbfgridError(f"{path} is not a georeferenced raster, so points cannot be placed on it")
+            yield dem
+    except RasterioError as error:
+        raise RbfgridError(f"cannot read {path} as a raster: {error.__cause__ or error}") from error
+
+
+def read_template(path: str) -> tuple[Grid, str | None]:
+    """The cells of the raster named by `--like`, and its CRS as WKT."""
+    if not Path(path).exists():
+        raise RbfgridError(f"{path}: no such file (--like)")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            rasterio.open(Path(path)) as raster,
+        ):
+            transform, width, height, crs = raster.transform, raster.width, raster.height, raster.crs
+    except RasterioError as error:
+        raise RbfgridError(f"{path}: --like needs a raster, and this cannot be read as one ({error})") from None
+    fault = None
+    if transform.is_identity:
+        fault = "has no position on the ground"
+    elif max(abs(transform.b) * height, abs(transform.d) * width) > 1e-3 * abs(transform.a):
+        fault = "is rotated"
+    elif transform.a <= 0 or transform.e >= 0:
+        fault = "is mirrored"
+    elif abs(transform.a + transform.e) * height > 1e-3 * transform.a:
+        fault = f"has cells of {transform.a:.10g} by {-transform.e:.10g}"
+    if fault:
+        raise RbfgridError(
+            f"{path}: --like needs a north-up raster with square cells, but this one {fault}; use --res and --bounds"
+        )
+    return Grid(transform.c, transform.f, transform.a, width, height), crs.to_wkt() if crs else None
+
+
+def sample_bilinear(dem: DatasetReader, x: Floats, y: Floats) -> tuple[Floats, Flags]:
+    """Heights of band 1 between the four nearest cell centres, and which positions lie within the raster.
+
+    The outermost half cell takes the edge's value. The height is NaN outside, and where any cell that counts is nodata.
+    """
+    x, to_cells = _longitudes_of(dem, x), ~dem.transform
+    column, row = to_cells.a * x + to_cells.b * y + to_cells.c, to_cells.d * x + to_cells.e * y + to_cells.f
+    inside = (np.abs(column - dem.width / 2) <= dem.width / 2 + _SNAP) & (
+        np.abs(row - dem.height / 2) <= dem.height / 2 + _SNAP
+    )
+    column, row = _from_first_centre(column, dem.width), _from_first_centre(row, dem.height)
+    chosen = np.flatnonzero(inside)
+    blocks = row[chosen] // _BLOCK * dem.width + column[chosen] // _BLOCK
+    order = np.argsort(blocks)
+    heights = np.full(len(x), np.nan)
+    for group in np.split(chosen[order], np.flatnonzero(np.diff(blocks[order])) + 1) if len(chosen) else []:
+        heights[group] = _interpolate(dem, row[group], column[group])
+    return heights * dem.scales[0] + dem.offsets[0], inside
+
+
+def _longitudes_of(dem: DatasetReader, x: Floats) -> Floats:
+    """`x` in the raster's own turn of the globe, whether that runs from -180 or from 0."""
+    if not (dem.crs and dem.crs.is_geographic):
+        return x
+    centre = (dem.bounds.left + dem.bounds.right) / 2
+    return x - 360 * np.round((x - centre) / 360)
+
+
+def _from_first_centre(position: Floats, count: int) -> Floats:
+    position = np.clip(position - 0.5, 0, count - 1)
+    return np.where(np.abs(position - np.round(position)) < _SNAP, np.round(position), position)
+
+
+def _interpolate(dem: DatasetReader, row: Floats, column: Floats) -> Floats:
+    top, left = int(row.min()), int(column.min())
+    row, column = row - top, column - left
+    above, below = np.floor(row).astype(int), np.ceil(row).astype(int)
+    before, after = np.floor(column).astype(int), np.ceil(column).astype(int)
+    window = Window(left, top, int(after.max()) + 1, int(below.max()) + 1)
+    cells = dem.read(1, window=window, out_dtype="float64")
+    cells[(dem.read_masks(1, window=window) == 0) | ~np.isfinite(cells)] = np.nan
+    down, across = row - above, column - before
+    upper = cells[above, before] * (1 - across) + cells[above, after] * across
+    lower = cells[below, before] * (1 - across) + cells[below, after] * across
+    return upper * (1 - down) + lower * down

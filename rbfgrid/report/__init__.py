@@ -1,0 +1,1 @@
+"""The typed reports, and their JSON, HTML and terminal forms."""

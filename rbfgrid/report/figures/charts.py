@@ -1,0 +1,45 @@
+"""Charts of the errors at withheld points."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.report.figures.style import BLUE, MUTED, PALE_BLUE, data_uri
+
+
+def histogram(errors: Floats, z_unit: str) -> str:
+    """The end bars also hold the errors beyond them."""
+    figure, axes = _chart(f"Error ({z_unit})", "Withheld points")
+    limit = 1.1 * float(np.percentile(np.abs(errors), 99)) or 1e-9
+    bars = 2 * int(np.clip(np.sqrt(len(errors)) / 2, 3, 17)) + 1
+    axes.hist(errors.clip(-limit, limit), bars, range=(-limit, limit), color=BLUE, rwidth=0.85)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return data_uri(figure)
+
+
+def error_against(values: Floats, errors: Floats, label: str, z_unit: str) -> str:
+    """The size of each error, and the RMSE of groups of equal count along the axis."""
+    figure, axes = _chart(label, f"Size of error ({z_unit})")
+    order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
+    values, sizes = values[order], np.abs(errors[order])
+    axes.scatter(values, sizes, 5, PALE_BLUE if len(values) > 100 else MUTED, linewidths=0)
+    if (groups := min(len(values) // 15, 8)) > 1:
+        middles = [np.median(group) for group in np.array_split(values, groups)]
+        rmse = [np.sqrt(np.mean(group**2)) for group in np.array_split(sizes, groups)]
+        axes.plot(middles, rmse, "o-", color=BLUE, markersize=3.5, linewidth=1.4, label="RMSE")
+        axes.legend(loc="upper left", borderaxespad=0.1)
+        axes.set_ylim(top=1.15 * max(float(np.percentile(sizes, 99)), *rmse) or 1)
+        axes.set_xlim(right=1.05 * float(np.percentile(values, 99.5)) or 1)
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=0)
+    return data_uri(figure)
+
+
+def _chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure((2.75, 2.3), layout="constrained")
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.locator_params(nbins=4)
+    return figure, axes

@@ -1,0 +1,83 @@
+"""Reports as single HTML files that need no network and run no script."""
+
+from pathlib import Path, PurePath
+from typing import Any
+
+import jinja2
+
+from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.core.points import Points
+from rbfgrid.geo.crs.units import METRES
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.report import verdict, wording
+from rbfgrid.report.figures import charts, maps
+from rbfgrid.report.figures.ground import Ground, slopes_at
+from rbfgrid.report.figures.style import styled
+from rbfgrid.report.schema import CompareReport, FitReport
+from rbfgrid.write.text import encodable
+
+ROWS_SHOWN = 50  # of any list; the JSON report has the rest
+
+
+def write_html(
+    path: Path, report: FitReport, dem: Path, sigma: Path, points: Points, withheld: Withheld | None
+) -> None:
+    """The report of a fit. `points`, a bounded sample of the survey, and `withheld` are in the raster's coordinates."""
+    grid = report["grid"]
+    geographic = grid["xy_unit"] == "degree"
+    xy_unit, z_unit = "m" if geographic else grid["xy_unit"] or "map units", grid["z_unit"] or "z units"
+    ground, weak_places = Ground.read(dem, geographic), []
+    with styled():
+        pictures = {
+            "relief": maps.relief_map(ground, points, report["outliers"][:ROWS_SHOWN], xy_unit, z_unit),
+            "uncertainty": maps.uncertainty_map(Ground.read(sigma, geographic), xy_unit, z_unit),
+        }
+        if withheld:
+            z_factor = METRES[z_unit] / METRES[xy_unit] if z_unit in METRES and xy_unit in METRES else 1.0
+            slopes = slopes_at(dem, withheld.x, withheld.y, ground.unit_lengths, z_factor)
+            weak_places = verdict.weak_places(withheld, slopes, ground.bounds, z_unit)
+            pictures |= {
+                "errors": maps.error_map(ground, withheld, xy_unit, z_unit),
+                "histogram": charts.histogram(withheld.error, z_unit),
+                "distance": charts.error_against(
+                    withheld.distance, withheld.error, f"Distance to data ({xy_unit})", z_unit
+                ),
+                "slope": charts.error_against(slopes, withheld.error, "Slope (degrees)", z_unit),
+            }
+    _render(
+        path,
+        "fit.html",
+        report=report,
+        name=PurePath(report["outputs"]["dem"]["path"]).name,
+        headline=verdict.headline(report, z_unit),
+        findings=verdict.findings(report, z_unit),
+        weak_places=weak_places,
+        pictures=pictures,
+        contour_interval=maps.contour_interval(ground),
+        points_drawn=min(len(points), maps.POINTS_DRAWN),
+        xy_unit=xy_unit,
+        z_unit=z_unit,
+    )
+
+
+def write_comparison(path: Path, report: CompareReport, bounds: Box, previews: dict[str, Floats]) -> None:
+    """The report of `compare`. Every hillshade has the exaggeration of the best method's, so that they compare."""
+    grounds = {name: Ground(cells, bounds) for name, cells in previews.items()}
+    exaggeration = grounds[report["methods"][0]["name"]].exaggeration()
+    xy_unit = report["xy_unit"] or "map units"
+    with styled():
+        pictures = {name: maps.hillshade_map(ground, exaggeration, xy_unit) for name, ground in grounds.items()}
+    name = PurePath(report["files"][0]["name"]).name
+    _render(path, "compare.html", report=report, name=name, pictures=pictures, z_unit=report["z_unit"] or "z units")
+
+
+def _render(path: Path, template: str, **values: Any) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rbfgrid.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"words": wording, "rows_shown": ROWS_SHOWN}
+    path.write_text(encodable(environment.get_template(template).render(values)), encoding="utf-8")

@@ -1,1 +1,0 @@
-"""Running a job: tiles, scratch space, threads and clusters."""

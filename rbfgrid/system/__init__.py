@@ -1,0 +1,1 @@
+"""Memory, scratch folders, locks, signals and processes: all that differs by operating system."""

@@ -1,0 +1,103 @@
+"""Dividing a memory limit among the things that a run holds."""
+
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.errors import UsageError
+from rbfgrid.system.allocator import release_freed_memory
+
+MEGABYTE = 1 << 20
+LIBRARIES = 330 * MEGABYTE  # Python, NumPy, numba, pyarrow and GDAL, once loaded
+TILE = 110 * MEGABYTE  # one full tile being fitted
+THREAD = 32 * MEGABYTE  # the blocks of text, work arrays or raster blocks that one thread holds
+SMALLEST = 400 * MEGABYTE
+GRACE = 1.1
+DEFAULT_SHARE = 0.5
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def machine_memory() -> int:
+    """The bytes that the machine, or the container if that is less, allows."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 8 << 30]
+    for path in map(Path, _CONTAINER_LIMITS):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return min(limits)
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held so far; 0 where the system does not say."""
+    return _status("VmHWM")
+
+
+def _status(key: str) -> int:
+    with suppress(OSError):
+        if found := re.search(rf"{key}:\s*(\d+) kB", Path("/proc/self/status").read_text(errors="replace")):
+            return int(found[1]) << 10
+    return 0
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What may be in memory at once. Whatever exceeds its share goes to scratch files; the cells stay the same."""
+
+    limit: int
+
+    @staticmethod
+    def of(max_memory: int | None) -> "Budget":
+        if max_memory is not None and max_memory < SMALLEST:
+            raise UsageError(
+                f"--max-memory must be at least {SMALLEST // MEGABYTE}M; the libraries alone need most of that"
+            )
+        return Budget(max_memory or max(int(DEFAULT_SHARE * machine_memory()), SMALLEST))
+
+    @property
+    def spare(self) -> int:
+        return self.limit - LIBRARIES
+
+    def warn_if_exceeded(self, notes: Notes) -> None:
+        if (peak := peak_memory()) > GRACE * self.limit:
+            notes.warn(
+                "memory_exceeded",
+                f"the run took {peak // MEGABYTE}M, more than --max-memory {self.limit // MEGABYTE}M; a first run, an "
+                "HTML report and a million rows at one position each need up to 600M",
+            )
+
+    def tidy(self) -> None:
+        """Between steps, return freed memory to the system, but only near the limit: taking it back is slow."""
+        if _status("VmRSS") > self.limit - 2 * TILE:
+            release_freed_memory()
+
+    @property
+    def threads(self) -> int:
+        return max(1, self.spare // THREAD)
+
+    @property
+    def tiles(self) -> int:
+        """How many tiles, or chunks of input, may be worked on at once."""
+        return max(1, int(0.6 * self.spare) // TILE)
+
+    @property
+    def processes(self) -> int:
+        """How many workers of a local cluster there is room for beside this process."""
+        return max(1, self.spare // (LIBRARIES + TILE))
+
+    @property
+    def points(self) -> int:
+        """Bytes of points to hold between the stages."""
+        return int(0.12 * self.spare)
+
+    @property
+    def rasters(self) -> int:
+        """Bytes of raster to hold until they are written."""
+        return int(0.12 * self.spare)
+
+    @property
+    def writing(self) -> int:
+        """Bytes for compressing a raster, once the tiles are done."""
+        return int(0.35 * self.spare)

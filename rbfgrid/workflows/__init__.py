@@ -1,0 +1,1 @@
+"""A module for each command. The command line and the Python interface both call these."""

@@ -1,0 +1,1 @@
+"""Many surveys, one DEM each."""

@@ -1,0 +1,119 @@
+"""One survey of a batch: skipped if nothing has changed, else fitted. No failure gets out as an exception."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from rbfgrid.core.failures import explain
+from rbfgrid.core.notes import Note, Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.errors import RbfgridError
+from rbfgrid.options.products import OutputPaths
+from rbfgrid.options.settings import Settings
+from rbfgrid.report.schema import FitReport
+from rbfgrid.workflows.batch.ledger import Headline, Ledger, content_of, survey_name
+from rbfgrid.workflows.request import FitRequest
+
+
+@dataclass(frozen=True)
+class BatchTask:
+    """`options` stands for everything but the survey that decides the outputs. `path` is `label` or its full form."""
+
+    label: str
+    path: str
+    out_dir: str
+    paths: OutputPaths
+    settings: Settings
+    options: str
+    command: Sequence[str]
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.out_dir, survey_name(self.path))
+
+    def recipe(self) -> str:
+        return hashlib.sha256(json.dumps([content_of(self.path), self.options]).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`status` is written, skipped, failed or, in a dry run, pending. `result` holds the headline figures."""
+
+    task: BatchTask
+    status: str
+    result: Headline = field(default_factory=Headline)
+    error: str = ""
+    notes: Sequence[Note] = ()
+    seconds: float = 0.0
+
+    @property
+    def gate_failed(self) -> bool:
+        return self.result.get("gate") == "failed"
+
+    @property
+    def message(self) -> str:
+        return self.error or self.result.get("gate_message", "")
+
+
+def carry_out(task: BatchTask, dry_run: bool = False) -> Outcome:
+    notes, began = Notes(), time.perf_counter()
+    try:
+        if dry_run:
+            outcome = _review(task, task.recipe())
+        else:
+            with task.ledger.locked():
+                recipe = task.recipe()  # before the fit: a file that grows meanwhile is done again next time
+                if (outcome := _review(task, recipe)).status == "pending":
+                    outcome = Outcome(task, "written", _fit(task, recipe, notes))
+    except (RbfgridError, OSError, MemoryError) as error:
+        outcome = Outcome(task, "failed", error=explain(error))
+    except Exception as error:
+        outcome = Outcome(task, "failed", error=f"a fault in rbfgrid: {error!r}; run fit on this file for a traceback")
+    return replace(outcome, notes=notes.items, seconds=time.perf_counter() - began)
+
+
+def _review(task: BatchTask, recipe: str) -> Outcome:
+    if (result := task.ledger.result(recipe, task.paths.files)) is not None:
+        return Outcome(task, "skipped", result)
+    _refuse_foreign(task)
+    return Outcome(task, "pending")
+
+
+def _refuse_foreign(task: BatchTask) -> None:
+    if not task.paths.overwrite:
+        task.ledger.refuse_foreign(task.paths.files)
+
+
+def _fit(task: BatchTask, recipe: str, notes: Notes) -> Headline:
+    from rbfgrid.workflows.launch import run_fit
+
+    def before_commit(staged: dict[str, Path]) -> None:
+        _refuse_foreign(task)
+        task.ledger.expect(staged)
+
+    files = task.paths.files
+    for path in files:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+    request = FitRequest([task.path], task.settings, replace(task.paths, overwrite=True), task.command, before_commit)
+    result = _headline(run_fit(request, notes, Progress()))
+    task.ledger.settle(recipe, files, result)
+    return result
+
+
+def _headline(report: FitReport) -> Headline:
+    result: Headline = {
+        "points": report["input"]["points_used"],
+        "method": report["method"]["name"],
+        "res": report["grid"]["res"],
+        "validation_rmse": report["validation"]["rmse"],
+        "checkpoint_rmse": report["checkpoints"]["rmse"] if report["checkpoints"] else None,
+        "warnings": len(report["warnings"]),
+    }
+    if gate := report["gate"]:
+        result["gate"] = "passed" if gate["passed"] else "failed"
+        if not gate["passed"]:
+            result["gate_message"] = gate["message"]
+    return result

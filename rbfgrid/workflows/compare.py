@@ -1,0 +1,146 @@
+"""`compare`: every method on the same withheld points."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.job import Job
+from rbfgrid.errors import RbfgridError
+from rbfgrid.methods import make_method
+from rbfgrid.methods.base import Fold, Method
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.numerics.boxes import longer_side
+from rbfgrid.options.checks import input_files
+from rbfgrid.options.settings import METHODS, MethodSettings, Settings
+from rbfgrid.report import sections
+from rbfgrid.report.json_text import dumps
+from rbfgrid.report.schema import SCHEMA_VERSION, CompareReport, FailedMethod, RankedMethod
+from rbfgrid.workflows.preparation import open_job
+from rbfgrid.workflows.surface import ValidationPlan, plan_validation, tune, withheld_errors
+from rbfgrid.write.outputs import Outputs
+
+PREVIEW_CELLS = 400  # along the longer side
+_FAILURES = (RbfgridError, np.linalg.LinAlgError, ArithmeticError, MemoryError)
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    method: Method
+    withheld: Withheld
+    seconds: float
+
+
+def run_compare(
+    inputs: Sequence[str],
+    reports: Sequence[str],
+    overwrite: bool,
+    settings: Settings,
+    notes: Notes,
+    progress: Progress,
+    command: Sequence[str] = (),
+) -> CompareReport:
+    """Tune each method as `fit` would, rank them by the RMSE that it would report, and write the files `reports`."""
+    outputs = Outputs(reports, [*inputs, *input_files(settings)], overwrite)
+    with outputs, open_job(inputs, settings, notes, progress) as (job, run):
+        entrants, failed = _contest(job, settings.validation, run)
+        methods, projection = _ranked(entrants), job.survey.frame.projection
+        report: CompareReport = {
+            "schema_version": SCHEMA_VERSION,
+            "methods": methods,
+            "failed": failed,
+            "withheld": methods[0]["n"],
+            "scheme": settings.validation,
+            "points": job.survey.total,
+            "res": job.grid.res,
+            "crs": projection.label,
+            "xy_unit": projection.xy_unit,
+            "z_unit": projection.z_unit,
+            "files": sections.file_sections(job.survey.sources, job.survey.checksums),
+            "provenance": sections.provenance(settings, command),
+            **sections.remarks(notes),
+        }
+        for path in reports:
+            if path.lower().endswith(".html"):
+                from rbfgrid.report.html import write_comparison
+
+                write_comparison(outputs.staged(path), report, *_previews(job, entrants, progress))
+            else:
+                outputs.staged(path).write_text(dumps(report), encoding="utf-8")
+    return report
+
+
+def _contest(job: Job, scheme: str, run: RunContext) -> tuple[dict[str, _Entrant], list[FailedMethod]]:
+    """The methods that could be judged, and the names and reasons of the rest."""
+    plan = plan_validation(job, run.notes)
+    folds = plan.validation.folds(scheme)
+    if not any(len(fold.test) for fold in folds):
+        raise RbfgridError("too few points to withhold any, so the methods cannot be compared")
+    entrants: dict[str, _Entrant] = {}
+    failed: list[FailedMethod] = []
+    run.progress.stage("compare", len(METHODS))
+    for name in METHODS:
+        try:
+            entrants[name] = _enter(MethodSettings(method=name), job, plan, folds, run.notes)
+        except _FAILURES as error:
+            failed.append({"name": name, "reason": str(error) or type(error).__name__})
+        run.progress.advance()
+    if not entrants:
+        raise RbfgridError(f"every method failed; {failed[0]['name']}: {failed[0]['reason']}")
+    return entrants, failed
+
+
+def _enter(settings: MethodSettings, job: Job, plan: ValidationPlan, folds: list[Fold], notes: Notes) -> _Entrant:
+    method = make_method(settings)
+    start = time.perf_counter()
+    method = tune(method, job, plan, settings, notes)
+    withheld = withheld_errors(method, job, folds)
+    if unknown := int((~np.isfinite(withheld.error)).sum()):
+        raise RbfgridError(f"it gave no height at {unknown:,} of the withheld points")
+    return _Entrant(method, withheld, time.perf_counter() - start)
+
+
+def _ranked(entrants: dict[str, _Entrant]) -> list[RankedMethod]:
+    ranked = sorted(entrants.items(), key=lambda item: np.square(item[1].withheld.error).sum())
+    best = ranked[0][1].withheld.error
+    # A few wild errors make a method hard to tell from the best; it gets no mark that a better one lacks.
+    marks = np.logical_and.accumulate([close_to_best(entrant.withheld.error, best) for _, entrant in ranked]).tolist()
+    return [
+        {
+            **sections.method_summary(entrant.method),
+            **error_statistics(entrant.withheld.error, entrant.withheld.z),
+            "seconds": round(entrant.seconds, 4),
+            "close_to_best": mark,
+        }
+        for (_, entrant), mark in zip(ranked, marks, strict=True)
+    ]
+
+
+def close_to_best(errors: Floats, best: Floats) -> bool:
+    """Whether the squared errors exceed the best method's, point by point, by no more than two standard errors."""
+    excess = errors**2 - best**2
+    return bool(excess.mean() <= 2 * excess.std() / math.sqrt(max(len(excess) - 1, 1)))
+
+
+def _previews(job: Job, entrants: dict[str, _Entrant], progress: Progress) -> tuple[Box, dict[str, Floats]]:
+    """The bounds of one coarse local grid, and each method's heights on it."""
+    shapes, points = job.survey.shapes, job.cleaner.clean(job.survey.overview).points
+    west, south, east, north = extent = (shapes and shapes.extent) or job.survey.extent
+    res = longer_side(extent) / PREVIEW_CELLS
+    grid = Grid(west, north, res, max(round((east - west) / res), 1), max(round((north - south) / res), 1))
+    keep, inside = job.mask.cells(grid, points), shapes.cells(grid) if shapes else None
+    keep = keep if inside is None else keep & inside
+    previews = {}
+    progress.stage("preview", len(entrants))
+    for name, entrant in entrants.items():
+        previews[name] = np.where(keep, np.clip(entrant.method.fit(points).on_grid(grid), *job.limits), np.nan)
+        progress.advance()
+    return grid.bounds, previews

@@ -1,0 +1,112 @@
+"""The steps from scanned input to a job, which `fit`, `info`, `compare` and the Python interface share."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from rbfgrid.accuracy.checkpoints import Checkpoints, load_checkpoints
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.core.progress import Progress
+from rbfgrid.engine.context import RunContext, open_run
+from rbfgrid.engine.intake import Intake, take_in
+from rbfgrid.engine.job import GridChoice, Job
+from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position, place_survey
+from rbfgrid.geo.coverage import Coverage, measure_coverage
+from rbfgrid.geo.crs.planning import plan_projection
+from rbfgrid.geo.extent import choose_grid, round_number
+from rbfgrid.geo.mask import Mask, make_mask
+from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSettings, ReadSettings, Settings
+from rbfgrid.prepare.cleaning import Cleaner
+from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
+from rbfgrid.read.rasters import read_template
+
+
+def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_step: float | None = None) -> Job:
+    """Everything up to the choice of a method."""
+    survey, coverage, cells = lay_out(intake, settings, run)
+    mask = choose_mask(survey, coverage, settings)
+    cleaner = choose_cleaning(survey, coverage, cells.grid, settings, breakline_step)
+    return Job(survey, coverage, cells, mask, cleaner, settings.limits)
+
+
+def lay_out(intake: Intake, settings: Settings, run: RunContext) -> tuple[Survey, Coverage, GridChoice]:
+    """Finish reading, project the points, share them among tiles, measure the survey, and choose the grid."""
+    like, like_crs = read_template(settings.like) if settings.like else (None, None)
+    bounds = like.bounds if like else settings.bounds
+    scans, sample = intake.finish()
+    run.budget.tidy()
+
+    run.progress.stage("arrange")
+    sources, middle = [one.info for one in scans], (bounds[0] + bounds[2]) / 2 if bounds else None
+    projection = plan_projection(sample.points, sources, settings, run.notes, like_crs, middle)
+    placement = place_survey(sample, projection, settings, settings, run.notes)
+    survey = arrange_survey(scans, placement, run)
+    coverage = measure_survey(survey)
+    return survey, coverage, choose_cells(survey, coverage, like, settings, run.notes)
+
+
+@contextmanager
+def open_job(
+    inputs: Sequence[str | Points], settings: Settings, notes: Notes, progress: Progress
+) -> Iterator[tuple[Job, RunContext]]:
+    """A job for a run that writes no DEM. Its scratch files and workers last as long as the block."""
+    with open_run(settings, notes, progress) as run, take_in(inputs, settings, settings, run) as intake:
+        yield prepare_job(intake, settings, run), run
+
+
+def measure_survey(survey: Survey) -> Coverage:
+    points = survey.sample()
+    detail = one_per_position(points) if survey.positions else points
+    windows = (detail, survey.focus(detail)) if survey.windows else ()
+    return measure_coverage(survey.overview, survey.positions or survey.total, *windows)
+
+
+def choose_cells(
+    survey: Survey, coverage: Coverage, like: Grid | None, settings: GridSettings, notes: Notes
+) -> GridChoice:
+    frame, suggested = survey.frame, coverage.suggested_res
+    if frame.projection.geographic:
+        suggested = round_number(suggested / frame.raster_unit)
+    extent = frame.raster_box((survey.shapes and survey.shapes.extent) or survey.extent)
+    grid = choose_grid(extent, suggested, settings.res, settings.bounds, like, notes, survey.total)
+    return GridChoice(grid, suggested, "set by --like" if like else "set by --res" if settings.res else coverage.reason)
+
+
+def choose_mask(survey: Survey, coverage: Coverage, settings: GridSettings) -> Mask:
+    shapes, overview = survey.shapes, survey.overview
+    kind = "none" if shapes and shapes.fills else settings.mask
+    added = shapes.ground(overview.bounds, coverage.grain) if shapes and kind != "none" else None
+    return make_mask(kind, settings.max_distance, coverage, overview, added)
+
+
+def choose_cleaning(
+    survey: Survey, coverage: Coverage, grid: Grid, settings: CleaningSettings, breakline_step: float | None
+) -> Cleaner:
+    shapes, spacing, distance = survey.shapes, coverage.spacing, settings.merge_distance
+    cleaner = Cleaner(DEFAULT_DISTANCE * spacing if distance is None else distance, settings.outliers == "drop")
+    if not shapes:
+        return cleaner
+    # A point a cell keeps a crease sharp. Closer than an eighth of the spacing, they would crowd the survey out.
+    step = breakline_step or max(min(survey.frame.local_grid(grid).res, spacing / 2), spacing / 8)
+    barriers = shapes.barriers(survey.overview, spacing)
+    return replace(cleaner, breakline_points=shapes.points(step), barriers=barriers, breakline_step=step)
+
+
+def read_fit_checkpoints(
+    job: Job, reading: ReadSettings, settings: AccuracySettings, notes: Notes
+) -> Checkpoints | None:
+    """They are read before the fit, so that a faulty file costs no time."""
+    path, projection = settings.checkpoints, job.survey.frame.projection
+    if not path:
+        return None
+    checkpoints = load_checkpoints(
+        path, reading, settings, notes, projection.crs, projection.source_crs, job.grid.bounds
+    )
+    if checkpoints.checksum in job.survey.checksums:
+        notes.warn(
+            "checkpoints_not_independent",
+            f"--checkpoints {path} holds the points that are fitted, so its errors are residuals and no test",
+        )
+    return checkpoints

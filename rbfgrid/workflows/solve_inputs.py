@@ -1,0 +1,146 @@
+"""A problem from files: the boundary sets the coordinate systems, and all else is placed on it."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.core.source import SourceInfo
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.crs.planning import plan_projection
+from rbfgrid.geo.crs.projection import Projection
+from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.options.settings import Settings
+from rbfgrid.pde.problem import Field, Problem
+from rbfgrid.read import open_source
+from rbfgrid.read.geometry import Site, mover, place, read_layers
+from rbfgrid.read.rasters import open_dem, sample_bilinear
+from rbfgrid.read.shapes import boundary_of
+from rbfgrid.report.schema import FixedPointCounts, SolveInput
+from rbfgrid.report.sections import area_section
+
+# In cells, nearest first: where to look when a raster cut to the same outline has no value right at its edge.
+_STEPS = sorted(((right, up) for right in range(-2, 3) for up in range(-2, 3)), key=lambda step: math.hypot(*step))
+
+
+@dataclass(frozen=True)
+class Given:
+    """The options of `solve` that `Settings` lacks. `source` is a number, or the name of a raster."""
+
+    source: str = "0"
+    points: str | None = None
+    no_flow: str | None = None
+
+    @property
+    def constant(self) -> float | None:
+        try:
+            value = float(self.source)
+        except ValueError:
+            return None
+        if not math.isfinite(value):
+            raise UsageError(f"--source must be a finite number or a raster, not {self.source}")
+        return value
+
+    @property
+    def files(self) -> list[str]:
+        return [path for path in (self.points, self.no_flow, self.source if self.constant is None else None) if path]
+
+
+def read_problem(
+    given: Given, settings: Settings, notes: Notes, target: str | None, middle: float | None
+) -> tuple[Problem, Projection, SolveInput]:
+    """The problem in a planar frame, that frame, and the report's account of the input.
+
+    `target` is the CRS of `--like`, and `middle` the middle x of a grid that is given.
+    """
+    outline, projection = _read_boundary(settings, notes, target, middle)
+    site = Site(projection.planar_crs, outline.bounds, projection.source_crs)
+    points, counts = (
+        _read_points(given.points, settings, outline, site, notes) if given.points else (None, FixedPointCounts())
+    )
+    source = _raster_field(given.source, site) if given.constant is None else given.constant
+    no_flow = _read_no_flow(given.no_flow, outline, site, notes) if given.no_flow else None
+    account: SolveInput = {
+        "boundary": area_section(settings.boundary, outline),
+        "source": given.source if callable(source) else source,
+        "no_flow": given.no_flow,
+        "points": given.points,
+        **counts,
+    }
+    return Problem(outline, source, no_flow=no_flow, points=points), projection, account
+
+
+def _read_boundary(
+    settings: Settings, notes: Notes, target: str | None, middle: float | None
+) -> tuple[Outline, Projection]:
+    assert settings.boundary
+    layers = read_layers(settings.boundary, "--boundary", notes, prefer_polygons=True)
+    first = layers[0]
+    crs = pyproj.CRS(first.crs) if first.crs and not (first.crs_is_default and settings.src_crs) else None
+    info = SourceInfo(settings.boundary, crs=crs.to_wkt() if crs else None, geographic=bool(crs and crs.is_geographic))
+    x, y = shapely.get_coordinates(first.shapes).T
+    vertices = Points(x, y, np.zeros(len(x)), source=np.arange(1, len(x) + 1))
+    info.count(vertices)
+    projection = plan_projection(vertices, [info], settings, notes, target, middle)
+    layers = [
+        replace(layer, crs=projection.source_crs if layer.crs == first.crs else layer.crs, crs_is_default=False)
+        for layer in layers
+    ]
+    return boundary_of(layers, settings.boundary_z, Site(projection.planar_crs), notes), projection
+
+
+def _read_points(
+    path: str, settings: Settings, outline: Outline, site: Site, notes: Notes
+) -> tuple[Points, FixedPointCounts]:
+    """The points inside. A file without a CRS is in the boundary's, unless that is in degrees and the file is not."""
+    source = open_source(path, 0, settings, notes)
+    points, info = Points.join(list(source.chunks())), source.info
+    if site.crs:
+        usual = site.source_crs or site.crs
+        if pyproj.CRS(usual).is_geographic and np.abs(points.bounds).max() > 360:
+            usual = site.crs
+        reading = replace(settings, src_crs=None if info.crs or info.geographic else usual, dst_crs=None)
+        points = plan_projection(points, [info], reading, notes, site.crs).apply(points)
+    inside = outline.covers(points.x, points.y)
+    if not inside.any():
+        raise RbfgridError(f"--points {path}: every point lies outside the boundary; check --columns and the CRS")
+    if not inside.all():
+        notes.warn("points_outside_shapes", f"{(~inside).sum():,} point(s) outside the boundary were left out")
+    counts = FixedPointCounts(points_read=info.points, points_used=int(inside.sum()), rows_skipped=info.rows_skipped)
+    return points[inside], counts
+
+
+def _read_no_flow(path: str, outline: Outline, site: Site, notes: Notes) -> Any:
+    around = replace(site, box=outline.area.envelope.buffer(outline.slack).bounds)
+    shapes = np.concatenate([place(layer, around, notes) for layer in read_layers(path, "--no-flow", notes)])
+    if strays := np.count_nonzero(shapely.distance(shapes, outline.area.boundary) > outline.slack):
+        notes.warn("no_flow_off_edge", f"--no-flow {path}: {strays} shape(s) lie off the outline and have no effect")
+    return shapely.geometrycollections(shapes)
+
+
+def _raster_field(path: str, site: Site) -> Field:
+    if not Path(path).exists():
+        raise RbfgridError(f"--source {path} is neither a number nor a file")
+    with open_dem(Path(path)) as raster:
+        move = mover(site.crs, raster.crs.to_wkt() if raster.crs else site.source_crs)
+
+    def field(x: Floats, y: Floats) -> Floats:
+        values, (east, north) = np.full(len(x), np.nan), move(x, y) if move else (x, y)
+        with open_dem(Path(path)) as raster:
+            for right, up in _STEPS:
+                lacking = np.flatnonzero(~np.isfinite(values))
+                at = east[lacking] + right * raster.res[0], north[lacking] + up * raster.res[1]
+                values[lacking] = sample_bilinear(raster, *at)[0]
+        if len(lacking := np.flatnonzero(~np.isfinite(values))):
+            position = f"({east[lacking[0]]:.10g}, {north[lacking[0]]:.10g})"
+            raise RbfgridError(f"--source {path} has no value at {position}; it must cover the whole boundary")
+        return values
+
+    return field

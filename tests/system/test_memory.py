@@ -1,0 +1,56 @@
+import gc
+import subprocess
+import sys
+import tracemalloc
+
+import pytest
+from surveys import scatter, write_csv
+
+from rbfgrid.core.grid import Grid
+from rbfgrid.methods import method_class
+from rbfgrid.options.settings import METHODS
+from rbfgrid.system import memory
+from rbfgrid.workflows import launch as pipeline
+
+MEASURED = "import atexit; from rbfgrid.cli import program; from rbfgrid.system.memory import peak_memory; "
+MEASURED += "atexit.register(lambda: print(peak_memory())); program()"
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_cells_are_freed_without_the_garbage_collector(name):
+    """The command hardly ever runs the collector, so a cycle would hold every strip of a raster."""
+    surface, grid = method_class(name)().fit(scatter(60)), Grid(0, 200, 1, 300, 200)
+    surface.on_grid(grid)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        surface.on_grid(grid)
+        surface.derivatives(grid)
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < 4 * grid.width * grid.height
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+def test_a_large_grid_with_layers_stays_within_the_smallest_limit(cli, tmp_path):
+    write_csv(tmp_path / "a.csv", scatter(500))
+    command = ["fit", "a.csv", "-o", "dem.tif", "--slope", "slope.tif", "--method", "qi", "--overwrite", "-q"]
+    assert cli(*command).exit_code == 0  # compiles what is needed
+    large = ["--bounds", "0", "0", "100", "100", "--res", "0.035", "--mask", "none", "--co", "COMPRESS=NONE"]
+    run = subprocess.run(
+        [sys.executable, "-c", MEASURED, *command, *large, "--max-memory", "400M", "--threads", "8"],
+        capture_output=True,
+        check=True,
+    )
+    assert 100 * memory.MEGABYTE < int(run.stdout) < memory.GRACE * memory.SMALLEST
+
+
+@pytest.mark.parametrize(("megabytes", "warned"), [(430, False), (450, True)])
+def test_a_run_that_exceeds_its_limit_says_so(cli, tmp_path, monkeypatch, megabytes, warned):
+    write_csv(tmp_path / "a.csv", scatter(50))
+    monkeypatch.setattr(pipeline, "peak_memory", lambda: 0)
+    monkeypatch.setattr(memory, "peak_memory", lambda: megabytes * memory.MEGABYTE)
+    result = cli("fit", "a.csv", "-o", "dem.tif", "--method", "idw", "--max-memory", "400M", "-q")
+    assert (result.exit_code, "more than --max-memory 400M" in result.stderr) == (0, warned)
