@@ -29,7 +29,7 @@ def _aspect(east: Cells, north: Cells, _: Cells) -> Cells:
 
 def _curvature(_: Cells, __: Cells, laplacian: Cells) -> Cells:
     """Minus the Laplacian, so positive on a summit."""
-    return -laplacian
+    return np.float32(-1) * laplacian  # negation would also flip the sign bit of NaN, which is nodata
 
 
 def _hillshade(east: Cells, north: Cells, _: Cells) -> Cells:

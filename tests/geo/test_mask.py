@@ -156,12 +156,27 @@ def test_positions_that_stand_for_coarse_cells_are_kept_around_every_point():
 
 
 @needs_shared
-def test_real_surveys_cover_their_withheld_points():
-    for folder in (SHARED / "terrain/cases").iterdir():
-        points, check = (
-            Points(*np.loadtxt(folder / n, delimiter=",", skiprows=1).T) for n in ("points.csv", "check.csv")
-        )
-        coverage = measure_coverage(points, len(points))
-        grid = choose_grid(points.bounds, coverage.suggested_res, None, None, None, Notes(), len(points))
-        assert make_mask("auto", None, coverage, points).at(check.x, check.y, points).mean() > 0.96, folder
-        assert 20 < min(grid.shape) < 2000, folder
+@pytest.mark.parametrize(
+    "case",
+    [
+        "forest_lidar",
+        "glacier_contours",
+        "hills_scatter",
+        "hummock_lines",
+        "hummock_noisy",
+        "lake_sonar",
+        "park_survey",
+        "ship_tracks",
+        "sic97_rain",
+        "road_survey",
+        "stockpile_spikes",
+        "walker_lake",
+    ],
+)
+def test_real_surveys_cover_their_withheld_points(case):
+    folder = SHARED / "terrain/cases" / case
+    points, check = (Points(*np.loadtxt(folder / n, delimiter=",", skiprows=1).T) for n in ("points.csv", "check.csv"))
+    coverage = measure_coverage(points, len(points))
+    grid = choose_grid(points.bounds, coverage.suggested_res, None, None, None, Notes(), len(points))
+    assert make_mask("auto", None, coverage, points).at(check.x, check.y, points).mean() > 0.96
+    assert 20 < min(grid.shape) < 2000
