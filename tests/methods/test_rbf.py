@@ -41,6 +41,7 @@ def test_agrees_with_scipy(kernel, smoothing):
     theirs = RBFInterpolator(
         table(points), points.z, kernel=SCIPY[kernel], epsilon=epsilon or 1, smoothing=smoothing, degree=2
     )
+    # The quintic's terms add up to 1e9 in size before they cancel, so one rounding of each is 2e-7. This allows fifty.
     np.testing.assert_allclose(ours.predict(WHERE.x, WHERE.y), theirs(table(WHERE)), atol=1e-5)
 
 

@@ -14,8 +14,10 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.methods.natural import NaturalNeighbour
 from rbfgrid.methods.tin import ON_A_LINE, OUTSIDE, Tin
+from rbfgrid.numerics.spatial.sibson import _THINNEST
 from rbfgrid.numerics.threads import thread_limit
 
+EPS = np.finfo(float).eps
 both = pytest.mark.parametrize("method", [Tin(), NaturalNeighbour()], ids=lambda method: method.name)
 
 
@@ -74,7 +76,13 @@ def test_a_plane_is_reproduced(method, name, extent):
     points = Points(x, y, plane(100 * x / extent, 100 * y / extent))
     x, y = between(points)
     surface = method.fit(points)
-    np.testing.assert_allclose(surface.predict(x, y), plane(100 * x / extent, 100 * y / extent), atol=1e-8, rtol=0)
+    # A height is a weighted mean of up to 108 others, and each term is rounded.
+    rounding = 108 * EPS * points.z.max()
+    if (method.name, name) == ("natural", "near duplicates"):
+        # Between such points a Voronoi cell is a sliver, whose area is what is left of terms up to 1 / _THINNEST times
+        # as large. The weights lose that factor, and they multiply differences in height.
+        rounding += EPS / _THINNEST * np.ptp(points.z)
+    np.testing.assert_allclose(surface.predict(x, y), plane(100 * x / extent, 100 * y / extent), atol=rounding, rtol=0)
     assert not surface.fallbacks
 
 

@@ -31,7 +31,8 @@ def test_awkward_points_are_triangulated_exactly(name, extent):
     apex = {(t[i], t[i - 2]): t[i - 1] for t in triangles for i in range(3)}
     hull = [edge for edge in apex if edge[::-1] not in apex]
 
-    assert np.abs(np.r_[mesh.x / mesh.scale - x, mesh.y / mesh.scale - y]).max() <= 1e-15 * np.abs([x, y]).max()
+    # Scaling by a power of two is exact. It brings the largest coordinate to 2^49 or more, and rounding adds a half.
+    assert np.abs(np.r_[mesh.x / mesh.scale - x, mesh.y / mesh.scale - y]).max() <= 2.0**-50 * np.abs([x, y]).max()
     assert [points[corner] for corner in corner_of] == points
     assert {corner for t in triangles for corner in t} == set(corner_of)
     assert len(apex) == 3 * len(triangles) == 3 * (2 * len(set(points)) - 2 - len(hull))

@@ -27,7 +27,8 @@ def worst_error(surface, truth):
 def test_power_function():
     surface = fit("gaussian", 2, -1, *square(3), np.ones(9))
     assert surface.power(np.array([0.2]), np.array([0.2]))[0] == pytest.approx(0.4182206546, abs=1e-9)
-    assert surface.power(*square(3)).max() < 1e-7
+    # At a point the square is 1 - 1. Solving n = 9 equations rounds it by up to about 3 n eps, and the sum by n eps.
+    assert surface.power(*square(3)).max() ** 2 < 4 * 9 * np.finfo(float).eps
 
 
 def test_cardinal_function():

@@ -53,7 +53,7 @@ def test_three_point_stencils_give_the_published_errors(name, published):
         right = -np.cos(x)
         matrix[[0, -1]], right[[0, -1]] = np.eye(count)[[0, -1]], 1
         errors.append(np.abs(np.linalg.solve(matrix, right) - np.cos(x)).max())
-    assert errors == pytest.approx(published, rel=5e-4)
+    assert errors == pytest.approx(published, rel=5e-4)  # Some were published to four digits only.
 
 
 def test_a_stencil_on_two_lines_still_gives_the_derivative_along_them():
