@@ -68,3 +68,29 @@ def test_the_gate_prefers_checkpoints_and_fails_without_evidence():
     verdict = gate({"rmse": 0.3}, withheld, 0.2)
     assert (verdict["passed"], verdict["basis"]) == (False, "checkpoints")
     assert not gate(None, {"n": 0, "rmse": None}, 5)["passed"]
+
+
+def test_the_checkpoints_own_error_can_put_a_dem_outside_its_class():
+    errors = np.tile([0.048, -0.048], 15)
+    verdicts = [
+        asprs_figures(errors, Settings(checkpoint_rmse=own, accuracy_class=5), 1.0, Notes())["within_class"]
+        for own in (0.013, 0.015)  # 4.8 cm and 1.4 cm make 5 cm.
+    ]
+    assert verdicts == [True, False]
+
+
+@pytest.mark.parametrize(("bias", "within"), [(0.024, True), (-0.024, True), (0.026, False), (-0.026, False)])
+def test_the_bias_may_be_a_quarter_of_the_class_either_way(bias, within):
+    figures = asprs_figures(np.full(30, bias), Settings(accuracy_class=10), 1.0, Notes())
+    assert figures["bias_within_limit"] is within
+
+
+def test_a_blunder_is_more_than_three_times_the_class():
+    errors = np.array([0.29, -0.29, 0.31, -0.31, 0])
+    assert asprs_figures(errors, Settings(accuracy_class=10), 1.0, Notes())["blunders"] == 2
+
+
+def test_asprs_describes_the_errors_as_a_sample():
+    figures = asprs_figures(np.array([-3.0, 0, 0, 7]), Settings(accuracy_class=10), 1.0, Notes())
+    assert [figures[key] for key in ("min", "median", "max")] == [-3, 0, 7]
+    assert figures["standard_deviation"] == pytest.approx(np.sqrt((16 + 1 + 1 + 36) / 3))

@@ -6,6 +6,7 @@ import pytest
 from report_schema import validated
 from surveys import scatter, write_csv
 
+from rbfgrid.accuracy.validation import Withheld
 from rbfgrid.errors import RbfgridError
 from rbfgrid.methods.tin import Tin
 from rbfgrid.options.settings import METHODS
@@ -79,3 +80,19 @@ def test_only_a_consistent_difference_counts():
     best = np.random.default_rng(0).normal(size=500)
     assert close_to_best(best[::-1] * 1.02, best)
     assert not close_to_best(best * 1.02, best)
+
+
+@pytest.mark.parametrize(("standard_errors", "close"), [(1.9, True), (2.1, False)])
+def test_close_means_within_two_standard_errors(standard_errors, close):
+    excess = np.tile([1, -1], 50) + standard_errors / np.sqrt(99)
+    assert close_to_best(np.sqrt(4 + excess), np.full(100, 2.0)) is close
+
+
+def test_one_wild_error_ranks_a_method_below_a_steady_one(cli, survey, three_methods, monkeypatch):
+    def planted(method, job, folds):
+        errors = {"idw": np.r_[30.0, np.zeros(99)], "tin": np.full(100, 2.0), "natural": np.ones(100)}[method.name]
+        return Withheld(*np.ones((3, 100)), errors, np.ones(100))
+
+    monkeypatch.setattr("rbfgrid.workflows.compare.withheld_errors", planted)
+    methods = json.loads(cli("compare", survey, "--json").stdout)["methods"]
+    assert [(method["name"], method["rmse"]) for method in methods] == [("natural", 1), ("tin", 2), ("idw", 3)]

@@ -114,3 +114,11 @@ def test_a_template_that_is_no_raster(tmp_path):
     (tmp_path / "like.tif").write_text("notes")
     with pytest.raises(RbfgridError, match="needs a raster"):
         read_template(str(tmp_path / "like.tif"))
+
+
+@pytest.mark.parametrize(("east", "north"), [(1, 0), (-1, 0), (0, 1), (0, -1)])
+def test_a_grid_can_miss_the_survey_on_any_side(east, north):
+    square, way = np.array([0, 0, 100, 100]), np.array([east, north] * 2)
+    assert grid_for(bounds=tuple(square + 95 * way)).shape == (20, 20)
+    with pytest.raises(RbfgridError, match="misses the survey"):
+        grid_for(bounds=tuple(square + 105 * way))

@@ -49,3 +49,11 @@ def test_a_kernel_without_a_shape_is_not_told_to_change_it(cli):
 def test_a_raster_with_a_few_cells_is_not_called_wholly_masked(cli):
     notes = fit(cli, scatter(20), "--res", 1, "--max-distance", 0.7)["notes"]
     assert any(note["message"].startswith("over 99.9% of the cells") for note in notes)
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["above", "below"])
+def test_overshoot_is_warned_of_on_either_side(cli, sign):
+    """A plane is carried on for half the survey's width beyond one edge."""
+    points = scatter(100, lambda x, y: sign * x)
+    options = "--method", "rbf", "--kernel", "thin-plate", "--mask", "none", "--bounds", 0, 0, 450, 200
+    assert "overshoot" in warnings_of(fit(cli, points, *options))

@@ -1,0 +1,39 @@
+"""The sentences and tables that a client reads must say what the figures say."""
+
+import numpy as np
+import pytest
+from surveys import plane, scatter, write_csv
+
+from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.report.verdict import findings, headline
+from rbfgrid.report.wording import FIGURES, figures
+
+
+def report_of(errors):
+    """As much of a fit's report as the verdict reads."""
+    validation = {**error_statistics(errors, np.ones(len(errors))), "iho": None}
+    return {"checkpoints": None, "validation": validation, "outlier_count": 0}
+
+
+def test_the_headline_gives_the_rmse_and_the_95th_percentile():
+    assert headline(report_of(np.linspace(0, 1, 101)), "m") == (
+        "The heights have an RMSE of 0.579 m, and 95% of those tested were within 0.950 m of the measurement."
+    )
+
+
+@pytest.mark.parametrize(("bias", "words"), [(0.5, "0.500 m too high"), (-0.5, "0.500 m too low")])
+def test_a_bias_is_named_with_its_direction(bias, words):
+    assert words in findings(report_of(bias + np.tile([0.1, -0.1], 50)), "m")[0]
+
+
+def test_each_figure_stands_under_its_own_heading():
+    statistics = {"n": 7, "rmse": 1.0, "mae": 2.0, "bias": 3.0, "nmad": 4.0, "p95": 5.0, "max_abs": 6.0}
+    assert list(map(float, figures(statistics))) == [statistics[key] for key in ("n", *FIGURES)]
+
+
+@pytest.mark.parametrize(("spike", "side"), [(20, "above"), (-20, "below")])
+def test_the_summary_says_on_which_side_a_suspect_lies(cli, spike, side):
+    points = scatter(200, plane)
+    points.z[7] += spike
+    result = cli("fit", write_csv("points.csv", points), "-o", "dem.tif", "--method", "tin", "--z-unit", "m")
+    assert f"line 9, z = {points.z[7]:.7g} is 20.0 m {side} its neighbours" in result.stderr
