@@ -11,9 +11,15 @@ import numpy as np
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import EVERYWHERE, box_of, grown, longer_side, within
 
-TILE_POINTS = 300_000  # at most, with the halo
-HALO = 0.04  # of a tile's longer side
-BLEND = 0.008  # half the width of the strip that two tiles share, as a share of the smaller one's longer side
+# A tile has at most about so many points, with its halo. Larger tiles spend less of their work on halos, but need more
+# memory (see `TILE` in system/memory.py) and leave fewer tasks to share among workers.
+TILE_POINTS = 300_000
+# A tile takes every point within this share of its longer side, which is about 20 point spacings around a full square
+# tile. A narrower halo would let neighbouring tiles disagree, and a wider one fits more points twice.
+HALO = 0.04
+# This is half the width of the strip that two tiles share, as a share of the smaller one's longer side. It is a fifth
+# of the halo, so that each tile still has points well beyond the last cell that it has a say in.
+BLEND = 0.008
 _MOST_CUTS = 40  # heaps of points at one position cannot be cut
 
 

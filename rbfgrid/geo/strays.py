@@ -9,8 +9,12 @@ from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import EVERYWHERE, box_of, distance_to, grown, longer_side
 from rbfgrid.numerics.spatial.distance import Bins
 
-FAR = 3.0  # in lengths of the survey's longer side, beyond its bounding box
-REMOTE, REMOTE_SHARE = 100.0, 0.05  # so many lengths away, a site also needs this share of the survey's points
+# A lone point is a stray if it lies so many of the survey's longer sides beyond its bounding box. A lower value would
+# drop real outlying shots, and a higher one would let a stray stretch the raster further.
+FAR = 3.0
+# So many lengths away, a site also needs this share of the survey's points, because a mistake that is repeated in many
+# rows looks like a small site a very long way off.
+REMOTE, REMOTE_SHARE = 100.0, 0.05
 AT_REST = 2.0  # metres or feet; positions within this may be one receiver standing still, so their number is no weight
 FEWEST_POINTS = 8  # fewer do not show where the survey is
 SITE_POINTS = 10  # so many distinct positions together are a site of their own

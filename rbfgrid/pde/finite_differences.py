@@ -14,7 +14,8 @@ from rbfgrid.pde.balance import balance_laplacian
 from rbfgrid.pde.nodes import near_corners
 from rbfgrid.pde.problem import Nodes, Problem, in_batches
 
-_BLENDED = 4  # local interpolants that meet at a position
+# So many local interpolants meet at a position, as a square of the lattice has corners. Each costs an evaluation.
+_BLENDED = 4
 
 
 class FiniteDifferences:

@@ -17,11 +17,20 @@ from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.pde.problem import Edge, Nodes, Problem
 from rbfgrid.pde.scheme import Scheme
 
-CLEARANCE = 0.45  # spacings that keep any two nodes apart
-_CORNER = math.radians(20)  # a sharper turn gets a node of its own
-_BEND = math.radians(6)  # within one spacing; a no-flow edge that turns by more is rough
-_CORNER_REACH = 10.3  # spacings
+# No two nodes are nearer than this many spacings, since close ones give nearly equal equations. It is under a half, so
+# that a row of the lattice half a spacing inside the outline is kept.
+CLEARANCE = 0.45
+# A sharper turn gets a node of its own. A smaller angle would follow the outline better, but would space the nodes of a
+# ragged shore unevenly.
+_CORNER = math.radians(20)
+# A no-flow edge that turns by more within one spacing is rough. A smaller angle would take more gentle curves from the
+# stencils, and a larger one would let stencils invent a flow at more bends.
+_BEND = math.radians(6)
+# Within this many spacings of a rough place, flows are balanced over Voronoi cells. A shorter reach would leave
+# stencils where the solution is not smooth, and a longer one gives more ground to the cruder scheme.
+_CORNER_REACH = 10.3
 _STENCIL_REACH = 5  # spacings: a stencil would take in the far side of a narrower gap, or its ghosts
+# No more Halton points are tried at once, which bounds the memory for a thin area whose box is mostly empty.
 _BATCH = 500_000
 
 

@@ -10,6 +10,8 @@ SCHEMES = ("rbf-fd", "kansa", "symmetric", "weighted", "weighted-symmetric")
 LAYOUTS = ("grid", "halton", "greedy")
 SMOOTH_KERNELS = ("gaussian", "multiquadric", "inverse-multiquadric", "inverse-quadratic")
 STENCIL_KERNELS = ("cubic", "quintic")
+# The fewest nodes are about one stencil's worth. The most are set by memory: a dense matrix of 5,000 nodes takes 200
+# MB, and a sparse solve of 250,000 about 2 GB.
 FEWEST_NODES, MOST_DENSE_NODES, MOST_NODES = 20, 5_000, 500_000
 
 

@@ -30,10 +30,15 @@ from rbfgrid.pde.nodes import (
 from rbfgrid.pde.problem import Approximation, Field, Nodes, Problem
 from rbfgrid.pde.scheme import MOST_DENSE_NODES, Scheme
 
+# More test points would steady the reported residual, but each costs an evaluation of the solution.
 _TEST_POINTS = 2000
-_SHAPES = 0.04 * math.sqrt(2) ** np.arange(10)  # epsilon times the spacing, for a dense scheme to choose from
+# A dense scheme chooses among these values of epsilon times the spacing. They run from flat kernels, which are accurate
+# until rounding spoils them, to narrow and stable ones, and each costs a solve.
+_SHAPES = 0.04 * math.sqrt(2) ** np.arange(10)
+# This is epsilon times the spacing in a stencil. Flatter kernels are more accurate, but worse conditioned.
 _STENCIL_SHAPE = 0.3
-_GROWTH = 1.25  # of greedy nodes, from one solve to the next
+# Greedy nodes grow by this factor from one solve to the next. Smaller steps place them better, but take more solves.
+_GROWTH = 1.25
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,9 @@ from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.thinning import group_leaders
 
-DEFAULT_DISTANCE = 1e-3  # of the point spacing
+# Points nearer than this share of the point spacing are merged. A larger share would average away real detail, and a
+# smaller one would leave pairs whose difference in height makes a spike.
+DEFAULT_DISTANCE = 1e-3
 
 
 @dataclass(frozen=True)

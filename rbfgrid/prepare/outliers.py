@@ -20,18 +20,33 @@ from rbfgrid.numerics.rbf.crosscheck import (
 from rbfgrid.numerics.robust import NMAD_FACTOR
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
-THRESHOLD = 6.0  # of the score: the error over the error expected there
-_ALWAYS_TESTED = 2000  # the points with the worst screening scores
-_MISFIT = 4.5  # a screening score that earns a test in any case
+# A point is suspect above this score, which is its error over the error expected there. Real ground has heavier tails
+# than a normal distribution, so a lower threshold would find smaller blunders but accuse more sound points.
+THRESHOLD = 6.0
+# So many of the worst screening scores are tested whatever they are, so a small survey is tested whole. Each test
+# inverts a matrix, which is too slow for every point of a large one.
+_ALWAYS_TESTED = 2000
+# This screening score earns a test in any case. A lower one would miss fewer blunders, at the cost of more tests.
+_MISFIT = 4.5
+# A lower score is enough beside a suspect, which may have hidden a smaller blunder.
 _MISFIT_BESIDE_SUSPECT = 2.0
 _SHORTFALL = 1.5  # roughness comes out too low by about this factor once the worst neighbours are set aside
+# Each round can uncover blunders that those of the round before hid. The limit bounds the time where they never end.
 _ROUNDS = 4
+# So many points choose the smoothing and the usual error. They fix a median to about a tenth, and cost little.
 _SAMPLE = 200
 _SMOOTHINGS = (0.005, 0.05, 0.5)  # from ground that is all signal to ground that is mostly noise
-_SEARCHES = (48, 256)  # neighbours among which to look for some that are well apart
-_ENOUGH_APART = 20  # with these, the search goes no wider
-_DOUBT = 8.0  # times the threshold, for a point whose widest search still finds too few
-_RING = 12  # the nearest neighbours, which a blunder has to stand out from
+# Neighbours that are well apart are sought among so many. The wide search is slower, and is made only where the narrow
+# one falls short, as beside a dense line.
+_SEARCHES = (48, 256)
+# With so many, which is most of a full neighbourhood, the search goes no wider.
+_ENOUGH_APART = 20
+# The threshold is so many times higher where the widest search still finds too few. Such neighbours know little of the
+# ground, so only a gross error is believed.
+_DOUBT = 8.0
+# A blunder has to stand out from so many of its nearest neighbours. Fewer would not surround it or fix a plane, and
+# more would reach ground that the plane does not follow.
+_RING = 12
 
 
 def find_outliers(

@@ -14,8 +14,11 @@ MEGABYTE = 1 << 20
 LIBRARIES = 330 * MEGABYTE  # Python, NumPy, numba, pyarrow and GDAL, once loaded
 TILE = 110 * MEGABYTE  # one full tile being fitted
 THREAD = 32 * MEGABYTE  # the blocks of text, work arrays or raster blocks that one thread holds
+# A lower limit would leave next to nothing beside the libraries.
 SMALLEST = 400 * MEGABYTE
+# The sizes above are estimates, so a peak is warned of only where it passes the limit by more than this factor.
 GRACE = 1.1
+# Unless it is given a limit, a run leaves the rest of the machine's memory to other programs.
 DEFAULT_SHARE = 0.5
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -46,6 +49,8 @@ def _status(key: str) -> int:
 class Budget:
     """What may be in memory at once. Whatever exceeds its share goes to scratch files; the cells stay the same."""
 
+    # Tiles, points and rasters are held together, so their shares of what is spare add up to less than one. Writing
+    # comes after the tiles, and takes their place.
     limit: int
 
     @staticmethod

@@ -31,9 +31,14 @@ from rbfgrid.workflows.solve_inputs import Given, read_problem
 from rbfgrid.write.geotiff import check_creation_options, write_geotiff
 from rbfgrid.write.outputs import Outputs
 
-_CELLS = 60_000  # inside the outline, where no cell size is given
-_CELLS_IN_ALL = 4_000_000  # for a thin area, whose box is mostly empty
-_POOR_FIT = 0.05  # of the relief
+# Where no cell size is given, so many cells lie inside the outline. That is three to each of the default scheme's
+# nodes, and more would show little that the nodes resolve.
+_CELLS = 60_000
+# This bounds the raster of a thin area, whose box is mostly empty.
+_CELLS_IN_ALL = 4_000_000
+# A dense scheme is warned of where its estimated error exceeds this share of the relief. The estimate is rough, so a
+# lower share would warn of sound solutions too.
+_POOR_FIT = 0.05
 _FEW_NODES = 8  # as many as the tips of a few spits have
 
 

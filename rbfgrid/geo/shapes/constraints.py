@@ -16,9 +16,11 @@ from rbfgrid.numerics.boxes import grown, longer_side, within
 
 # A cell centre exactly on a fault would see both sides or neither. Moved by this, no fault passes through one.
 _FAULT_NUDGE = (math.pi * 1e-6, math.e * 1e-6)
-TOUCH = 1e-3  # a point this near a line is on it; less where the whole survey is tiny
-# How far short of the survey's edge a line may stop and still count as reaching it.
-_SHORT_SHARES = (0.01, 0.1)  # of the survey's longer side: always, and at the very most
+# A point this near a line is on it, since coordinates are often rounded to a millimetre. A tiny survey takes less.
+TOUCH = 1e-3
+# A line may stop short of the survey's edge and still count as reaching it. The first of these shares of the longer
+# side is always allowed, for a line drawn by eye. The second is the most, so that a line in a sparse survey can end.
+_SHORT_SHARES = (0.01, 0.1)
 _SHORT_SPACINGS = 2  # for a fault, whose step would else spill round its end
 
 

@@ -10,7 +10,9 @@ from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.tree import build_tree, nearest
 
-_SAME_PLACE = 1e-6  # coordinate units
+# Vertices are matched on a lattice of this many coordinate units, which is coarser than the rounding of map coordinates
+# and finer than any drawing.
+_SAME_PLACE = 1e-6
 
 
 def segments_of(lines: Any) -> Floats:

@@ -15,7 +15,11 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 
-_BLOCK = 32  # cells a side that are tested as one
+# Blocks of so many cells a side are tested as one. Smaller blocks are more to test, and larger ones leave more cells
+# along the edge to be tested singly.
+_BLOCK = 32
+# A curve is traced by so many straight pieces. They stray from a circle by 3e-7 of its radius, and more would slow
+# every test against the outline.
 _CURVE_PIECES = 4096
 _geos = threading.Lock()  # a prepared geometry builds its indexes on first use, and must not be shared meanwhile
 

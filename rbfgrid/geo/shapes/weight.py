@@ -16,9 +16,13 @@ from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.spline.bspline import Spline, quasi_interpolate
 
+# So many knots span the rise of the weight. More would follow the outline better, at a cost in the square of this.
 _KNOTS_A_WIDTH = 24
+# This bounds the time and the memory where the rise is narrow beside the whole area.
 _MOST_KNOTS = 250_000
-_BAND = 3  # knots from the outline within which the exact function counts
+# The exact function counts within so many knots of the outline. A narrower band would hand over to the spline more
+# abruptly, and a wider one would let in the ridges of the distance.
+_BAND = 3
 
 
 def profile(distance: Floats, width: float) -> Floats:

@@ -10,9 +10,14 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
 
 _RIDGE = 1e-12  # of the total weight; it keeps a singular system solvable and biases no other
-_MOST_VARIANCE = 3.0  # of a window's value, relative to one point's
-_MOST_GAIN = 8.0  # bound on the sum of the absolute weights that a window's value gives its points
-_GROWTH = 2  # rings of cells that a window may gain
+# A window's value may have this variance, relative to one point's. A lower limit widens more windows, which blurs the
+# ground, and a higher one lets more noise through.
+_MOST_VARIANCE = 3.0
+# This bounds the sum of the absolute weights that a window's value gives its points. It stops a window from
+# extrapolating from many points on one side, whose variance alone would pass.
+_MOST_GAIN = 8.0
+# A window may gain so many rings of cells. More would bridge wider gaps, but with a fit that is slower and less local.
+_GROWTH = 2
 
 
 def coordinate_terms(degree: int) -> Ints:

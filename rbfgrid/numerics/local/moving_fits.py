@@ -19,15 +19,24 @@ from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, squared_gap
 
 WEIGHTS = ("gaussian", "wendland", "inverse-distance")
-_GAUSSIAN_WIDTHS = 3.0  # in the radius of a support
+# The radius of a support is so many widths of the Gaussian, which has fallen to about 1e-4 there. More would leave the
+# outer points no say, and fewer would smooth more.
+_GAUSSIAN_WIDTHS = 3.0
 _GAUSSIAN_RIM = math.exp(-(_GAUSSIAN_WIDTHS**2))
 _INSIDE = 1 - 1e-9  # a squared distance; beyond it a weight is only rounding error
-_SOFTENING = 1e-6  # e^2 in 1 / (d^2 + e^2), for a radius of 1
+# This is e^2 in 1 / (d^2 + e^2), for a radius of 1. It keeps the weight finite at a point, which is still all but met.
+_SOFTENING = 1e-6
 
 # A fit's quality is the root of its support over its total weight; it amplifies errors by at most 1 / quality.
+# A fit is not trusted below the first quality, and is wholly trusted above the second. Higher values would widen more
+# supports, which smooths the ground, and lower ones would let more noise through.
 _POOR, _SOUND = 0.1, 0.42
-_THINNING = 6  # points kept along the radius of a wide support
+# About so many points are kept along the radius of a wide support, so that its cost does not grow with its area. More
+# would average out more noise, and take longer.
+_THINNING = 6
 _SPARE = 0.3  # points are listed this much beyond a wide support, so that the list serves the next positions too
+# A list of points is kept for each of so many radii, which double from one to the next. Its room is meant to be ample
+# for a thinned support, since points beyond it are left out.
 _LISTS, _ROOM = 16, 10_000
 
 

@@ -6,10 +6,14 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
 from rbfgrid.numerics.spatial.tree import Tree
 
+# One quadratic follows the ground less well over a larger group, and its misfit would hide small blunders.
 _LARGEST_GROUP = 64
+# A group has at least four points for each term, so that the quadratic cannot bend to meet a blunder.
 _SMALLEST_GROUP = 24
 _TERMS = 6  # of a quadratic in x and y
-_UNTESTED = 4.0  # the score of a point that the quadratic is free to pass through, such as a lone one beside a line
+# This is the score of a point that the quadratic is free to pass through, such as a lone one beside a line. Nothing is
+# known of it, so it ranks above most sound points for a careful test, but below a clear misfit.
+_UNTESTED = 4.0
 
 
 def misfit_scores(tree: Tree, z: Floats, around: Ints | None = None) -> Floats:

@@ -10,8 +10,12 @@ from rbfgrid.numerics.local.local_polynomials import coordinate_terms, total_ter
 from rbfgrid.numerics.spatial.tree import Tree
 
 _NODES = 1000  # the tree's first nodes, which spread over the ground however the points are clustered
-_EXPLAINED = 1e-3  # a curved trend must leave no more than this share of the plane's misfit
-_FLAT = 1e-6  # singular values below this share of the largest count as zero
+# A curved trend must leave no more than this share of the plane's misfit. One that merely fits better would swing in
+# gaps, so it is taken only where the data all but are that polynomial.
+_EXPLAINED = 1e-3
+# Singular values below this share of the largest count as zero, so that points on one line give no wild slope across
+# it.
+_FLAT = 1e-6
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from rbfgrid.numerics.arrays import Floats
 
+# This only bounds the time of a solve that stalls. The damped systems of `levels` converge in far fewer steps.
 MOST_STEPS = 500
 
 

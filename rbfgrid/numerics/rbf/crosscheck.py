@@ -14,11 +14,19 @@ from rbfgrid.numerics.compile.jit import compiled, inner
 from rbfgrid.numerics.spatial.barriers import blocked, segments_near
 from rbfgrid.numerics.threads import in_ranges
 
+# More neighbours would measure the roughness better, but a test takes time in the cube of their number.
 NEIGHBOURS = 24
+# The plane takes three neighbours and one may be set aside, so fewer would leave too little to measure roughness by.
 FEWEST_NEIGHBOURS = 9
+# So many of the worst neighbours are set aside, in case they are blunders too. Setting more aside would make rough
+# ground look smooth.
 _MOST_SET_ASIDE = 4
-_SIGNIFICANT = 5.0  # times the expected error
-_CROWDED = 0.25  # of a neighbour's distance from the point tested
+# A neighbour that was set aside is reported if its error is so many times the expected one. The worst few always fit
+# rather badly, so a lower factor would find company for every blunder.
+_SIGNIFICANT = 5.0
+# A neighbour crowds another within this share of its distance from the point tested, and then adds little to it. A
+# larger share would spread the neighbours more, but take them from farther off.
+_CROWDED = 0.25
 _PLANE_VARIANCE = 1e6  # a finite stand-in for a free plane, which keeps points on one line solvable
 
 

@@ -10,6 +10,8 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import NOISE, kernel_matrix, kernel_sum
 from rbfgrid.numerics.threads import in_ranges
 
+# A polynomial whose singular value is below this share of the largest is dropped. The points barely determine it, as
+# across a straight line, so it would magnify their noise a millionfold.
 _DEPENDENT = 1e-6
 
 

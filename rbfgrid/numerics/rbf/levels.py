@@ -15,7 +15,9 @@ from rbfgrid.numerics.rbf.conjugate import solve_symmetric
 from rbfgrid.numerics.rbf.wendland import Wendland, add_kernels, upper_triangle
 from rbfgrid.numerics.spatial.tree import BITS, Tree, build_tree
 
-SUPPORT = 5.0  # in cell widths: about 80 centres under a kernel
+# A kernel reaches so many cell widths, which puts about 80 centres under it. A wider one is more accurate, but the
+# matrix grows with the square of this.
+SUPPORT = 5.0
 
 # Added to the diagonal in proportion to the rest of the row. That holds the condition number near its inverse however
 # the centres crowd, stops overshoot between close centres, and still lets a centre with no neighbour be met exactly.

@@ -17,6 +17,7 @@ from rbfgrid.numerics.rbf.kernels import EXPONENT, POLYNOMIAL, make_model
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_in_box
 from rbfgrid.numerics.threads import in_ranges
 
+# Each task makes its own work arrays, so smaller ones would share the work among threads more evenly but cost more.
 _LEAVES_A_TASK = 2048
 
 

@@ -5,7 +5,9 @@ import math
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.compile.jit import inner
 
-_ON_THE_LINE = 1e-7  # coordinate units
+# A point within about this many coordinate units of a barrier is on it, and is seen from both sides. That is more than
+# the rounding of a point placed along the line, and less than any survey can measure.
+_ON_THE_LINE = 1e-7
 
 
 @inner

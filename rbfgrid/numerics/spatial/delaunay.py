@@ -22,6 +22,7 @@ from rbfgrid.numerics.spatial.predicates import cross, encircles
 Indices = NDArray[np.uint32]
 signed = cast(Callable[[Any], int], np.int64)  # numba's `int` would leave an index unsigned, and compile callees twice
 
+# This leaves room below 2^53, where whole numbers stop being exact, for differences and for positions beyond the hull.
 BITS = 50
 NEGLIGIBLE = 2.0**20  # a scaled distance, about 1e-9 of the largest coordinate, that rounding of the input can explain
 PENDING, INSIDE, RIM = 0, 1, 2  # the columns of a work array; see `find_cavity`

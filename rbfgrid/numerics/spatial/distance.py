@@ -9,7 +9,8 @@ from rbfgrid.numerics.arrays import Box, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import box_of, longer_side
 from rbfgrid.numerics.compile.jit import compiled
 
-FAR = 1 << 20  # the row offset in a column that has no marked bin
+# This is the row offset in a column that has no marked bin. It is far beyond any real one, yet its square is exact.
+FAR = 1 << 20
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,15 @@ from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.spatial.tree import Tree, nearest
 
 NEIGHBOURHOODS = (7, 32)  # the small one resolves close lines, the large one sees through jitter
-SLENDERNESS = 0.1  # variance across over variance along, below which a neighbourhood is a piece of line
+# A neighbourhood is a piece of line if its variance across is below this share of its variance along. A lower share
+# would miss lines that wander, and a higher one would see lines in scattered points.
+SLENDERNESS = 0.1
 LINE_SHARE = 0.3  # of the neighbourhoods; crossings and crowded lines hide the rest
-RAY_STEPS = 2.0 ** (np.arange(-1, 22) / 2)  # in neighbourhood radii
-RECURRENCE = 5.0  # about as many gaps of one size make that size ordinary
+# A ray is probed at these distances, in neighbourhood radii. Steps that grow by a fixed factor find near and far lines
+# alike with few searches.
+RAY_STEPS = 2.0 ** (np.arange(-1, 22) / 2)
+# About so many gaps of one size make that size ordinary. With fewer, a single void would count as the usual gap.
+RECURRENCE = 5.0
 
 
 @dataclass(frozen=True)

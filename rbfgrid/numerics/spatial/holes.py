@@ -8,8 +8,12 @@ from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_in_box, nearest
 
+# So many points give a line's direction. Fewer would follow its jitter, and more would reach round bends or take in the
+# next line.
 _LINE_POINTS = 10
-_THIN = 0.3  # points whose spread across is less than this share of their spread along form a line
+# Points whose spread across is less than this share of their spread along form a line. A lower share would miss lines
+# that wander, and a higher one would see lines in scattered points.
+_THIN = 0.3
 _WEDGE = 0.3  # a line is taken to fan out by this slope, which allows for its bends
 
 

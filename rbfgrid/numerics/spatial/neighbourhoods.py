@@ -17,13 +17,17 @@ from rbfgrid.numerics.spatial.barriers import blocked, segments_near
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_nearest, squared_gap
 from rbfgrid.numerics.threads import in_ranges
 
-_BLOCK = LANES  # cells along the side of a block
-_BATCH = 200_000  # neighbours that a thread holds at once
+# A block has so many cells along its side, so that one of its rows fills a vector.
+_BLOCK = LANES
+# A thread holds so many neighbours at once, which is about 3 MB. Smaller batches would spend more time in Python.
+_BATCH = 200_000
 _MANY = 1000  # neighbours; with more, measuring to every point beats a search
 _MOST_RANKED = 200  # neighbours; ranking a block's candidates takes time in the square of this
 _INDEX = (1 << 14) - 1  # bits enough to number the candidates of a block
 _SLACK = 1 + 1e-12  # on a squared radius, so that rounding never loses the point on the rim
-_FARTHEST_LOOK = 4096  # points looked at, beyond those wanted, for ones that no barrier hides
+# So many points beyond those wanted are looked at for ones that no barrier hides. The limit bounds the time at a
+# position that is walled off from nearly all of them.
+_FARTHEST_LOOK = 4096
 
 
 class Neighbourhoods(NamedTuple):

@@ -7,6 +7,7 @@ not survive the compiler's freedom to reorder sums.
 
 from rbfgrid.numerics.compile.jit import inline, inner
 
+# With digits of so many bits, a coordinate has two, and the sums of their products fit in 64 bits.
 _BITS = 26
 _DIGIT = (1 << _BITS) - 1
 _CANCELLATION = 1e-3  # a difference this much smaller than its terms is still good to twelve digits

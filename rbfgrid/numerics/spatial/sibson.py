@@ -32,6 +32,8 @@ from rbfgrid.numerics.spatial.predicates import cross
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.numerics.threads import in_ranges
 
+# A task takes so many positions. Each task begins its walk afresh, so smaller ones would share the work among threads
+# more evenly but waste more of it.
 _GRAIN = 32_768
 _THINNEST = 1e-10  # width over length of a Voronoi cell; between points that nearly coincide, the facet stands in
 _REACH = 2.0 ** (BITS + 2)  # beyond the hull from any of its points, yet within the range of the exact tests

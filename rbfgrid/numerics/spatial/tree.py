@@ -13,7 +13,9 @@ from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.threads import in_ranges
 
-BITS = 31  # of a key, for each axis
+# A key has so many bits for each axis, which is the most that lets both fit in a signed 64-bit integer.
+BITS = 31
+# Smaller leaves mean more nodes to store and to descend through, and larger ones more points to measure to.
 LEAF_SIZE = 16
 STACK_SIZE = 128  # enough for any descent: one entry a key bit, and the halving of equal keys
 

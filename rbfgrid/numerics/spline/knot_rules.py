@@ -11,7 +11,8 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats
 
-_STEP = 1.01  # from one spacing that is tried to the next
+# Each spacing that is tried is this factor above the last. A finer step misses less, but lengthens the scan.
+_STEP = 1.01
 
 
 def by_bisection(x: Floats, y: Floats) -> float:

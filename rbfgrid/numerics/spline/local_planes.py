@@ -14,7 +14,9 @@ from rbfgrid.numerics.compile.jit import compiled, inner
 from rbfgrid.numerics.compile.simd import LANES, aligned, load, store, vector
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree
 
-REACH = 2  # cells; how far from a centre its weight falls to zero, along either axis
+# A centre's weight falls to zero so many cells away along either axis. A shorter reach would leave a plane few bins to
+# rest on, and a longer one would smooth more and cost more.
+REACH = 2
 _SIDE = 2 * REACH
 _GAIN = 1.15  # damped planes flatten every hill and hollow; overdoing the correction a little makes up for it
 # Damping of the height and of the slopes, as a share of a full bin's weight. With few points, or points on one line,

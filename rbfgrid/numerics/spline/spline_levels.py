@@ -19,7 +19,8 @@ from rbfgrid.numerics.spline.bspline import Spline, add_product, halving_band, q
 from rbfgrid.numerics.spline.local_planes import REACH, bin_means, plane_heights, runs_in_square
 from rbfgrid.numerics.threads import in_ranges
 
-_KEPT = 4_000_000  # knot cells held for the next call
+# So many knot cells, about 32 MB, are held for the next call. Holding fewer would mean building more blocks again.
+_KEPT = 4_000_000
 
 Key = tuple[int, int, int]  # level, column and row of a block
 _Job = tuple[Key, slice, slice]  # a block, and the rows and columns of a raster that it covers

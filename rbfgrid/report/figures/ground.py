@@ -11,8 +11,11 @@ from rbfgrid.geo.frame import METRES_A_DEGREE
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.read.rasters import open_dem, sample_bilinear
 
-_MOST_CELLS = 1200  # along the longer side
-_SHADED_GRADIENT = 0.55  # what exaggeration makes of the gradient that a tenth of the ground exceeds
+# A map is read at no more cells along its longer side, which is about as many as its picture has pixels.
+_MOST_CELLS = 1200
+# Exaggeration brings the gradient that a tenth of the ground exceeds to this, about 29 degrees. Less would look flat,
+# and much more would put the slopes that face away from the light in full shadow.
+_SHADED_GRADIENT = 0.55
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,13 @@ from rbfgrid.report.figures.ground import Ground
 from rbfgrid.report.figures.style import INK, RED, RULE, data_uri
 from rbfgrid.report.schema import Outlier
 
+# More dots would hide the relief under them.
 POINTS_DRAWN = 10_000
+# Only the worst suspects are numbered, since more labels would run into each other.
 SUSPECTS_NUMBERED = 10
 
-_MOST_CONTOURS = 25  # on either side of the median height
+# So many contours are drawn on either side of the median height, so that a spike cannot call for thousands.
+_MOST_CONTOURS = 25
 _TAIL = 0.2  # percent of the cells beyond each end of the colours, so that a blunder does not wash them out
 _LAND = LinearSegmentedColormap.from_list("land", ["#6f9f83", "#aec28f", "#e6dcab", "#d0a97c", "#b08a72", "#f2ece6"])
 _WATER = LinearSegmentedColormap.from_list("water", ["#2f6296", "#5f9cc4", "#a5d0df", "#e9f4f0"])

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 INK, MUTED, RULE, BLUE, PALE_BLUE, RED = "#1d2733", "#5b6775", "#d5dae0", "#1f5f8b", "#a9c6dc", "#b3261e"
 
+# More dots would print more sharply, but every picture is embedded in the page and adds to its size.
 _DOTS_AN_INCH = 170
 _STYLE = {
     "font.size": 8.5,
