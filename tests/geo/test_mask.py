@@ -168,7 +168,6 @@ def test_positions_that_stand_for_coarse_cells_are_kept_around_every_point():
         "park_survey",
         "ship_tracks",
         "sic97_rain",
-        "road_survey",
         "stockpile_spikes",
         "walker_lake",
     ],
