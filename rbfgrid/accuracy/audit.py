@@ -1,13 +1,13 @@
 """What a tile has to say about the points that it owns. Audits add up to that of the survey."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rbfgrid.accuracy.statistics import ErrorTally
 from rbfgrid.core.points import Points
-from rbfgrid.methods.base import Surface
+from rbfgrid.methods.fitting import Fitted
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import within
 from rbfgrid.numerics.spatial.thinning import group_leaders
@@ -15,6 +15,7 @@ from rbfgrid.numerics.spatial.tree import Tree, nearest
 from rbfgrid.prepare.cleaning import ADDED, Cleaned
 
 BLUNDERS_LISTED = 10_000
+_FEATURE_SHARE = 0.25  # of the largest miss; smaller ones are mostly where the smoothing has spread the feature to
 BLUNDER = np.dtype([("source", np.int64), *((name, np.float64) for name in ("x", "y", "z", "error", "score"))])
 
 
@@ -28,6 +29,33 @@ class ResidualRows:
 
 
 @dataclass(frozen=True)
+class Smoothed:
+    """The points on features that the method smoothed away: their number, and the largest miss with a box around it."""
+
+    count: int = 0
+    largest: float = 0.0
+    box: Box | None = None
+
+    def __add__(self, other: "Smoothed") -> "Smoothed":
+        return replace(max(self, other, key=lambda one: one.largest), count=self.count + other.count)
+
+    @staticmethod
+    def of(points: Points, fit: Fitted, core: Box) -> "Smoothed":
+        own = within(core, points.x[fit.missed], points.y[fit.missed])
+        missed, sizes = points[fit.missed[own]], np.abs(fit.misses[own])
+        if not len(missed):
+            return Smoothed()
+        # The feature is the points missed by a good part of the largest miss, as far as the first break in them.
+        worst = sizes.argmax()
+        feature = missed[sizes > _FEATURE_SHARE * sizes[worst]]
+        apart = np.hypot(feature.x - missed.x[worst], feature.y - missed.y[worst])
+        step = nearest(points.indexed[1], missed.x[[worst]], missed.y[[worst]], min(20, len(points)))[0][0, -1]
+        rising = np.sort(apart)
+        feature = feature[apart <= rising[np.argmax(np.diff(rising, append=np.inf) > step)]]
+        return Smoothed(len(missed), float(sizes[worst]), feature.bounds)
+
+
+@dataclass(frozen=True)
 class Audit:
     residuals: ErrorTally = field(default_factory=ErrorTally)
     merged: int = 0  # rows that went into another
@@ -37,6 +65,7 @@ class Audit:
     closest: float = math.inf  # the distance between the nearest two points
     blunder_count: int = 0
     blunders: np.ndarray = field(default_factory=lambda: np.empty(0, BLUNDER))  # the worst, worst first
+    smoothed: Smoothed = field(default_factory=Smoothed)
     rows: ResidualRows | None = None  # of one tile; a sum has none
 
     def __add__(self, other: "Audit") -> "Audit":
@@ -50,17 +79,21 @@ class Audit:
             min(self.closest, other.closest),
             self.blunder_count + other.blunder_count,
             blunders[np.argsort(-blunders["score"], kind="stable")[:BLUNDERS_LISTED]],
+            self.smoothed + other.smoothed,
         )
 
 
-def audit_tile(cleaned: Cleaned, surface: Surface, core: Box, limits: tuple[float, float], keep_rows: bool) -> Audit:
+def audit_tile(cleaned: Cleaned, fit: Fitted, core: Box, limits: tuple[float, float], keep_rows: bool) -> Audit:
     merged, points = cleaned.merged, cleaned.merged.points
     owned = within(core, points.x, points.y) & (points.source != ADDED)
     if not owned.any():
         return Audit()
     fitted = np.full(len(points), np.nan)
-    fitted[owned] = np.clip(surface.predict(points.x[owned], points.y[owned]), *limits)
-    used = owned & cleaned.used
+    used, dropped = owned & cleaned.used, owned & ~cleaned.used
+    fitted[cleaned.used] = fit.heights
+    if dropped.any():
+        fitted[dropped] = fit.surface.predict(points.x[dropped], points.y[dropped])
+    fitted = np.clip(fitted, *limits)
     own_rows = owned[merged.group] & (merged.rows.source != ADDED)
     shared = np.bincount(merged.group[own_rows], minlength=len(points)) > 1
     blunders = _blunders(cleaned, owned)
@@ -73,6 +106,7 @@ def audit_tile(cleaned: Cleaned, surface: Surface, core: Box, limits: tuple[floa
         _closest_pair(points.indexed[1]),
         len(blunders),
         blunders,
+        Smoothed.of(cleaned.points, fit, core),
         _rows(cleaned, own_rows, fitted) if keep_rows else None,
     )
 

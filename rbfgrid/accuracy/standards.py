@@ -103,11 +103,12 @@ def iho_share(
     basis: str,
     z_metres: float | None = None,
     is_depth: bool = False,
+    areas: Floats | None = None,
 ) -> Iho | None:
     """The share of submerged points whose error is within the vertical limit of `--iho-order`, if that is set.
 
     `basis` says where the errors come from: "checkpoints" or "validation". `is_depth` says that the file calls z a
-    depth, in which case positive values lie below the water.
+    depth, in which case positive values lie below the water. With `areas`, it is the share of the ground.
     """
     if settings.iho_order is None:
         return None
@@ -131,7 +132,9 @@ def iho_share(
         "water_level": level,
         "n": len(within),
         "above_water": int((depth < 0).sum()),
-        "share_within": float(within.mean()) if len(within) else None,
+        "share_within": float(np.average(within, weights=None if areas is None else areas[submerged]))
+        if len(within)
+        else None,
     }
 
 

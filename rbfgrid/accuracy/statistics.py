@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.robust import NMAD_FACTOR
+from rbfgrid.numerics.robust import NMAD_FACTOR, weighted_quantile
 
 EXACT_UP_TO = 65_536  # errors; of more, a tally keeps evenly spaced order statistics
 _ORDER_STATISTICS = 16_384
@@ -40,6 +40,26 @@ def error_statistics(errors: Floats, z: Floats) -> Statistics:
     (3.5, -0.5, 0.3)
     """
     return ErrorTally.of(errors, z).statistics()
+
+
+def weighted_statistics(errors: Floats, z: Floats, weights: Floats) -> Statistics:
+    """`error_statistics`, with each error counting by its weight. `n` and the largest errors take no notice of that."""
+    plain, known = error_statistics(errors, z), np.isfinite(errors)
+    errors, z, weights = errors[known], z[known], weights[known]
+    if not weights.any():
+        return plain
+    sizes, median = np.abs(errors), weighted_quantile(errors, weights, 0.5)
+    return {
+        **plain,
+        "rmse": math.sqrt(np.average(errors**2, weights=weights)),
+        "mae": float(np.average(sizes, weights=weights)),
+        "bias": float(np.average(errors, weights=weights)),
+        "nmad": NMAD_FACTOR * weighted_quantile(np.abs(errors - median), weights, 0.5),
+        "p95": weighted_quantile(sizes, weights, 0.95),
+        "mean_relative": None
+        if plain["mean_relative"] is None
+        else float(np.average(sizes / np.abs(z), weights=weights)),
+    }
 
 
 @dataclass(frozen=True, eq=False)

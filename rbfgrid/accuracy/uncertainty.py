@@ -1,113 +1,103 @@
 """One standard deviation for each cell: the expected difference from a new measurement there. An estimate, no bound."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import TypedDict
 
 import numpy as np
 
+from rbfgrid.accuracy.survey_error import SurveyError
 from rbfgrid.accuracy.validation import Withheld
-from rbfgrid.core.grid import Grid
-from rbfgrid.core.points import Points
-from rbfgrid.methods.base import Method, Surface
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.robust import weighted_quantile
 
 COVERAGE, WIDTH = 0.95, 1.96
 FEWEST_ERRORS = 10  # with fewer, the method's own figure stands uncalibrated
 LINE_MARGIN = 1.2  # a point withheld from a line shares some of its error with the rest of the line
-_SHARES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)  # of the typical raw figure
+_SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # of the typical raw figure, for each term that is added to it
+_MOST_FITTED = 3000  # errors; three shares need no more
+_FEWEST_IN_VOIDS = 40  # errors, from five holes or more, for voids to get a scale of their own
+_VOID_FROM = 0.9  # voids begin at the distance from the points that this share of the surveyed ground lies within
 
 
-@dataclass(frozen=True, kw_only=True)
-class Uncertain(Method):
-    """Any method, with an uncalibrated standard deviation even if it has none of its own.
+@dataclass(frozen=True)
+class LeastSigma:
+    """What is known of the error without withholding: the points' stated `precision`, and a contour `interval`.
 
-    The stand-in is the variance of a plain local kriging, which grows with the distance to the points and with their
-    roughness, plus the square of the method's departure from that kriging.
+    A withheld piece of a contour lies on a level like its neighbours, so it cannot show that the ground between two
+    contours may be anywhere in the interval. That spread is reached from about twice the `usual_gap` on.
     """
 
-    inner: Method
-    spacing: float
+    precision: float = 0.0
+    interval: float = 0.0
+    usual_gap: float = 1.0
 
-    def fit(self, points: Points) -> Surface:
-        return _UncertainSurface(self.inner.fit(points), points, self)
-
-    def explain(self) -> str:
-        return self.inner.explain()
-
-
-class _UncertainSurface(Surface):
-    def __init__(self, inner: Surface, points: Points, method: Uncertain) -> None:
-        self.inner, self.points, self.method = inner, points, method
-        self.fallbacks, self.details = inner.fallbacks, inner.details
-        self._kriged: Surface | None = None
-
-    def kriged(self) -> Surface:
-        from rbfgrid.methods.auto import Auto
-
-        self._kriged = self._kriged or Auto.plain(self.method.spacing, self.method.inner.barriers).fit(self.points)
-        return self._kriged
-
-    def predict(self, x: Floats, y: Floats) -> Floats:
-        return self.inner.predict(x, y)
-
-    def on_grid(self, grid: Grid) -> Floats:
-        return self.inner.on_grid(grid)
-
-    def derivatives(self, grid: Grid) -> tuple[Floats, Floats, Floats] | None:
-        return self.inner.derivatives(grid)
-
-    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
-        z, sigma = self.inner.with_sigma(x, y)
-        return z, _stand_in(z, *self.kriged().with_sigma(x, y)) if sigma is None else sigma
-
-    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
-        z, sigma = self.inner.on_grid_with_sigma(grid)
-        return z, _stand_in(z, *self.kriged().on_grid_with_sigma(grid)) if sigma is None else sigma
-
-
-def _stand_in(z: Floats, kriged: Floats, sigma: Floats | None) -> Floats:
-    assert sigma is not None
-    return np.hypot(sigma, z - kriged)
+    def __call__(self, gap: Floats) -> Floats:
+        return np.hypot(self.precision, self.interval / math.sqrt(12) * gap**2 / (gap**2 + self.usual_gap**2))
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """sigma = scale * sqrt(raw^2 + floor^2 + (shift * slope)^2).
+    """sigma = scale * sqrt(raw^2 + floor^2 + (shift * slope)^2 + growth^2 * gap), and never less than `least` says.
 
-    `floor` is the error that a method does not see, such as an offset between passes, and `shift` is a horizontal
-    error, which shows on slopes.
+    `floor` is the error that a method does not see, such as an offset between passes. `shift` is a horizontal error,
+    which shows on slopes. `growth` is relief that the points around a gap give no hint of. The scale changes from the
+    first of `scales` to the second between the two `gaps`, which are those of the surveyed ground and of its voids.
     """
 
-    scale: float = 1.0
+    scales: tuple[float, float] = (1.0, 1.0)
+    gaps: tuple[float, float] = (1.0, 2.0)
     floor: float = 0.0
     shift: float = 0.0
+    growth: float = 0.0
+    least: LeastSigma = field(default_factory=LeastSigma)
 
-    def __call__(self, raw: Floats, slope: Floats) -> Floats:
-        return self.scale * np.sqrt(raw**2 + self.floor**2 + (self.shift * slope) ** 2)
+    def __call__(self, raw: Floats, slope: Floats, gap: Floats) -> Floats:
+        spread = np.sqrt(raw**2 + self.floor**2 + (self.shift * slope) ** 2 + self.growth**2 * gap)
+        return np.maximum(np.interp(gap, self.gaps, self.scales) * spread, self.least(gap))
+
+    def at(self, withheld: Withheld) -> Floats:
+        return self(withheld.sigma, withheld.slope, withheld.distance)
 
     @staticmethod
-    def fit(withheld: Sequence[Withheld], margin: float) -> "Calibration":
-        """The floor and the shift by likelihood, and `margin` times the scale that covers 95 % within 1.96 sigma."""
-        errors, raw, slope = (
-            np.concatenate([getattr(w, name) for w in withheld]) for name in ("error", "sigma", "slope")
-        )
-        errors = np.abs(errors)
-        if len(errors) < FEWEST_ERRORS or not errors.any():
+    def fit(surveyed: Withheld, voids: Withheld, margin: float) -> "Calibration":
+        """The added terms by likelihood, and `margin` times the scale that covers 95 % within 1.96 sigma."""
+        if len(surveyed) < FEWEST_ERRORS or not surveyed.error.any():
             return Calibration()
-        typical, steepness = float(np.median(raw)) or float(errors.mean()), float(slope.mean()) or math.inf
+        shape = _likeliest_shape(surveyed)
+        scale, edge = (
+            _covering(shape, surveyed, surveyed.area),
+            weighted_quantile(surveyed.distance, surveyed.area, _VOID_FROM),
+        )
+        deep = voids[voids.distance > 1.5 * edge]
+        if len(deep) < _FEWEST_IN_VOIDS:
+            return replace(shape, scales=(margin * scale, margin * scale))
+        scales = margin * scale, _covering(shape, deep, np.ones(len(deep)))
+        return replace(shape, scales=scales, gaps=(edge, float(np.median(deep.distance))))
 
-        def misfit(shape: Calibration) -> float:
-            # A Laplace likelihood: errors have longer tails than a Gaussian, and a few must not settle the shape.
-            sigma = shape(raw, slope)
-            return float(np.log(sigma).mean() + np.log((errors / sigma).mean()))
 
-        shapes = (Calibration(1.0, a * typical, b * typical / steepness) for a in _SHARES[1:] for b in _SHARES)
-        shape = min(shapes, key=misfit)
-        ratios = np.sort(errors / shape(raw, slope))
-        rank = math.ceil(COVERAGE * len(ratios))
-        return replace(shape, scale=margin * float(ratios[rank - 1] or ratios[-1]) / WIDTH)
+def _likeliest_shape(withheld: Withheld) -> Calibration:
+    some = withheld.by_area(_MOST_FITTED)
+    errors = np.abs(some.error)
+    typical = float(np.median(some.sigma)) or float(np.abs(withheld.error).mean())
+    steepness, gap = float(some.slope.mean()) or np.inf, float(np.median(some.distance)) or np.inf
+
+    def misfit(shape: Calibration) -> float:
+        # A Laplace likelihood: errors have longer tails than a Gaussian, and a few must not settle the shape.
+        sigma = shape.at(some)
+        return float(np.log(sigma).mean() + np.log((errors / sigma).mean() + 1e-300))
+
+    shapes = (
+        Calibration(floor=max(a, 0.1) * typical, shift=b * typical / steepness, growth=c * typical / gap**0.5)
+        for a, b, c in product(_SHARES, repeat=3)
+    )
+    return min(shapes, key=misfit)
+
+
+def _covering(shape: Calibration, withheld: Withheld, weights: Floats) -> float:
+    ratios = np.abs(withheld.error) / shape.at(withheld)
+    return (weighted_quantile(ratios, weights, COVERAGE) or float(ratios.max())) / WIDTH
 
 
 class CalibrationCheck(TypedDict):
@@ -116,12 +106,22 @@ class CalibrationCheck(TypedDict):
     within_1_96_sigma: float | None
 
 
-def calibrate(tuning: Withheld, reserved: Withheld, on_lines: bool) -> tuple[Calibration, CalibrationCheck]:
-    """The calibration on all withheld points, and for the report a check of it on points that it has not seen."""
-    margin, count = LINE_MARGIN if on_lines else 1.0, len(tuning.error) + len(reserved.error)
-    covered = np.abs(reserved.error) <= WIDTH * Calibration.fit([tuning], margin)(reserved.sigma, reserved.slope)
-    return Calibration.fit([tuning, reserved], margin), {
-        "calibrated": count >= FEWEST_ERRORS,
-        "calibration_points": count,
-        "within_1_96_sigma": float(covered.mean()) if len(covered) else None,
+def calibrate(error: SurveyError, on_lines: bool, least: LeastSigma) -> tuple[Calibration, CalibrationCheck]:
+    """The calibration on all withheld points, and for the report a check of it on points that it has not seen.
+
+    For the check, each half of the points is set against the calibration of the other. It is left out where the
+    points are too few, or too alike, to tell.
+    """
+    margin, surveyed, voids = LINE_MARGIN if on_lines else 1.0, error.matched, error.in_voids
+    share = None
+    if error.is_supported and len(surveyed) >= 2 * FEWEST_ERRORS:
+        even, covered = np.arange(len(surveyed)) % 2 == 0, np.empty(len(surveyed))
+        for half in (even, ~even):
+            sigma = replace(Calibration.fit(surveyed[~half], voids, margin), least=least).at(surveyed[half])
+            covered[half] = np.abs(surveyed.error[half]) <= WIDTH * sigma
+        share = float(np.average(covered, weights=surveyed.area))
+    return replace(Calibration.fit(surveyed, voids, margin), least=least), {
+        "calibrated": share is not None,
+        "calibration_points": len(surveyed) + len(voids),
+        "within_1_96_sigma": share,
     }

@@ -1,189 +1,196 @@
-"""Withholding points to measure the error where there are none.
+"""The error of one tile, measured at points that it withholds from its own fit.
 
-Leaving out one point of a survey line measures the step along the line, not the error between lines. Gap-matched
-validation withholds a point together with its surroundings, so that the distances from withheld points to the
-remaining data are distributed like those from the raster's cells to the data.
+The tests stand for the cells that are written. Each is drawn with a chance that grows with the area around it and
+with the roughness there, and counts by its area over that chance. So a small, rough place gets many tests, and yet
+weighs no more than its share of the ground (the estimator of Horvitz and Thompson).
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from rbfgrid.accuracy.folds import Holdout, Tests, by_group, gap_matched, void_like
+from rbfgrid.accuracy.stand_in import WithSigma
 from rbfgrid.core.grid import Grid
-from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
-from rbfgrid.geo.coverage import Coverage
-from rbfgrid.methods.base import Fold, Method, TuningSet
-from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.spatial.holes import assign_folds, cut_holes, distance_off_line, local_lines
+from rbfgrid.methods.fitting import Fitting
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
+from rbfgrid.prepare.cleaning import measured
 
-RESERVED_POINTS = 2000  # for the reported error, and at most RESERVED_SHARE of the survey
-RESERVED_SHARE = 0.25
-TUNING_POINTS = 1500
-FEWEST_POINTS = 4  # that a fold must leave
-_CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
-_MOST_UNPLACED = 0.1
-_CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
-# A hole in a line leaves data, and their slope, on both sides; a cell beside a line has them on one side only. For the
-# kriging variance of a smooth kernel to be the same, narrow holes must be wider by this share, and wide ones by this.
-_NEAR_WIDENING, _FAR_WIDENING = 1.3, 0.4
+SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
+TILE_TESTS = 400  # the fewest in a tile of a large survey
+_SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
+_LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
+
+
+def _empty() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True)
 class Withheld:
-    """The withheld points, their errors (model minus measurement), and their distances from the fitted points."""
+    """Withheld points, their errors (model minus measurement), and their distances from the fitted points."""
+
+    x: Floats = field(default_factory=_empty)
+    y: Floats = field(default_factory=_empty)
+    z: Floats = field(default_factory=_empty)
+    error: Floats = field(default_factory=_empty)
+    distance: Floats = field(default_factory=_empty)
+    area: Floats = field(default_factory=_empty)  # the ground that each stands for
+    slope: Floats = field(default_factory=_empty)  # of the surface
+    sigma: Floats = field(default_factory=_empty)  # uncalibrated, and NaN unless it was asked for
+
+    def __len__(self) -> int:
+        return len(self.error)
+
+    def __getitem__(self, which: Ints | Flags) -> "Withheld":
+        return Withheld(*(getattr(self, column.name)[which] for column in fields(self)))
+
+    @staticmethod
+    def join(parts: Sequence["Withheld"]) -> "Withheld":
+        return Withheld(
+            *(np.concatenate([_empty(), *(getattr(part, c.name) for part in parts)]) for c in fields(Withheld))
+        )
+
+    def by_area(self, count: int) -> "Withheld":
+        """About `count` of them, some repeated, that each stand for as much ground: a fair sample for a chart."""
+        marks = (np.arange(count) + 0.5) / count * self.area.sum()
+        return self[np.searchsorted(np.cumsum(self.area), marks)]
+
+
+@dataclass(frozen=True)
+class Places:
+    """Random places among written cells, each of which stands for `area`."""
 
     x: Floats
     y: Floats
-    z: Floats
-    error: Floats
-    distance: Floats
-    slope: Floats = field(default_factory=lambda: np.empty(0))  # of the surface
-    sigma: Floats = field(default_factory=lambda: np.empty(0))  # the method's own, where it was asked for
+    area: float
 
 
-class Validation:
-    """A bounded sample of a survey, divided once into points that tune a method and points that judge it."""
+@dataclass(frozen=True)
+class TileErrors:
+    """`reported` is by the scheme asked for, and `matched` is gap-matched; both stand for the surveyed ground.
 
-    def __init__(self, sample: Points, focus: Ints, coverage: Coverage, total: int) -> None:
-        self.sample, self.focus, self.coverage, self.total = sample, focus, coverage, total
-        self.on_lines = coverage.pattern == "lines" or _on_contours(sample)
-        count = min(RESERVED_POINTS, math.ceil(RESERVED_SHARE * len(focus)), len(sample) - FEWEST_POINTS)
-        self.reserved = self._shuffled(sample, focus, seed=1)[: max(count, 0)]
-
-    def tuning_set(self, notes: Notes) -> TuningSet:
-        """What tuning may see: nothing of the reserved points' heights."""
-        is_open, in_focus = np.ones(len(self.sample), np.bool_), np.zeros(len(self.sample), np.bool_)
-        is_open[self.reserved], in_focus[self.focus] = False, True
-        order, study = self.sample[is_open].z_order()
-        candidates = self._shuffled(study, np.flatnonzero(in_focus[is_open][order]), seed=2)
-        folds = self._spaced_folds(study, candidates[:TUNING_POINTS], self.coverage.gaps)
-        return TuningSet(self.sample, self.focus, folds, self.total, self.coverage.spacing, notes, study)
-
-    def folds(self, scheme: str) -> list[Fold]:
-        """The folds that withhold the reserved points."""
-        if scheme == "none":
-            return []
-        if scheme == "gap-matched":
-            return self._spaced_folds(self.sample, self._inland(self.reserved), self.coverage.gaps)
-        if scheme == "leave-one-out":
-            return self._spaced_folds(self.sample, self.reserved, np.zeros(1))
-        rng = np.random.default_rng(3)
-        if scheme == "k-fold":
-            return self._grouped_folds(rng.permutation(len(self.sample)) % 10)
-        side = self.coverage.spacing * math.sqrt(self.total / min(100, self.total / 2))
-        corner = np.floor(self.sample.x / side) + 1j * np.floor(self.sample.y / side)
-        _, block = np.unique(corner, return_inverse=True)
-        return self._grouped_folds(rng.permutation(block.max() + 1)[block] % 5)
-
-    def _shuffled(self, points: Points, index: Ints, seed: int) -> Ints:
-        """`index` in random order, with the points of clumps held back: a clump has room for few holes."""
-        side = 8 * np.median(self.coverage.gaps)
-        square = np.floor(points.x[index] / side) * 2**26 + np.floor(points.y[index] / side)
-        _, home, counts = np.unique(square, return_inverse=True, return_counts=True)
-        crowding = np.maximum(counts[home] / (3 * np.median(counts)), 1) if len(index) else 1
-        return index[np.argsort(np.random.default_rng(seed).random(len(index)) * crowding)]
-
-    def _inland(self, centres: Ints) -> Ints:
-        """Those not on a line at the survey's edge, unless there are hardly any others.
-
-        A hole there leaves its point beyond the rest, where no cell is. Only tuning and calibration should see that.
-        """
-        depth = self.coverage.footprint.closing.depth_at(self.sample.x[centres], self.sample.y[centres])
-        inland = centres[depth >= np.median(self.coverage.gaps)]
-        return inland if self.on_lines and 4 * len(inland) > len(centres) else centres
-
-    def _grouped_folds(self, group: Ints) -> list[Fold]:
-        folds = [
-            Fold(self.sample[group != g], self.sample[self.reserved[group[self.reserved] == g]])
-            for g in np.unique(group[self.reserved])
-        ]
-        return [fold for fold in folds if len(fold.train) >= FEWEST_POINTS]
-
-    def _spaced_folds(self, points: Points, centres: Ints, gaps: Floats) -> list[Fold]:
-        """Folds that withhold `centres` (in random order), each in a hole that stands for one of `gaps`."""
-        if not len(centres) or len(points) <= FEWEST_POINTS:
-            return []
-        _, tree = points.indexed
-        x, y = points.x[centres], points.y[centres]
-        _, step, _, third = nearest(tree, x, y, 4)[0].T
-        lines = local_lines(tree, centres, self.on_lines)
-        radii, lengths = _hole_sizes(step, distance_off_line(tree, centres, lines, step, 2 * gaps.max()), gaps)
-        lengths[lines[:, 2] < 0] = 0
-        room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), _CLEARANCE * third], axis=0)
-        assigned = _assign_folds(x, y, room, self.total)
-
-        def fold(number: int) -> Fold:
-            chosen = assigned == number
-            cut = cut_holes(tree, centres[chosen], radii[chosen], lines[chosen], lengths[chosen])
-            return Fold(points[~cut], points[np.sort(centres[chosen])])
-
-        return [f for f in map(fold, np.unique(assigned[assigned >= 0])) if len(f.train) >= FEWEST_POINTS]
-
-
-def _on_contours(points: Points) -> bool:
-    """Whether most points have just the height of the nearest one. Contours can be too close to look like lines."""
-    some = points[:: len(points) // 500 + 1]
-    return bool(np.mean(points.z[nearest(points.indexed[1], some.x, some.y, 2)[1][:, 1]] == some.z) > 0.6)
-
-
-def _assign_folds(x: Floats, y: Floats, radii: Floats, total: int) -> Ints:
-    """A fold for each hole, or -1, such that none overlap in a fold; as few folds (each a fit) as take enough."""
-    tries = [
-        (2, 400) if total > 100_000 else (6, len(x)),
-        (12, 200),
-        *[(48, 0)] * (total <= 5000),
-    ]
-    for folds, enough in tries:
-        assigned = assign_folds(x, y, radii, folds)
-        # Wide holes are the first not to fit. Stop early rather than favour narrow ones.
-        unplaced = np.cumsum(assigned < 0) / np.arange(1, len(assigned) + 1)
-        assigned[np.flatnonzero(unplaced <= _MOST_UNPLACED)[-1] + 1 :] = -1
-        if (assigned >= 0).sum() >= min(enough, 0.9 * len(x)):
-            break
-    return assigned
-
-
-def _hole_sizes(step: Floats, isolation: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-    """The radius to withhold about each point, and the length along its line.
-
-    `step` is the distance to the nearest point, and `isolation` to the nearest off the point's own line. Isolated
-    points get the wide gaps: in random scatter, or among tracks that cross at random, a point's isolation is then its
-    gap. Where another line is that near, the point's own is withheld far along, so that the error includes how much
-    passes disagree. Between parallel lines there is none, and a hole in the line must stand in for the gap.
+    `in_voids` come from holes like the voids, whose written cells have `void_gaps` and `void_areas`.
     """
-    # Ties are drawn by lot, since only the first points may be used and they must not get all the narrow gaps.
-    level = (np.argsort(np.lexsort([np.random.default_rng(4).random(len(step)), isolation])) + 0.5) / len(step)
-    radii = np.quantile(gaps, level)
-    widening = (_NEAR_WIDENING + (_FAR_WIDENING - _NEAR_WIDENING) * level) * np.maximum(radii - step, 0)
-    crossed = isolation <= _CROSSED * radii
-    return radii, np.where(crossed, np.maximum(2 * isolation, 2.5 * np.quantile(gaps, 0.9)), radii + widening)
+
+    reported: Withheld = field(default_factory=Withheld)
+    matched: Withheld = field(default_factory=Withheld)
+    in_voids: Withheld = field(default_factory=Withheld)
+    void_gaps: Floats = field(default_factory=_empty)
+    void_areas: Floats = field(default_factory=_empty)
+
+    @staticmethod
+    def join(parts: Sequence["TileErrors"]) -> "TileErrors":
+        withheld = (
+            Withheld.join([getattr(part, name) for part in parts]) for name in ("reported", "matched", "in_voids")
+        )
+        gaps, areas = (
+            np.concatenate([_empty(), *(getattr(p, name) for p in parts)]) for name in ("void_gaps", "void_areas")
+        )
+        return TileErrors(next(withheld), next(withheld), next(withheld), gaps, areas)
 
 
-def withhold(
-    method: Method, folds: list[Fold], grid: Grid, limits: tuple[float, float], with_sigma: bool = False
-) -> Withheld:
-    """The errors of the raster that `method` would give without each fold's withheld points.
+@dataclass(frozen=True)
+class Validation:
+    """How every tile of a survey of `total` points is validated.
 
     The surface is read as a user reads a DEM, bilinearly from the cells of `grid`, so a coarse grid shows its cost.
     """
 
-    def measure(fold: Fold) -> list[Floats]:
-        test, surface = fold.test, method.fit(fold.train)
-        x, y, weights = _surrounding_cells(grid, test.x, test.y)
-        z, sigma = surface.with_sigma(x, y) if with_sigma else (surface.predict(x, y), None)
-        error = (np.clip(z, *limits).reshape(-1, 4) * weights).sum(axis=1) - test.z
-        distance = nearest(fold.train.indexed[1], test.x, test.y)[0][:, 0]
-        corners = z.reshape(-1, 4)
-        slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
-        spread = np.empty(0) if sigma is None else (sigma.reshape(-1, 4) * weights).sum(axis=1)
-        return [test.x, test.y, test.z, error, distance, slope, spread]
+    scheme: str
+    grid: Grid
+    limits: tuple[float, float]
+    spacing: float
+    total: int
+    tiles: int
+    on_lines: bool
+    with_sigma: bool = False
 
-    columns = [np.concatenate(column) for column in zip(*stream(measure, folds), strict=True)]
-    return Withheld(*(columns or [np.empty(0)] * 5))
+    def measure(
+        self,
+        fitting: Fitting,
+        points: Points,
+        heights: Floats,
+        discs: Floats,
+        surveyed: Places,
+        voids: Points,
+        void_area: float,
+    ) -> TileErrors:
+        """Test the fit of `points`, which are in Z-order, against their measured `heights`.
+
+        `discs` are where that fit was corrected. `voids` are places outside the surveyed ground, whose z is their
+        distance from the data, and each of which stands for `void_area`.
+        """
+
+        def errors(holdouts: list[Holdout]) -> Withheld:
+            return Withheld.join(list(stream(lambda one: self._errors(one, fitting, points, heights, discs), holdouts)))
+
+        tests, gaps = self._draw_tests(points, heights, surveyed)
+        wants_matched = self.scheme == "gap-matched" or self.with_sigma
+        matched = errors(gap_matched(points, tests, gaps, self.on_lines, TILE_TESTS) if wants_matched else [])
+        reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
+        in_voids = errors(void_like(points, voids, 6 if len(points) < 100_000 else 2) if wants_matched else [])
+        return TileErrors(reported, matched, in_voids, voids.z, np.full(len(voids), void_area))
+
+    def _draw_tests(self, points: Points, heights: Floats, places: Places) -> tuple[Tests, Floats]:
+        """The tests, and the distances from the places to the points."""
+        tree, random = points.indexed[1], np.random.default_rng(1)
+        distances, found = nearest(tree, places.x, places.y, min(_SHARED_BY, len(points)))
+        areas = np.bincount(found.ravel(), minlength=len(points)) * (places.area / found.shape[1]) * measured(points)
+        if not areas.any():
+            return Tests(found[:0, 0], areas[:0]), np.zeros(1)
+        count = max(SURVEY_TESTS // self.tiles, TILE_TESTS)
+        if self.tiles == 1 and measured(points).sum() <= count:
+            # A point that no place happened to be near still has its turn, with next to no weight.
+            index = random.permutation(np.flatnonzero(measured(points)))
+            return Tests(
+                index, np.maximum(areas[index], 1e-3 * places.area / found.shape[1]), everyone=True
+            ), distances[:, 0]
+        index = np.flatnonzero(areas)
+        areas, squares = areas[index], roughness(tree, heights)[index] ** 2
+        by_area = count / 2 * areas / areas.sum()
+        by_roughness = count / 2 * areas * squares / (areas * squares).sum()
+        chance = np.minimum(by_area + np.minimum(by_roughness, _LARGEST_CHANCE), 1)
+        drawn = random.permutation(np.flatnonzero(random.random(len(index)) < chance))
+        return Tests(index[drawn], areas[drawn] / chance[drawn]), distances[:, 0]
+
+    def _plain_folds(self, points: Points, tests: Tests) -> list[Holdout]:
+        if self.scheme == "none":
+            return []
+        if self.scheme == "leave-one-out":
+            return gap_matched(points, tests, np.zeros(1), self.on_lines, TILE_TESTS)
+        random = np.random.default_rng(3)
+        if self.scheme == "k-fold":
+            return by_group(random.permutation(len(points)) % 10, points, tests)
+        side = self.spacing * math.sqrt(self.total / min(100 * self.tiles, self.total / 2))
+        _, block = np.unique(np.floor(points.x / side) + 1j * np.floor(points.y / side), return_inverse=True)
+        return by_group(random.permutation(block.max() + 1)[block] % 5, points, tests)
+
+    def _errors(self, holdout: Holdout, fitting: Fitting, points: Points, heights: Floats, discs: Floats) -> Withheld:
+        fold, grid = holdout.fold(replace(points, ids=None)), self.grid
+        surface, test = fitting.refit(fold.train, _reaching(discs, fold.test, grid.res)), fold.test
+        x, y, weights = _surrounding_cells(grid, test.x, test.y)
+        if self.with_sigma:
+            z, sigma = WithSigma(surface, fold.train, self.spacing, fitting.method.barriers).with_sigma(x, y)
+        else:
+            z, sigma = surface.predict(x, y), np.full(len(x), np.nan)
+        corners, measurement = z.reshape(-1, 4), heights[holdout.tests]
+        error = (np.clip(corners, *self.limits) * weights).sum(axis=1) - measurement
+        distance = nearest(fold.train.indexed[1], test.x, test.y)[0][:, 0]
+        slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
+        spread = (sigma.reshape(-1, 4) * weights).sum(axis=1)
+        return Withheld(test.x, test.y, measurement, error, distance, holdout.areas, slope, spread)
+
+
+def _reaching(discs: Floats, tests: Points, res: float) -> Floats:
+    """The discs that touch a cell around one of the tests."""
+    return discs[nearest(tests.indexed[1], discs[:, 0], discs[:, 1])[0][:, 0] < discs[:, 2] + 1.5 * res]
 
 
 def _surrounding_cells(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:

@@ -27,6 +27,9 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
     "Input": {
         "columns": Entry(str, "X,Y,Z", "Columns by name or 1-based number; or pnezd, penzd."),
         "sigma_column": Entry(str, "COLUMN", "Column with each point's measurement error (one standard deviation)."),
+        "point_sigma": Entry(
+            float, "E", "Precision of the heights; the surface then passes about this near each point."
+        ),
         "delimiter": Entry(str, "CHAR", "Field separator, or tab or space. Detected by default."),
         "decimal": Entry(str, "CHAR", "Decimal mark, a point or a comma. Detected by default."),
         "encoding": Entry(str, "NAME", "Text encoding, such as cp1252. Detected by default."),

@@ -65,6 +65,13 @@ class Points:
     def shifted(self, dx: float, dy: float) -> "Points":
         return replace(self, x=self.x + dx, y=self.y + dy)
 
+    def with_heights(self, z: Floats) -> "Points":
+        """These positions with other heights. Points that are `indexed` keep their tree."""
+        points = replace(self, z=z)
+        if "_tree" in self.__dict__:
+            points.__dict__["_tree"] = self.__dict__["_tree"]
+        return points
+
     @property
     def indexed(self) -> tuple["Points", "Tree"]:
         """These points in Z-order, and the search tree whose indices refer to that order."""

@@ -1,5 +1,6 @@
 """A raster under construction, in memory or in a scratch file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TypedDict
 
@@ -35,12 +36,19 @@ class RasterBuffer:
         if self.cells is not None:
             self.cells[row : row + height, column : column + width] += block
             return
-        assert self.file
-        # Plain writes, not a memory map: mapped pages count as the process's memory, and a full disk kills it.
         total = self.read(row, column, height, width)
         total += block
+        self.write(row, column, total)
+
+    def write(self, row: int, column: int, block: Cells) -> None:
+        """Replace the cells under `block`."""
+        if self.cells is not None:
+            self.cells[row : row + block.shape[0], column : column + block.shape[1]] = block
+            return
+        assert self.file
+        # Plain writes, not a memory map: mapped pages count as the process's memory, and a full disk kills it.
         with self.file.open("r+b") as stream:
-            for offset, cells in enumerate(total):
+            for offset, cells in enumerate(block):
                 stream.seek(4 * ((row + offset) * self.grid.width + column))
                 stream.write(cells.data)
 
@@ -56,11 +64,16 @@ class RasterBuffer:
                 stream.readinto(cells.data)
         return block
 
+    def strips(self) -> Iterator[tuple[int, int, int, int]]:
+        """The row, column, height and width of blocks that cover the grid, and take a few megabytes each."""
+        step = max(1, (1 << 19) // self.grid.width)
+        for row in range(0, self.grid.height, step):
+            yield row, 0, min(step, self.grid.height - row), self.grid.width
+
     def statistics(self) -> CellStatistics:
         count, total, low, high = 0, 0.0, np.inf, -np.inf
-        step = max(1, (1 << 20) // self.grid.width)
-        for row in range(0, self.grid.height, step):
-            block = self.read(row, 0, min(step, self.grid.height - row), self.grid.width)
+        for strip in self.strips():
+            block = self.read(*strip)
             missing = np.isnan(block)
             if len(values := block[~missing] if missing.any() else block.ravel()):
                 count, total = count + len(values), total + float(values.sum(dtype=np.float64))

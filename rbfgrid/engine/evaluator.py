@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty import Calibration
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.mask import Mask
 from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.spatial.tree import nearest
 
 if TYPE_CHECKING:
     from rbfgrid.geo.shapes.constraints import Shapes
 
 DERIVATIVES = ("dx", "dy", "laplacian")
+SIGMA_PARTS = ("sigma", "slope", "gap")  # what a `Calibration` takes; it is known only once all tiles are validated
 _INNER = np.s_[1:-1, 1:-1]
 
 
@@ -28,12 +29,12 @@ class Evaluator:
     mask: Mask
     shapes: "Shapes | None"
     limits: tuple[float, float]
-    calibration: Calibration | None
-    derivatives: bool
+    with_sigma: bool = False
+    derivatives: bool = False
 
     @property
     def layers(self) -> list[str]:
-        return ["z", *(["sigma"] if self.calibration else []), *(DERIVATIVES if self.derivatives else [])]
+        return ["z", *(SIGMA_PARTS if self.with_sigma else []), *(DERIVATIVES if self.derivatives else [])]
 
     def positions(self, window: Grid) -> tuple[Floats, Floats]:
         """The local coordinates of the cell centres, as arrays that broadcast to the window's shape."""
@@ -48,12 +49,15 @@ class Evaluator:
         keep = self._kept(points, window)
         if not keep.any():
             return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
-        if self.calibration:
+        if self.with_sigma:
             padded = _padded(window)
             z, raw = self._heights(surface, padded, with_sigma=True)
             assert raw is not None
             east, north, _ = self._differences(z, padded)
-            z, layers = z[_INNER], {"sigma": self.calibration(raw[_INNER], np.hypot(east, north))}
+            z, layers = (
+                z[_INNER],
+                {"sigma": raw[_INNER], "slope": np.hypot(east, north), "gap": self._gaps(points, window, keep)},
+            )
         else:
             z, layers = self._heights(surface, window, with_sigma=False)[0], {}
         limited = keep & ((z < self.limits[0]) | (z > self.limits[1]))
@@ -65,6 +69,11 @@ class Evaluator:
         for values in layers.values():
             values[masked] = np.nan
         return layers, limited
+
+    def _gaps(self, points: Points, window: Grid, keep: Flags) -> Floats:
+        gaps, (x, y) = np.zeros(window.shape), np.broadcast_arrays(*self.positions(window))
+        gaps[keep] = nearest(points.indexed[1], x[keep], y[keep])[0][:, 0]
+        return gaps
 
     def _kept(self, points: Points, window: Grid) -> Flags:
         shapes, local = self.shapes, self.frame.local_grid(window)

@@ -6,9 +6,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
+import numpy as np
+
 from rbfgrid.accuracy.audit import Audit, ResidualRows
+from rbfgrid.accuracy.uncertainty import Calibration
+from rbfgrid.accuracy.validation import TileErrors
 from rbfgrid.core.raster import RasterBuffer
 from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.evaluator import SIGMA_PARTS
 from rbfgrid.engine.job import Job
 from rbfgrid.engine.tile_task import Recipe, TileResult, TileTask, run_task
 from rbfgrid.engine.tiles import Tile
@@ -24,6 +29,7 @@ class Gridded:
 
     buffers: dict[str, RasterBuffer]
     audit: Audit = field(default_factory=Audit)
+    errors: list[TileErrors] = field(default_factory=list)
     limited: int = 0
     fallbacks: Counter[str] = field(default_factory=Counter)
     details: Details = field(default_factory=Details)  # of the tile with the worst condition, else of the first
@@ -35,8 +41,23 @@ class Gridded:
         self.fallbacks += result.fallbacks
         if result.audit:
             self.audit += result.audit
+        if result.errors:
+            self.errors.append(result.errors)
         if not self.details or (result.details.get("condition") or 0) > (self.details.get("condition") or 0):
             self.details = result.details
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """Turn the raw sigma into the calibrated one, and free the other layers that it takes."""
+        raw, slope, gap = self.buffers["sigma"], *(self.buffers.pop(name) for name in SIGMA_PARTS[1:])
+        for strip in raw.strips():
+            sigma = calibration(*(layer.read(*strip).astype(np.float64) for layer in (raw, slope, gap)))
+            raw.write(*strip[:2], sigma.astype(np.float32))
+
+
+def validate_survey(job: Job, recipe: Recipe, run: RunContext) -> list[TileErrors]:
+    """The errors of every tile, without any cells."""
+    tasks = _tasks(job, recipe, [[(range(0), range(0))]] * len(job.survey.tiles))
+    return [result.errors for result in run.workers.map(run_task, tasks) if result.errors]
 
 
 def grid_survey(job: Job, recipe: Recipe, run: RunContext, on_rows: Callable[[ResidualRows], None] | None) -> Gridded:

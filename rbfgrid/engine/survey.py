@@ -29,8 +29,8 @@ from rbfgrid.options.settings import CleaningSettings, ShapeSettings
 if TYPE_CHECKING:
     from rbfgrid.geo.shapes.constraints import Shapes
 
-WHOLE_SAMPLE = 80_000  # up to this many points, tuning and validation see all of them
-WINDOWS, WINDOW_POINTS = 12, 2400  # else they see these
+WHOLE_SAMPLE = 80_000  # up to this many points, tuning sees all of them
+WINDOWS, WINDOW_POINTS = 12, 2400  # else it sees these
 OVERVIEW_BINS = 320  # about, along the longer side
 SIGHT = 8  # a thinned point is seen from this many of its thinning radii away
 LINES_NAMED = 10
@@ -62,6 +62,7 @@ class Survey:
     windows: list[Box]
     overview: Points
     in_windows: Points
+    bin_size: float | None = None  # to which the overview is thinned
     total: int = 0
     positions: int | None = None  # an estimate, where many rows of a large survey repeat a position
     extent: Box = (math.inf, math.inf, -math.inf, -math.inf)
@@ -86,7 +87,7 @@ class Survey:
         return self.around([tile.reach]) if len(self.tiles) > 1 else self.overview[:0]
 
     def sample(self) -> Points:
-        """The bounded sample for tuning and validation."""
+        """The bounded sample for tuning."""
         return Points.join([self.in_windows, self.around(self.windows, SIGHT / 2)]) if self.windows else self.overview
 
     def focus(self, sample: Points) -> Ints:
@@ -103,10 +104,10 @@ class Survey:
         ]
         return "; ".join(named) + (", ..." if dropped.count > len(lines) else "")
 
-    def add(self, part: Arranged, bin_size: float | None) -> None:
+    def add(self, part: Arranged) -> None:
         for tile, piece in part.pieces.items():
             self.parts[tile].append(piece)
-        self.overview = thinned(Points.join([self.overview, part.overview]), bin_size)
+        self.overview = thinned(Points.join([self.overview, part.overview]), self.bin_size)
         self.in_windows = Points.join([self.in_windows, part.in_windows])
         self.total += part.count
         self.far.add(part.far)
@@ -160,10 +161,10 @@ def arrange_survey(scans: list[Scan], placement: Placement, run: RunContext) -> 
 
     checksums = [one.checksum for one in scans]
     survey = Survey(sources, checksums, frame, shapes, tiles, [[] for _ in tiles], windows, sample[:0], sample[:0])
-    survey.positions = positions
+    survey.bin_size, survey.positions = bin_size, positions
     raw = [part for one in scans for part in one.parts]
     for part, arranged in zip(raw, run.workers.map(partial(arrange, layout), raw), strict=True):
-        survey.add(arranged, bin_size)
+        survey.add(arranged)
         part.discard()
     _report_dropped(survey, run.notes)
     _check_spread(survey)

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rbfgrid.accuracy.audit import Audit, audit_tile
-from rbfgrid.core.grid import Grid
+from rbfgrid.accuracy.stand_in import WithSigma
+from rbfgrid.accuracy.validation import TileErrors, Validation
 from rbfgrid.core.points import Points
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.parts import Part
+from rbfgrid.engine.places import WrittenGround
 from rbfgrid.engine.tiles import Tile
-from rbfgrid.methods.base import Details, Method, Surface
+from rbfgrid.methods.base import Details, Surface
+from rbfgrid.methods.fitting import Fitted, Fitting
 from rbfgrid.numerics.arrays import Cells
-from rbfgrid.numerics.boxes import within
+from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.prepare.cleaning import Cleaned, Cleaner
 
 STRIP_CELLS = 600_000  # evaluated at a time, over all layers
@@ -23,16 +26,20 @@ STRIP_CELLS = 600_000  # evaluated at a time, over all layers
 class Recipe:
     """What every tile of a run has in common."""
 
-    method: Method
+    fitting: Fitting
     cleaner: Cleaner
-    evaluator: Evaluator
-    grid: Grid
-    keep_rows: bool
+    ground: WrittenGround
+    validation: Validation
+    keep_rows: bool = False
+
+    @property
+    def evaluator(self) -> Evaluator:
+        return self.ground.evaluator
 
 
 @dataclass(frozen=True)
 class TileTask:
-    """A block of cells of one tile. Of a tile's tasks, the one marked `audit` also reports on the tile's points."""
+    """A block of cells of one tile. Of a tile's tasks, the one marked `audit` also reports on its points and errors."""
 
     recipe: Recipe
     tile: Tile
@@ -52,28 +59,41 @@ class TileResult:
     blocks: dict[str, Cells]
     limited: int = 0
     audit: Audit | None = None
+    errors: TileErrors | None = None
     fallbacks: Counter[str] = field(default_factory=Counter)
     details: Details = field(default_factory=Details)
 
 
 def fit_tile(
-    method: Method, cleaner: Cleaner, parts: list[Part], surroundings: Points, find_blunders: bool = False
-) -> tuple[Cleaned, Surface]:
-    """The one way in which a surface is fitted, whether for a raster or for `Model.predict`."""
-    cleaned = cleaner.clean(Points.join([*(part.load() for part in parts), surroundings]), find_blunders)
-    return cleaned, method.fit(cleaned.points)
+    fitting: Fitting, cleaner: Cleaner, tile: Tile, parts: list[Part], surroundings: Points
+) -> tuple[Cleaned, Points, Fitted]:
+    """The one way in which a surface is fitted, whether for a raster or for `Model.predict`.
+
+    Returns what the cleaning found, the points as they were fitted, and the fit.
+    """
+    cleaned = cleaner.clean(Points.join([*(part.load() for part in parts), surroundings]))
+    points = cleaned.tempered() if fitting.tempers_blunders else cleaned.points
+    return cleaned, points, fitting.fit(points, within(grown(tile.support, max(tile.blend)), points.x, points.y))
 
 
 def run_task(task: TileTask) -> TileResult:
-    recipe, surroundings = task.recipe, task.surroundings
+    recipe, surroundings, validation = task.recipe, task.surroundings, task.recipe.validation
     if recipe.keep_rows:
         surroundings = replace(surroundings, ids=np.full(len(surroundings), "", object))
-    cleaned, surface = fit_tile(recipe.method, recipe.cleaner, task.parts, surroundings, task.audit)
-    result = _evaluate(task, surface, cleaned.points)
-    result.fallbacks = surface.fallbacks.copy()
-    if task.audit:
-        result.audit = audit_tile(cleaned, surface, task.tile.core, recipe.evaluator.limits, recipe.keep_rows)
-    result.details = surface.details
+    cleaned, points, fit = fit_tile(recipe.fitting, recipe.cleaner, task.tile, task.parts, surroundings)
+    surface = fit.surface
+    if validation.with_sigma:
+        surface = WithSigma(surface, points, validation.spacing, recipe.fitting.method.barriers)
+    result = _evaluate(task, surface, points)
+    result.fallbacks, result.details = surface.fallbacks.copy(), surface.details
+    if not task.audit:
+        return result
+    result.audit, discs = audit_tile(cleaned, fit, task.tile.core, recipe.evaluator.limits, recipe.keep_rows), fit.discs
+    del surface, fit  # the folds need their memory
+    if validation.scheme != "none" or validation.with_sigma:
+        ground, core = recipe.ground, task.tile.core
+        surveyed, voids = ground.surveyed(core, points), ground.voids(core, points)
+        result.errors = validation.measure(recipe.fitting, points, cleaned.points.z, discs, surveyed, *voids)
     return result
 
 
@@ -84,7 +104,7 @@ def _evaluate(task: TileTask, surface: Surface, points: Points) -> TileResult:
     strips = min(-(-height * width * len(blocks) // STRIP_CELLS), height)
     for strip in range(strips):
         top, bottom = height * strip // strips, height * (strip + 1) // strips
-        window = task.recipe.grid.window(result.row + top, result.column, bottom - top, width)
+        window = task.recipe.ground.grid.window(result.row + top, result.column, bottom - top, width)
         layers, limited = evaluator.evaluate(surface, points, window)
         x, y = evaluator.positions(window)
         weights = task.tile.weights(x, y)

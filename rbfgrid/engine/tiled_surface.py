@@ -5,17 +5,18 @@ import numpy as np
 from rbfgrid.engine.job import Job
 from rbfgrid.engine.parts import Part
 from rbfgrid.engine.tile_task import fit_tile
-from rbfgrid.methods.base import Method, Surface
+from rbfgrid.methods.base import Surface
+from rbfgrid.methods.fitting import Fitting
 from rbfgrid.numerics.arrays import Floats
 
 
 class TiledSurface:
     """Gives the heights that the cells of a raster get. A tile is fitted when it is first needed."""
 
-    def __init__(self, job: Job, method: Method) -> None:
+    def __init__(self, job: Job, fitting: Fitting) -> None:
         survey = job.survey
         self._frame, self._tiles, self._limits = survey.frame, survey.tiles, job.limits
-        self._method, self._cleaner = method, job.cleaner
+        self._fitting, self._cleaner = fitting, job.cleaner
         self._parts = [[Part(part.load()) for part in parts] for parts in survey.parts]
         self._surroundings = [survey.surroundings(tile) for tile in survey.tiles]
         self._fitted: dict[int, Surface] = {}
@@ -36,5 +37,7 @@ class TiledSurface:
 
     def _surface(self, tile: int) -> Surface:
         if tile not in self._fitted:
-            self._fitted[tile] = fit_tile(self._method, self._cleaner, self._parts[tile], self._surroundings[tile])[1]
+            self._fitted[tile] = fit_tile(
+                self._fitting, self._cleaner, self._tiles[tile], self._parts[tile], self._surroundings[tile]
+            )[2].surface
         return self._fitted[tile]

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.extent import round_number
-from rbfgrid.numerics.arrays import Box, Cells, Floats, Ints
+from rbfgrid.geo.contours import contour_levels, ground_between, shared_heights
+from rbfgrid.geo.extent import round_down
+from rbfgrid.numerics.arrays import Box, Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.spatial.closing import Closing, close_gaps
 from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
@@ -21,10 +22,15 @@ LINE_MARGIN = 0.15
 FINEST_REACH = 3  # in bins; the outline of a denser survey is finished from the points themselves
 RIM = 0.6  # the margin of such a survey, which has to bridge its gaps as well
 NEARLY_FULL = 0.95  # of the bounding box
-FEWEST_CELLS = 20  # along the longer side, however few the points
+FEWEST_CELLS = 50  # along the longer side, however few the points
+# Reading a DEM of scattered points between its cells costs about 3 % of accuracy at 1.9 cells a spacing. A survey that
+# was shot by hand has points close together at every break, needs 5, and is small enough to afford them.
+CELLS_A_SPACING, AFFORDABLE_CELLS = (1.9, 5.0), 50_000
 FEWEST_STEPS = 4  # of a lattice that sets the cell size
 PROBES = 200
 GAP_SAMPLES = 2000
+VOID_SAMPLES = 400
+LEAST_VOID = 0.005  # of the bounding box
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +64,14 @@ class Coverage:
     fill_distance: float
     gaps: Floats
     footprint: Footprint
+    voids: Points  # random places within the survey's box but outside its footprint; z is the distance to the points
+    levels: Floats | None = None  # of the contours that the points lie on
+    between: Points | None = None  # positions on the ground between those contours
+
+    @property
+    def on_lines(self) -> bool:
+        """Contours can be too close together to look like lines."""
+        return self.pattern == "lines" or self.levels is not None
 
     @property
     def reach(self) -> float:
@@ -110,7 +124,12 @@ def measure_coverage(
     # Windows cannot show a gap wider than themselves, but the overview does.
     typical = min(look.gap, 2 * bins.size) if thinned else look.gap
     reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring_gap(clearance, found) * bins.size)
-    footprint = _footprint(overview, reach, LINE_MARGIN if look.pattern == "lines" else MARGIN, bins.size)
+    levels = None if look.pattern == "lattice" else contour_levels(detail)
+    if levels is not None and thinned:
+        levels = np.union1d(levels, shared_heights(overview))
+    between = None if levels is None else ground_between(overview, levels, max(reach / 4, bins.size))
+    ground = Points.join([overview, between]) if between else overview
+    footprint = _footprint(ground, reach, LINE_MARGIN if look.pattern == "lines" else MARGIN, bins.size)
     depths = footprint.closing.depth_on(*bins.centres())
     if (depths >= footprint.core).mean() >= NEARLY_FULL and clearance.max() <= max(reach / bins.size, 1):
         # A fully surveyed rectangle: what the closing leaves out is only the scalloped edge.
@@ -120,8 +139,17 @@ def measure_coverage(
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
     useful = views.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
-    res, reason = _suggest_res(look, math.sqrt(area / useful), views.tree, longer_side(overview.bounds))
-    return Coverage(math.sqrt(area / total), area, look.pattern, res, reason, fill_distance, gaps, footprint)
+    res, reason = _suggest_res(look, math.sqrt(area / useful), useful, views.tree, longer_side(overview.bounds))
+    voids = _void_places(views, depths < footprint.limit)
+    spacing = math.sqrt(area / total)
+    return Coverage(spacing, area, look.pattern, res, reason, fill_distance, gaps, footprint, voids, levels, between)
+
+
+def _void_places(views: _Views, empty: Flags) -> Points:
+    """None are drawn from slivers along the edge, or from voids too small for the bins."""
+    empty = empty & (views.clearance >= FINEST_REACH)
+    x, y = views.bins.random_places(empty, VOID_SAMPLES) if empty.mean() > LEAST_VOID else np.empty((2, 0))
+    return Points(x, y, views.clearance.ravel()[views.bins.index(x, y)] * views.bins.size)
 
 
 def _distinct_tree(points: Points) -> Tree:
@@ -178,20 +206,22 @@ def _gaps_near_probes(views: _Views, widest: float) -> Floats:
     return gaps[gaps <= widest]
 
 
-def _suggest_res(look: CloseLook, spacing: float, tree: Tree, side: float) -> tuple[float, str]:
-    """The cell size and the reason for it. `spacing` is that of the points that add detail."""
+def _suggest_res(look: CloseLook, spacing: float, count: float, tree: Tree, side: float) -> tuple[float, str]:
+    """The cell size and the reason for it. `spacing` and `count` are those of the points that add detail."""
     if look.pattern == "lattice" and round(side / look.step) >= FEWEST_STEPS:
         res = _lattice_step(tree, look.step)
         return res, f"the points lie on a lattice of spacing {res:g}"
-    if look.pattern == "lattice" or 0.4 * spacing > side / FEWEST_CELLS:
-        return round_number(side / FEWEST_CELLS), f"the points are few, so about {FEWEST_CELLS} cells span them"
-    res = round_number(0.4 * spacing)
+    steps = float(np.clip(math.sqrt(AFFORDABLE_CELLS / count), *CELLS_A_SPACING))
+    if look.pattern == "lattice" or spacing / steps > side / FEWEST_CELLS:
+        return round_down(side / FEWEST_CELLS), f"the points are few, so at least {FEWEST_CELLS} cells span them"
+    res = round_down(spacing / steps)
+    within = f"{spacing:.3g} apart, and about {spacing / res:.0f} cells span that"
     if look.pattern == "lines":
-        return res, (
-            f"the points lie {look.step:.3g} apart along lines or contours; spread evenly they would be "
-            f"{spacing:.3g} apart, and a cell is about half of that"
+        return (
+            res,
+            f"the points lie {look.step:.3g} apart along lines or contours; spread evenly they would be {within}",
         )
-    return res, f"the points are on average {spacing:.3g} apart, and a cell is about half of that"
+    return res, f"the points are on average {within}"
 
 
 def _lattice_step(tree: Tree, rough: float) -> float:

@@ -26,6 +26,16 @@ def round_number(value: float) -> float:
     return min((float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10)), key=lambda r: abs(math.log(r / value)))
 
 
+def round_down(value: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that does not exceed `value`.
+
+    >>> round_down(0.043), round_down(1.0), round_down(800)
+    (0.02, 1.0, 500.0)
+    """
+    nearest = round_number(value)
+    return nearest if nearest <= value else round_number(nearest / 2)
+
+
 def choose_grid(
     extent: Box,
     suggested_res: float,

@@ -97,6 +97,7 @@ def make_mask(
         return Mask(None, max_distance)
     footprint = coverage.footprint
     if added:
+        ground = Points.join([ground, coverage.between]) if coverage.between else ground
         footprint = replace(footprint, closing=close_gaps(ground.x, ground.y, footprint.reach, coverage.grain))
     return Mask(footprint, None)
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
+from rbfgrid.methods.auto_surfaces import Triangles
 from rbfgrid.methods.base import Fold, TuningSet
-from rbfgrid.methods.natural import NaturalNeighbour
 from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import MODEL_SIZE, make_model, radial
@@ -47,7 +47,12 @@ _PLANAR = 0.01  # of the heights' spread
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
 PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000
-_ANISOTROPY_SOLVES, _NATURAL_SOLVES = 4, 2
+_ANISOTROPY_SOLVES = 4  # of the pilot model
+_TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as so many solves a patch
+# A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
+_CONTOUR_PRIOR, _CONTOUR_TRUST = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}, 0.01
+_FACET_PRICE = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
+_HULL_MARGIN = 1.0  # of the median gap; a wider one would lose the run of a shore between two of its soundings
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Member:
     def describe(self) -> str:
         kind = "a rough" if self.exponent <= (1.5 if self.kernel == "power" else 0.5) else "a smooth"
         names = {"thin-plate": "a thin-plate spline", "power": f"{kind} spline", "matern": f"{kind} Matern kernel"}
-        return names.get(self.kernel, "a multiquadric kernel") + (", steered" if self.anisotropic else "")
+        return names.get(self.kernel, "a multiquadric kernel") + (", anisotropic" if self.anisotropic else "")
 
 
 def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, pilot: Member | None = None) -> Mixture:
@@ -96,7 +101,7 @@ def plain_members(spacing: float) -> list[Member]:
 
 @dataclass(frozen=True)
 class Candidate:
-    """One surface of the blend: the pool, the `member` of this index alone, or natural neighbour.
+    """One surface of the blend: the pool, the `member` of this index alone, natural neighbours or flat triangles.
 
     `prior` is its weight where no points can be withheld, and what the weights are drawn to where few can.
     """
@@ -106,11 +111,11 @@ class Candidate:
     member: int | None = None
 
 
-def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> Parameters:
-    """The fields of a tuned `Auto`."""
+def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameters, Floats]:
+    """The fields of a tuned `Auto` but for its tension, and the errors of that blend in the tuning folds."""
     size, capacity, overlap = FINE if tuning.total <= FINE_POINTS else LEAN
     sigma = surfaces.typical_sigma(tuning.points)
-    degree = int(_is_planar(tuning.study or tuning.points))
+    degree = int(_is_planar(tuning.points))
     pool, spline, rough = _likeliest(tuning, size, degree, sigma, barriers)
     members = [*(replace(member, anisotropic=True) for member in (*pool, spline, rough)), pool[0], spline]
     candidates = [
@@ -121,34 +126,43 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> Parameters:
         Candidate("likeliest kernel", 0.05, len(pool) + 2),
         Candidate("spline", 0.05, len(pool) + 3),
     ]
-    if barriers is None and not degree:  # natural neighbour levels off beyond the hull, and sees across barriers
-        candidates.append(Candidate("natural", 0.15))
+    if barriers is None and not degree:  # triangles level off beyond the points, and see across barriers
+        candidates += [Candidate("natural", 0.15), Candidate("tin", 0.0)]
+    margin = float(f"{_HULL_MARGIN * np.median(tuning.gaps):.4g}")
 
     def errors_of(fold: Fold) -> Floats:
         x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, degree, 1.0, spline)
         patches = surfaces.patches_at(fold.train, mixture, size, x, y, sigma, barriers)
+        triangles = Triangles(fold.train) if candidates[-1].name == "tin" else None
 
         def heights(candidate: Candidate) -> Floats:
-            if candidate.name == "natural":
-                return NaturalNeighbour().fit(fold.train).predict(x, y)
+            if triangles and candidate.name in _TRIANGLE_SOLVES:
+                return triangles.heights(x, y, natural=candidate.name == "natural")
             shares = None if candidate.member is None else np.eye(len(members))[candidate.member]
             return patches.evaluate(x, y, shares=shares)[0]
 
-        errors = np.transpose([heights(candidate) for candidate in candidates]) - fold.test.z[:, None]
-        return errors / np.sqrt(np.maximum(surfaces.noise_shares(fold.test, sigma), _LEAST_NOISE_SHARE))[:, None]
+        return np.transpose([heights(candidate) for candidate in candidates]) - fold.test.z[:, None]
 
     def cost(subset: tuple[int, ...]) -> float:
         names = {candidates[c].name for c in subset}
         used = {m for c in subset if (m := candidates[c].member) is not None}
         used |= set(range(len(pool))) if "pool" in names else set()
         used |= {len(members) - 1 for m in used if members[m].fragile}
-        solves = len(used) + _ANISOTROPY_SOLVES * any(members[m].anisotropic for m in used)
-        solves += _NATURAL_SOLVES * ("natural" in names)
-        return PRICE * min(tuning.total / PRICED_POINTS, 1) * solves if used else np.inf
+        solves: float = len(used) + _ANISOTROPY_SOLVES * any(members[m].anisotropic for m in used)
+        solves += sum(_TRIANGLE_SOLVES.get(name, 0) for name in names)
+        price = PRICE * min(tuning.total / PRICED_POINTS, 1) * solves + _FACET_PRICE * ("tin" in names)
+        return price if used else np.inf
 
     prior = np.array([candidate.prior for candidate in candidates])
-    errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, [f for f in tuning.folds if len(f.test)])])
-    weights = np.round(blend(errors, prior / prior.sum(), cost), 3).tolist()
+    if tuning.on_contours:
+        prior = np.array([_CONTOUR_PRIOR.get(candidate.name, 0.0) for candidate in candidates])
+    folds = [fold for fold in tuning.folds if len(fold.test)]
+    errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, folds)])
+    noise = np.concatenate([np.empty(0), *(surfaces.noise_shares(fold.test, sigma) for fold in folds)])
+    scaled = errors / np.sqrt(np.maximum(noise, _LEAST_NOISE_SHARE))[:, None]
+    weights = np.round(
+        blend(scaled, prior / prior.sum(), cost, _CONTOUR_TRUST if tuning.on_contours else 1.0), 3
+    ).tolist()
     shares = {candidate.name: weight for candidate, weight in zip(candidates, weights, strict=True)}
     for candidate in candidates:
         if candidate.member is not None:
@@ -156,7 +170,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> Parameters:
     members = [replace(m, pooled=i < len(pool) and shares["pool"] > 0) for i, m in enumerate(members)]
     guarded = any(m.fragile and (m.weight or m.pooled) for m in members)
     members = [m for m in members if m.weight or m.pooled or (guarded and m is members[-1])]
-    return {
+    recipe = {
         "members": [as_stored(member) for member in members],
         "pool": shares["pool"],
         "natural": shares.get("natural", 0.0),
@@ -166,7 +180,10 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> Parameters:
         "support_points": capacity,
         "overlap": overlap,
         "typical_sigma": sigma,
+        "tin": shares.get("tin", 0.0),
+        "hull_margin": margin or None,
     }
+    return recipe, errors @ weights
 
 
 def _is_planar(points: Points) -> bool:
@@ -189,7 +206,7 @@ def _likeliest(
         ]
 
     kinds = [(shape, noise) for shape in SHAPES for noise in NOISES]
-    members = [Member.of(*kind, tuning.spacing) for kind in kinds]
+    members = [Member.of(*kind, tuning.ground_spacing) for kind in kinds]
     first = likelihoods(members, 24)
 
     def best_of(shape: Shape) -> Member:

@@ -14,6 +14,9 @@ from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
 
+_SPACING_A_GAP = 2.1  # in random scatter, the spacing over the median distance from a place to the nearest point
+_CROWDED = 4.0  # within this factor, the kernel ranges that tuning tries cover both spacings
+
 
 class LevelDetails(TypedDict):
     points: int
@@ -74,18 +77,30 @@ class Fold:
 class TuningSet:
     """What a method may look at to choose its settings: a bounded sample of the survey.
 
-    `points` is the whole of a small survey. Of a large one it is some windows at full density amid thinned points,
-    and `focus` indexes those well inside the windows. Some points are reserved for the reported error: `study` and
-    `folds` lack them, and only the positions in `points` may be used, never the heights.
+    `points` is the whole of a small survey. Of a large one it is some windows at full density amid thinned points.
+    `sites` indexes points amid the full density, chosen half by their number and half by the area that they stand
+    for. `folds` withhold points in gaps like those of the surveyed ground, and `void_folds` in holes like its voids.
+    On lines, `near_folds` withhold single points: a hole in a line is too wide to show what fine detail is worth.
     """
 
     points: Points  # in Z-order
-    focus: Ints
+    sites: Ints
     folds: list[Fold]
     total: int  # points in the whole survey
     spacing: float  # the side of the square that one point stands for, over the surveyed area
     notes: Notes = field(default_factory=Notes)
-    study: Points | None = None  # None: nothing is reserved
+    gaps: Floats = field(default_factory=lambda: np.zeros(1))  # from places of the surveyed ground to the points
+    void_folds: list[Fold] = field(default_factory=list)
+    near_folds: list[Fold] = field(default_factory=list)
+    on_lines: bool = False
+    on_contours: bool = False
+    is_whole: bool = True
+
+    @property
+    def ground_spacing(self) -> float:
+        """The spacing on most of the ground. It is `spacing`, unless most points crowd into a small part of that."""
+        sparse = _SPACING_A_GAP * float(np.median(self.gaps))
+        return sparse if not self.on_lines and sparse > _CROWDED * self.spacing else self.spacing
 
     def errors(self, method: "Method") -> Floats:
         """Model minus measurement at the withheld points."""
@@ -93,12 +108,20 @@ class TuningSet:
         def errors_of(fold: Fold) -> Floats:
             return method.fit(fold.train).predict(fold.test.x, fold.test.y) - fold.test.z
 
-        return np.concatenate([np.empty(0), *stream(errors_of, self.folds)])
+        return np.concatenate([np.empty(0), *stream(errors_of, [*self.folds, *self.near_folds])])
 
     def rmse(self, method: "Method") -> float:
         """The withheld error; 0 where the survey is too small to withhold anything."""
         errors = self.errors(method)
         return float(np.sqrt(np.mean(errors**2))) if len(errors) else 0.0
+
+
+@dataclass(frozen=True)
+class Overview:
+    """One point from each occupied square of side `bin_size`. What is fitted to them is the same in every tile."""
+
+    points: Points
+    bin_size: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,8 +134,13 @@ class Method(ABC):
     name: ClassVar[str]
     honours_sigma: ClassVar[bool] = False
     honours_barriers: ClassVar[bool] = False
+    follows_breaklines: ClassVar[bool] = False  # as edges from vertex to vertex, which `barriers` then holds
+    interpolates: ClassVar[bool] = False  # whether it always passes through the points
+    smoothing_options: ClassVar[tuple[str, ...]] = ()  # with these, the user says how much detail it keeps
+    bridges_voids: ClassVar[bool] = False  # whether it needs `TuningSet.void_folds` and `overview`
 
     barriers: Floats | None = field(default=None, compare=False, repr=False)  # see numerics.spatial.barriers
+    overview: Overview | None = field(default=None, compare=False, repr=False)  # only where there are several tiles
 
     def tune(self, tuning: TuningSet) -> Self:
         """This method with every open setting chosen. It runs once a survey, so that all tiles fit alike."""

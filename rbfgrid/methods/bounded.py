@@ -40,7 +40,9 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
     empty = sum(not part.covers(overview.x, overview.y).any() for part in outline.parts)
     weight = BoundaryWeight(outline, width)
-    return Bounded(inner=method, boundary=weight, firm=firm, empty_parts=empty, barriers=method.barriers)
+    return Bounded(
+        inner=method, boundary=weight, firm=firm, empty_parts=empty, barriers=method.barriers, overview=method.overview
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,24 +55,34 @@ class Bounded(Method):
     empty_parts: int
 
     def __post_init__(self) -> None:
-        for trait in ("name", "honours_sigma", "honours_barriers"):
+        for trait in (
+            "name",
+            "honours_sigma",
+            "honours_barriers",
+            "follows_breaklines",
+            "interpolates",
+            "smoothing_options",
+        ):
             object.__setattr__(self, trait, getattr(self.inner, trait))
 
     def tune(self, tuning: TuningSet) -> Self:
-        self._check_datum(tuning.study or tuning.points, tuning.notes)
+        self._check_datum(tuning.points, tuning.notes)
         if self.empty_parts:
             tuning.notes.warn(
                 "boundary_part_unsurveyed",
                 f"{self.empty_parts:,} polygon(s) of --boundary hold no point, so their heights are a guess from the "
                 "others; --max-distance leaves them out",
             )
-        folds = [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in tuning.folds]
-        study = tuning.study and self._divided(tuning.study)
-        tuning = replace(tuning, points=self._divided(tuning.points), folds=folds, study=study)
-        return replace(self, inner=self.inner.tune(tuning))
+        folds, voids, near = (
+            [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in some]
+            for some in (tuning.folds, tuning.void_folds, tuning.near_folds)
+        )
+        tuning = replace(tuning, points=self._divided(tuning.points), folds=folds, void_folds=voids, near_folds=near)
+        return replace(self, inner=replace(self.inner, overview=self.overview).tune(tuning))
 
     def fit(self, points: Points) -> Surface:
-        return BoundedSurface(self.inner.fit(self._divided(points)), self.boundary)
+        overview = self.overview and replace(self.overview, points=self._divided(self.overview.points))
+        return BoundedSurface(replace(self.inner, overview=overview).fit(self._divided(points)), self.boundary)
 
     def explain(self) -> str:
         return (

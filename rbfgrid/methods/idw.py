@@ -24,6 +24,7 @@ class InverseDistance(Method):
     name = "idw"
     honours_sigma = True
     honours_barriers = True
+    interpolates = True
 
     power: float = 2.0
     neighbors: int = 12

@@ -1,7 +1,5 @@
 """The surfaces that `rbf`, `kriging` and `auto` share."""
 
-import math
-
 import numpy as np
 
 from rbfgrid.core.grid import Grid
@@ -9,13 +7,18 @@ from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Surface, TuningSet
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.rbf.kernels import make_model
 from rbfgrid.numerics.rbf.patch_layout import lay_patches, make_cloud
 from rbfgrid.numerics.rbf.patches import Mixture, Patches
+from rbfgrid.numerics.spatial.tree import nearest
 
 GLOBAL_POINTS = 1500  # up to this many, `rbf` and `kriging` solve one system
 NEIGHBOURS = 64
 _LEAST_SHARE = 1e-6
 _SINGULAR = 1e16  # the least condition number of a system that could not be solved as it stood
+_SMALL_PATCHES = 32, 16, 1.6  # residuals have no long reach, so few points a patch are enough
+# Exponents of the power kernel, with their noise relative to its change over one spacing.
+_RESIDUAL_MODELS = ((1.9, 1e-3), (1.9, 0.05), (1.0, 0.05), (1.0, 2.0))
 
 STEADIED = "systems were too ill-conditioned to solve as asked, and got a little smoothing"
 LOWERED = "systems had points that do not determine the polynomial tail, and got a smaller one"
@@ -34,12 +37,6 @@ def noise_shares(points: Points, typical: float | None) -> Floats:
     return np.maximum((points.sigma / typical) ** 2, _LEAST_SHARE)
 
 
-def rough_spacing(points: Points) -> float:
-    """The spacing of even scatter over the points' box, for a fit that was not tuned."""
-    west, south, east, north = points.bounds
-    return max(math.sqrt((east - west) * (north - south) / len(points)), max(east - west, north - south) / len(points))
-
-
 def check_neighbours(neighbors: int | None, name: str) -> None:
     if neighbors is not None and not 6 <= neighbors <= GLOBAL_POINTS:
         raise UsageError(f"--neighbors must be between 6 and {GLOBAL_POINTS} for --method {name}")
@@ -47,10 +44,9 @@ def check_neighbours(neighbors: int | None, name: str) -> None:
 
 def study_sites(tuning: TuningSet, count: int) -> tuple[Points, Floats, Floats]:
     """The points that tuning may use, and up to `count` places spread over them at which to look at them."""
-    study = tuning.study or tuning.points
-    count = min(count, max(len(study) // 8, 1), len(tuning.focus))
-    sites = tuning.focus[((np.arange(count) + 0.5) * len(tuning.focus) / count).astype(int)]
-    return study.indexed[0], tuning.points.x[sites], tuning.points.y[sites]
+    count = min(count, max(len(tuning.points) // 8, 1), len(tuning.sites))
+    sites = tuning.sites[((np.arange(count) + 0.5) * len(tuning.sites) / count).astype(int)]
+    return tuning.points.indexed[0], tuning.points.x[sites], tuning.points.y[sites]
 
 
 def patches_at(
@@ -128,6 +124,21 @@ def kernel_patches(
     points: Points, model: Floats, degree: int, sigma: float | None, barriers: Floats | None, size: int
 ) -> PatchSurface:
     return PatchSurface(points, Mixture(model[None], np.ones(1), degree), sigma, barriers, size, size * 7 // 16, 1.6)
+
+
+def residual_patches(points: Points, barriers: Floats | None) -> PatchSurface:
+    """A fit that needs no tuning: each patch takes the noise, from none to much, that its own points make likeliest."""
+    spacing = float(np.median(nearest(points.indexed[1], points.x, points.y, 3)[0][:, 2]))
+    models = np.array([make_model("power", 1 / spacing, exponent, noise) for exponent, noise in _RESIDUAL_MODELS])
+    everyone = np.ones(len(models), np.bool_)
+    mixture = Mixture(models, np.zeros(len(models)), 0, everyone, 1.0, clamped=True)
+    return PatchSurface(points, mixture, None, barriers, *_SMALL_PATCHES)
+
+
+def exact_patches(points: Points, barriers: Floats | None) -> PatchSurface:
+    """An interpolant whose kernel is so rough that it does not overshoot, even between the top and foot of a wall."""
+    mixture = Mixture(make_model("power", exponent=1.1)[None], np.ones(1), 0)
+    return PatchSurface(points, mixture, None, barriers, *_SMALL_PATCHES)
 
 
 def is_global(count: int, neighbors: int | None, barriers: Floats | None) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
 from rbfgrid.methods.base import Method, Surface, TuningSet
+from rbfgrid.methods.local import rough_spacing
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import make_model, radial
 from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
@@ -44,7 +45,7 @@ class Kriging(Method):
     def tune(self, tuning: TuningSet) -> Self:
         """Maximise the restricted likelihood of neighbourhoods across the survey, each at its own sill."""
         study, x, y = surfaces.study_sites(tuning, _SITES)
-        sigma, spacing = surfaces.typical_sigma(study), tuning.spacing
+        sigma, spacing = surfaces.typical_sigma(study), tuning.ground_spacing
 
         def likeliest(candidates: Iterator[Self]) -> tuple[Self, float]:
             listed = list(candidates)
@@ -76,7 +77,7 @@ class Kriging(Method):
         return make_model("matern", epsilon, self.smoothness, self.nugget / self.sill, self.azimuth, self.stretch)
 
     def fit(self, points: Points) -> Surface:
-        model = self._model(surfaces.rough_spacing(points))
+        model = self._model(rough_spacing(points))
         return surfaces.kernel_surface(points, model, 0, self.typical_sigma, self.barriers, self.neighbors)
 
     def explain(self) -> str:

@@ -23,6 +23,12 @@ def count_fallback(surface: Surface, phrase: str, number: int) -> None:
             surface.fallbacks[phrase] += int(number)
 
 
+def rough_spacing(points: Points) -> float:
+    """The spacing of even scatter over the points' box, for a fit that was not tuned."""
+    west, south, east, north = points.bounds
+    return max(math.sqrt((east - west) * (north - south) / len(points)), max(east - west, north - south) / len(points))
+
+
 def good_sigma(points: Points) -> float | None:
     """The measurement error that the best tenth of the points have, where errors are given."""
     if points.sigma is None or not (points.sigma > 0).any():

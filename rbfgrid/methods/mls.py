@@ -27,6 +27,7 @@ class MovingLeastSquares(Method):
     name = "mls"
     honours_sigma = True
     honours_barriers = True
+    smoothing_options = ("neighbors",)
 
     degree: int = 2
     weight: str = "wendland"

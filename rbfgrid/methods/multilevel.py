@@ -30,6 +30,7 @@ class Multilevel(Method):
 
     name = "multilevel"
     honours_sigma = True
+    smoothing_options = ("smoothing",)
 
     kernel: str = "wendland-c2"
     smoothing: float | None = None

@@ -11,9 +11,10 @@ from rbfgrid.methods.tin import triangulated
 @dataclass(frozen=True, kw_only=True)
 class NaturalNeighbour(Method):
     name: ClassVar[str] = "natural"
+    interpolates: ClassVar[bool] = True
 
     def fit(self, points: Points) -> Surface:
-        return triangulated(points, natural=True)
+        return triangulated(points).natural
 
     def explain(self) -> str:
         return (

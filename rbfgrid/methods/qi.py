@@ -35,6 +35,7 @@ class QuasiInterpolation(Method):
 
     name = "qi"
     honours_sigma = True
+    smoothing_options = ("knot_spacing",)
 
     degree: int = 2
     knot_spacing: float | str | None = None
@@ -159,7 +160,7 @@ def _best_finest(method: QuasiInterpolation, tuning: TuningSet) -> tuple[float, 
     coarser one is the same sum cut short.
     """
     usual = _usual_finest(tuning.spacing)
-    folds = [fold for fold in tuning.folds if len(fold.test)]
+    folds = [fold for fold in (*tuning.folds, *tuning.near_folds) if len(fold.test)]
     if not folds:
         return 0.0, usual, 1.0
     deepest = replace(method, finest_spacing=usual / 2**_DEEPEST, finest_share=1.0)

@@ -9,6 +9,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods import kernel_surfaces as surfaces
 from rbfgrid.methods.base import Method, Surface, TuningSet
+from rbfgrid.methods.local import rough_spacing
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.dense import DenseFit, leave_one_out
 from rbfgrid.numerics.rbf.kernels import DEFAULT_EXPONENTS, SCALE_FREE, least_degree, make_model, radial
@@ -33,6 +34,7 @@ class RadialBasis(Method):
     name: ClassVar[str] = "rbf"
     honours_sigma: ClassVar[bool] = True
     honours_barriers: ClassVar[bool] = True
+    smoothing_options: ClassVar[tuple[str, ...]] = ("smoothing", "tolerance")
 
     kernel: str = "thin-plate"
     exponent: float | None = None
@@ -76,8 +78,8 @@ class RadialBasis(Method):
         if shaped and tuned.smoothing is not None:
             return tuned
         groups = self._neighbourhoods(tuning)
-        epsilons = [self.epsilon] if shaped else [float(f"{1 / (w * tuning.spacing):.4g}") for w in _WIDTHS]
-        scored = list(stream(lambda epsilon: tuned._score(epsilon, groups, tuning.spacing), epsilons))
+        epsilons = [self.epsilon] if shaped else [float(f"{1 / (w * tuning.ground_spacing):.4g}") for w in _WIDTHS]
+        scored = list(stream(lambda epsilon: tuned._score(epsilon, groups, tuning.ground_spacing), epsilons))
         best = min(range(len(scored)), key=lambda i: scored[i][0])
         if best + 1 < len(scored) and not np.isfinite(scored[best + 1][0]):
             tuning.notes.tell("shape_limited", "a flatter kernel might fit better, but would be too ill-conditioned")
@@ -131,7 +133,7 @@ class RadialBasis(Method):
         return float(fit.power((inner.x + ordered.x[other]) / 2, (inner.y + ordered.y[other]) / 2).max())
 
     def fit(self, points: Points) -> Surface:
-        epsilon = 1.0 if self.kernel in SCALE_FREE else self.epsilon or 0.5 / surfaces.rough_spacing(points)
+        epsilon = 1.0 if self.kernel in SCALE_FREE else self.epsilon or 0.5 / rough_spacing(points)
         model = make_model(self.kernel, epsilon, self.exponent, self.smoothing or 0.0)
         if self.tolerance is not None:
             return self._fit_greedily(points, model, self.tolerance)

@@ -1,42 +1,79 @@
-"""A triangulated irregular network: one plane in each Delaunay triangle."""
+"""A triangulated irregular network: one plane in each Delaunay triangle, with breaklines as edges."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
-from rbfgrid.methods.local import count_fallback
+from rbfgrid.methods.local import count_fallback, rough_spacing
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.delaunay import Mesh, far_apart, triangulate
+from rbfgrid.numerics.spatial.holes import points_within
 from rbfgrid.numerics.spatial.sibson import interpolate
 
 OUTSIDE = "positions outside the triangulation took the height of its nearest edge"
 ON_A_LINE = "positions took the height of the nearest place on the one line that all points lie on"
+CROSSED = "pieces of breaklines cross others, and are not edges of the triangulation"
+_ON_A_SEGMENT = 2e-3  # of the point spacing; merging with a point beside it moves a vertex by half of this
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tin(Method):
     name: ClassVar[str] = "tin"
+    interpolates: ClassVar[bool] = True
+    follows_breaklines: ClassVar[bool] = True
 
     def fit(self, points: Points) -> Surface:
-        return triangulated(points, natural=False)
+        return triangulated(points, self.barriers).flat
 
     def explain(self) -> str:
+        forced = " The breaklines are among their edges." * (self.barriers is not None)
         return (
-            "The points are joined into Delaunay triangles, each a flat facet. "
+            f"The points are joined into Delaunay triangles, each a flat facet.{forced} "
             "The surface passes through every point and never leaves the range of their heights."
         )
 
 
-def triangulated(points: Points, natural: bool) -> Surface:
-    """The surface over the points' triangles, flat in each or by natural neighbours. Coincident points are averaged."""
+class Triangulated(NamedTuple):
+    """The two surfaces over one set of triangles."""
+
+    flat: Surface
+    natural: Surface
+
+
+def triangulated(points: Points, breaklines: Floats | None = None) -> Triangulated:
+    """Coincident points are averaged. The points along each of the segments `breaklines` are joined by edges.
+
+    Natural neighbours need a triangulation without breaklines.
+    """
     points = points.indexed[0]
     if (triangulation := triangulate(points.x, points.y)) is None:
-        return _Profile(points)
+        return Triangulated(_Profile(points), _Profile(points))
     mesh, corner_of = triangulation
-    return _Triangles(mesh, _means(corner_of, points.z), natural)
+    z = _means(corner_of, points.z)
+    flat = _Triangles(mesh, z, natural=False)
+    if breaklines is not None:
+        from rbfgrid.numerics.spatial.constraining import constrain
+
+        count_fallback(flat, CROSSED, constrain(mesh, corner_of[_along(points, breaklines)]))
+    return Triangulated(flat, _Triangles(mesh, z, natural=True))
+
+
+def _along(points: Points, segments: Floats) -> Ints:
+    """Pairs of points that follow each other along one of the segments."""
+    tree, pairs = points.indexed[1], [np.empty((0, 2), np.int64)]
+    starts, ends = segments[:, 0] + 1j * segments[:, 1], segments[:, 2] + 1j * segments[:, 3]
+    slack = _ON_A_SEGMENT * rough_spacing(points)
+    for start, end in zip(starts, ends, strict=True):
+        middle, length = (start + end) / 2, abs(end - start)
+        near = points_within(tree, middle.real, middle.imag, length / 2 + slack)
+        offsets = (tree.x[near] + 1j * tree.y[near] - start) * (length / (end - start))
+        on = np.abs(offsets.imag) <= slack
+        chain = near[on][np.argsort(offsets.real[on], kind="stable")]
+        pairs.append(np.column_stack([chain[:-1], chain[1:]]))
+    return np.concatenate(pairs)
 
 
 def _means(groups: Ints, z: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING
+from itertools import pairwise
 from types import UnionType
 from typing import Any, get_args, get_origin
 
@@ -11,13 +12,15 @@ from rbfgrid.options.settings import KERNELS
 
 _SIGNED = ("azimuth", "exponent", "degree", "tail_degree")
 _POSITIVE = ("epsilon", "finest_spacing", "power", "range", "sill", "smoothness", "stretch", "tolerance", "unit_sigma")
+_POSITIVE_LENGTHS = ("hull_margin", "tension_cell", "tension_length")
+_TENSION_LISTS = ("tension_gaps", "tension_shares")
 _BETWEEN = {
     "neighbors": (1, math.inf),
     "overlap": (1, 10),
     "patch_points": (8, 1000),
     "support_points": (1, 1000),
     "tail_degree": (-1, 3),
-    **dict.fromkeys(("finest_share", "natural", "pool"), (0, 1)),
+    **dict.fromkeys(("finest_share", "natural", "pool", "tin"), (0, 1)),
 }
 
 
@@ -32,8 +35,18 @@ def check_tuned(kind: type, values: Mapping[str, Any]) -> None:
             raise ValueError(f"{name!r} is not one of its settings")
         if not (_has_type(value, known[name].type) and _in_range(name, value)):
             raise ValueError(f"{name!r} cannot be {repr(value)[:60]}")
-        if isinstance(value, list | dict):
+        if isinstance(value, list | dict) and name not in _TENSION_LISTS:
             _check_members(value if isinstance(value, list) else [value])
+    _check_tension(*(values.get(name) or [] for name in _TENSION_LISTS))
+
+
+def _check_tension(gaps: list[Any], shares: list[Any]) -> None:
+    if len(gaps) != len(shares) or not all(type(value) in (int, float) for value in (*gaps, *shares)):
+        raise ValueError("'tension_gaps' and 'tension_shares' must be lists of numbers, of one length")
+    if not all(low < high < 1e100 for low, high in pairwise([0, *gaps])) or not all(
+        0 <= share <= 1 for share in shares
+    ):
+        raise ValueError("'tension_gaps' must rise from above 0, and 'tension_shares' must lie between 0 and 1")
 
 
 def _has_type(value: Any, annotation: Any) -> bool:
@@ -45,11 +58,11 @@ def _in_range(name: str, value: Any) -> bool:
     if not isinstance(value, int | float):
         return bool(value) or value is None
     low, high = _BETWEEN.get(name, (-math.inf if name in _SIGNED else 0, math.inf))
-    return low <= value <= high and abs(value) < 1e100 and (value > 0 or name not in _POSITIVE)
+    return low <= value <= high and abs(value) < 1e100 and (value > 0 or name not in (*_POSITIVE, *_POSITIVE_LENGTHS))
 
 
 def _check_members(members: list[Any]) -> None:
-    """The only nested settings are the kernels of a blend."""
+    """The other nested settings are the kernels of a blend."""
     from rbfgrid.methods.auto_tuning import Member
 
     for member in members:

@@ -12,12 +12,12 @@ _PRIOR_POINTS = 50  # the prior weighs as much as about so many withheld points
 _LEAST_WEIGHT = 0.04
 
 
-def blend(errors: Floats, prior: Floats, cost: Callable[[tuple[int, ...]], float]) -> Floats:
+def blend(errors: Floats, prior: Floats, cost: Callable[[tuple[int, ...]], float], trust: float = 1.0) -> Floats:
     """Non-negative weights, summing to one, for the predictors whose errors are the columns of `errors`.
 
     They minimise log(RMSE) + `cost` of the predictors used. The mean square carries a pull towards `prior`, in
     proportion to the best predictor's own, so that few points cannot settle the blend but a poor predictor still
-    gets nothing. With a handful of predictors, every subset can be tried.
+    gets nothing. With a handful of predictors, every subset can be tried. Each point counts as `trust` of one.
     """
     count, width = errors.shape
     if not count:
@@ -28,7 +28,7 @@ def blend(errors: Floats, prior: Floats, cost: Callable[[tuple[int, ...]], float
     products = errors.T @ errors / count
     least = products.diagonal().min() + 1e-12 * products.diagonal().max() + 1e-300
     away = np.eye(width) - prior  # for weights that sum to one, weights @ away = weights - prior
-    products = products / least + 0.2 * _PRIOR_POINTS / count * away @ away.T
+    products = products / least + 0.2 * _PRIOR_POINTS / (trust * count) * away @ away.T
 
     best, chosen = np.inf, prior
     for subset in (s for n in range(1, width + 1) for s in combinations(range(width), n)):

@@ -27,7 +27,7 @@ PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
 _FLOAT32_MAX = 3.4028235e38
 _RANGES: tuple[tuple[str, Callable[[float], bool], tuple[str, ...]], ...] = (
     ("above 0", lambda value: value > 0, ("res", "max_distance", "epsilon", "tolerance", "knot_spacing", "power")),
-    ("above 0", lambda value: value > 0, ("accuracy_class",)),
+    ("above 0", lambda value: value > 0, ("accuracy_class", "point_sigma")),
     ("0 or more", lambda value: value >= 0, ("merge_distance", "smoothing", "checkpoint_rmse", "max_rmse")),
     ("1 or more", lambda value: value >= 1, ("neighbors", "threads")),
     ("other than 0", lambda value: value != 0, ("z_scale",)),
@@ -87,6 +87,8 @@ def check_settings(settings: Settings) -> None:
             raise UsageError(f"{flag(name)} needs {flag(needed)}")
     if settings.like and (settings.res is not None or settings.bounds is not None):
         raise UsageError("--like sets the whole grid, so it cannot go with --res or --bounds")
+    if settings.point_sigma is not None and settings.sigma_column:
+        raise UsageError("--point-sigma gives all points one precision, so it cannot go with --sigma-column")
     if settings.z_min is not None and settings.z_max is not None and settings.z_min > settings.z_max:
         raise UsageError(f"--z-min {settings.z_min:g} is above --z-max {settings.z_max:g}")
     if settings.validation == "none" and not settings.checkpoints:

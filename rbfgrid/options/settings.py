@@ -83,6 +83,7 @@ class MethodSettings:
     neighbors: int | None = None
     weight: str | None = None
     tuned: dict[str, object] | None = None  # a method's parameters from an earlier run; tuning is then skipped
+    point_sigma: float | None = None
     z_min: float | None = None
     z_max: float | None = None
 
@@ -145,7 +146,9 @@ def names_of(group: type) -> tuple[str, ...]:
 
 RUN_OPTIONS = names_of(RunSettings)
 # These belong to one method or a few, and are fields of their classes.
-METHOD_OPTIONS = tuple(name for name in names_of(MethodSettings) if name not in ("method", "tuned", "z_min", "z_max"))
+METHOD_OPTIONS = tuple(
+    name for name in names_of(MethodSettings) if name not in ("method", "tuned", "point_sigma", "z_min", "z_max")
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,18 @@ import numpy as np
 from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side, within
+from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.prepare.duplicates import Merged, merge_duplicates
-from rbfgrid.prepare.outliers import find_outliers
+from rbfgrid.prepare.outliers import THRESHOLD, find_outliers
 
 ADDED = np.iinfo(np.int64).max  # the source of a point that comes from a breakline, not from the survey
+_STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, ground could do it, and beyond the second it cannot
+_GROSS = 15.0  # a score that lone features of real terrain seldom reach
+
+
+def measured(points: Points) -> Flags:
+    """Which points come from the survey."""
+    return np.ones(len(points), np.bool_) if points.source is None else points.source != ADDED
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,20 @@ class Cleaned:
     errors: Floats
     scores: Floats
 
+    def tempered(self) -> Points:
+        """`points`, with each kept blunder drawn towards its neighbours.
+
+        A suspect that departs from them at a gentle slope may be a mound or a pit that only one point fell on, and
+        keeps its pull unless it is gross. One that stands up like a post loses it as soon as it is suspect.
+        """
+        if not len(self.blunders) or not self.used.all():
+            return self.points
+        points, z = self.points, self.points.z.copy()
+        apart = nearest(points.indexed[1], points.x[self.blunders], points.y[self.blunders], 4)[0][:, -1]
+        gross = np.interp(np.abs(self.errors) / apart, _STEEPNESS, (_GROSS, THRESHOLD / 2))
+        z[self.blunders] += self.errors * (1 - np.minimum(gross / self.scores, 1) ** 2)
+        return self.points.with_heights(z)
+
 
 @dataclass(frozen=True)
 class Cleaner:
@@ -33,13 +55,10 @@ class Cleaner:
     barriers: Floats | None = None
     breakline_step: float | None = None  # the distance between `breakline_points`
 
-    def clean(self, points: Points, find_blunders: bool = False) -> Cleaned:
+    def clean(self, points: Points) -> Cleaned:
         merged = merge_duplicates(self._with_breaklines(points), self.merge_distance)
         points, used = merged.points, np.ones(len(merged.points), np.bool_)
-        found = np.empty(0, np.int64), np.empty(0), np.empty(0)
-        if find_blunders or self.drop_blunders:
-            assert points.source is not None
-            found = find_outliers(points, points.source != ADDED, self.barriers)
+        found = find_outliers(points, measured(points), self.barriers)
         if self.drop_blunders and len(found[0]):
             used[found[0]] = False
             points = points[used].indexed[0]

@@ -8,9 +8,8 @@ import numpy as np
 from rbfgrid.accuracy.audit import Audit
 from rbfgrid.accuracy.checkpoints import Assessment
 from rbfgrid.accuracy.standards import Iho, gate
-from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.accuracy.survey_error import SurveyError
 from rbfgrid.accuracy.uncertainty import CalibrationCheck
-from rbfgrid.accuracy.validation import Withheld
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
 from rbfgrid.core.raster import CellStatistics
@@ -19,12 +18,14 @@ from rbfgrid.engine.gridding import Gridded
 from rbfgrid.engine.job import GridChoice, Job
 from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.coverage import Coverage
-from rbfgrid.methods.base import Method
+from rbfgrid.geo.frame import Frame
+from rbfgrid.methods.fitting import Fitting
 from rbfgrid.numerics.boxes import union
 from rbfgrid.options.settings import GridSettings, Settings
 from rbfgrid.report import sections
 from rbfgrid.report.schema import (
     SCHEMA_VERSION,
+    DetailSection,
     FitReport,
     InfoReport,
     InputSection,
@@ -32,9 +33,9 @@ from rbfgrid.report.schema import (
     Outlier,
     PlannedGrid,
     SamplingSection,
-    ValidationSection,
     WrittenFile,
 )
+from rbfgrid.report.validation_section import validation_section
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class FitResult:
     """Everything that a fit found and made."""
 
     job: Job
-    method: Method
+    fitting: Fitting
     gridded: Gridded
     heights: CellStatistics
-    withheld: Withheld
+    error: SurveyError
     iho: Iho | None  # of the withheld errors
     calibration: CalibrationCheck | None
     assessment: Assessment | None
@@ -54,7 +55,9 @@ class FitResult:
 
 def fit_report(result: FitResult, settings: Settings, command: Sequence[str], run: RunContext) -> FitReport:
     job, gridded, audit = result.job, result.gridded, result.gridded.audit
-    validation = validation_section(result.withheld, settings.validation, result.iho)
+    validation = validation_section(result.error, settings.validation, job.survey.frame, result.iho)
+    all_cells = validation.copy()
+    all_cells["rmse"] = validation["rmse_all_cells"]
     checkpoints = sections.checkpoint_section(result.assessment) if result.assessment else None
     return {
         "schema_version": SCHEMA_VERSION,
@@ -68,7 +71,7 @@ def fit_report(result: FitResult, settings: Settings, command: Sequence[str], ru
             "z_range": [result.heights["min"], result.heights["max"]],
             "cells_limited": gridded.limited,
         },
-        "method": _method(result.method, gridded),
+        "method": _method(result.fitting, gridded, job.survey.frame),
         "residuals": audit.residuals.statistics(),
         "validation": validation,
         "uncertainty": {**result.calibration, **gridded.buffers["sigma"].statistics()} if result.calibration else None,
@@ -77,7 +80,7 @@ def fit_report(result: FitResult, settings: Settings, command: Sequence[str], ru
         "provenance": sections.provenance(settings, command),
         "outputs": result.rasters,
         "checkpoints": checkpoints,
-        "gate": gate(checkpoints, validation, settings.max_rmse),
+        "gate": gate(checkpoints, all_cells, settings.max_rmse),
         "timings": run.progress.seconds(),
         **sections.remarks(run.notes),
     }
@@ -104,11 +107,6 @@ def info_report(
         "grid": _planned_grid(survey, cells, settings),
         **sections.remarks(notes),
     }
-
-
-def validation_section(withheld: Withheld, scheme: str, iho: Iho | None = None) -> ValidationSection:
-    median = float(np.median(withheld.distance)) if len(withheld.distance) else None
-    return {**error_statistics(withheld.error, withheld.z), "scheme": scheme, "median_distance": median, "iho": iho}
 
 
 def _input(job: Job, audit: Audit) -> InputSection:
@@ -138,6 +136,7 @@ def _sampling(coverage: Coverage) -> SamplingSection:
         "spacing": coverage.spacing,
         "area": coverage.area,
         "fill_distance": coverage.fill_distance,
+        "contour_levels": None if coverage.levels is None else len(coverage.levels),
     }
 
 
@@ -157,11 +156,18 @@ def _planned_grid(survey: Survey, cells: GridChoice, settings: GridSettings) -> 
     }
 
 
-def _method(method: Method, gridded: Gridded) -> MethodSection:
+def _method(fitting: Fitting, gridded: Gridded, frame: Frame) -> MethodSection:
+    smoothed, detail = gridded.audit.smoothed, None
+    if smoothed.box:
+        bounds = list(frame.raster_box(smoothed.box))
+        detail = DetailSection(
+            restored=not fitting.forced_by, points=smoothed.count, max_abs=smoothed.largest, bounds=bounds
+        )
     return {
-        **sections.method_summary(method),
+        **sections.method_summary(fitting.method),
         "condition": None,
         "fallbacks": [{"what": what, "count": count} for what, count in sorted(gridded.fallbacks.items())],
+        "detail": detail,
         **gridded.details,
     }
 

@@ -91,6 +91,7 @@ class SamplingSection(TypedDict):
     spacing: float
     area: float
     fill_distance: float
+    contour_levels: int | None
     separation_distance: NotRequired[float]
 
 
@@ -135,14 +136,42 @@ class MethodSummary(TypedDict):
     explanation: str
 
 
+class DetailSection(TypedDict):
+    restored: bool
+    points: int
+    max_abs: float
+    bounds: list[float]
+
+
 class MethodSection(MethodSummary, Details):
     fallbacks: list[Fallback]
+    detail: DetailSection | None
+
+
+class WorstAreaSection(TypedDict):
+    bounds: list[float]
+    n: int
+    rmse: float
+    share: float
+
+
+class VoidSection(TypedDict):
+    share: float
+    untested_share: float
+    n: int
+    rmse: float | None
+    median_distance: float | None
 
 
 class ValidationSection(Statistics):
     scheme: str
     median_distance: float | None
     iho: Iho | None
+    independent_places: int
+    supported: bool
+    worst_areas: list[WorstAreaSection]
+    voids: VoidSection | None
+    rmse_all_cells: float | None
 
 
 class UncertaintySection(CellStatistics):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.accuracy.statistics import error_statistics
+from rbfgrid.accuracy.statistics import weighted_statistics
+from rbfgrid.accuracy.survey_error import rmse
 from rbfgrid.accuracy.validation import Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
@@ -16,7 +17,7 @@ from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.job import Job
 from rbfgrid.errors import RbfgridError
 from rbfgrid.methods import make_method
-from rbfgrid.methods.base import Fold, Method
+from rbfgrid.methods.fitting import Fitting
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.options.checks import input_files
@@ -25,7 +26,7 @@ from rbfgrid.report import sections
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import SCHEMA_VERSION, CompareReport, FailedMethod, RankedMethod
 from rbfgrid.workflows.preparation import open_job
-from rbfgrid.workflows.surface import ValidationPlan, plan_validation, tune, withheld_errors
+from rbfgrid.workflows.surface import choose_fitting, measure_error
 from rbfgrid.write.outputs import Outputs
 
 PREVIEW_CELLS = 400  # along the longer side
@@ -34,7 +35,7 @@ _FAILURES = (RbfgridError, np.linalg.LinAlgError, ArithmeticError, MemoryError)
 
 @dataclass(frozen=True)
 class _Entrant:
-    method: Method
+    fitting: Fitting
     withheld: Withheld
     seconds: float
 
@@ -51,7 +52,7 @@ def run_compare(
     """Tune each method as `fit` would, rank them by the RMSE that it would report, and write the files `reports`."""
     outputs = Outputs(reports, [*inputs, *input_files(settings)], overwrite)
     with outputs, open_job(inputs, settings, notes, progress) as (job, run):
-        entrants, failed = _contest(job, settings.validation, run)
+        entrants, failed = _contest(job, settings.validation, settings.point_sigma, run)
         methods, projection = _ranked(entrants), job.survey.frame.projection
         report: CompareReport = {
             "schema_version": SCHEMA_VERSION,
@@ -78,50 +79,57 @@ def run_compare(
     return report
 
 
-def _contest(job: Job, scheme: str, run: RunContext) -> tuple[dict[str, _Entrant], list[FailedMethod]]:
+def _contest(
+    job: Job, scheme: str, point_sigma: float | None, run: RunContext
+) -> tuple[dict[str, _Entrant], list[FailedMethod]]:
     """The methods that could be judged, and the names and reasons of the rest."""
-    plan = plan_validation(job, run.notes)
-    folds = plan.validation.folds(scheme)
-    if not any(len(fold.test) for fold in folds):
-        raise RbfgridError("too few points to withhold any, so the methods cannot be compared")
     entrants: dict[str, _Entrant] = {}
     failed: list[FailedMethod] = []
     run.progress.stage("compare", len(METHODS))
     for name in METHODS:
         try:
-            entrants[name] = _enter(MethodSettings(method=name), job, plan, folds, run.notes)
+            entrants[name] = _enter(MethodSettings(method=name, point_sigma=point_sigma), job, scheme, run)
         except _FAILURES as error:
             failed.append({"name": name, "reason": str(error) or type(error).__name__})
+        if name in entrants and not len(entrants[name].withheld):
+            raise RbfgridError("too few points to withhold any, so the methods cannot be compared")
         run.progress.advance()
     if not entrants:
         raise RbfgridError(f"every method failed; {failed[0]['name']}: {failed[0]['reason']}")
     return entrants, failed
 
 
-def _enter(settings: MethodSettings, job: Job, plan: ValidationPlan, folds: list[Fold], notes: Notes) -> _Entrant:
+def _enter(settings: MethodSettings, job: Job, scheme: str, run: RunContext) -> _Entrant:
     method = make_method(settings)
     start = time.perf_counter()
-    method = tune(method, job, plan, settings, notes)
-    withheld = withheld_errors(method, job, folds)
+    fitting = choose_fitting(method, job, settings, run.notes)
+    withheld = measure_error(fitting, job, scheme, run).reported
     if unknown := int((~np.isfinite(withheld.error)).sum()):
         raise RbfgridError(f"it gave no height at {unknown:,} of the withheld points")
-    return _Entrant(method, withheld, time.perf_counter() - start)
+    return _Entrant(fitting, withheld, time.perf_counter() - start)
 
 
 def _ranked(entrants: dict[str, _Entrant]) -> list[RankedMethod]:
-    ranked = sorted(entrants.items(), key=lambda item: np.square(item[1].withheld.error).sum())
-    best = ranked[0][1].withheld.error
+    ranked = sorted(entrants.items(), key=lambda item: rmse(item[1].withheld))
+    best = ranked[0][1].withheld
     # A few wild errors make a method hard to tell from the best; it gets no mark that a better one lacks.
-    marks = np.logical_and.accumulate([close_to_best(entrant.withheld.error, best) for _, entrant in ranked]).tolist()
+    marks = np.logical_and.accumulate(
+        [close_to_best(_weighed(entrant.withheld), _weighed(best)) for _, entrant in ranked]
+    ).tolist()
     return [
         {
-            **sections.method_summary(entrant.method),
-            **error_statistics(entrant.withheld.error, entrant.withheld.z),
+            **sections.method_summary(entrant.fitting.method),
+            **weighted_statistics(entrant.withheld.error, entrant.withheld.z, entrant.withheld.area),
             "seconds": round(entrant.seconds, 4),
             "close_to_best": mark,
         }
         for (_, entrant), mark in zip(ranked, marks, strict=True)
     ]
+
+
+def _weighed(withheld: Withheld) -> Floats:
+    """Errors whose plain mean square is the one weighted by area."""
+    return withheld.error * np.sqrt(withheld.area / withheld.area.mean())
 
 
 def close_to_best(errors: Floats, best: Floats) -> bool:
@@ -132,15 +140,17 @@ def close_to_best(errors: Floats, best: Floats) -> bool:
 
 def _previews(job: Job, entrants: dict[str, _Entrant], progress: Progress) -> tuple[Box, dict[str, Floats]]:
     """The bounds of one coarse local grid, and each method's heights on it."""
-    shapes, points = job.survey.shapes, job.cleaner.clean(job.survey.overview).points
+    shapes, cleaned = job.survey.shapes, job.cleaner.clean(job.survey.overview)
     west, south, east, north = extent = (shapes and shapes.extent) or job.survey.extent
     res = longer_side(extent) / PREVIEW_CELLS
     grid = Grid(west, north, res, max(round((east - west) / res), 1), max(round((north - south) / res), 1))
-    keep, inside = job.mask.cells(grid, points), shapes.cells(grid) if shapes else None
+    keep, inside = job.mask.cells(grid, cleaned.points), shapes.cells(grid) if shapes else None
     keep = keep if inside is None else keep & inside
     previews = {}
     progress.stage("preview", len(entrants))
     for name, entrant in entrants.items():
-        previews[name] = np.where(keep, np.clip(entrant.method.fit(points).on_grid(grid), *job.limits), np.nan)
+        points = cleaned.tempered() if entrant.fitting.tempers_blunders else cleaned.points
+        surface = entrant.fitting.fit(points, np.ones(len(points), np.bool_)).surface
+        previews[name] = np.where(keep, np.clip(surface.on_grid(grid), *job.limits), np.nan)
         progress.advance()
     return grid.bounds, previews

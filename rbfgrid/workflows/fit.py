@@ -1,7 +1,10 @@
 """`fit`, step by step."""
 
 from rbfgrid.accuracy.checkpoints import assess_raster
+from rbfgrid.accuracy.survey_error import SurveyError
+from rbfgrid.accuracy.validation import TileErrors
 from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.gridding import grid_survey
 from rbfgrid.engine.intake import Intake
 from rbfgrid.report.fit_report import FitResult, fit_report
 from rbfgrid.report.schema import FitReport
@@ -9,36 +12,38 @@ from rbfgrid.workflows import review
 from rbfgrid.workflows.preparation import prepare_job, read_fit_checkpoints
 from rbfgrid.workflows.products import Products
 from rbfgrid.workflows.request import FitRequest
-from rbfgrid.workflows.surface import checked_method, evaluate_cells, measure_error, plan_validation, tune
+from rbfgrid.workflows.surface import calibrate_sigma, checked_method, choose_fitting, make_recipe
 from rbfgrid.write.outputs import Outputs
 
 
 def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) -> FitReport:
     """Write every output to its staged place, and return the report."""
     settings, paths, notes = request.settings, request.paths, run.notes
-    method = checked_method(settings)
+    method, with_sigma = checked_method(settings), paths.needs("sigma")
     job = prepare_job(intake, settings, run, request.breakline_step)
     checkpoints = read_fit_checkpoints(job, settings, settings, notes)
     products = Products(job, settings, paths, outputs, run)
 
     run.progress.stage("tune")
-    validation = plan_validation(job, notes)
-    method = tune(method, job, validation, settings, notes)
+    fitting = choose_fitting(method, job, settings, notes)
+
+    with products.residual_rows() as on_rows:  # each tile is cleaned, fitted, evaluated and validated
+        recipe = make_recipe(fitting, job, settings.validation, with_sigma, paths.needs("derivatives"), bool(on_rows))
+        gridded = grid_survey(job, recipe, run, on_rows)
 
     run.progress.stage("validate")
-    error = measure_error(method, job, validation, settings, paths.needs("sigma"), notes)
-    with products.residual_rows() as on_rows:
-        gridded = evaluate_cells(method, job, error.calibration, paths.needs("derivatives"), on_rows, run)
+    error = SurveyError.of(TileErrors.join(gridded.errors))
+    check = calibrate_sigma(job, gridded, error, settings.point_sigma, notes) if with_sigma else None
 
     run.progress.stage("write")
     heights = gridded.buffers["z"].statistics()
-    review.review_surface(job, method, gridded, heights, settings, notes)
-    iho = review.review_validation(job, error.withheld, settings, notes)
-    review.review_blunders(job, gridded.audit, notes)
-    rasters = products.write_rasters(gridded, method)
+    review.review_surface(job, fitting, gridded, heights, settings, notes)
+    iho = review.review_validation(job, error, settings, notes)
+    review.review_blunders(job, fitting, gridded.audit, notes)
+    rasters = products.write_rasters(gridded, fitting.method)
     assessment = assess_raster(outputs.staged(paths.dem), checkpoints, settings, notes) if checkpoints else None
 
-    result = FitResult(job, method, gridded, heights, error.withheld, iho, error.check, assessment, rasters)
+    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, rasters)
     report = fit_report(result, settings, request.command, run)
     products.write_documents(report, result)
     return report

@@ -8,11 +8,11 @@ from rbfgrid.core.progress import Progress
 from rbfgrid.engine.tiled_surface import TiledSurface
 from rbfgrid.options.checks import check_settings
 from rbfgrid.options.settings import Settings
-from rbfgrid.report.fit_report import validation_section
 from rbfgrid.report.schema import MethodSummary, ValidationSection
 from rbfgrid.report.sections import method_summary
+from rbfgrid.report.validation_section import validation_section
 from rbfgrid.workflows.preparation import open_job
-from rbfgrid.workflows.surface import checked_method, measure_error, plan_validation, tune
+from rbfgrid.workflows.surface import checked_method, choose_fitting, measure_error
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class FittedModel:
 def fit_model(points: Points, settings: Settings, notes: Notes) -> FittedModel:
     check_settings(settings)
     method = checked_method(settings)
-    with open_job([points], settings, notes, Progress()) as (job, _):
-        plan = plan_validation(job, notes)
-        method = tune(method, job, plan, settings, notes)
-        error = measure_error(method, job, plan, settings, with_sigma=False, notes=notes)
-        validation = validation_section(error.withheld, settings.validation)
-        return FittedModel(TiledSurface(job, method), method_summary(method), validation, job.cleaner.breakline_step)
+    with open_job([points], settings, notes, Progress()) as (job, run):
+        fitting = choose_fitting(method, job, settings, notes)
+        error = measure_error(fitting, job, settings.validation, run)
+        validation = validation_section(error, settings.validation, job.survey.frame)
+        surface = TiledSurface(job, fitting)
+        return FittedModel(surface, method_summary(fitting.method), validation, job.cleaner.breakline_step)

@@ -1,5 +1,6 @@
 """The steps from scanned input to a job, which `fit`, `info`, `compare` and the Python interface share."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +18,8 @@ from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.extent import choose_grid, round_number
 from rbfgrid.geo.mask import Mask, make_mask
+from rbfgrid.methods import method_class
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSettings, ReadSettings, Settings
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
@@ -27,7 +30,8 @@ def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_s
     """Everything up to the choice of a method."""
     survey, coverage, cells = lay_out(intake, settings, run)
     mask = choose_mask(survey, coverage, settings)
-    cleaner = choose_cleaning(survey, coverage, cells.grid, settings, breakline_step)
+    as_edges = method_class(settings.method).follows_breaklines
+    cleaner = choose_cleaning(survey, coverage, cells.grid, settings, breakline_step, as_edges)
     return Job(survey, coverage, cells, mask, cleaner, settings.limits)
 
 
@@ -82,16 +86,30 @@ def choose_mask(survey: Survey, coverage: Coverage, settings: GridSettings) -> M
 
 
 def choose_cleaning(
-    survey: Survey, coverage: Coverage, grid: Grid, settings: CleaningSettings, breakline_step: float | None
+    survey: Survey,
+    coverage: Coverage,
+    grid: Grid,
+    settings: CleaningSettings,
+    breakline_step: float | None,
+    as_edges: bool,
 ) -> Cleaner:
+    """`as_edges` says that the method joins the vertices of breaklines itself, as CAD does."""
     shapes, spacing, distance = survey.shapes, coverage.spacing, settings.merge_distance
     cleaner = Cleaner(DEFAULT_DISTANCE * spacing if distance is None else distance, settings.outliers == "drop")
     if not shapes:
         return cleaner
     # A point a cell keeps a crease sharp. Closer than an eighth of the spacing, they would crowd the survey out.
     step = breakline_step or max(min(survey.frame.local_grid(grid).res, spacing / 2), spacing / 8)
-    barriers = shapes.barriers(survey.overview, spacing)
-    return replace(cleaner, breakline_points=shapes.points(step), barriers=barriers, breakline_step=step)
+    if as_edges and shapes.breaklines is not None:
+        from rbfgrid.geo.shapes.lines import noded
+
+        edges = noded(shapes.breaklines)
+        # Under a boundary's weight a long edge would bend, so there the points between the vertices are kept.
+        points = replace(shapes, breaklines=edges).points(step if shapes.boundary else math.inf)
+        barriers: Floats | None = edges[..., :2].reshape(-1, 4)
+    else:
+        points, barriers = shapes.points(step), shapes.barriers(survey.overview, spacing)
+    return replace(cleaner, breakline_points=points, barriers=barriers, breakline_step=step)
 
 
 def read_fit_checkpoints(

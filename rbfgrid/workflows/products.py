@@ -82,11 +82,11 @@ class Products:
         self.run.budget.tidy()
         for path in self.paths.reports:
             if path in self.paths.pages:
-                self._write_page(path, report, result.withheld)
+                self._write_page(path, report, result.error.reported)
             elif path != "-":
                 self.outputs.staged(path).write_text(dumps(report), encoding="utf-8")
         if config := self.paths.products.get("save_config"):
-            save_config(self.outputs.staged(config), self._settled(result.method))
+            save_config(self.outputs.staged(config), self._settled(result.fitting.method))
 
     @property
     def _sigma_file(self) -> Path:

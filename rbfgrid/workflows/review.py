@@ -6,50 +6,119 @@ import numpy as np
 
 from rbfgrid.accuracy.audit import Audit
 from rbfgrid.accuracy.standards import Iho, iho_share
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.survey_error import SurveyError, rmse
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.engine.gridding import Gridded
 from rbfgrid.engine.job import Job
 from rbfgrid.methods.base import Method
+from rbfgrid.methods.fitting import Fitting
+from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import AccuracySettings, GridSettings
 
 OVERSHOOT = 0.2  # of the data's range; a summit between points stays below this, and a ringing kernel does not
 WIDE_SPREAD = 0.1  # of the data's range; duplicates that differ by more are not repeats of one measurement
 ILL_CONDITIONED = 1e14  # beyond this, float64 keeps fewer than two digits of a solution
 COARSE_STEP = 0.002  # of the data's range; float32 cells that move in larger steps show as terraces
+VOID_EXCESS = 1.25  # voids that raise the RMSE by less are within the uncertainty of the figure
+UNTESTED_SHARE = 0.02  # of the written cells
+SHOT_BY_HAND = 20_000  # points; a larger survey comes from a scanner or a sounder, whose noise is meant to be smoothed
+LARGE_RESIDUALS = 0.05  # metres RMS, several times the precision of a total station or of RTK
 
 
 def review_surface(
-    job: Job, method: Method, gridded: Gridded, heights: CellStatistics, settings: GridSettings, notes: Notes
+    job: Job, fitting: Fitting, gridded: Gridded, heights: CellStatistics, settings: GridSettings, notes: Notes
 ) -> None:
     """Remark on merged points, on the cells, whose figures are `heights`, and on how the method fared."""
     _review_duplicates(job, gridded.audit, notes)
     _review_mask(job, heights, settings, notes)
     if gridded.limited:
         notes.tell("cells_limited", f"{gridded.limited:,} cell(s) were held at --z-min or --z-max")
-    if heights["min"] is not None and heights["max"] is not None and not job.survey.shapes:
+    if heights["min"] is not None and heights["max"] is not None:
         _review_overshoot(job, heights["min"], heights["max"], notes)
     _review_precision(job, notes)
-    _review_method(method, gridded, notes)
+    _review_method(fitting.method, gridded, notes)
+    _review_detail(job, fitting, gridded.audit, notes)
 
 
-def review_validation(job: Job, withheld: Withheld, settings: AccuracySettings, notes: Notes) -> Iho | None:
-    """Warn if nothing could be withheld; else set the errors against the IHO's limit, if that was asked for."""
-    if not len(withheld.error):
+def review_validation(job: Job, error: SurveyError, settings: AccuracySettings, notes: Notes) -> Iho | None:
+    """Say what the withheld error cannot vouch for, and set it against the IHO's limit, if that was asked for."""
+    withheld = error.reported
+    if not len(withheld):
         if settings.validation != "none":
-            notes.warn("no_validation", "too few points to withhold any, so the DEM's error is unknown")
+            notes.warn(
+                "no_validation", "no point could be withheld where cells are written, so the DEM's error is unknown"
+            )
         return None
+    if not error.is_supported:
+        notes.warn(
+            "validation_weak",
+            f"points could be withheld at only {error.places} independent place(s), too few to support the reported "
+            "error or any share within it; --checkpoints tests the DEM",
+        )
+    _review_voids(error, notes)
     z_metres, is_depth = job.survey.frame.projection.z_metres, job.survey.sources[0].is_depth
     return iho_share(
-        withheld.error, withheld.z, settings, notes, basis="validation", z_metres=z_metres, is_depth=is_depth
+        withheld.error,
+        withheld.z,
+        settings,
+        notes,
+        basis="validation",
+        z_metres=z_metres,
+        is_depth=is_depth,
+        areas=withheld.area,
     )
 
 
-def review_blunders(job: Job, audit: Audit, notes: Notes) -> None:
+def review_blunders(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
     if audit.blunder_count:
-        fate = "left out" if job.cleaner.drop_blunders else "kept; --outliers drop leaves them out"
+        kept = "kept, with little pull on the surface" if fitting.tempers_blunders else "kept"
+        fate = "left out" if job.cleaner.drop_blunders else f"{kept}; --outliers drop leaves them out"
         notes.tell("outliers", f"{audit.blunder_count:,} suspected blunder(s) are listed in the report and were {fate}")
+
+
+def _review_voids(error: SurveyError, notes: Notes) -> None:
+    written = error.reported.area.sum() + error.void_area
+    if error.in_voids.area.any() and rmse(error.written) > VOID_EXCESS * rmse(error.reported):
+        notes.warn(
+            "voids_filled",
+            f"{error.void_area / written:.0%} of the cells lie outside the surveyed ground, where the RMSE is about "
+            f"{rmse(error.in_voids):.3g} against {rmse(error.reported):.3g} on it; --mask auto leaves them out",
+        )
+    if error.untested_area > UNTESTED_SHARE * written:
+        notes.warn(
+            "cells_untested",
+            f"{error.untested_area / written:.0%} of the cells lie farther from the points than any that could be "
+            "withheld, so their error is unknown; --mask auto or --max-distance leaves them out",
+        )
+
+
+def _review_detail(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
+    smoothed, frame = audit.smoothed, job.survey.frame
+    if smoothed.box:
+        west, south, east, north = frame.raster_box(smoothed.box)
+        where = f"by up to {smoothed.largest:.3g}, within x {west:.10g} to {east:.10g}, y {south:.10g} to {north:.10g}"
+        if fitting.forced_by:
+            notes.warn(
+                "detail_lost",
+                f"{flag(fitting.forced_by)} smooths away what neighbouring points agree on: the surface misses "
+                f"{smoothed.count:,} point(s), {where}; leave the option out to keep such detail",
+            )
+        else:
+            notes.tell(
+                "detail_restored",
+                f"smoothing alone would have missed {smoothed.count:,} point(s) that agree with their "
+                f"neighbours, {where}, so the surface follows them more closely there",
+            )
+    residuals, metres = audit.residuals, frame.projection.z_metres or 1.0
+    size = math.sqrt(residuals.squares / max(residuals.n, 1))
+    by_hand = job.survey.total <= SHOT_BY_HAND and job.coverage.levels is None
+    if fitting.tempers_blunders and not fitting.forced_by and by_hand and size * metres > LARGE_RESIDUALS:
+        notes.tell(
+            "residuals_large",
+            f"the surface misses the points by {size:.3g} RMS, which it takes for noise; if they are more precise than "
+            "that, give their precision with --point-sigma",
+        )
 
 
 def _review_duplicates(job: Job, audit: Audit, notes: Notes) -> None:
@@ -74,7 +143,9 @@ def _review_mask(job: Job, heights: CellStatistics, settings: GridSettings, note
 
 
 def _review_overshoot(job: Job, lowest: float, highest: float, notes: Notes) -> None:
-    low, high = job.survey.z_range
+    """The heights of a boundary and of breaklines are data too."""
+    heights = [*job.survey.z_range, *(job.survey.shapes.z_range if job.survey.shapes else ())]
+    low, high = min(heights), max(heights)
     if job.limits[0] > high or job.limits[1] < low:
         notes.warn(
             "limits_exclude_data",

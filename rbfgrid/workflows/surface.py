@@ -1,118 +1,136 @@
-"""The steps from a job to its cells: tune the method, measure its error, and fit and evaluate it by tile."""
+"""The steps from a job to its cells: tune the method, say what each tile is to do, and calibrate sigma."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from rbfgrid.accuracy.audit import ResidualRows
-from rbfgrid.accuracy.uncertainty import Calibration, CalibrationCheck, Uncertain, calibrate
-from rbfgrid.accuracy.validation import Validation, Withheld, withhold
+import numpy as np
+
+from rbfgrid.accuracy.survey_error import SurveyError
+from rbfgrid.accuracy.tuning import make_tuning_set
+from rbfgrid.accuracy.uncertainty import CalibrationCheck, LeastSigma, calibrate
+from rbfgrid.accuracy.validation import TileErrors, Validation
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import Evaluator
-from rbfgrid.engine.gridding import Gridded, grid_survey
+from rbfgrid.engine.gridding import Gridded, validate_survey
 from rbfgrid.engine.job import Job
+from rbfgrid.engine.places import WrittenGround
 from rbfgrid.engine.tile_task import Recipe
 from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.coverage import Footprint
 from rbfgrid.methods import make_method
-from rbfgrid.methods.base import Fold, Method, TuningSet
-from rbfgrid.options.settings import AccuracySettings, MethodSettings, Settings
-from rbfgrid.prepare.cleaning import ADDED
+from rbfgrid.methods.base import Method, Overview, TuningSet
+from rbfgrid.methods.fitting import Fitting
+from rbfgrid.options.checks import flag
+from rbfgrid.options.settings import MethodSettings, Settings
+from rbfgrid.prepare.cleaning import measured
 from rbfgrid.write.geotiff import check_creation_options
-
-
-@dataclass(frozen=True)
-class ValidationPlan:
-    """The sample of a survey, and the part of it that tuning may see."""
-
-    validation: Validation
-    tuning: TuningSet
-
-
-@dataclass(frozen=True)
-class MeasuredError:
-    """The errors at withheld points and, where sigma is wanted, its calibration and the check of that."""
-
-    withheld: Withheld
-    calibration: Calibration | None = None
-    check: CalibrationCheck | None = None
 
 
 def checked_method(settings: Settings) -> Method:
     """The method asked for, once the options that need numba or GDAL to be checked have been."""
     method = make_method(settings)
     _check_lines(method, bool(settings.breaklines), bool(settings.faults))
+    if settings.point_sigma and (option := _forcing_option(method, settings)) and settings.smoothing != 0:
+        raise UsageError(f"--point-sigma and {flag(option)} both say how closely to follow the points; give only one")
     check_creation_options(settings.co)
     return method
 
 
 def _check_lines(method: Method, breaklines: bool, faults: bool) -> None:
-    if (breaklines or faults) and not method.honours_barriers:
-        option = "--faults" if faults else "--breaklines"
-        raise UsageError(f"--method {method.name} cannot honour {option}; use auto, rbf, kriging, idw or mls")
+    if method.honours_barriers:
+        return
+    if faults:
+        raise UsageError(f"--method {method.name} cannot honour --faults; use auto, rbf, kriging, idw or mls")
+    if breaklines and not method.follows_breaklines:
+        raise UsageError(f"--method {method.name} cannot honour --breaklines; use auto, rbf, kriging, idw, mls or tin")
 
 
-def plan_validation(job: Job, notes: Notes) -> ValidationPlan:
-    survey = job.survey
-    sample = job.cleaner.clean(survey.sample()).points
+def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -> tuple[TuningSet, Overview | None]:
+    """The tuning set and, for a method that bridges voids in several tiles, the overview that they share."""
+    survey, coverage = job.survey, job.coverage
+
+    def cleaned(points: Points) -> Points:
+        found = job.cleaner.clean(points)
+        return found.tempered() if tempered else found.points
+
+    sample = cleaned(survey.sample())
     if len(sample) < 3:
         raise RbfgridError(f"too few points: {len(sample)} remain once duplicates are merged; see --merge-distance")
-    focus = survey.focus(sample)
-    assert sample.source is not None
-    validation = Validation(
-        sample, focus[sample.source[focus] != ADDED], job.coverage, survey.positions or survey.total
+    focus, whole = survey.focus(sample), None
+    if for_voids and len(coverage.voids):
+        whole = cleaned(survey.overview) if survey.windows else sample
+    tuning = make_tuning_set(
+        sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
     )
-    return ValidationPlan(validation, validation.tuning_set(notes))
+    if not (for_voids and survey.bin_size):
+        return tuning, None
+    points = whole or survey.overview
+    return tuning, Overview(Points(points.x, points.y, points.z), survey.bin_size)
 
 
-def tune(method: Method, job: Job, plan: ValidationPlan, settings: MethodSettings, notes: Notes) -> Method:
-    """`method`, held to the survey's shapes and with its open settings chosen, unless they were saved."""
-    if plan.tuning.points.sigma is not None and not method.honours_sigma:
+def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: Notes) -> Fitting:
+    """`method`, held to the survey's shapes, with its open settings chosen unless they were saved, and its rules."""
+    coverage, shapes = job.coverage, job.survey.shapes
+    line_gap = float(np.quantile(coverage.gaps, 0.9)) if coverage.on_lines else 0.0
+    smooths = not method.interpolates and settings.smoothing != 0
+    fitting = Fitting(
+        method, smooths, _forcing_option(method, settings), settings.point_sigma, line_gap, coverage.levels
+    )
+    tuning, overview = sample_for_tuning(job, fitting.tempers_blunders, method.bridges_voids, notes)
+    if tuning.points.sigma is not None and not method.honours_sigma:
         notes.warn("sigma_ignored", f"--method {method.name} cannot weigh points, so --sigma-column has no effect")
-    if shapes := job.survey.shapes:
+    method = replace(method, barriers=job.cleaner.barriers, overview=overview)
+    if shapes:
         _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
-        method = replace(method, barriers=job.cleaner.barriers)
         if shapes.boundary:
             from rbfgrid.methods.bounded import bounded
 
-            method = bounded(method, shapes.boundary, job.coverage.spacing, job.survey.overview)
-    return method if settings.tuned is not None else method.tune(plan.tuning)
+            method = bounded(method, shapes.boundary, coverage.spacing, job.survey.overview)
+    return replace(fitting, method=method if settings.tuned is not None else method.tune(tuning))
 
 
-def withheld_errors(method: Method, job: Job, folds: list[Fold], with_sigma: bool = False) -> Withheld:
-    """The errors of a tuned method at the withheld points of `folds`."""
-    grid, shapes = job.survey.frame.local_grid(job.grid), job.survey.shapes
-    if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
-        grid = replace(grid, res=1e-6 * job.coverage.spacing)
-    return withhold(method, folds, grid, job.limits, with_sigma)
+def _forcing_option(method: Method, settings: MethodSettings) -> str | None:
+    return next((name for name in method.smoothing_options if getattr(settings, name) not in (None, "auto")), None)
 
 
-def measure_error(
-    method: Method, job: Job, plan: ValidationPlan, settings: AccuracySettings, with_sigma: bool, notes: Notes
-) -> MeasuredError:
-    """The errors at the reserved points and, if sigma is wanted, its calibration, which is always gap-matched."""
-    validation, scheme = plan.validation, settings.validation
-    if not with_sigma:
-        return MeasuredError(withheld_errors(method, job, validation.folds(scheme)))
-    uncertain = Uncertain(inner=method, spacing=job.coverage.spacing)
-    reserved = withheld_errors(uncertain, job, validation.folds("gap-matched"), with_sigma=True)
-    tuning = withheld_errors(uncertain, job, plan.tuning.folds, with_sigma=True)
-    calibration, check = calibrate(tuning, reserved, validation.on_lines)
-    if not check["calibrated"]:
-        notes.warn("uncertainty_uncalibrated", "too few points to calibrate the uncertainty; take it as rough")
-    withheld = reserved if scheme == "gap-matched" else withheld_errors(method, job, validation.folds(scheme))
-    return MeasuredError(withheld, calibration, check)
-
-
-def evaluate_cells(
-    method: Method,
+def make_recipe(
+    fitting: Fitting,
     job: Job,
-    calibration: Calibration | None,
-    derivatives: bool,
-    on_rows: Callable[[ResidualRows], None] | None,
-    run: RunContext,
-) -> Gridded:
-    """Fit every tile and blend their cells. `on_rows` is given each tile's input rows with their residuals."""
-    evaluator = Evaluator(job.survey.frame, job.mask, job.survey.shapes, job.limits, calibration, derivatives)
-    if calibration:
-        method = Uncertain(inner=method, spacing=job.coverage.spacing)
-    return grid_survey(job, Recipe(method, job.cleaner, evaluator, job.grid, on_rows is not None), run, on_rows)
+    scheme: str,
+    with_sigma: bool = False,
+    derivatives: bool = False,
+    keep_rows: bool = False,
+) -> Recipe:
+    """What every tile is to do. `scheme` is that of --validation."""
+    survey, coverage, shapes = job.survey, job.coverage, job.survey.shapes
+    grid = survey.frame.local_grid(job.grid)
+    if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
+        grid = replace(grid, res=1e-6 * coverage.spacing)
+    total, tiles = survey.positions or survey.total, len(survey.tiles)
+    validation = Validation(scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma)
+    evaluator = Evaluator(survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives)
+    footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
+    return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
+
+
+def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext) -> SurveyError:
+    """The error that `fit` would report, without making the cells."""
+    tiles = [] if scheme == "none" else validate_survey(job, make_recipe(fitting, job, scheme), run)
+    return SurveyError.of(TileErrors.join(tiles))
+
+
+def calibrate_sigma(
+    job: Job, gridded: Gridded, error: SurveyError, point_sigma: float | None, notes: Notes
+) -> CalibrationCheck:
+    """Scale the layer of sigma to the withheld errors."""
+    coverage = job.coverage
+    interval = 0.0 if coverage.levels is None else float(np.median(np.diff(coverage.levels)))
+    least = LeastSigma(point_sigma or 0.0, interval, float(np.median(coverage.gaps)))
+    calibration, check = calibrate(error, coverage.on_lines, least)
+    gridded.calibrate(calibration)
+    if not check["calibrated"]:
+        notes.warn(
+            "uncertainty_uncalibrated", "too few independent points to calibrate the uncertainty; take it as rough"
+        )
+    return check

@@ -58,6 +58,16 @@ class Shapes:
         return west, south, east, north
 
     @property
+    def z_range(self) -> tuple[float, ...]:
+        """The lowest and the highest height along the boundary and the breaklines; empty if there are neither."""
+        lines = [
+            segments
+            for segments in (self.boundary.segments if self.boundary else None, self.breaklines)
+            if segments is not None
+        ]
+        return tuple(float(bound(np.concatenate(lines)[..., 2])) for bound in (np.min, np.max) if lines)
+
+    @property
     def fills(self) -> bool:
         """Whether the surface fills the boundary, however far the points are."""
         return self.boundary is not None
@@ -118,6 +128,10 @@ class Shapes:
         if self._lines:
             kept[self._lines.touching(points.x, points.y, self.touch)] = False
         return kept
+
+    def distance(self, x: Floats, y: Floats) -> Floats:
+        """From each position to the nearest boundary, breakline or fault."""
+        return self._lines(x, y)[0] if self._lines else np.full(len(x), np.inf)
 
     @property
     def unusable(self) -> str:

@@ -28,11 +28,26 @@ def lengths(segments: Floats) -> Floats:
 
 def subdivided(segments: Floats, step: float) -> Floats:
     """The same lines in pieces no longer than `step`."""
-    counts = np.ceil(lengths(segments) / step).astype(np.int64)
+    counts = np.maximum(np.ceil(lengths(segments) / step), 1).astype(np.int64)
     parent = np.repeat(np.arange(len(segments)), counts)
     index = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
     share = (np.stack([index, index + 1], axis=1) / counts[parent, None])[..., None]
     return segments[parent, :1] * (1 - share) + segments[parent, 1:] * share
+
+
+def noded(segments: Floats) -> Floats:
+    """The same lines, cut wherever two cross. Each piece keeps the heights of its own line."""
+    lines = shapely.linestrings(segments[..., :2])
+    own, other = shapely.STRtree(lines).query(lines, "crosses")
+    crossings = shapely.intersection(lines[own], lines[other])
+    whole = np.arange(len(segments))
+    parent = np.r_[whole, whole, own]
+    share = np.r_[0 * whole, 0 * whole + 1, shapely.line_locate_point(lines[own], crossings, normalized=True)]
+    order = np.lexsort([share, parent])
+    parent, share = parent[order], share[order, None]
+    ends = segments[parent, 0] * (1 - share) + segments[parent, 1] * share
+    pieces = np.stack([ends[:-1], ends[1:]], axis=1)[parent[:-1] == parent[1:]]
+    return pieces[lengths(pieces) > _SAME_PLACE]
 
 
 def points_along(segments: Floats, step: float) -> Points:

@@ -14,6 +14,7 @@ _TERMS = 6  # of a quadratic in x and y
 # This is the score of a point that the quadratic is free to pass through, such as a lone one beside a line. Nothing is
 # known of it, so it ranks above most sound points for a careful test, but below a clear misfit.
 _UNTESTED = 4.0
+_OWN_DOUBT = 2.0  # one residual says less of the error than the mean of many does
 
 
 def misfit_scores(tree: Tree, z: Floats, around: Ints | None = None) -> Floats:
@@ -22,11 +23,22 @@ def misfit_scores(tree: Tree, z: Floats, around: Ints | None = None) -> Floats:
     The groups are nodes of the tree, so no neighbours are searched for. `z` is in the tree's order. Given the sorted
     indices `around`, only the groups that hold one of them are scored.
     """
-    groups, scores = _groups(tree), np.zeros(len(z))
+    groups = _groups(tree)
     if around is not None:
         groups = groups[np.searchsorted(around, groups[:, 2]) < np.searchsorted(around, groups[:, 3])]
-    _fill_scores(tree.x, tree.y, z, groups, scores, np.empty((_TERMS + 2, _LARGEST_GROUP)))
-    return scores
+    return _screen(tree, z, groups)[0]
+
+
+def roughness(tree: Tree, z: Floats) -> Floats:
+    """How large an error to expect at each point, but for a factor: its own misfit and its group's, in quadrature."""
+    scores, spreads = _screen(tree, z, _groups(tree))
+    return spreads * np.sqrt(1 + scores**2 / _OWN_DOUBT)
+
+
+def _screen(tree: Tree, z: Floats, groups: Ints) -> tuple[Floats, Floats]:
+    scores, spreads = np.zeros((2, len(z)))
+    _fill_scores(tree.x, tree.y, z, groups, scores, spreads, np.empty((_TERMS + 2, _LARGEST_GROUP)))
+    return scores, spreads
 
 
 def _groups(tree: Tree) -> Ints:
@@ -54,7 +66,7 @@ def _dot(rows: Floats, first: int, second: int, count: int) -> float:
 
 
 @compiled
-def _fill_scores(x: Floats, y: Floats, z: Floats, groups: Ints, scores: Floats, rows: Floats) -> None:
+def _fill_scores(x: Floats, y: Floats, z: Floats, groups: Ints, scores: Floats, spreads: Floats, rows: Floats) -> None:
     """Gram-Schmidt over the terms, then the heights. A term that adds nothing, as on a straight line, is dropped."""
     height, freedom = np.int64(_TERMS), _TERMS + 1
     for group in range(len(groups)):
@@ -80,3 +92,4 @@ def _fill_scores(x: Floats, y: Floats, z: Floats, groups: Ints, scores: Floats, 
             spread += rows[height, i] / count
         for i in range(groups[group, 0], groups[group, 1]):
             scores[i] = rows[height, i - first] / spread if rows[freedom, i - first] > 1e-4 else _UNTESTED
+            spreads[i] = spread

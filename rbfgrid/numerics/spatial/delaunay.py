@@ -46,6 +46,12 @@ class Mesh(NamedTuple):
         corners = self.origin.reshape(-1, 4)[:, :3]
         return corners[corners.max(axis=1) < len(self.x)]
 
+    def hull(self) -> Indices:
+        """The start and the end of each edge of the convex hull, clockwise."""
+        corners = self.origin.reshape(-1, 4)[:, :3]
+        ghost, place = np.nonzero(corners == len(self.x))
+        return corners[ghost[:, None], (place[:, None] + np.array([1, 2])) % 3]
+
     def work_array(self) -> Indices:
         """Room for the largest possible cavity. Only the part that is used ever takes up memory."""
         return np.empty((len(self.x) + 4, 3), np.uint32)
@@ -125,17 +131,20 @@ def locate(mesh: Mesh, edge: int, x: float, y: float) -> int:
     """Walk from an edge between two real points to an edge of a triangle that holds the position.
 
     For a position strictly outside, the result is a ghost's edge of the hull that faces it. Crossing any edge that
-    has the position beyond it cannot go round in circles in a Delaunay triangulation.
+    has the position beyond it cannot go round in circles in a Delaunay triangulation. In a constrained one it can, so
+    which of a triangle's other two edges is tried first varies as if by lot.
     """
     if is_ghost(mesh, edge):
         edge = signed(mesh.twin[edge])
-    trial = edge
+    trial, lot, onwards = edge, 0, True
     while True:
         if side(mesh, trial, x, y) < 0:
             edge = trial = signed(mesh.twin[trial])
             if is_ghost(mesh, edge):
                 return edge
-        trial = following(trial)
+            lot = (lot * 1103515245 + 12345) & 0x7FFFFFFF
+            onwards = lot < 0x40000000
+        trial = following(trial) if onwards else preceding(trial)
         if trial == edge:
             return edge
 

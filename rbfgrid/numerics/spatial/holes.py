@@ -53,6 +53,13 @@ def cut_holes(tree: Tree, centres: Ints, radii: Floats, lines: Floats, lengths: 
     return cut
 
 
+def points_within(tree: Tree, x: float, y: float, radius: float) -> Ints:
+    """The indices of the points in a disc."""
+    found = np.empty(len(tree.x), np.int64)
+    near = found[: _list_near(tree, x, y, radius, found, np.empty(STACK_SIZE, np.int64))]
+    return near[np.hypot(tree.x[near] - x, tree.y[near] - y) < radius]
+
+
 def assign_folds(x: Floats, y: Floats, radii: Floats, folds: int) -> Ints:
     """Assign discs in turn to the next fold in which they overlap no other; -1 for a disc that fits in none."""
     assigned = np.empty(len(x), np.int64)
@@ -71,6 +78,11 @@ def _seen_from(tree: Tree, centre: int, line: Floats, point: int) -> tuple[float
 @inline
 def _find_around(tree: Tree, centre: int, radius: float, found: Ints, stack: Ints) -> int:
     x, y = tree.x[centre], tree.y[centre]
+    return find_in_box(tree, (x - radius, y - radius, x + radius, y + radius), found, stack)
+
+
+@compiled
+def _list_near(tree: Tree, x: float, y: float, radius: float, found: Ints, stack: Ints) -> int:
     return find_in_box(tree, (x - radius, y - radius, x + radius, y + radius), found, stack)
 
 

@@ -1,0 +1,188 @@
+"""Withholding points in gaps like those between a raster's cells and the data.
+
+Leaving out one point of a survey line measures the step along the line, not the error between lines. Gap-matched
+validation withholds a point together with its surroundings, so that the distances from withheld points to the
+remaining data are distributed like those from the cells to the data.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.core.points import Points
+from rbfgrid.methods.base import Fold
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.boxes import longer_side
+from rbfgrid.numerics.spatial.holes import assign_folds, cut_holes, distance_off_line, local_lines, points_within
+from rbfgrid.numerics.spatial.tree import nearest
+from rbfgrid.prepare.cleaning import measured
+
+FEWEST_POINTS = 4  # that a fold must leave
+_CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
+_TIGHT_CLEARANCE = 0.6  # where every point takes its turn; that raises the errors by a few percent, and saves folds
+_MOST_UNPLACED = 0.1  # a fold that turns away more holes than this is so full that it thins the survey
+_CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
+# A hole in a line leaves data, and their slope, on both sides; a cell beside a line has them on one side only. For the
+# kriging variance of a smooth kernel to be the same, narrow holes must be wider by this share, and wide ones by this.
+_NEAR_WIDENING, _FAR_WIDENING = 1.3, 0.4
+_VOID_HOLES = 80  # the errors in one hole are much alike, so it is the holes that count
+_TESTS_A_VOID = 8
+_WIDEST_VOID = 0.2  # of the survey's longer side
+_MOST_CUT = 0.3  # the share of the points that one fold of voids may withhold
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """One fold. The points at `cut` are left out, and those at `tests` among them are predicted.
+
+    `areas` is the ground that each test stands for.
+    """
+
+    cut: Ints
+    tests: Ints
+    areas: Floats
+
+    def fold(self, points: Points) -> Fold:
+        kept = np.ones(len(points), np.bool_)
+        kept[self.cut] = False
+        return Fold(points[kept], points[self.tests])
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Points to withhold, in random order, with the area that each stands for. With `everyone`, none may be skipped."""
+
+    index: Ints
+    areas: Floats
+    everyone: bool = False
+
+
+def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, enough: int) -> list[Holdout]:
+    """Folds that withhold `tests`, each in a hole that stands for one of `gaps`. The points are in Z-order.
+
+    There are as few folds as give `enough` tests, since each is a fit.
+    """
+    centres = tests.index
+    if not len(centres) or len(points) <= FEWEST_POINTS:
+        return []
+    _, tree = points.indexed
+    x, y = points.x[centres], points.y[centres]
+    _, step, _, third = nearest(tree, x, y, 4)[0].T
+    lines = local_lines(tree, centres, on_lines)
+    isolation = distance_off_line(tree, centres, lines, step, 2 * gaps.max())
+    radii, lengths = _hole_sizes(step, isolation, tests.areas, gaps)
+    lengths[lines[:, 2] < 0] = 0
+    clearance = _TIGHT_CLEARANCE if tests.everyone else _CLEARANCE
+    room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), clearance * third], axis=0)
+    folds = _assign_all(x, y, room) if tests.everyone else _assign_enough(x, y, room, enough, len(points))
+    areas = _made_up(tests.areas, room, folds >= 0)
+
+    def holdouts() -> Iterator[Holdout]:
+        for number in np.unique(folds[folds >= 0]):
+            own = folds == number
+            cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own])
+            yield Holdout(np.flatnonzero(cut & measured(points)), centres[own], areas[own])
+
+    return _leaving_enough(holdouts(), len(points))
+
+
+def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
+    """A fold for each group that holds a test. `group` numbers each point's."""
+    own = group[tests.index]
+    holdouts = (
+        Holdout(np.flatnonzero((group == g) & measured(points)), tests.index[own == g], tests.areas[own == g])
+        for g in np.unique(own)
+    )
+    return _leaving_enough(holdouts, len(points))
+
+
+def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
+    """Folds of round holes, as deep as the `voids`, which are places whose z is their distance from the points.
+
+    Each hole is cut at the rim of its void, where the ground is most alike, and is tested at all depths.
+    """
+    if not len(voids) or len(points) <= 2 * FEWEST_POINTS:
+        return []
+    _, tree = points.indexed
+    random = np.random.default_rng(5)
+    # Half the holes are drawn by area, and half by depth as well, since most of the error lies deep.
+    chance = 1 + voids.z / voids.z.mean()
+    voids = voids[random.choice(len(voids), _VOID_HOLES, p=chance / chance.sum())]
+    rim = nearest(tree, voids.x, voids.y)[1][:, 0]
+    x, y, radii = tree.x[rim], tree.y[rim], np.minimum(1.2 * voids.z, _WIDEST_VOID * longer_side(points.bounds))
+    assigned, is_measured = assign_folds(x, y, 1.3 * radii, folds), measured(points)
+
+    def holdout(fold: int) -> Holdout:
+        cut, tests = np.zeros(len(points), np.bool_), [rim[:0]]
+        for hole in np.flatnonzero(assigned == fold):
+            near = points_within(tree, x[hole], y[hole], radii[hole])
+            near = near[is_measured[near]]
+            if len(near) and np.count_nonzero(cut) + len(near) <= _MOST_CUT * len(points):
+                cut[near] = True
+                inwards = np.argsort(np.hypot(tree.x[near] - x[hole], tree.y[near] - y[hole]), kind="stable")
+                tests.append(
+                    np.unique(near[inwards[(np.linspace(0, 0.8, _TESTS_A_VOID) ** 2 * len(near)).astype(int)]])
+                )
+        index = np.concatenate(tests)
+        return Holdout(np.flatnonzero(cut), index, np.zeros(len(index)))
+
+    return _leaving_enough(map(holdout, range(folds)), len(points))
+
+
+def _leaving_enough(holdouts: Iterator[Holdout], count: int) -> list[Holdout]:
+    return [holdout for holdout in holdouts if len(holdout.tests) and count - len(holdout.cut) >= FEWEST_POINTS]
+
+
+def _assign_all(x: Floats, y: Floats, room: Floats) -> Ints:
+    """A fold for every hole, if 48 folds can hold them; on lines, where holes are long, they may not."""
+    for folds in (12, 24, 48):
+        if ((assigned := assign_folds(x, y, room, folds)) >= 0).mean() > 0.9:
+            break
+    if len(left := np.flatnonzero(assigned < 0)) > 0 and folds < 48:
+        more = assign_folds(x[left], y[left], room[left], min(math.ceil(len(left) / 2), 12))
+        assigned[left] = np.where(more < 0, -1, folds + more)
+    return assigned
+
+
+def _assign_enough(x: Floats, y: Floats, room: Floats, enough: int, count: int) -> Ints:
+    """A fold for each hole, or -1. The more points a fit takes, the fewer folds are tried first."""
+    first = 1 if count > 150_000 else 2 if count > 50_000 else 6
+    for folds, needed in ((first, enough), (12, enough // 2), *[(48, 0)] * (count <= 5000)):
+        assigned = assign_folds(x, y, room, folds)
+        unplaced = np.cumsum(assigned < 0) / np.arange(1, len(assigned) + 1)
+        assigned[np.flatnonzero(unplaced <= _MOST_UNPLACED * (1 + 2 * (folds <= 2)))[-1] + 1 :] = -1
+        if (assigned >= 0).sum() >= min(needed, 0.7 * len(x)):
+            break
+    return assigned
+
+
+def _made_up(areas: Floats, room: Floats, placed: Flags) -> Floats:
+    """The areas, with those of the holes that found no fold given to placed ones of like size and weight.
+
+    Wide holes, and those that crowd on rough ground, are the first not to fit, and their errors are the largest.
+    """
+    kinds = np.round(np.log2(room + 1e-300)) + 1j * np.round(np.log2(areas + 1e-300) / 2)
+    kind = np.unique(kinds, return_inverse=True)[1]
+    made_up, own = areas.copy(), kind[placed]
+    made_up[placed] *= np.bincount(kind, areas)[own] / np.bincount(own, areas[placed])[own]
+    return made_up * (areas.sum() / made_up[placed].sum())
+
+
+def _hole_sizes(step: Floats, isolation: Floats, areas: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+    """The radius to withhold about each point, and the length along its line.
+
+    `step` is the distance to the nearest point, and `isolation` to the nearest off the point's own line. Isolated
+    points get the wide gaps: in random scatter, or among tracks that cross at random, a point's isolation is then its
+    gap. Where another line is that near, the point's own is withheld far along, so that the error includes how much
+    passes disagree. Between parallel lines there is none, and a hole in the line must stand in for the gap.
+    """
+    # Ties are drawn by lot, since only the first points may be used and they must not get all the narrow gaps.
+    order = np.lexsort([np.random.default_rng(4).random(len(step)), isolation])
+    level = np.empty(len(step))
+    level[order] = (np.cumsum(areas[order]) - areas[order] / 2) / areas.sum()
+    radii = np.quantile(gaps, level)
+    widening = (_NEAR_WIDENING + (_FAR_WIDENING - _NEAR_WIDENING) * level) * np.maximum(radii - step, 0)
+    crossed = isolation <= _CROSSED * radii
+    return radii, np.where(crossed, np.maximum(2 * isolation, 2.5 * np.quantile(gaps, 0.9)), radii + widening)

@@ -1,0 +1,134 @@
+"""The errors of all tiles together: how much of the raster they can speak for, and where they are worst."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbfgrid.accuracy.validation import TileErrors, Withheld
+from rbfgrid.numerics.arrays import Box, Floats, Ints
+from rbfgrid.numerics.boxes import box_of, grown
+from rbfgrid.numerics.robust import weighted_quantile
+
+FEWEST_PLACES = 20  # an RMSE from fewer independent errors is uncertain by more than a third
+_PLACE_GAPS = 2.0  # errors this many typical gaps apart count as independent
+_CLASSES_AN_OCTAVE = 2  # of the distance from the data, in which void cells and void tests are matched
+_FEWEST_IN_A_CLASS = 4
+WORST_LISTED = 5
+_MARKED = 2.0  # an area is listed if its RMSE is this many times that of the other tests
+_EVIDENCE = 40.0  # twice the log-likelihood ratio that it needs; long-tailed errors reach 30 by chance
+_GROUP_SIZES = (4, 8, 16, 32, 64, 128, 256)
+_SEEDS = 60  # the largest errors, about which areas are looked for
+
+
+@dataclass(frozen=True)
+class WorstArea:
+    """A box in local coordinates, with the count and the RMSE of the tests in it, and its share of the ground."""
+
+    box: Box
+    n: int
+    rmse: float
+    share: float
+
+
+@dataclass(frozen=True)
+class SurveyError:
+    """The withheld points of `TileErrors`. Those `in_voids` now carry the area of the written cells as deep as they.
+
+    `void_area` is that of all the written cells outside the surveyed ground, and `untested_area` that of those which
+    lie farther from the points than any test. `places` counts the independent tests.
+    """
+
+    reported: Withheld
+    matched: Withheld
+    in_voids: Withheld
+    void_area: float
+    untested_area: float
+    places: int
+
+    @staticmethod
+    def of(errors: TileErrors) -> "SurveyError":
+        areas, untested = _void_weights(errors.in_voids.distance, errors.void_gaps, errors.void_areas)
+        in_voids, void_area = replace(errors.in_voids, area=areas), float(errors.void_areas.sum())
+        places = _independent_places(errors.matched if len(errors.matched) else errors.reported)
+        return SurveyError(errors.reported, errors.matched, in_voids, void_area, untested, places)
+
+    @property
+    def written(self) -> Withheld:
+        """The tests of all the written cells that could be tested."""
+        return Withheld.join([self.reported, self.in_voids])
+
+    @property
+    def is_supported(self) -> bool:
+        return self.places >= FEWEST_PLACES
+
+
+def rmse(withheld: Withheld) -> float:
+    """Weighted by area."""
+    return math.sqrt(np.average(withheld.error**2, weights=withheld.area))
+
+
+def _independent_places(withheld: Withheld) -> int:
+    if not len(withheld):
+        return 0
+    side = _PLACE_GAPS * weighted_quantile(withheld.distance, withheld.area, 0.5)
+    return len(np.unique(np.floor(withheld.x / side) + 1j * np.floor(withheld.y / side)))
+
+
+def _void_weights(distances: Floats, gaps: Floats, areas: Floats) -> tuple[Floats, float]:
+    """The area that each test stands for, and that of the cells which are deeper than all tests.
+
+    Cells go to the class of tests whose distance is nearest to their own.
+    """
+
+    def class_of(lengths: Floats) -> Ints:
+        return np.round(_CLASSES_AN_OCTAVE * np.log2(np.maximum(lengths, 1e-300))).astype(np.int64)
+
+    classes, own, counts = np.unique(class_of(distances), return_inverse=True, return_counts=True)
+    usable = np.flatnonzero(counts >= _FEWEST_IN_A_CLASS)
+    if not len(usable):
+        return np.zeros(len(distances)), float(areas.sum())
+    wanted = class_of(gaps)
+    tested = wanted <= classes[usable[-1]] + 1
+    nearest = usable[np.abs(wanted[tested, None] - classes[usable] - 0.1).argmin(axis=1)]
+    return (np.bincount(nearest, areas[tested], len(classes)) / counts)[own], float(areas[~tested].sum())
+
+
+def worst_areas(withheld: Withheld) -> list[WorstArea]:
+    """The places whose errors are markedly larger than the rest, by falling RMSE.
+
+    Groups of neighbouring tests are scored by the likelihood that they have a variance of their own, as in a spatial
+    scan. The largest error of a group counts as its second largest, so one blunder makes no area.
+    """
+    found: list[WorstArea] = []
+    left, total = withheld, withheld.area.sum()
+    while len(found) < WORST_LISTED and (group := _worst_group(left)) is not None:
+        box = grown(box_of(left.x[group], left.y[group]), float(np.median(left.distance[group])))
+        inside = (left.x >= box[0]) & (left.y >= box[1]) & (left.x <= box[2]) & (left.y <= box[3])
+        found.append(WorstArea(box, int(inside.sum()), rmse(left[inside]), float(left.area[inside].sum() / total)))
+        left = left[~inside]
+    return (
+        sorted((area for area in found if area.rmse > _MARKED * rmse(left)), key=lambda area: -area.rmse)
+        if len(left)
+        else []
+    )
+
+
+def _worst_group(withheld: Withheld) -> Ints | None:
+    sizes = [size for size in _GROUP_SIZES if size <= len(withheld) / 3]
+    if not sizes:
+        return None
+    squares, best, most = withheld.error**2, None, _EVIDENCE
+    energy, ground = squares * withheld.area, withheld.area
+    for seed in np.argsort(-squares, kind="stable")[:_SEEDS]:
+        apart = np.maximum(np.abs(withheld.x - withheld.x[seed]), np.abs(withheld.y - withheld.y[seed]))
+        near = np.argpartition(apart, sizes[-1])[: sizes[-1]]
+        near = near[np.argsort(apart[near], kind="stable")]
+        for group in (near[:size] for size in sizes):
+            inside = np.average(np.minimum(squares[group], np.sort(squares[group])[-2]), weights=ground[group])
+            outside = (energy.sum() - energy[group].sum()) / (ground.sum() - ground[group].sum())
+            ratio = inside / max(outside, 1e-12 * inside, 1e-300)
+            # The evidence is capped, so that an area grows over all of its bad ground and does not stop at the worst.
+            if ratio > _MARKED**2 and (evidence := len(group) * (min(ratio, 25) - 1 - math.log(min(ratio, 25)))) > most:
+                best, most = group, evidence
+    return best

@@ -1,0 +1,66 @@
+"""Making the tuning set from a bounded sample of a survey."""
+
+import numpy as np
+
+from rbfgrid.accuracy.folds import Tests, gap_matched, void_like
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.geo.coverage import Coverage
+from rbfgrid.methods.base import Fold, TuningSet
+from rbfgrid.numerics.arrays import Ints
+from rbfgrid.numerics.boxes import longer_side
+from rbfgrid.numerics.spatial.thinning import one_per_bin
+from rbfgrid.numerics.spatial.tree import nearest
+
+TUNING_POINTS = 1500  # a blend of eight weights gains little from more
+_ENOUGH = 400  # on lines, where holes are long, so many are worth no further folds
+_VOID_FOLDS = 4
+_VOID_POINTS, _VOID_BINS = 60_000, 500  # of more points, voids are cut from one a bin, with so many bins a side
+
+
+def make_tuning_set(
+    sample: Points, focus: Ints, coverage: Coverage, total: int, notes: Notes, overview: Points | None = None
+) -> TuningSet:
+    """`sample` is in Z-order, and `focus` indexes those amid the survey's full density.
+
+    Voids are cut from `overview`, which has points from all over the survey; without it there are none.
+    """
+    sites = _draw_sites(sample, focus, coverage.on_lines)
+    tests = Tests(sites, np.ones(len(sites)))
+    folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, _ENOUGH)]
+    near = gap_matched(sample, tests, np.zeros(1), False, _ENOUGH) if coverage.on_lines else []
+    return TuningSet(
+        sample,
+        np.sort(sites),
+        folds,
+        total,
+        coverage.spacing,
+        notes,
+        coverage.gaps,
+        void_folds=_void_folds(overview, coverage) if overview else [],
+        near_folds=[holdout.fold(sample) for holdout in near[: max(len(folds) // 2, 1)]],
+        on_lines=coverage.on_lines,
+        on_contours=coverage.levels is not None,
+        is_whole=len(focus) > total / 2,
+    )
+
+
+def _draw_sites(sample: Points, focus: Ints, on_lines: bool) -> Ints:
+    """Points in random order. Half the chance goes by area, so that a dense scan does not speak for a sparse survey.
+
+    Along lines, the distance to a point's neighbours says nothing of the area that it stands for.
+    """
+    random = np.random.default_rng(2)
+    if on_lines or not len(focus):
+        return random.permutation(focus)[:TUNING_POINTS]
+    areas = nearest(sample.indexed[1], sample.x[focus], sample.y[focus], min(6, len(sample)))[0][:, -1] ** 2
+    areas = np.minimum(areas, np.sort(areas)[-min(len(areas), 50)])  # a few lone points must not take it all
+    chance = 1 + areas / (areas.mean() or 1)
+    return focus[np.argsort(random.exponential(size=len(focus)) / chance)[:TUNING_POINTS]]
+
+
+def _void_folds(points: Points, coverage: Coverage) -> list[Fold]:
+    if len(points) > _VOID_POINTS:
+        points = points[one_per_bin(points.x, points.y, longer_side(points.bounds) / _VOID_BINS)]
+    points = points.indexed[0]
+    return [holdout.fold(points) for holdout in void_like(points, coverage.voids, _VOID_FOLDS)]

@@ -1,0 +1,220 @@
+"""A spline in tension on a lattice of square cells, solved by multigrid.
+
+The surface is a quadratic B-spline with one coefficient a cell. It minimises
+
+    STIFF * sum (s - z)^2  +  a * integral (s_xx^2 + 2 s_xy^2 + s_yy^2)  +  (1 - a) * integral (s_x^2 + s_y^2)
+
+with lengths in cells, and a = L^2 / (1 + L^2). So it bends like a thin plate over less than the length L, and over
+more it is a membrane, which has no hump or hollow away from the points. It meets the lattice's edges level.
+
+The splines on a lattice of twice the cell size are among those on this one. The same sum therefore gives the equations
+of every coarser level, and one multigrid V-cycle over them preconditions conjugate gradients.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.compile.jit import compiled, inline
+
+COARSEST = 8  # a lattice is halved until a side has no more cells than this, or an odd number
+STIFF = 8.0  # the weight of a cell's points; with more, the slope between two noisy cells is carried into a void
+_MOST_STEPS = 40  # about ten are needed
+_COARSE_SWEEPS = 20  # enough to solve the coarsest level, which has few cells
+_PAD = 2  # a coefficient is coupled to those up to two cells away
+
+# The integrals of the products of two quadratic B-splines that lie 0, 1 and 2 cells apart, and of their derivatives.
+_PRODUCTS = np.array([[11 / 20, 13 / 60, 1 / 120], [1, -1 / 3, -1 / 6], [6, -4, 1]])
+
+
+@dataclass(frozen=True)
+class _Level:
+    """`stencils[row, column]` couples a coefficient to the 5 x 5 around it. The other arrays have a margin of zeros."""
+
+    stencils: Floats
+    right: Floats
+    values: Floats
+    residual: Floats
+
+
+def solve_tension(u: Floats, v: Floats, z: Floats, shape: tuple[int, int], length: float, tolerance: float) -> Floats:
+    """The coefficients of the spline through the heights `z`, at `u` cells from the west edge and `v` from the south.
+
+    `length` is L in cells. The points of one cell count as their mean. The solver stops at a step that changes the
+    coefficients by less than `tolerance` times the spread of the heights.
+    """
+    offset, bending = float(z.mean()), length**2 / (1 + length**2)
+    u, v, z, _ = _cell_means(u, v, z - offset, np.ones(len(z)), shape)
+    levels: list[_Level] = []
+    weights = np.full(len(z), STIFF)
+    while True:
+        levels.append(_assemble(u, v, z, weights, shape, bending / 4 ** len(levels), 1 - bending))
+        if min(shape) <= COARSEST or shape[0] % 2 or shape[1] % 2:
+            break
+        u, v, z, weights = _cell_means(u, v, z, weights, shape)
+        u, v, shape = u / 2, v / 2, (shape[0] // 2, shape[1] // 2)
+    return _conjugate_gradients(levels, tolerance * float(z.std()))[_PAD:-_PAD, _PAD:-_PAD] + offset
+
+
+def _cell_means(u: Floats, v: Floats, z: Floats, weights: Floats, shape: tuple[int, int]) -> list[Floats]:
+    """The weighted mean position and height of each cell that holds points, and the sum of their weights."""
+    cells = v.astype(np.int64) * shape[1] + u.astype(np.int64)
+    totals = np.bincount(cells, weights).astype(np.float64)
+    held = np.flatnonzero(totals)
+    return [*(np.bincount(cells, weights * column)[held] / totals[held] for column in (u, v, z)), totals[held]]
+
+
+@cache
+def _bands(count: int) -> Floats:
+    """`_PRODUCTS` along `count` cells, by derivative, cell and offset. The splines are mirrored at both ends."""
+    bands, cells = np.zeros((3, count, 5)), np.arange(count)
+    for offset in range(-2, 3):
+        other = cells + offset
+        mirrored = np.where(other < 0, -1 - other, np.where(other >= count, 2 * count - 1 - other, other))
+        bands[:, cells, mirrored - cells + 2] += _PRODUCTS[:, abs(offset), None]
+    return bands
+
+
+def _assemble(
+    u: Floats, v: Floats, z: Floats, weights: Floats, shape: tuple[int, int], bending: float, tension: float
+) -> _Level:
+    right, values, residual = np.zeros((3, shape[0] + 2 * _PAD, shape[1] + 2 * _PAD))
+    level = _Level(np.empty((*shape, 25)), right, values, residual)
+    _fill_energy(_bands(shape[0]), _bands(shape[1]), bending, tension, level.stencils)
+    _add_points(u, v, z, weights, level.stencils, right)
+    return level
+
+
+def _conjugate_gradients(levels: list[_Level], enough: float) -> Floats:
+    """Start from the coarser levels' solution, and stop at a step whose root mean square is less than `enough`."""
+    finest = levels[0]
+    right, nothing = finest.right.copy(), np.zeros_like(finest.right)
+    solution, direction, product = np.zeros((3, *right.shape))
+    if len(levels) > 1:
+        _transfer(solution, _conjugate_gradients(levels[1:], enough), False)
+    residual, size = finest.right, 1.0  # a V-cycle reads the residual from there
+    _fill_residual(finest.stencils, right, solution, residual)
+    for _ in range(_MOST_STEPS):
+        _v_cycle(levels)
+        before, size = size, _dot(residual, finest.values)
+        if not size > 0:
+            break
+        direction *= size / before
+        direction += finest.values
+        _fill_residual(finest.stencils, nothing, direction, product)
+        step = -size / _dot(direction, product)
+        solution += step * direction
+        residual += step * product
+        if step**2 * _dot(direction, direction) <= enough**2 * direction.size:
+            break
+    return solution
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    """Not BLAS, whose sums depend on its number of threads."""
+    return float(np.einsum("ij,ij", first, second))
+
+
+def _v_cycle(levels: list[_Level]) -> None:
+    """Approximate the first level's `values` for its `right`. Sweeps go both ways, which keeps the cycle symmetric."""
+    level, coarser = levels[0], levels[1:]
+    level.values[:] = 0
+    for _ in range(1 if coarser else _COARSE_SWEEPS):
+        _sweep(level.stencils, level.right, level.values, False)
+        if coarser:
+            _fill_residual(level.stencils, level.right, level.values, level.residual)
+            coarser[0].right[:] = 0
+            _transfer(level.residual, coarser[0].right, True)
+            _v_cycle(coarser)
+            _transfer(level.values, coarser[0].values, False)
+        _sweep(level.stencils, level.right, level.values, True)
+
+
+@compiled
+def _fill_energy(rows: Floats, columns: Floats, bending: float, tension: float, stencils: Floats) -> None:
+    for row in range(stencils.shape[0]):
+        for i in range(5):
+            plain, slope, curve = rows[0, row, i], rows[1, row, i], rows[2, row, i]
+            with_plain, with_slope = bending * curve + tension * slope, 2 * bending * slope + tension * plain
+            for column in range(stencils.shape[1]):
+                for j in range(5):
+                    stencils[row, column, 5 * i + j] = (
+                        with_plain * columns[0, column, j]
+                        + with_slope * columns[1, column, j]
+                        + bending * plain * columns[2, column, j]
+                    )
+
+
+@inline
+def _basis(position: float, count: int) -> tuple[float, float, float]:
+    """The three splines that reach a position, about its cell. One beyond the edge is the mirror image of the last."""
+    cell = int(position)
+    before, after = (cell + 1 - position) ** 2 / 2, (position - cell) ** 2 / 2
+    before, after = before * (cell > 0), after * (cell < count - 1)
+    return before, 1 - before - after, after
+
+
+@compiled
+def _add_points(u: Floats, v: Floats, z: Floats, weights: Floats, stencils: Floats, right: Floats) -> None:
+    height, width = stencils.shape[0], stencils.shape[1]
+    for point in range(len(z)):
+        across, up = _basis(u[point], width), _basis(v[point], height)
+        for a in range(3):
+            for b in range(3):
+                weight, row, column = weights[point] * up[a] * across[b], int(v[point]) + a - 1, int(u[point]) + b - 1
+                if weight:
+                    right[row + _PAD, column + _PAD] += weight * z[point]
+                    for i in range(3):
+                        for j in range(3):
+                            stencils[row, column, 5 * (i - a + 2) + j - b + 2] += weight * up[i] * across[j]
+
+
+@inline
+def _left_over(stencils: Floats, right: Floats, values: Floats, row: int, column: int) -> float:
+    """The residual of one equation. Unsigned indices spare the test for negative ones."""
+    r, c = np.uint64(row), np.uint64(column)
+    total = right[r + np.uint64(_PAD), c + np.uint64(_PAD)]
+    for i in range(5):
+        for j in range(5):
+            total -= stencils[r, c, np.uint64(5 * i + j)] * values[r + np.uint64(i), c + np.uint64(j)]
+    return float(total)
+
+
+@compiled
+def _fill_residual(stencils: Floats, right: Floats, values: Floats, residual: Floats) -> None:
+    for row in range(stencils.shape[0]):
+        for column in range(stencils.shape[1]):
+            residual[row + _PAD, column + _PAD] = _left_over(stencils, right, values, row, column)
+
+
+@compiled
+def _sweep(stencils: Floats, right: Floats, values: Floats, backwards: bool) -> None:
+    """Gauss-Seidel. Every third cell of a row is taken at a time, since those do not wait for each other."""
+    height, width = stencils.shape[0], stencils.shape[1]
+    for i in range(height):
+        row = height - 1 - i if backwards else i
+        for j in range(3):
+            for column in range(2 - j if backwards else j, width, 3):
+                change = _left_over(stencils, right, values, row, column) / stencils[row, column, 12]
+                values[row + _PAD, column + _PAD] += change
+
+
+@compiled
+def _transfer(fine: Floats, coarse: Floats, downwards: bool) -> None:
+    """Add the coarse spline to the fine one or, `downwards`, add the transpose of that to the coarse one."""
+    height, width = coarse.shape[0] - 2 * _PAD, coarse.shape[1] - 2 * _PAD
+    for row in range(2 * height):
+        near_row, far_row = row // 2 + _PAD, min(max(row // 2 + 2 * (row & 1) - 1, 0), height - 1) + _PAD
+        for column in range(2 * width):
+            near, far = column // 2 + _PAD, min(max(column // 2 + 2 * (column & 1) - 1, 0), width - 1) + _PAD
+            if downwards:
+                value = fine[row + _PAD, column + _PAD] / 16
+                coarse[near_row, near] += 9 * value
+                coarse[near_row, far] += 3 * value
+                coarse[far_row, near] += 3 * value
+                coarse[far_row, far] += value
+            else:
+                sides = coarse[near_row, far] + coarse[far_row, near]
+                fine[row + _PAD, column + _PAD] += (9 * coarse[near_row, near] + 3 * sides + coarse[far_row, far]) / 16
