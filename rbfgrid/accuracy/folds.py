@@ -23,6 +23,9 @@ FEWEST_POINTS = 4  # that a fold must leave
 _CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
 _TIGHT_CLEARANCE = 0.6  # where every point takes its turn; that raises the errors by a few percent, and saves folds
 _MOST_UNPLACED = 0.1  # a fold that turns away more holes than this is so full that it thins the survey
+_ENOUGH = 400  # tests; on lines, where holes are long, so many are worth no further folds
+_SMALL_SURVEY, _LARGE_SURVEY = 5000, 200_000  # points; a fit of the first takes no time, and one of the second much
+_BESIDE = 0.5  # of the median gap; so near to another pass, the ground itself explains little of a difference
 _CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
 # A hole in a line leaves data, and their slope, on both sides; a cell beside a line has them on one side only. For the
 # kriging variance of a smooth kernel to be the same, narrow holes must be wider by this share, and wide ones by this.
@@ -37,12 +40,15 @@ _MOST_CUT = 0.3  # the share of the points that one fold of voids may withhold
 class Holdout:
     """One fold. The points at `cut` are left out, and those at `tests` among them are predicted.
 
-    `areas` is the ground that each test stands for.
+    Each test stands for the ground `areas` and for `counts` of the points. Those `at_crossings` are
+    predicted from another pass close by.
     """
 
     cut: Ints
     tests: Ints
     areas: Floats
+    counts: Floats
+    at_crossings: Flags | bool = False
 
     def fold(self, points: Points) -> Fold:
         kept = np.ones(len(points), np.bool_)
@@ -52,17 +58,18 @@ class Holdout:
 
 @dataclass(frozen=True)
 class Tests:
-    """Points to withhold, in random order, with the area that each stands for. With `everyone`, none may be skipped."""
+    """Points to withhold, in random order, with what each stands for. With `everyone`, none may be skipped."""
 
     index: Ints
     areas: Floats
+    counts: Floats
     everyone: bool = False
 
 
-def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, enough: int) -> list[Holdout]:
+def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, total: int) -> list[Holdout]:
     """Folds that withhold `tests`, each in a hole that stands for one of `gaps`. The points are in Z-order.
 
-    There are as few folds as give `enough` tests, since each is a fit.
+    There are as few folds as give enough tests, since each is a fit, and fewer the larger the survey's `total` is.
     """
     centres = tests.index
     if not len(centres) or len(points) <= FEWEST_POINTS:
@@ -74,16 +81,17 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, enou
     isolation = distance_off_line(tree, centres, lines, step, 2 * gaps.max())
     radii, lengths = _hole_sizes(step, isolation, tests.areas, gaps)
     lengths[lines[:, 2] < 0] = 0
+    crossings = (lengths >= 2 * isolation) & (isolation < _BESIDE * np.median(gaps))
     clearance = _TIGHT_CLEARANCE if tests.everyone else _CLEARANCE
     room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), clearance * third], axis=0)
-    folds = _assign_all(x, y, room) if tests.everyone else _assign_enough(x, y, room, enough, len(points))
-    areas = _made_up(tests.areas, room, folds >= 0)
+    folds = _assign_all(x, y, room) if tests.everyone else _assign_enough(x, y, room, total)
+    areas, counts = (_made_up(weights, room, folds >= 0) for weights in (tests.areas, tests.counts))
 
     def holdouts() -> Iterator[Holdout]:
         for number in np.unique(folds[folds >= 0]):
             own = folds == number
             cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own])
-            yield Holdout(np.flatnonzero(cut & measured(points)), centres[own], areas[own])
+            yield Holdout(np.flatnonzero(cut & measured(points)), centres[own], areas[own], counts[own], crossings[own])
 
     return _leaving_enough(holdouts(), len(points))
 
@@ -92,7 +100,10 @@ def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
     """A fold for each group that holds a test. `group` numbers each point's."""
     own = group[tests.index]
     holdouts = (
-        Holdout(np.flatnonzero((group == g) & measured(points)), tests.index[own == g], tests.areas[own == g])
+        Holdout(
+            np.flatnonzero((group == g) & measured(points)),
+            *(a[own == g] for a in (tests.index, tests.areas, tests.counts)),
+        )
         for g in np.unique(own)
     )
     return _leaving_enough(holdouts, len(points))
@@ -126,7 +137,7 @@ def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
                     np.unique(near[inwards[(np.linspace(0, 0.8, _TESTS_A_VOID) ** 2 * len(near)).astype(int)]])
                 )
         index = np.concatenate(tests)
-        return Holdout(np.flatnonzero(cut), index, np.zeros(len(index)))
+        return Holdout(np.flatnonzero(cut), index, np.zeros(len(index)), np.zeros(len(index)))
 
     return _leaving_enough(map(holdout, range(folds)), len(points))
 
@@ -146,10 +157,10 @@ def _assign_all(x: Floats, y: Floats, room: Floats) -> Ints:
     return assigned
 
 
-def _assign_enough(x: Floats, y: Floats, room: Floats, enough: int, count: int) -> Ints:
-    """A fold for each hole, or -1. The more points a fit takes, the fewer folds are tried first."""
-    first = 1 if count > 150_000 else 2 if count > 50_000 else 6
-    for folds, needed in ((first, enough), (12, enough // 2), *[(48, 0)] * (count <= 5000)):
+def _assign_enough(x: Floats, y: Floats, room: Floats, total: int) -> Ints:
+    """A fold for each hole, or -1."""
+    few = 1 if total > _LARGE_SURVEY else 2 if total > _LARGE_SURVEY / 3 else 6
+    for folds, needed in ((few, _ENOUGH), (12, _ENOUGH // 2), *[(48, 0)] * (total <= _SMALL_SURVEY)):
         assigned = assign_folds(x, y, room, folds)
         unplaced = np.cumsum(assigned < 0) / np.arange(1, len(assigned) + 1)
         assigned[np.flatnonzero(unplaced <= _MOST_UNPLACED * (1 + 2 * (folds <= 2)))[-1] + 1 :] = -1
@@ -158,16 +169,16 @@ def _assign_enough(x: Floats, y: Floats, room: Floats, enough: int, count: int) 
     return assigned
 
 
-def _made_up(areas: Floats, room: Floats, placed: Flags) -> Floats:
-    """The areas, with those of the holes that found no fold given to placed ones of like size and weight.
+def _made_up(weights: Floats, room: Floats, placed: Flags) -> Floats:
+    """The weights, with those of the holes that found no fold given to placed ones of like size and weight.
 
     Wide holes, and those that crowd on rough ground, are the first not to fit, and their errors are the largest.
     """
-    kinds = np.round(np.log2(room + 1e-300)) + 1j * np.round(np.log2(areas + 1e-300) / 2)
+    kinds = np.round(np.log2(room + 1e-300)) + 1j * np.round(np.log2(weights + 1e-300) / 2)
     kind = np.unique(kinds, return_inverse=True)[1]
-    made_up, own = areas.copy(), kind[placed]
-    made_up[placed] *= np.bincount(kind, areas)[own] / np.bincount(own, areas[placed])[own]
-    return made_up * (areas.sum() / made_up[placed].sum())
+    made_up, own = weights.copy(), kind[placed]
+    made_up[placed] *= np.bincount(kind, weights)[own] / np.bincount(own, weights[placed])[own]
+    return made_up * (weights.sum() / made_up[placed].sum())
 
 
 def _hole_sizes(step: Floats, isolation: Floats, areas: Floats, gaps: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,6 @@ from rbfgrid.numerics.spatial.thinning import one_per_bin
 from rbfgrid.numerics.spatial.tree import nearest
 
 TUNING_POINTS = 1500  # a blend of eight weights gains little from more
-_ENOUGH = 400  # on lines, where holes are long, so many are worth no further folds
 _VOID_FOLDS = 4
 _VOID_POINTS, _VOID_BINS = 60_000, 500  # of more points, voids are cut from one a bin, with so many bins a side
 
@@ -26,9 +25,9 @@ def make_tuning_set(
     Voids are cut from `overview`, which has points from all over the survey; without it there are none.
     """
     sites = _draw_sites(sample, focus, coverage.on_lines)
-    tests = Tests(sites, np.ones(len(sites)))
-    folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, _ENOUGH)]
-    near = gap_matched(sample, tests, np.zeros(1), False, _ENOUGH) if coverage.on_lines else []
+    tests = Tests(sites, np.ones(len(sites)), np.ones(len(sites)))
+    folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, total)]
+    near = gap_matched(sample, tests, np.zeros(1), False, total) if coverage.on_lines else []
     return TuningSet(
         sample,
         np.sort(sites),

@@ -18,12 +18,14 @@ LINE_MARGIN = 1.2  # a point withheld from a line shares some of its error with 
 _SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # of the typical raw figure, for each term that is added to it
 _MOST_FITTED = 3000  # errors; three shares need no more
 _FEWEST_IN_VOIDS = 40  # errors, from five holes or more, for voids to get a scale of their own
+_FEWEST_CROSSINGS, _CROSSING_SHARE = 30, 0.03  # in random scatter, fewer points than this seem to lie on a line
+_CROSSING_QUANTILE = 0.8, 1.28  # a share of normal errors, and the sigmas that hold it; the worst are on steep ground
 _VOID_FROM = 0.9  # voids begin at the distance from the points that this share of the surveyed ground lies within
 
 
 @dataclass(frozen=True)
 class LeastSigma:
-    """What is known of the error without withholding: the points' stated `precision`, and a contour `interval`.
+    """What is known of the error whatever the gap: the points' `precision`, and a contour `interval`.
 
     A withheld piece of a contour lies on a level like its neighbours, so it cannot show that the ground between two
     contours may be anywhere in the interval. That spread is reached from about twice the `usual_gap` on.
@@ -65,11 +67,11 @@ class Calibration:
         """The added terms by likelihood, and `margin` times the scale that covers 95 % within 1.96 sigma."""
         if len(surveyed) < FEWEST_ERRORS or not surveyed.error.any():
             return Calibration()
+        # Sigma has to hold for the cells, and also where new measurements tend to fall, which is near the old ones.
+        edge = weighted_quantile(surveyed.distance, surveyed.area, _VOID_FROM)
+        surveyed = replace(surveyed, area=surveyed.area / surveyed.area.sum() + surveyed.count / surveyed.count.sum())
         shape = _likeliest_shape(surveyed)
-        scale, edge = (
-            _covering(shape, surveyed, surveyed.area),
-            weighted_quantile(surveyed.distance, surveyed.area, _VOID_FROM),
-        )
+        scale = _covering(shape, surveyed, surveyed.area)
         deep = voids[voids.distance > 1.5 * edge]
         if len(deep) < _FEWEST_IN_VOIDS:
             return replace(shape, scales=(margin * scale, margin * scale))
@@ -100,6 +102,18 @@ def _covering(shape: Calibration, withheld: Withheld, weights: Floats) -> float:
     return (weighted_quantile(ratios, weights, COVERAGE) or float(ratios.max())) / WIDTH
 
 
+def _between_passes(withheld: Withheld) -> float:
+    """How much a pass differs from another that crosses it, or 0 unless a good part of the survey shows that.
+
+    It holds for a new pass anywhere, also where the points now agree because only one pass went there.
+    """
+    crossings = withheld[withheld.at_crossing > 0]
+    if len(crossings) < _FEWEST_CROSSINGS or crossings.count.sum() < _CROSSING_SHARE * withheld.count.sum():
+        return 0.0
+    level, width = _CROSSING_QUANTILE
+    return weighted_quantile(np.abs(crossings.error), crossings.count, level) / width
+
+
 class CalibrationCheck(TypedDict):
     calibrated: bool
     calibration_points: int
@@ -113,6 +127,8 @@ def calibrate(error: SurveyError, on_lines: bool, least: LeastSigma) -> tuple[Ca
     points are too few, or too alike, to tell.
     """
     margin, surveyed, voids = LINE_MARGIN if on_lines else 1.0, error.matched, error.in_voids
+    if not least.interval:
+        least = replace(least, precision=max(least.precision, _between_passes(surveyed)))
     share = None
     if error.is_supported and len(surveyed) >= 2 * FEWEST_ERRORS:
         even, covered = np.arange(len(surveyed)) % 2 == 0, np.empty(len(surveyed))

@@ -17,6 +17,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.methods.fitting import Fitting
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.boxes import box_of, grown, within
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
@@ -25,6 +26,7 @@ from rbfgrid.prepare.cleaning import measured
 SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
 TILE_TESTS = 400  # the fewest in a tile of a large survey
 _SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
+_DRAWN_BY = (0.4, 0.35, 0.25)  # area, roughness and number; the last serves sigma beside dense tracks
 _LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
 
 
@@ -42,6 +44,8 @@ class Withheld:
     error: Floats = field(default_factory=_empty)
     distance: Floats = field(default_factory=_empty)
     area: Floats = field(default_factory=_empty)  # the ground that each stands for
+    count: Floats = field(default_factory=_empty)  # and the points
+    at_crossing: Floats = field(default_factory=_empty)  # 1 where another pass is close by, else 0
     slope: Floats = field(default_factory=_empty)  # of the surface
     sigma: Floats = field(default_factory=_empty)  # uncalibrated, and NaN unless it was asked for
 
@@ -133,7 +137,7 @@ class Validation:
 
         tests, gaps = self._draw_tests(points, heights, surveyed)
         wants_matched = self.scheme == "gap-matched" or self.with_sigma
-        matched = errors(gap_matched(points, tests, gaps, self.on_lines, TILE_TESTS) if wants_matched else [])
+        matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
         reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
         in_voids = errors(void_like(points, voids, 6 if len(points) < 100_000 else 2) if wants_matched else [])
         return TileErrors(reported, matched, in_voids, voids.z, np.full(len(voids), void_area))
@@ -144,27 +148,26 @@ class Validation:
         distances, found = nearest(tree, places.x, places.y, min(_SHARED_BY, len(points)))
         areas = np.bincount(found.ravel(), minlength=len(points)) * (places.area / found.shape[1]) * measured(points)
         if not areas.any():
-            return Tests(found[:0, 0], areas[:0]), np.zeros(1)
-        count = max(SURVEY_TESTS // self.tiles, TILE_TESTS)
-        if self.tiles == 1 and measured(points).sum() <= count:
-            # A point that no place happened to be near still has its turn, with next to no weight.
-            index = random.permutation(np.flatnonzero(measured(points)))
-            return Tests(
-                index, np.maximum(areas[index], 1e-3 * places.area / found.shape[1]), everyone=True
-            ), distances[:, 0]
-        index = np.flatnonzero(areas)
-        areas, squares = areas[index], roughness(tree, heights)[index] ** 2
-        by_area = count / 2 * areas / areas.sum()
-        by_roughness = count / 2 * areas * squares / (areas * squares).sum()
-        chance = np.minimum(by_area + np.minimum(by_roughness, _LARGEST_CHANCE), 1)
+            return Tests(found[:0, 0], areas[:0], areas[:0]), np.zeros(1)
+        # A point that no place happened to be near may still be tested, with next to no area.
+        written = grown(box_of(places.x, places.y), self.spacing)
+        index = np.flatnonzero(measured(points) & (within(written, points.x, points.y) | (areas > 0)))
+        areas, count = np.maximum(areas[index], 1e-6 * places.area), max(SURVEY_TESTS // self.tiles, TILE_TESTS)
+        everyone = self.tiles == 1 and len(points) <= count
+        chance = np.ones(len(index))
+        if not everyone:
+            energy = areas * roughness(tree, heights)[index] ** 2
+            by_area, by_roughness, by_number = (count * share for share in _DRAWN_BY)
+            rough = np.minimum(by_roughness * energy / energy.sum(), _LARGEST_CHANCE)
+            chance = np.minimum(by_area * areas / areas.sum() + rough + by_number / len(index), 1)
         drawn = random.permutation(np.flatnonzero(random.random(len(index)) < chance))
-        return Tests(index[drawn], areas[drawn] / chance[drawn]), distances[:, 0]
+        return Tests(index[drawn], areas[drawn] / chance[drawn], 1 / chance[drawn], everyone), distances[:, 0]
 
     def _plain_folds(self, points: Points, tests: Tests) -> list[Holdout]:
         if self.scheme == "none":
             return []
         if self.scheme == "leave-one-out":
-            return gap_matched(points, tests, np.zeros(1), self.on_lines, TILE_TESTS)
+            return gap_matched(points, tests, np.zeros(1), self.on_lines, self.total)
         random = np.random.default_rng(3)
         if self.scheme == "k-fold":
             return by_group(random.permutation(len(points)) % 10, points, tests)
@@ -185,7 +188,10 @@ class Validation:
         distance = nearest(fold.train.indexed[1], test.x, test.y)[0][:, 0]
         slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
         spread = (sigma.reshape(-1, 4) * weights).sum(axis=1)
-        return Withheld(test.x, test.y, measurement, error, distance, holdout.areas, slope, spread)
+        crossing = np.zeros(len(test)) + holdout.at_crossings
+        return Withheld(
+            test.x, test.y, measurement, error, distance, holdout.areas, holdout.counts, crossing, slope, spread
+        )
 
 
 def _reaching(discs: Floats, tests: Points, res: float) -> Floats:

@@ -18,7 +18,7 @@ _LINE_POINTS = 5
 _STRAIGHT = 0.8  # of the spread of a line's points, at least this much more lies along it than across
 _ACROSS = 0.7  # the cosine between a line and the way to another level, which is 1 on a track and 0 on a contour
 _OPEN = 1.4  # radians; where the angles that face an edge add up to more, it is likelier open ground than a contour
-_ROUNDS = 60  # of votes; nearly every flat triangle is within a few steps of a sloping one
+_ROUNDS = 30  # of votes; nearly every flat triangle is within a few steps of a sloping one
 _MAJORITY = 0.3  # with less of a lead, the side is left open
 
 
@@ -101,12 +101,16 @@ def _sides(points: Points, corners: Ints, neighbours: Ints, their_edge: Ints, fl
     rise = np.sign(points.z[corners[beyond, (facing + 2) % 3]] - points.z[corners[own, 0]]).astype(np.int64)
 
     trust, fixed = np.clip((opening - _OPEN) / _OPEN, -1, 1), ~flat[beyond]
-    totals = np.maximum(np.bincount(own, np.abs(trust), len(corners)), 1e-9)
-    side, heard = np.zeros((2, len(corners)))
+    count, rank = int(flat.sum()), np.maximum(np.cumsum(flat) - 1, 0)  # only the flat triangles take part
+    own, beyond = rank[own], rank[beyond]
+    totals = np.maximum(np.bincount(own, np.abs(trust), count), 1e-9)
+    side, heard = np.zeros((2, count))
     for _ in range(_ROUNDS):
-        side = np.bincount(own, trust * np.where(fixed, rise, side[beyond]), len(corners)) / totals
-        heard = np.bincount(own, np.abs(trust) * np.where(fixed, 1, heard[beyond]), len(corners)) / totals
-    return (np.sign(side) * (np.abs(side) > _MAJORITY * heard)).astype(np.int64)
+        side = np.bincount(own, trust * np.where(fixed, rise, side[beyond]), count) / totals
+        heard = np.bincount(own, np.abs(trust) * np.where(fixed, 1, heard[beyond]), count) / totals
+    sides = np.zeros(len(corners), np.int64)
+    sides[flat] = np.sign(side) * (np.abs(side) > _MAJORITY * heard)
+    return sides
 
 
 def ground_between(points: Points, levels: Floats, step: float) -> Points | None:

@@ -45,14 +45,15 @@ _PLANAR = 0.01  # of the heights' spread
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
+_MOST_BESIDE_SPARSE = 2_000_000  # points; generous patches take three times as long, which then starts to matter
 PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000
 _ANISOTROPY_SOLVES = 4  # of the pilot model
 _TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as so many solves a patch
 # A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
-_CONTOUR_PRIOR, _CONTOUR_TRUST = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}, 0.01
+_CONTOUR_PRIOR, _CONTOUR_TRUST = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}, 0.05
 _FACET_PRICE = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
-_HULL_MARGIN = 1.0  # of the median gap; a wider one would lose the run of a shore between two of its soundings
+_HULL_MARGIN = 0.7  # of the median gap; a wider one would lose the run of a shore between two of its soundings
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,9 @@ class Candidate:
 
 def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameters, Floats]:
     """The fields of a tuned `Auto` but for its tension, and the errors of that blend in the tuning folds."""
-    size, capacity, overlap = FINE if tuning.total <= FINE_POINTS else LEAN
+    # Most of the ground around a dense scan has few points, and deserves what a small survey gets.
+    is_mostly_sparse = tuning.ground_spacing > tuning.spacing and tuning.total <= _MOST_BESIDE_SPARSE
+    size, capacity, overlap = FINE if tuning.total <= FINE_POINTS or is_mostly_sparse else LEAN
     sigma = surfaces.typical_sigma(tuning.points)
     degree = int(_is_planar(tuning.points))
     pool, spline, rough = _likeliest(tuning, size, degree, sigma, barriers)

@@ -20,8 +20,8 @@ from rbfgrid.numerics.spatial.discs import cover_at, cover_on
 from rbfgrid.numerics.spatial.tree import build_tree, nearest
 
 # A point is missed if its residual is LARGE times the noise, and two of its six neighbours' are at least AGREEING
-# times it, on the same side. Normal noise does that to about one point in a million.
-LARGE, AGREEING = 4.0, 2.0
+# times it, on the same side. Normal noise does not do that in a billion points.
+LARGE, AGREEING = 5.0, 2.5
 _NEIGHBOURS, _WITNESSES = 6, 2
 _LIKENESS = 0.25  # of the point's own residual; a spike's neighbours have less, and mostly the other sign
 _SPIKE = 1.5  # a lone residual this many times that of a point beside it is the cause of that one

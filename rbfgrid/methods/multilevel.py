@@ -52,7 +52,7 @@ class Multilevel(Method):
             if loss <= least:
                 best, least, rises = candidate, loss, 0
             rises += loss > _CLEARLY * least
-            if rises == 2:
+            if rises == 2 and not tuning.on_lines:  # there, detail finer than the gaps only tells further on
                 break
         return best
 

@@ -13,10 +13,11 @@ _STEPS = np.array([1, 2.2, 5, 11, 24])  # the gaps at which the share is set, as
 _PRIOR = np.array([0, 0.2, 0.6, 0.9, 1])  # the shares that suit real terrain on the whole
 _PRIOR_POINTS = 40  # the prior weighs as much as so many withheld points, several of which share a hole
 _LENGTHS = (4.0, 40.0)  # in cells: real terrain levels off soon, and only very smooth ground carries on like a plate
-_CLEARLY = 0.8  # the longer one must lower the error in voids to this share, since it errs worse when it errs
+_CLEARLY = 0.55  # the longer one must lower the error in voids to this share, since it errs worse when it errs
 _SMOOTHNESS_PRICE = 0.04  # of the RMSE; in a void, this much is given up for a surface without patch edges
 _VOID_FROM = 3  # the step from which that holds
 _WIDE = 2.5  # times the first step; a survey whose gaps are all narrower has no use for the spline
+_MOST_FOLDS = 6  # each costs a solution on the lattice, and three shares need no more points
 _BLUNDER = 4.0  # a point's errors count for no more than this many times those of its step
 
 
@@ -57,14 +58,16 @@ def _from_withheld(tuning: TuningSet, local: Method, local_errors: Floats, cell:
     length, spline = (lengths[1], stiff) if is_smooth else (lengths[0], taut)
     voids, ordinary = np.array([gaps, own, spline]), np.empty((3, 0))
     if tuning.is_whole and len(local_errors):  # the thinned points around the windows of a sample would look like gaps
-        gaps, spline = np.hstack(list(stream(lambda fold: errors_of(fold, [length]), _tested(tuning.folds))))
-        ordinary = np.array([gaps, local_errors, spline])
+        gaps, spline = np.hstack(list(stream(lambda f: errors_of(f, [length]), _tested(tuning.folds)[:_MOST_FOLDS])))
+        ordinary = np.array([gaps, local_errors[: len(gaps)], spline])
 
     def share(step: int) -> float:
         """Voids are cut at the survey's edges, so they speak only for gaps that the surveyed ground hardly has."""
         gaps, own, spline = ordinary
         if _weights(gaps / cell, step).sum() < _PRIOR_POINTS:
             gaps, own, spline = np.hstack([ordinary, voids])
+        if not _weights(gaps / cell, step).any() and cell * _STEPS[step - 1] < tuning.gaps.max():
+            return 0.0  # untried, the spline gets no share of the surveyed ground
         return _share(step, _weights(gaps / cell, step), own, spline)
 
     return length, np.maximum.accumulate([0.0, *map(share, range(1, len(_STEPS) - 1)), 1.0])

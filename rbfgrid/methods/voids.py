@@ -24,7 +24,9 @@ MOST_CELLS = 120_000  # of the lattice; so many take about a tenth of a second a
 _MOST_ACROSS = 1500  # cells along a corridor, whose coarsest level would else be too long to solve by sweeps
 _MARGIN = 0.12  # of the longer side, added to each side's length; beyond it the surface is level
 _BLOCK = 16  # the sides are multiples of this, so that the lattice can be halved four times
-_TOLERANCE = 5e-4  # of the spread of the heights; errors in a void are tens of times as large
+_TABLE = 32  # entries a step in the table of shares
+_EASE_IN = 0.6  # of a step
+_TOLERANCE = 1e-3  # of the spread of the heights; errors in a void are tens of times as large
 
 
 def finest_cell(box: Box) -> float:
@@ -42,8 +44,14 @@ class GapShares:
     shares: list[float]
 
     def at(self, gaps: Floats) -> Floats:
-        place = np.interp(np.log(np.maximum(gaps, self.gaps[0])), np.log(self.gaps), np.arange(len(self.gaps)))
-        return np.interp(np.floor(place) + smooth_step(place % 1), np.arange(len(self.gaps)), self.shares)
+        places = np.linspace(0, len(self.gaps) - 1, _TABLE * len(self.gaps))
+        steps = np.arange(len(self.gaps))
+        # The mean over a step rounds the corners off. The start is eased in, since the share must be nil before it.
+        table = np.interp(places[:, None] + np.linspace(-0.5, 0.5, _TABLE), steps, self.shares).mean(axis=1)
+        table += smooth_step(places - places[-1] + 1) * (self.shares[-1] - table[-1])
+        return np.interp(
+            gaps, np.exp(np.interp(places, steps, np.log(self.gaps))), table * smooth_step(places / _EASE_IN)
+        )
 
 
 class Lattice:

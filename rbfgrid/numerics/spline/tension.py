@@ -22,7 +22,8 @@ from rbfgrid.numerics.compile.jit import compiled, inline
 COARSEST = 8  # a lattice is halved until a side has no more cells than this, or an odd number
 STIFF = 8.0  # the weight of a cell's points; with more, the slope between two noisy cells is carried into a void
 _MOST_STEPS = 40  # about ten are needed
-_COARSE_SWEEPS = 20  # enough to solve the coarsest level, which has few cells
+_STARTING_STEPS = 4  # on each coarser level, which only gives the next one its start
+_COARSE_SWEEPS = 10  # enough to solve the coarsest level, which has few cells
 _PAD = 2  # a coefficient is coupled to those up to two cells away
 
 # The integrals of the products of two quadratic B-splines that lie 0, 1 and 2 cells apart, and of their derivatives.
@@ -87,16 +88,16 @@ def _assemble(
     return level
 
 
-def _conjugate_gradients(levels: list[_Level], enough: float) -> Floats:
+def _conjugate_gradients(levels: list[_Level], enough: float, steps: int = _MOST_STEPS) -> Floats:
     """Start from the coarser levels' solution, and stop at a step whose root mean square is less than `enough`."""
     finest = levels[0]
     right, nothing = finest.right.copy(), np.zeros_like(finest.right)
     solution, direction, product = np.zeros((3, *right.shape))
     if len(levels) > 1:
-        _transfer(solution, _conjugate_gradients(levels[1:], enough), False)
+        _transfer(solution, _conjugate_gradients(levels[1:], enough, _STARTING_STEPS), False)
     residual, size = finest.right, 1.0  # a V-cycle reads the residual from there
     _fill_residual(finest.stencils, right, solution, residual)
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         _v_cycle(levels)
         before, size = size, _dot(residual, finest.values)
         if not size > 0:
@@ -121,15 +122,15 @@ def _v_cycle(levels: list[_Level]) -> None:
     """Approximate the first level's `values` for its `right`. Sweeps go both ways, which keeps the cycle symmetric."""
     level, coarser = levels[0], levels[1:]
     level.values[:] = 0
-    for _ in range(1 if coarser else _COARSE_SWEEPS):
-        _sweep(level.stencils, level.right, level.values, False)
-        if coarser:
-            _fill_residual(level.stencils, level.right, level.values, level.residual)
-            coarser[0].right[:] = 0
-            _transfer(level.residual, coarser[0].right, True)
-            _v_cycle(coarser)
-            _transfer(level.values, coarser[0].values, False)
-        _sweep(level.stencils, level.right, level.values, True)
+    sweeps = 1 if coarser else _COARSE_SWEEPS
+    _sweep(level.stencils, level.right, level.values, sweeps, False)
+    if coarser:
+        _fill_residual(level.stencils, level.right, level.values, level.residual)
+        coarser[0].right[:] = 0
+        _transfer(level.residual, coarser[0].right, True)
+        _v_cycle(coarser)
+        _transfer(level.values, coarser[0].values, False)
+    _sweep(level.stencils, level.right, level.values, sweeps, True)
 
 
 @compiled
@@ -190,11 +191,11 @@ def _fill_residual(stencils: Floats, right: Floats, values: Floats, residual: Fl
 
 
 @compiled
-def _sweep(stencils: Floats, right: Floats, values: Floats, backwards: bool) -> None:
+def _sweep(stencils: Floats, right: Floats, values: Floats, sweeps: int, backwards: bool) -> None:
     """Gauss-Seidel. Every third cell of a row is taken at a time, since those do not wait for each other."""
     height, width = stencils.shape[0], stencils.shape[1]
-    for i in range(height):
-        row = height - 1 - i if backwards else i
+    for i in range(sweeps * height):
+        row = height - 1 - i % height if backwards else i % height
         for j in range(3):
             for column in range(2 - j if backwards else j, width, 3):
                 change = _left_over(stencils, right, values, row, column) / stencils[row, column, 12]
