@@ -195,5 +195,5 @@ def _hole_sizes(step: Floats, isolation: Floats, areas: Floats, gaps: Floats) ->
     level[order] = (np.cumsum(areas[order]) - areas[order] / 2) / areas.sum()
     radii = np.quantile(gaps, level)
     widening = (_NEAR_WIDENING + (_FAR_WIDENING - _NEAR_WIDENING) * level) * np.maximum(radii - step, 0)
-    crossed = isolation <= _CROSSED * radii
+    crossed = isolation <= np.maximum(_CROSSED * radii, _BESIDE * np.median(gaps))
     return radii, np.where(crossed, np.maximum(2 * isolation, 2.5 * np.quantile(gaps, 0.9)), radii + widening)

@@ -46,6 +46,7 @@ class Calibration:
     `floor` is the error that a method does not see, such as an offset between passes. `shift` is a horizontal error,
     which shows on slopes. `growth` is relief that the points around a gap give no hint of. The scale changes from the
     first of `scales` to the second between the two `gaps`, which are those of the surveyed ground and of its voids.
+    Where tracks cross, the difference `between_passes` is added in quadrature.
     """
 
     scales: tuple[float, float] = (1.0, 1.0)
@@ -53,11 +54,14 @@ class Calibration:
     floor: float = 0.0
     shift: float = 0.0
     growth: float = 0.0
+    between_passes: float = 0.0
     least: LeastSigma = field(default_factory=LeastSigma)
 
     def __call__(self, raw: Floats, slope: Floats, gap: Floats) -> Floats:
         spread = np.sqrt(raw**2 + self.floor**2 + (self.shift * slope) ** 2 + self.growth**2 * gap)
-        return np.maximum(np.interp(gap, self.gaps, self.scales) * spread, self.least(gap))
+        return np.maximum(
+            np.hypot(np.interp(gap, self.gaps, self.scales) * spread, self.between_passes), self.least(gap)
+        )
 
     def at(self, withheld: Withheld) -> Floats:
         return self(withheld.sigma, withheld.slope, withheld.distance)
@@ -127,16 +131,19 @@ def calibrate(error: SurveyError, on_lines: bool, least: LeastSigma) -> tuple[Ca
     points are too few, or too alike, to tell.
     """
     margin, surveyed, voids = LINE_MARGIN if on_lines else 1.0, error.matched, error.in_voids
-    if not least.interval:
-        least = replace(least, precision=max(least.precision, _between_passes(surveyed)))
+    between = 0.0 if least.interval else _between_passes(surveyed)
+
+    def fitted(tests: Withheld) -> Calibration:
+        return replace(Calibration.fit(tests, voids, margin), between_passes=between, least=least)
+
     share = None
     if error.is_supported and len(surveyed) >= 2 * FEWEST_ERRORS:
         even, covered = np.arange(len(surveyed)) % 2 == 0, np.empty(len(surveyed))
         for half in (even, ~even):
-            sigma = replace(Calibration.fit(surveyed[~half], voids, margin), least=least).at(surveyed[half])
+            sigma = fitted(surveyed[~half]).at(surveyed[half])
             covered[half] = np.abs(surveyed.error[half]) <= WIDTH * sigma
         share = float(np.average(covered, weights=surveyed.area))
-    return replace(Calibration.fit(surveyed, voids, margin), least=least), {
+    return fitted(surveyed), {
         "calibrated": share is not None,
         "calibration_points": len(surveyed) + len(voids),
         "within_1_96_sigma": share,

@@ -12,11 +12,10 @@ from rbfgrid.methods.voids import GapShares, Lattice
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.spatial.delaunay import triangulate
-from rbfgrid.numerics.spatial.discs import smooth_step
+from rbfgrid.numerics.spatial.discs import RING, smooth_step
 from rbfgrid.numerics.spline.bspline import Spline
 
 Share = Floats | float
-_RING = np.exp(2j * np.pi * np.arange(7) / 7)  # seven small creases, a little apart, look like none
 _ROUNDED_DEPTH = 2.0  # in margins; deeper inside the hull than this, the surface is left alone
 _NARROW = 0.1  # of the greatest depth inside the hull; a wider margin would blur a corridor from side to side
 _DEPTH_CELLS = 128  # the distance from the hull is linear but for its corners, so a coarse lattice holds it
@@ -73,9 +72,9 @@ class Triangles:
         if self._depth and self._margin > 0:
             radii = self._margin * smooth_step(_ROUNDED_DEPTH - self._depth.at(x, y) / self._margin)
             near = np.flatnonzero(radii)
-            for step in _RING:
+            for step in RING:
                 heights[near] += surface.predict(x[near] + step.real * radii[near], y[near] + step.imag * radii[near])
-            heights[near] /= len(_RING) + 1
+            heights[near] /= len(RING) + 1
         return heights
 
 

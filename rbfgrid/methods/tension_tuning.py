@@ -16,6 +16,7 @@ _LENGTHS = (4.0, 40.0)  # in cells: real terrain levels off soon, and only very 
 _CLEARLY = 0.55  # the longer one must lower the error in voids to this share, since it errs worse when it errs
 _SMOOTHNESS_PRICE = 0.04  # of the RMSE; in a void, this much is given up for a surface without patch edges
 _VOID_FROM = 3  # the step from which that holds
+_LEAST_GAIN = 0.01  # of the RMSE; in narrower gaps, a smaller gain is within chance, and not worth a second surface
 _WIDE = 2.5  # times the first step; a survey whose gaps are all narrower has no use for the spline
 _MOST_FOLDS = 6  # each costs a solution on the lattice, and three shares need no more points
 _BLUNDER = 4.0  # a point's errors count for no more than this many times those of its step
@@ -94,5 +95,7 @@ def _share(step: int, weights: Floats, own: Floats, spline: Floats) -> float:
     squares = (own + shares[:, None] * (spline - own)) ** 2 @ weights
     # The pull is in proportion to the least error, so that a surface which is far worse than the other gets nothing.
     loss = squares + _PRIOR_POINTS / weights.sum() * 0.3 * squares.min() * (shares - _PRIOR[step]) ** 2
+    if step < _VOID_FROM and squares[0] <= (1 + _LEAST_GAIN) ** 2 * squares[loss.argmin()]:
+        return 0.0
     allowed = (1 + _SMOOTHNESS_PRICE * (step >= _VOID_FROM)) ** 2 * loss.min()
     return float(shares[loss <= allowed].max())

@@ -6,6 +6,8 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_in_box
 
+RING = np.exp(2j * np.pi * np.arange(7) / 7)  # seven small creases, a little apart, look like none
+
 _FULL = 0.4  # a sum of bumps that gives the full weight; one disc alone reaches it at 0.6 of its radius
 
 
