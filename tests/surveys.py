@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rbfgrid.accuracy.validation import Validation
+from rbfgrid.accuracy.tuning import make_tuning_set
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import measure_coverage
@@ -46,13 +46,9 @@ def lines(gap=20.0, step=1.0, surface=hills, size=(300, 200), noise=0.0, seed=0)
     return Points(x, y, surface(x, y) + np.random.default_rng(seed).normal(0, noise, len(x)))
 
 
-def validation_of(points):
-    points = points.indexed[0]
-    return Validation(points, np.arange(len(points)), measure_coverage(points, len(points)), len(points))
-
-
 def tuning_set_of(points):
-    return validation_of(points).tuning_set(Notes())
+    points = points.indexed[0]
+    return make_tuning_set(points, np.arange(len(points)), measure_coverage(points, len(points)), len(points), Notes())
 
 
 def write_csv(path, points, origin=(0, 0), header="x,y,z"):

@@ -48,6 +48,10 @@ class Surface(ABC):
     def predict(self, x: Floats, y: Floats) -> Floats:
         """Heights at the given positions."""
 
+    def freedom(self, x: Floats, y: Floats) -> Floats | None:
+        """The share of a later correction that each position may take, or None if nothing holds the surface."""
+        return None
+
     def on_grid(self, grid: Grid) -> Floats:
         """Heights at the cell centres."""
         return self.predict(*grid.centres()).reshape(grid.shape)

@@ -82,7 +82,9 @@ class Bounded(Method):
 
     def fit(self, points: Points) -> Surface:
         overview = self.overview and replace(self.overview, points=self._divided(self.overview.points))
-        return BoundedSurface(replace(self.inner, overview=overview).fit(self._divided(points)), self.boundary)
+        return BoundedSurface(
+            replace(self.inner, overview=overview).fit(self._divided(points)), self.boundary, self.firm
+        )
 
     def explain(self) -> str:
         return (
@@ -132,10 +134,13 @@ def _nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
 class BoundedSurface(Surface):
     """G + w v. It runs on across the outline, so that the cells at the edge have a slope."""
 
-    def __init__(self, inner: Surface, boundary: BoundaryWeight) -> None:
+    def __init__(self, inner: Surface, boundary: BoundaryWeight, firm: float) -> None:
         super().__init__()
-        self.inner, self.boundary = inner, boundary
+        self.inner, self.boundary, self.firm = inner, boundary, firm
         self.fallbacks, self.details = inner.fallbacks, inner.details
+
+    def freedom(self, x: Floats, y: Floats) -> Floats:
+        return np.clip(self.boundary(x, y)[0] / self.firm, 0, 1)
 
     def predict(self, x: Floats, y: Floats) -> Floats:
         return self._heights(x, y, self.inner.predict(x, y), None)[0]

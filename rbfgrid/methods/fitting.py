@@ -62,7 +62,7 @@ class Fitting:
         discs = discs_around(points, missed[:0] if self.forced_by else missed, self.line_gap)
         adjusted = self._adjusted(surface, points, discs, heights)
         for step in adjusted:
-            heights[asked] = step.adjust(points.x[asked], points.y[asked], heights[asked])
+            heights[asked] = step.applied(points.x[asked], points.y[asked], heights[asked])
         return Fitted(adjusted[-1] if adjusted else surface, heights, missed, residuals[missed], discs)
 
     def refit(self, points: Points, discs: Floats) -> Surface:

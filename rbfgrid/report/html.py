@@ -34,15 +34,14 @@ def write_html(
         }
         if withheld:
             z_factor = METRES[z_unit] / METRES[xy_unit] if z_unit in METRES and xy_unit in METRES else 1.0
-            slopes = slopes_at(dem, withheld.x, withheld.y, ground.unit_lengths, z_factor)
-            weak_places = verdict.weak_places(withheld, slopes, ground.bounds, z_unit)
+            fair = withheld.by_area(len(withheld))  # rough ground has more than its share of the tests
+            slopes = slopes_at(dem, fair.x, fair.y, ground.unit_lengths, z_factor)
+            weak_places = verdict.weak_places(fair, slopes, ground.bounds, z_unit)
             pictures |= {
-                "errors": maps.error_map(ground, withheld, xy_unit, z_unit),
-                "histogram": charts.histogram(withheld.error, z_unit),
-                "distance": charts.error_against(
-                    withheld.distance, withheld.error, f"Distance to data ({xy_unit})", z_unit
-                ),
-                "slope": charts.error_against(slopes, withheld.error, "Slope (degrees)", z_unit),
+                "errors": maps.error_map(ground, withheld, report["validation"]["worst_areas"], xy_unit, z_unit),
+                "histogram": charts.histogram(fair.error, z_unit),
+                "distance": charts.error_against(fair.distance, fair.error, f"Distance to data ({xy_unit})", z_unit),
+                "slope": charts.error_against(slopes, fair.error, "Slope (degrees)", z_unit),
             }
     _render(
         path,

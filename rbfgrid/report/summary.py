@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rbfgrid.accuracy.statistics import Figures
 from rbfgrid.report.schema import AssessReport, CompareReport, FitReport, Outlier, SolveReport
-from rbfgrid.report.wording import FIGURES, counted, crs_name, figures, grid_size, length, standards
+from rbfgrid.report.wording import FIGURES, box, counted, crs_name, figures, grid_size, length, standards
 
 SUSPECTS_SHOWN = 3
 
@@ -22,6 +22,8 @@ def summary(report: FitReport) -> str:
         *_error_table(rows, unit),
         *standards(checkpoints or validation),
     ]
+    for area in validation["worst_areas"][:1]:
+        lines.append(f"Worst area: RMSE {length(area['rmse'], unit)} within {box(area['bounds'])}")
     for suspect in report["outliers"][:SUSPECTS_SHOWN]:
         lines.append(f"Suspect: {suspect['file']} line {suspect['line']}, {_departure(suspect, unit)}")
     return "\n".join(lines)

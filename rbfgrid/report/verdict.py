@@ -7,7 +7,7 @@ import numpy as np
 from rbfgrid.accuracy.validation import Withheld
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.report.schema import CheckpointSection, FitReport, ValidationSection
-from rbfgrid.report.wording import counted, length, standards
+from rbfgrid.report.wording import counted, length, share, standards
 
 FEW_POINTS = 30
 _MARKED = 1.5  # a part of the survey is called worse than the rest when its mean error is this many times as large
@@ -22,6 +22,11 @@ def leading_statistics(report: FitReport) -> CheckpointSection | ValidationSecti
 def headline(report: FitReport, unit: str) -> str:
     if not (statistics := leading_statistics(report)):
         return "The accuracy of this elevation model was not measured."
+    if not report["checkpoints"] and not report["validation"]["supported"]:
+        return (
+            "The survey has too few independent points to show how accurate this elevation model is; "
+            f"those tested had an RMSE of {length(statistics['rmse'], unit)}."
+        )
     return (
         f"The heights have an RMSE of {length(statistics['rmse'], unit)}, and 95% of those tested were within "
         f"{length(statistics['p95'], unit)} of the measurement."
@@ -43,7 +48,7 @@ def findings(report: FitReport, unit: str) -> list[str]:
             )
         if abs(bias) > rmse * max(3 / math.sqrt(count), 0.2):
             found.append(f"The model lies {length(abs(bias), unit)} too {'high' if bias > 0 else 'low'} on average.")
-    return [" ".join(found), *standards(statistics), _suspects(report)]
+    return [" ".join(found), *_voids(report["validation"], unit), *standards(statistics), _suspects(report)]
 
 
 def weak_places(withheld: Withheld, slopes: Floats, bounds: Box, unit: str) -> list[str]:
@@ -92,6 +97,19 @@ def _evidence(report: FitReport, unit: str) -> str:
             "does not show in it."
         )
     return "No points were withheld and no checkpoints were given. The residuals below do not measure accuracy."
+
+
+def _voids(validation: ValidationSection, unit: str) -> list[str]:
+    if not (voids := validation["voids"]):
+        return []
+    text = (
+        f"{share(voids['share'])} of the cells lie outside the surveyed ground, and the withheld error leaves them out."
+    )
+    if voids["rmse"] is not None:
+        text += f" In holes of their size, the RMSE was {length(voids['rmse'], unit)}."
+    if voids["untested_share"]:
+        text += f" {share(voids['untested_share'])} of the cells lie too far from any point to be tested."
+    return [text]
 
 
 def _suspects(report: FitReport) -> str:

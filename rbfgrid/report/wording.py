@@ -1,6 +1,7 @@
 """A report's figures in words, the same for the terminal and for HTML."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, cast
 
 from rbfgrid.accuracy.standards import Asprs, Iho
@@ -65,6 +66,13 @@ def grid_size(grid: PlannedGrid) -> str:
 def crs_name(label: str | None) -> str:
     """An authority's code as it stands, or the name within a WKT."""
     return "no CRS" if not label else label.split('"')[1] if '"' in label else label
+
+
+def box(bounds: Sequence[float]) -> str:
+    """Bounds with as many decimals as their size calls for."""
+    west, south, east, north = bounds
+    decimals = max(1 - math.floor(math.log10(max(east - west, north - south, 1e-9))), 0)
+    return f"x {west:.{decimals}f} to {east:.{decimals}f}, y {south:.{decimals}f} to {north:.{decimals}f}"
 
 
 def standards(statistics: CheckpointSection | ValidationSection | None) -> list[str]:

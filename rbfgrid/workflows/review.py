@@ -15,6 +15,7 @@ from rbfgrid.methods.base import Method
 from rbfgrid.methods.fitting import Fitting
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import AccuracySettings, GridSettings
+from rbfgrid.report.wording import box
 
 OVERSHOOT = 0.2  # of the data's range; a summit between points stays below this, and a ringing kernel does not
 WIDE_SPREAD = 0.1  # of the data's range; duplicates that differ by more are not repeats of one measurement
@@ -56,7 +57,7 @@ def review_validation(job: Job, error: SurveyError, settings: AccuracySettings, 
             f"points could be withheld at only {error.places} independent place(s), too few to support the reported "
             "error or any share within it; --checkpoints tests the DEM",
         )
-    _review_voids(error, notes)
+    _review_voids(error, bool(job.survey.shapes and job.survey.shapes.fills), notes)
     z_metres, is_depth = job.survey.frame.projection.z_metres, job.survey.sources[0].is_depth
     return iho_share(
         withheld.error,
@@ -77,27 +78,28 @@ def review_blunders(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> N
         notes.tell("outliers", f"{audit.blunder_count:,} suspected blunder(s) are listed in the report and were {fate}")
 
 
-def _review_voids(error: SurveyError, notes: Notes) -> None:
+def _review_voids(error: SurveyError, is_bounded: bool, notes: Notes) -> None:
+    """A boundary is given in order to fill the ground inside it, so there these are notes and not warnings."""
+    say, remedy = (notes.tell, "--max-distance") if is_bounded else (notes.warn, "--mask auto or --max-distance")
     written = error.reported.area.sum() + error.void_area
     if error.in_voids.area.any() and rmse(error.written) > VOID_EXCESS * rmse(error.reported):
-        notes.warn(
+        say(
             "voids_filled",
             f"{error.void_area / written:.0%} of the cells lie outside the surveyed ground, where the RMSE is about "
-            f"{rmse(error.in_voids):.3g} against {rmse(error.reported):.3g} on it; --mask auto leaves them out",
+            f"{rmse(error.in_voids):.3g} against {rmse(error.reported):.3g} on it; {remedy} leaves them out",
         )
     if error.untested_area > UNTESTED_SHARE * written:
-        notes.warn(
+        say(
             "cells_untested",
             f"{error.untested_area / written:.0%} of the cells lie farther from the points than any that could be "
-            "withheld, so their error is unknown; --mask auto or --max-distance leaves them out",
+            f"withheld, so their error is unknown; {remedy} leaves them out",
         )
 
 
 def _review_detail(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
     smoothed, frame = audit.smoothed, job.survey.frame
     if smoothed.box:
-        west, south, east, north = frame.raster_box(smoothed.box)
-        where = f"by up to {smoothed.largest:.3g}, within x {west:.10g} to {east:.10g}, y {south:.10g} to {north:.10g}"
+        where = f"by up to {smoothed.largest:.3g}, within {box(frame.raster_box(smoothed.box))}"
         if fitting.forced_by:
             notes.warn(
                 "detail_lost",

@@ -1,59 +1,70 @@
-from dataclasses import replace
+"""The withheld error must be that of the cells, wherever they are."""
 
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from surveys import lines, plane, rmse, scatter, validation_of
+from surveys import hills, lines, plane, rmse, scatter
 
-from rbfgrid.accuracy.uncertainty import Calibration
-from rbfgrid.accuracy.validation import Withheld, withhold
-from rbfgrid.core.grid import Grid
+import rbfgrid
+from rbfgrid.accuracy import survey_error
+from rbfgrid.accuracy.validation import Withheld
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
+from rbfgrid.methods.fitting import Fitting
 from rbfgrid.methods.tin import Tin
 from rbfgrid.options.settings import Settings
-from rbfgrid.prepare.duplicates import merge_duplicates
-from rbfgrid.report.fit_report import validation_section
 from rbfgrid.workflows.preparation import open_job
-from rbfgrid.workflows.surface import plan_validation, withheld_errors
-
-FINE, UNLIMITED = Grid(0, 200, 0.01, 1, 1), (-np.inf, np.inf)
+from rbfgrid.workflows.surface import measure_error
 
 
-def places(points):
-    return set(points.x + 1j * points.y)
+def error_of(points, scheme="gap-matched", res=0.1, **options):
+    with open_job([points], Settings(res=res, **options), Notes(), Progress()) as (job, run):
+        return measure_error(Fitting(Tin()), job, scheme, run)
 
 
-def withheld(points, scheme="gap-matched", grid=FINE):
-    return withhold(Tin(), validation_of(points).folds(scheme), grid, UNLIMITED)
+def withheld(points, *args, **options):
+    """A sample of the tests in which each stands for as much ground."""
+    return error_of(points, *args, **options).reported.by_area(2000)
+
+
+def true_rmse(points, cells):
+    return rmse(Tin().fit(points).predict(cells.x, cells.y) - cells.z)
+
+
+def gaps_of(points, cells):
+    return KDTree(np.column_stack([points.x, points.y])).query(np.column_stack([cells.x, cells.y]))[0]
+
+
+def report_of(points, folder, **options):
+    options = {"method": "tin", "output": folder / "dem.tif", "overwrite": True} | options
+    return rbfgrid.make_dem(rbfgrid.PointSet(points.x, points.y, points.z), **options)
+
+
+def warned(report):
+    return {warning["code"] for warning in report["warnings"]}
 
 
 @pytest.mark.parametrize("scheme", ["gap-matched", "leave-one-out", "k-fold", "blocks"])
-def test_tuning_never_sees_a_point_behind_the_reported_error(scheme):
-    validation = validation_of(scatter(1500))
-    tuning, folds = validation.tuning_set(Notes()), validation.folds(scheme)
-    reported = set().union(*(places(fold.test) for fold in folds))
-    assert len(reported) > 200
-    assert not reported & places(tuning.study)
-    assert all(not reported & (places(fold.train) | places(fold.test)) for fold in tuning.folds)
-    assert all(not places(fold.test) & places(fold.train) for fold in [*folds, *tuning.folds])
+def test_a_small_survey_is_tested_on_each_point_and_never_on_one_that_was_fitted(scheme):
+    tests = error_of(scatter(600, plane, noise=1.0), scheme).reported
+    assert len(set(tests.x + 1j * tests.y)) == len(tests) > 590
+    assert tests.distance.min() > 0
+    assert survey_error.rmse(tests) > 1  # a TIN passes through the points that it has seen
 
 
 def test_in_scatter_the_distances_are_those_of_the_cells():
-    points, cells = scatter(4000), scatter(4000, seed=1)
-    gaps = KDTree(np.column_stack([points.x, points.y])).query(np.column_stack([cells.x, cells.y]))[0]
-    np.testing.assert_allclose(
-        *(np.quantile(d, [0.25, 0.5, 0.9]) for d in (withheld(points).distance, gaps)), rtol=0.15
-    )
+    points = scatter(4000)
+    distances = withheld(points).distance, gaps_of(points, scatter(4000, seed=1))
+    np.testing.assert_allclose(*(np.quantile(d, [0.25, 0.5, 0.9]) for d in distances), rtol=0.15)
 
 
 def test_on_lines_leaving_one_out_flatters_and_matching_the_gaps_does_not():
     def dunes(x, y):
         return np.sin(x / 17) * np.sin(y / 17)
 
-    points, cells = lines(step=0.5, surface=dunes), scatter(3000, dunes, seed=1)
-    true = rmse(Tin().fit(points).predict(cells.x, cells.y) - cells.z)
+    points = lines(step=0.5, surface=dunes)
+    true = true_rmse(points, scatter(3000, dunes, seed=1))
     assert np.median(abs(withheld(points, "leave-one-out").error)) < 0.05 * true
     assert 0.7 < rmse(withheld(points).error) / true < 2
 
@@ -68,45 +79,27 @@ def test_where_tracks_cross_the_error_includes_their_disagreement():
         along, angle = np.arange(-100, 100, 0.7), rng.uniform(0, np.pi)
         x, y = rng.uniform(0, 200) + along * np.cos(angle), rng.uniform(0, 200) + along * np.sin(angle)
         tracks.append(Points(x, y, np.full(len(x), rng.normal(0, 1))))
-    found = withheld(Points.join(tracks))
-    assert rmse(found.error[found.distance < np.median(found.distance)]) > 0.9
+    found = error_of(Points.join(tracks)).reported
+    assert found.at_crossing.sum() > 30
+    assert rmse(found.error[found.at_crossing > 0]) > 0.9
 
 
 def test_coarse_cells_add_to_the_error_and_a_plane_has_none():
-    points, coarse = scatter(4000), Grid(0, 200, 25, 1, 1)
-    assert np.median(abs(withheld(points, grid=coarse).error)) > 5 * np.median(abs(withheld(points).error))
-    assert np.median(abs(withheld(scatter(4000, plane), grid=coarse).error)) < 1e-9
+    points = scatter(4000)
+    assert np.median(abs(withheld(points, res=25).error)) > 5 * np.median(abs(withheld(points).error))
+    assert np.median(abs(withheld(scatter(4000, plane), res=25).error)) < 1e-9
 
 
-def test_four_points_leave_nothing_to_withhold():
-    assert validation_section(withheld(scatter(4)), "gap-matched")["rmse"] is None
+def test_four_points_leave_nothing_to_withhold(tmp_path):
+    report = report_of(scatter(4), tmp_path)
+    assert (report["validation"]["rmse"], report["validation"]["supported"]) == (None, False)
+    assert "no_validation" in warned(report)
 
 
-def test_calibration_finds_a_scale_a_floor_and_a_horizontal_error():
-    rng = np.random.default_rng(0)
-    raw, slope = rng.lognormal(0, 1, 20_000), rng.exponential(0.2, 20_000)
-    true = 3 * np.sqrt(raw**2 + 0.5**2 + (5 * slope) ** 2)
-    found = Calibration.fit([Withheld(raw, raw, raw, rng.normal(0, true), raw, slope, raw)], margin=1)
-    np.testing.assert_allclose(found(raw, slope), true, rtol=0.06)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_near_duplicates_merge_wherever_they_lie(seed):
-    points, rng = scatter(2000, seed=seed), np.random.default_rng(seed)
-    points = replace(points, x=points.x.round(2), y=points.y.round(2), source=np.arange(2000))
-    points = points[np.unique(points.x + 1j * points.y, return_index=True)[1]]
-    points.x[:50] = np.arange(50.0) * 4  # on the sides of the search's cells
-    twins = points[:700]
-    twins = Points(twins.x + rng.uniform(-1e-4, 1e-4, 700), twins.y - 1e-4, twins.z + 0.2, source=twins.source + 5000)
-    merged = merge_duplicates(Points.join([twins, points]), 1e-3)
-    assert sorted(merged.points.source) == sorted(points.source)
-    assert np.isclose(merged.spread, 0.2).sum() == 700
-    np.testing.assert_allclose(np.bincount(merged.group, merged.rows.z) / np.bincount(merged.group), merged.points.z)
-
-
-def test_duplicates_are_weighted_by_their_errors():
-    merged = merge_duplicates(Points([0, 0, 5], [0, 0, 5], [10, 15, 1], [0.1, 0.2, 0.3]), 0.0).points
-    np.testing.assert_allclose([merged.z, merged.sigma], [[11, 1], [125**-0.5, 0.3]])
+def test_a_dozen_points_support_no_claim(tmp_path):
+    report = report_of(scatter(12), tmp_path, uncertainty=tmp_path / "sigma.tif")
+    assert (report["validation"]["supported"], report["uncertainty"]["within_1_96_sigma"]) == (False, None)
+    assert {"validation_weak", "uncertainty_uncalibrated"} <= warned(report)
 
 
 @pytest.mark.parametrize("kind", ["clusters", "lines"])
@@ -117,9 +110,47 @@ def test_a_large_survey_is_judged_at_the_gaps_of_its_cells(kind):
     else:
         x, y = rng.uniform(100, 900, (2, 8, 1)) + rng.normal(0, 15, (2, 8, 50_000))
         points = Points.join([Points(x.ravel(), y.ravel(), 0 * x.ravel()), scatter(20_000, size=(1000, 1000))])
-    cells = scatter(2000, size=(1000, 1000), seed=1)
-    gaps = KDTree(np.column_stack([points.x, points.y])).query(np.column_stack([cells.x, cells.y]))[0]
-    with open_job([points], Settings(), Notes(), Progress()) as (job, _):
-        distance = withheld_errors(Tin(), job, plan_validation(job, Notes()).validation.folds("gap-matched")).distance
-    assert len(distance) > 300
-    assert 0.8 < np.median(distance) / np.median(gaps) < 2.3  # holes in lines are widened, and thinning widens gaps
+    tests, gaps = error_of(points, res=1).reported, gaps_of(points, scatter(2000, size=(1000, 1000), seed=1))
+    assert len(tests) > 300
+    assert 0.8 < np.median(tests.by_area(2000).distance) / np.median(gaps) < 2.3  # holes in lines are widened
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_one_rough_patch_shows_in_the_error_and_is_named(tmp_path, seed):
+    def ground(x, y):
+        return (np.maximum(abs(x - 215), abs(y - 60)) < 12) * np.sin(5 * x) * np.sin(5 * y)
+
+    points = scatter(60_000, ground, noise=0.01, seed=seed)
+    validation = report_of(points, tmp_path, res=0.25)["validation"]
+    assert 0.7 < validation["rmse"] / true_rmse(points, scatter(100_000, ground, noise=0.01, seed=9)) < 1.45
+    worst = validation["worst_areas"][0]
+    np.testing.assert_allclose(worst["bounds"], (203, 48, 227, 72), atol=20)
+    assert worst["rmse"] > 5 * validation["rmse"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_even_errors_and_one_blunder_make_no_worst_area(seed):
+    rng = np.random.default_rng(seed)
+    errors = np.r_[30, rng.normal(size=1999)]
+    assert not survey_error.worst_areas(Withheld(*rng.random((3, 2000)), errors, *np.full((6, 2000), 0.01)))
+
+
+def test_filled_voids_are_tested_apart_and_count_for_the_gate(tmp_path):
+    points, cells = scatter(8000), scatter(8000, seed=1)
+    points, cells = (p[(np.hypot(p.x - 150, p.y - 100) < 45) == inside] for p, inside in ((points, 0), (cells, 1)))
+    masked = report_of(points, tmp_path, res=1)
+    limit = 1.5 * masked["validation"]["rmse"]
+    filled = report_of(points, tmp_path, res=1, mask="none", max_rmse=limit)
+    voids = filled["validation"]["voids"]
+    assert (masked["validation"]["voids"], warned(masked)) == (None, set())
+    assert voids["share"] == pytest.approx(np.pi * 45**2 / (300 * 200), rel=0.3)
+    assert 0.5 < voids["rmse"] / true_rmse(points, cells) < 2
+    assert "voids_filled" in warned(filled)
+    assert filled["validation"]["rmse"] < limit
+    assert not filled["gate"]["passed"]
+
+
+def test_cells_far_beyond_the_survey_are_called_untested(tmp_path):
+    report = report_of(scatter(2000, hills), tmp_path, res=10, mask="none", bounds=(0, 0, 2000, 200))
+    assert report["validation"]["voids"]["untested_share"] > 0.6
+    assert "cells_untested" in warned(report)

@@ -6,7 +6,8 @@ import pytest
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.survey_error import SurveyError
+from rbfgrid.accuracy.validation import TileErrors, Withheld
 from rbfgrid.errors import RbfgridError
 from rbfgrid.methods.tin import Tin
 from rbfgrid.options.settings import METHODS
@@ -89,10 +90,12 @@ def test_close_means_within_two_standard_errors(standard_errors, close):
 
 
 def test_one_wild_error_ranks_a_method_below_a_steady_one(cli, survey, three_methods, monkeypatch):
-    def planted(method, job, folds):
-        errors = {"idw": np.r_[30.0, np.zeros(99)], "tin": np.full(100, 2.0), "natural": np.ones(100)}[method.name]
-        return Withheld(*np.ones((3, 100)), errors, np.ones(100))
+    def planted(fitting, job, scheme, run):
+        errors = {"idw": np.r_[30.0, np.zeros(99)], "tin": np.full(100, 2.0), "natural": np.ones(100)}[
+            fitting.method.name
+        ]
+        return SurveyError.of(TileErrors(Withheld(*np.ones((3, 100)), errors, *np.ones((6, 100)))))
 
-    monkeypatch.setattr("rbfgrid.workflows.compare.withheld_errors", planted)
+    monkeypatch.setattr("rbfgrid.workflows.compare.measure_error", planted)
     methods = json.loads(cli("compare", survey, "--json").stdout)["methods"]
     assert [(method["name"], method["rmse"]) for method in methods] == [("natural", 1), ("tin", 2), ("idw", 3)]

@@ -19,7 +19,7 @@ def lattice(step, columns=60, rows=45, decimals=9):
     return Points(x, y, x)
 
 
-@pytest.mark.parametrize(("count", "res"), [(150, 10), (2400, 2), (60_000, 0.5)])
+@pytest.mark.parametrize(("count", "res"), [(150, 2), (2400, 1), (60_000, 0.5)])
 def test_random_scatter_matches_poisson_theory(count, res):
     coverage, spacing = measure(scatter(count)), np.sqrt(300 * 200 / count)
     assert (coverage.pattern, coverage.suggested_res) == ("scattered", res)
@@ -43,7 +43,7 @@ def test_duplicates_and_clumps_do_not_shrink_the_cell():
     at_rest = Points(100 + jitter[0], 100 + jitter[1], jitter[0])
     repeated = Points.join([points] * 20)
     for survey in (points, repeated, repeated.shifted(*jitter), Points.join([points, at_rest])):
-        assert measure(survey).suggested_res == 5
+        assert measure(survey).suggested_res == 2
 
 
 @pytest.mark.parametrize(("step", "decimals"), [(30, 9), (2.5, 9), (0.3048, 9), (0.25, 2), (12.345, 2)])
@@ -57,7 +57,7 @@ def test_a_lattice_keeps_its_spacing(step, decimals):
 def test_the_ground_between_sites_is_not_surveyed_area(apart):
     coverage = measure(Points.join([scatter(1200), scatter(1200, seed=1).shifted(apart, apart)]))
     assert coverage.area == pytest.approx(2 * 300 * 200, rel=0.25)
-    assert coverage.suggested_res in (2, 5)
+    assert coverage.suggested_res == 1
 
 
 def test_row_order_does_not_matter():

@@ -61,7 +61,7 @@ def test_points_on_the_far_edge_stay_and_add_no_cell(fit, tmp_path, bounds):
 def test_a_few_points_still_get_a_raster_to_look_at(fit, count):
     x, y = np.array([(0, 100, 0, 100), (0, 0, 100, 100)], float)[:, :count]
     cells, _, _ = fit(Points(x, y, plane(x, y)))
-    assert cells.shape == (20, 20)
+    assert cells.shape == (50, 50)
 
 
 def test_the_cell_size_is_not_bent_to_the_extent(fit):
@@ -71,7 +71,18 @@ def test_the_cell_size_is_not_bent_to_the_extent(fit):
 def test_stating_the_defaults_changes_nothing_and_the_uncertainty_has_the_same_mask(fit, tmp_path):
     cells, transform, _ = fit(ell())
     stated = fit(
-        ell(), "--mask", "auto", "--res", transform.a, "--bounds", 0, 0, 300, 200, "--uncertainty", "sigma.tif"
+        ell(),
+        "--mask",
+        "auto",
+        "--res",
+        transform.a,
+        "--bounds",
+        0,
+        0,
+        transform.a * cells.shape[1],
+        200,
+        "--uncertainty",
+        "sigma.tif",
     )
     assert stated[1] == transform
     np.testing.assert_array_equal(stated[0], cells)

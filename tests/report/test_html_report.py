@@ -118,7 +118,7 @@ def test_the_page_stays_small_for_a_large_and_noisy_survey(full_report):
     report["input"]["files"] *= 5000
     dem = write_raster("noise.tif", rng.random((2400, 2400)), Affine(0.125, 0, 0, 0, -0.125, 300))
     x, y, z = rng.uniform(0, 300, (3, 300_000))
-    withheld = Withheld(x[:2000], y[:2000], z[:2000], rng.normal(size=2000), rng.random(2000))
+    withheld = Withheld(x[:2000], y[:2000], z[:2000], rng.normal(size=2000), *rng.random((6, 2000)))
     write_html(Path("large.html"), report, dem, dem, Points(x, y, z), withheld)
     assert Path("large.html").stat().st_size < 3e6
 

@@ -11,7 +11,7 @@ from rbfgrid.report.wording import FIGURES, figures
 
 def report_of(errors):
     """As much of a fit's report as the verdict reads."""
-    validation = {**error_statistics(errors, np.ones(len(errors))), "iho": None}
+    validation = {**error_statistics(errors, np.ones(len(errors))), "iho": None, "supported": True, "voids": None}
     return {"checkpoints": None, "validation": validation, "outlier_count": 0}
 
 

@@ -9,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.offsetbox import AnchoredText
+from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -19,7 +20,7 @@ from rbfgrid.geo.extent import round_number
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.report.figures.ground import Ground
 from rbfgrid.report.figures.style import INK, RED, RULE, data_uri
-from rbfgrid.report.schema import Outlier
+from rbfgrid.report.schema import Outlier, WorstAreaSection
 
 # More dots would hide the relief under them.
 POINTS_DRAWN = 10_000
@@ -66,8 +67,8 @@ def relief_map(ground: Ground, points: Points, suspects: Sequence[Outlier], xy_u
     return data_uri(figure, photographic=True)
 
 
-def error_map(ground: Ground, withheld: Withheld, xy_unit: str, z_unit: str) -> str:
-    """Each withheld point in the colour of its error, the larger errors bigger and on top."""
+def error_map(ground: Ground, withheld: Withheld, worst: Sequence[WorstAreaSection], xy_unit: str, z_unit: str) -> str:
+    """Each withheld point in the colour of its error, the larger ones bigger and on top; the worst areas boxed."""
     figure, axes = _sheet(ground, width=4.1, tallest=3.9)
     _show(axes, ground, _grey(ground, ground.exaggeration()), cmap="gray", vmin=-2.2, vmax=1.15)
     order = np.argsort(np.abs(withheld.error))
@@ -76,6 +77,13 @@ def error_map(ground: Ground, withheld: Withheld, xy_unit: str, z_unit: str) -> 
     sizes = (3 + 16 * np.minimum(np.abs(errors) / limit, 1.5)) * np.clip(500 / len(errors), 1, 4)
     dots = axes.scatter(withheld.x[order], withheld.y[order], sizes, errors, cmap="RdBu_r", linewidths=0)
     dots.set_clim(-limit, limit)
+    for rank, area in enumerate(worst, 1):
+        west, south, east, north = area["bounds"]
+        axes.add_patch(Rectangle((west, south), east - west, north - south, fill=False, edgecolor=INK, zorder=4))
+        corner = max(west, ground.bounds[0]), min(north, ground.bounds[3])
+        axes.annotate(
+            str(rank), corner, (2, -9), textcoords="offset points", weight="bold", path_effects=_HALO, zorder=5
+        )
     _scale_bar(axes, ground, xy_unit)
     _key(figure, axes, dots, f"Model minus measurement ({z_unit})", extend="both")
     return data_uri(figure, photographic=True)
