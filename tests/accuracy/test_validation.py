@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from surveys import hills, lines, plane, rmse, scatter
+from surveys import hills, lines, plane, rmse, scatter, write_csv
 
 import rbfgrid
 from rbfgrid.accuracy import survey_error
@@ -38,7 +38,7 @@ def gaps_of(points, cells):
 
 def report_of(points, folder, **options):
     options = {"method": "tin", "output": folder / "dem.tif", "overwrite": True} | options
-    return rbfgrid.make_dem(rbfgrid.PointSet(points.x, points.y, points.z), **options)
+    return rbfgrid.make_dem(write_csv(folder / "points.csv", points), **options)
 
 
 def warned(report):

@@ -1,12 +1,14 @@
 """The sentences and tables that a client reads must say what the figures say."""
 
+import json
+
 import numpy as np
 import pytest
 from surveys import plane, scatter, write_csv
 
 from rbfgrid.accuracy.statistics import error_statistics
 from rbfgrid.report.verdict import findings, headline
-from rbfgrid.report.wording import FIGURES, figures
+from rbfgrid.report.wording import FIGURES, box, figures
 
 
 def report_of(errors):
@@ -37,3 +39,25 @@ def test_the_summary_says_on_which_side_a_suspect_lies(cli, spike, side):
     points.z[7] += spike
     result = cli("fit", write_csv("points.csv", points), "-o", "dem.tif", "--method", "tin", "--z-unit", "m")
     assert f"line 9, z = {points.z[7]:.7g} is 20.0 m {side} its neighbours" in result.stderr
+
+
+def test_an_unsupported_figure_is_not_claimed_and_voids_are_owned_up_to():
+    report = report_of(np.ones(8))
+    report["validation"] |= {"supported": False, "voids": {"share": 0.4, "untested_share": 0.1, "rmse": 3.0}}
+    assert "too few independent points" in headline(report, "m")
+    assert "95%" not in headline(report, "m")
+    assert all(part in findings(report, "m")[1] for part in ("40% of the cells", "3.00 m", "10% of the cells"))
+
+
+def test_the_summary_and_the_page_name_the_worst_area(cli, tmp_path):
+    points = scatter(5000, lambda x, y: (np.hypot(x - 250, y - 50) < 20) * np.sin(3 * x), noise=0.01)
+    reports = ("--report", "r.html", "--report", "r.json")
+    result = cli("fit", write_csv("points.csv", points), "-o", "dem.tif", "--method", "tin", *reports)
+    worst = box(json.loads((tmp_path / "r.json").read_text())["validation"]["worst_areas"][0]["bounds"])
+    assert worst in result.stderr
+    assert worst in (tmp_path / "r.html").read_text()
+
+
+def test_bounds_have_the_decimals_that_their_size_needs():
+    assert box([500100.26, 12.0, 500190.0, 13.0]) == "x 500100 to 500190, y 12 to 13"
+    assert box([-3.12347, 51.0, -3.12, 51.001]) == "x -3.1235 to -3.1200, y 51.0000 to 51.0010"
