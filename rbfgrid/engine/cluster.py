@@ -66,28 +66,6 @@ class Cluster(Workers):
         return fetching.result()
 
 
-class _OneThreadEach:
-    """Dask counts a task as one thread. The limit is the whole process's, so it lasts until no task is left."""
-
-    def __init__(self) -> None:
-        self._lock, self._running, self._limit = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._running:
-                self._limit.enter_context(thread_limit(1))
-            self._running += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._running -= 1
-            if not self._running:
-                self._limit.close()
-
-
-_one_thread_each = _OneThreadEach()
-
-
 class _OpaqueCall:
     """A call that Dask does not look into; it would otherwise take lists and dataclasses apart."""
 
@@ -97,7 +75,7 @@ class _OpaqueCall:
         self.function, self.item = function, item
 
     def __call__(self) -> Any:
-        with _one_thread_each:
+        with thread_limit(1):  # Dask counts a task as one thread
             return self.function(self.item)
 
 
@@ -107,13 +85,13 @@ def open_cluster(address: str, settings: RunSettings) -> Iterator[Cluster]:
     for name in ("distributed", "distributed.client"):  # they would log a lost connection as a traceback
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
-        target, own = address, 0
+        target, security, own = address, None, 0
         if address == "local":
             from rbfgrid.engine.local_cluster import local_cluster
 
             own = min(settings.threads or available_cores(), Budget.of(settings.max_memory).processes)
-            target = stack.enter_context(local_cluster(own, settings.scratch_dir))
-        client = _connect(target, address)
+            target, security = stack.enter_context(local_cluster(own, settings.scratch_dir))
+        client = _connect(target, address, security)
         stack.callback(_close, client)
         _await_worker(client, address)
         check_versions(client.get_versions(), client.run(eval, _VERSION_PROBE, {}))
@@ -142,14 +120,18 @@ def _close(client: Any) -> None:
     wait([_aside(client.close)], CONNECT_SECONDS)
 
 
-def _connect(target: str, address: str) -> Any:
-    connecting = _aside(lambda: distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
+def _connect(target: str, address: str, security: Any) -> Any:
+    """Without `security`, Dask takes the certificates for a tls:// address from its own configuration."""
+    connecting = _aside(
+        lambda: distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
+    )
     try:
         return connecting.result(2 * CONNECT_SECONDS)
     except ValueError as error:
         raise UsageError(f"--scheduler {address}: not an address like tcp://host:8786, nor 'local'") from error
-    except (OSError, RuntimeError) as error:
-        raise RbfgridError(f"cannot reach a Dask scheduler at {address}; check --scheduler") from error
+    except (OSError, RuntimeError, TypeError) as error:  # the last is Dask's for TLS without certificates
+        advice = ", and the certificates in Dask's configuration" if address.startswith("tls:") else ""
+        raise RbfgridError(f"cannot reach a Dask scheduler at {address}; check --scheduler{advice}") from error
 
 
 def _await_worker(client: Any, address: str) -> None:

@@ -1,10 +1,13 @@
 """A real scheduler and two worker processes, all on the loopback interface."""
 
+import asyncio
 import logging
 import os
 import socket
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -15,6 +18,7 @@ distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")  # comes with it
 
 from rbfgrid.engine import cluster, gridding, survey, tiles  # noqa: E402
+from rbfgrid.engine.local_cluster import local_cluster  # noqa: E402
 from rbfgrid.errors import RbfgridError  # noqa: E402
 from rbfgrid.numerics.threads import thread_count, thread_limit  # noqa: E402
 from rbfgrid.version import __version__  # noqa: E402
@@ -157,11 +161,33 @@ def test_a_signal_ends_a_local_cluster_quietly_and_leaves_nothing(cells, tmp_pat
 
 
 def test_tasks_that_overlap_on_a_worker_keep_to_one_thread():
-    with thread_limit(4):
-        for _ in range(2):
-            cluster._one_thread_each.__enter__()
-        counts = []
-        for _ in range(2):
-            cluster._one_thread_each.__exit__()
-            counts.append(thread_count())
-    assert counts == [1, 4]
+    both = threading.Barrier(2, timeout=60)
+
+    def task(_):
+        both.wait()
+        return thread_count()
+
+    with thread_limit(4), ThreadPoolExecutor(2) as pool:
+        counts = [pool.submit(cluster._OpaqueCall(task, None)) for _ in range(2)]
+        assert ([count.result() for count in counts], thread_count()) == ([1, 1], 4)
+
+
+def test_a_local_cluster_takes_work_only_with_the_key_of_its_run(tmp_path):
+    async def ask(address, security):
+        arguments = security.get_connection_args("client")
+        connection = await distributed.comm.connect(address, timeout=0.5, **arguments)
+        await connection.close()
+
+    with (
+        local_cluster(1, str(tmp_path)) as (address, security),
+        distributed.Client(address, security=security, set_as_default=False) as client,
+    ):
+        assert client.submit(abs, -3).result(60) == 3
+        for own in (address, *client.nthreads()):
+            assert own.startswith("tls://127.0.0.1:")
+            # The certificate is no secret, since the server shows it to anyone. The key is.
+            for stranger in (distributed.Security.temporary(), distributed.Security(tls_ca_file=security.tls_ca_file)):
+                with pytest.raises((OSError, TimeoutError)):
+                    asyncio.run(ask(own, stranger))
+            with pytest.raises((OSError, TimeoutError)):
+                asyncio.run(ask(own.replace("tls:", "tcp:"), distributed.Security()))
