@@ -115,11 +115,14 @@ class Outputs:
         usual = list(filter(_is_report, self._untouched(stem, [_REPORT])))
         for file in stale if self._overwrite else usual:
             self._notes.warn("stale_report", f"{file} is from an earlier run and does not describe the new {path}")
-        if not self._overwrite:
-            return []
+        sidecars = self._untouched(path, _GDAL_SIDECARS)
+        if not self._overwrite:  # so the earlier raster was deleted, and these were left behind
+            for file in sidecars:
+                self._notes.tell("sidecar_removed", f"removed {file}, which belonged to an earlier {path}")
+            return sidecars
         for file in usual:
             self._notes.tell("report_removed", f"removed {file}, which described the earlier {path}")
-        return usual + self._untouched(path, _GDAL_SIDECARS)
+        return usual + sidecars
 
     def _untouched(self, stem: str, suffixes: Sequence[str]) -> list[Path]:
         """The files of these names that this run neither reads nor writes."""
