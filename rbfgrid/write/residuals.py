@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from types import TracebackType
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ import pyarrow.csv
 from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.system.aliases import plain_output
 from rbfgrid.write.text import FORMULA_START, encodable
 
 _SCHEMA = pa.schema(
@@ -38,6 +40,7 @@ class ResidualWriter:
     def __enter__(self) -> Self:
         if self.path.suffix.lower() == ".gpkg":
             self.path.unlink(missing_ok=True)
+            self.path = self._open.enter_context(plain_output(self.path))
             self._write_layer(_SCHEMA.empty_table(), append=False)
         else:
             stream = self._open.enter_context(self.path.open("wb"))
@@ -46,8 +49,10 @@ class ResidualWriter:
             self._csv = self._open.enter_context(pyarrow.csv.CSVWriter(stream, _SCHEMA, write_options=options))
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._open.close()
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._open.__exit__(kind, error, trace)
 
     def add(self, points: Points, fitted: Floats, outlier: Flags) -> None:
         """Append `points`, in the raster's coordinates, in the order of their files and lines."""
