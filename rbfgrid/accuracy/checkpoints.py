@@ -11,11 +11,14 @@ from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.planning import plan_projection
+from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.crs.units import METRES, find_unit
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.options.settings import AccuracySettings, ReadSettings
 from rbfgrid.read import open_source
 from rbfgrid.read.rasters import open_dem, sample_bilinear
+
+_OPPOSITE = 0.2  # of the error as it stands; near z = 0, either sign fits about as well
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Checkpoints:
     info: SourceInfo
     checksum: str
     z_unit: str | None
+    is_depth: bool
 
 
 def load_checkpoints(
@@ -33,8 +37,7 @@ def load_checkpoints(
     settings: ReadSettings,
     own: AccuracySettings,
     notes: Notes,
-    raster_crs: str | None,
-    survey_crs: str | None,
+    projection: Projection,
     extent: Box,
 ) -> Checkpoints:
     """Read the checkpoints of a fit as its survey was read, else by the file's own layout, else in the DEM's CRS.
@@ -42,12 +45,14 @@ def load_checkpoints(
     `own` has the checkpoints' own options. The first reading that puts a point within `extent`, the raster's bounds,
     is taken.
     """
+    raster_crs, survey_crs = projection.crs, projection.source_crs
     like_survey = replace(
         settings,
         columns=own.checkpoint_columns or settings.columns,
         src_crs=own.checkpoint_crs or settings.src_crs,
         sigma_column=None,
         layer=None,
+        where=(),
     )
     on_its_own = replace(like_survey, columns=own.checkpoint_columns, delimiter=None, decimal=None, encoding=None)
     in_raster_crs = replace(on_its_own, src_crs=own.checkpoint_crs)
@@ -57,7 +62,7 @@ def load_checkpoints(
     ):
         heard = Notes()
         try:
-            checkpoints = read_checkpoints(path, reading, heard, raster_crs, extent, usual_crs)
+            checkpoints = read_checkpoints(path, reading, heard, raster_crs, extent, usual_crs, projection.area)
             _check_overlap(checkpoints, extent)
         except RbfgridError as error:
             failures.append(str(error))
@@ -95,29 +100,63 @@ def assess_raster(dem: Path, checkpoints: Checkpoints, settings: AccuracySetting
     _report_unusable(info.name, inside, usable, notes)
     points = _in_unit(points[usable], checkpoints.z_unit, unit, notes)
     errors, z_metres = heights[usable] - points.z, METRES.get(unit or "")
+    _question_sign(heights[usable], points.z, notes)
     asprs = asprs_figures(errors, settings, z_metres, notes)
-    iho = iho_share(errors, points.z, settings, notes, basis="checkpoints", z_metres=z_metres, is_depth=info.is_depth)
+    iho = iho_share(
+        errors, points.z, settings, notes, basis="checkpoints", z_metres=z_metres, is_depth=checkpoints.is_depth
+    )
     return Assessment(
         checkpoints, points, errors, unit, int((~inside).sum()), int((inside & ~usable).sum()), asprs, iho
     )
 
 
 def read_checkpoints(
-    path: str, settings: ReadSettings, notes: Notes, raster_crs: str | None, extent: Box, usual_crs: str | None = None
+    path: str,
+    settings: ReadSettings,
+    notes: Notes,
+    raster_crs: str | None,
+    extent: Box,
+    usual_crs: str | None = None,
+    area: Box | None = None,
 ) -> Checkpoints:
-    """A file that names no CRS, and is given none, is in `usual_crs`, else in the raster's."""
+    """A file that names no CRS, and is given none, is in `usual_crs`, else in the raster's.
+
+    `area` is that of the survey, so that both get the same datum shift.
+    """
     source = open_source(path, 0, settings, notes)
     points, info = Points.join(list(source.chunks(ids=True))), source.info
     placed = bool(settings.src_crs or info.crs or info.geographic)
     if placed and raster_crs is None:
         notes.warn("dem_without_crs", "the DEM has no CRS, so the checkpoints' x and y are used as they stand")
     if raster_crs is None or (not placed and usual_crs in (None, raster_crs)):
-        return Checkpoints(points, info, source.checksum(), find_unit(settings.z_unit or "") or info.z_unit)
+        unit = find_unit(settings.z_unit or "") or info.z_unit
+        return Checkpoints(points, info, source.checksum(), unit, info.is_depth or _counts_depth(raster_crs))
     settings = replace(settings, src_crs=settings.src_crs if placed else usual_crs, dst_crs=None)
-    projection = plan_projection(points, [info], settings, notes, raster_crs, (extent[0] + extent[2]) / 2)
+    projection = plan_projection(points, [info], settings, notes, raster_crs, (extent[0] + extent[2]) / 2, area)
     points = projection.apply(points)
     x, y = projection.from_planar(points.x, points.y)
-    return Checkpoints(replace(points, x=x, y=y), info, source.checksum(), projection.z_unit)
+    return Checkpoints(
+        replace(points, x=x, y=y), info, source.checksum(), projection.z_unit, projection.holds_depths(info)
+    )
+
+
+def _counts_depth(crs: str | None) -> bool:
+    if not crs:
+        return False
+    from rbfgrid.geo.crs.axes import counts_depth
+    from rbfgrid.geo.crs.systems import parse_crs
+
+    return counts_depth(parse_crs(crs, "the raster"))
+
+
+def _question_sign(heights: Floats, z: Floats, notes: Notes) -> None:
+    """Depths against heights give errors of twice the depth, which nobody should take for the DEM's."""
+    if np.median(np.abs(heights + z)) < _OPPOSITE * np.median(np.abs(heights - z)):
+        notes.warn(
+            "checkpoint_sign",
+            "the checkpoints fit the DEM far better with their sign reversed, as if one held depths and the other "
+            "heights; see --z-scale",
+        )
 
 
 def _check_overlap(checkpoints: Checkpoints, extent: Box) -> None:

@@ -37,7 +37,12 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "z_unit": Entry(str, "UNIT", "Unit of z after scaling, such as m, ft or us-ft."),
         "missing": Entry([str], "VALUE", "A value that means no measurement. Repeatable."),
         "classes": Entry(str, "LIST", "LAS classes to read, such as 2,9 or all. Default: ground, if there is any."),
-        "layer": Entry(str, "NAME", "Layer of a vector file, or sheet of a workbook."),
+        "layer": Entry(
+            str, "NAME", "Layer, surface or sheet to read. For a drawing, also a list such as GROUND,TOPO*."
+        ),
+        "where": Entry(
+            [str], "CONDITION", "Keep only such rows: 'Code!=BM,TREE*', 'Status=FIX', 'PDOP<3'. Repeatable."
+        ),
         "strict": Entry(bool, None, "Make any skipped row an error."),
         "keep_far_points": Entry(bool, None, "Keep stray points far from the survey."),
         "merge_distance": Entry(float, "D", "Merge points closer than this. Default: from the point spacing."),
@@ -80,6 +85,9 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "faults": Entry(FILE, "FILE", "Lines across which the surface may step."),
         "contours": Entry(FILE, "FILE", "Contour lines, used as input data."),
         "contour_field": Entry(str, "NAME", "Attribute that holds a contour's height."),
+        "shape_layer": Entry(
+            [str], "OPTION=NAMES", "Layers of one of these files, as in breaklines=TOP,TOE*. Repeatable."
+        ),
     },
     "Output": {
         "output": Entry(FILE, "FILE", DEM.help),

@@ -11,7 +11,10 @@ from rbfgrid.errors import UsageError
 from rbfgrid.options.checks import check_paths, check_settings, input_files
 from rbfgrid.pde.scheme import LAYOUTS, SCHEMES, SMOOTH_KERNELS, STENCIL_KERNELS, Scheme
 
-_READING = ("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "src_crs", "dst_crs")
+_READING = (
+    *("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "where"),
+    *("shape_layer", "src_crs", "dst_crs"),
+)
 _WRITING = ("res", "bounds", "like", "overwrite", "nodata", "co")
 _KERNELS = f"{' or '.join(STENCIL_KERNELS)} (rbf-fd only), {', '.join(SMOOTH_KERNELS)}"
 

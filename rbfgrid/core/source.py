@@ -29,9 +29,10 @@ class SourceInfo:
     """A description of one file. The counts and ranges are complete once its last chunk has been read.
 
     `geographic` says that the file itself calls x and y longitude and latitude; `crs` is the WKT that it carries.
-    `negated` lists the axes (0 for x, 1 for y) that the file counts west or south.
-    `columns` maps x, y, z, sigma and id to a column's
-    name, or to its 1-based number where it has none. `bounds` are in the file's own coordinates.
+    `negated` lists the axes (0 for x, 1 for y) that the file counts west or south, and `packed_minutes` says that it
+    writes them as ddmm.mm. `xy_unit` is the unit that the format states for x and y, apart from any CRS. `columns` maps
+    x, y, z, sigma and id to a column's name, or to its 1-based number where it has none. `bounds` are in the file's own
+    coordinates.
     """
 
     name: str
@@ -43,7 +44,9 @@ class SourceInfo:
     crs: str | None = None
     geographic: bool = False
     negated: list[int] = field(default_factory=list)
+    packed_minutes: bool = False
     is_depth: bool = False
+    xy_unit: str | None = None
     z_unit: str | None = None
     points: int = 0
     bounds: Box | None = None

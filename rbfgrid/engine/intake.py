@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -41,12 +42,12 @@ def take_in(
     named = [*inputs, *([shapes.contours] if shapes.contours else [])]
     room = 0 if run.workers.remote else run.budget.points // len(named)
     readings = [
-        Reading(name, number, settings, ids, run.scratch, room, number == len(inputs), shapes.contour_field)
+        Reading(name, number, settings, ids, run.scratch, room, shapes if number == len(inputs) else None)
         for number, name in enumerate(named)
     ]
     read = partial(_read_inputs, readings, run)
     with ThreadPoolExecutor(1) as background:
-        yield Intake(background.submit(read).result if _is_early(readings, run) else read)
+        yield Intake(background.submit(copy_context().run, read).result if _is_early(readings, run) else read)
 
 
 def _is_early(readings: Sequence[Reading], run: RunContext) -> bool:
@@ -66,17 +67,25 @@ def _is_early(readings: Sequence[Reading], run: RunContext) -> bool:
 
 def _read_inputs(readings: Sequence[Reading], run: RunContext) -> tuple[list[Scan], Sample]:
     """Read every input once, on the workers where they can reach it."""
+    of_points = [reading for reading in readings if not reading.contours]
     if not run.workers.remote:
-        found = run.workers.map(scan, readings)
+        found = run.workers.map(scan, of_points)
     else:
-        there = [replace(reading, home=Path.cwd()) for reading in readings if reading.portable]
+        there = [replace(reading, home=Path.cwd()) for reading in of_points if reading.portable]
         done = run.workers.map(scan, there)
-        found = (next(done) if reading.portable else scan(reading) for reading in readings)
-    scans, sample = [], None
-    for one in found:
+        found = (next(done) if reading.portable else scan(reading) for reading in of_points)
+    scans: list[Scan] = []
+    sample: Sample | None = None
+    for reading in readings:
+        # Contours come last. Unless they have a sigma too, the points would lose theirs when the two are joined.
+        one = scan(replace(reading, sigma=_median_sigma(sample))) if reading.contours else next(found)
         for note in one.notes:
             run.notes.add(note)
         sample = one.sample if sample is None else sample + one.sample
         scans.append(replace(one, sample=Sample(one.sample.points[np.arange(0)])))
     assert sample
     return scans, sample
+
+
+def _median_sigma(sample: Sample | None) -> float | None:
+    return None if sample is None or sample.points.sigma is None else float(np.median(sample.points.sigma))

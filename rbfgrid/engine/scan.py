@@ -11,7 +11,7 @@ from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import PointSource, SourceInfo
 from rbfgrid.engine.parts import Part, set_aside
-from rbfgrid.options.settings import ReadSettings
+from rbfgrid.options.settings import ReadSettings, ShapeSettings
 from rbfgrid.read import open_source
 from rbfgrid.read.arrays import Arrays
 
@@ -57,7 +57,10 @@ class Sample:
 
 @dataclass(frozen=True)
 class Reading:
-    """What to read. Points beyond `room` bytes go to files in `folder`."""
+    """What to read. Points beyond `room` bytes go to files in `folder`.
+
+    `contours` is set if the input is the contour file of those settings, and `sigma` is then that of the other inputs.
+    """
 
     input: str | Points
     number: int
@@ -65,8 +68,8 @@ class Reading:
     ids: bool
     folder: Path
     room: int
-    contours: bool = False
-    contour_field: str | None = None
+    contours: ShapeSettings | None = None
+    sigma: float | None = None
     home: Path = Path()  # what a relative name counts from; a worker starts elsewhere
 
     @property
@@ -115,9 +118,9 @@ def _coalesced(chunks: Iterable[Points]) -> Iterator[Points]:
 
 def _open(reading: Reading, notes: Notes) -> PointSource:
     if isinstance(reading.input, Points):
-        return Arrays(reading.input)
+        return Arrays(reading.input, reading.settings.z_scale)
     if reading.contours:
         from rbfgrid.read.contours import Contours
 
-        return Contours(reading.input, reading.number, reading.settings, reading.contour_field, notes)
+        return Contours(reading.contours, reading.number, reading.settings, notes, reading.sigma)
     return open_source(reading.input, reading.number, reading.settings, notes, reading.home)

@@ -137,7 +137,7 @@ def place_survey(
     keep = EVERYWHERE if cleaning.keep_far_points else keep_box(sample)
     sample = sample[within(keep, sample.x, sample.y)]
     frame = Frame.around(projection, sample.bounds)
-    shapes = _load_shapes(shape_files, frame, sample.bounds, notes)
+    shapes = _load_shapes(shape_files, frame, sample, notes)
     sample, share = sample.shifted(-frame.east, -frame.north), 1.0
     if shapes and (usable := shapes.usable(sample)).any():
         sample, share = sample[usable], float(usable.mean())
@@ -171,13 +171,13 @@ def arrange_survey(scans: list[Scan], placement: Placement, run: RunContext) -> 
     return survey
 
 
-def _load_shapes(settings: ShapeSettings, frame: Frame, box: Box, notes: Notes) -> "Shapes | None":
+def _load_shapes(settings: ShapeSettings, frame: Frame, sample: Points, notes: Notes) -> "Shapes | None":
     if not (settings.clip or settings.boundary or settings.breaklines or settings.faults):
         return None
+    from rbfgrid.read.geometry import Site
     from rbfgrid.read.shapes import load_shapes
 
-    projection = frame.projection
-    shapes = load_shapes(settings, projection.planar_crs, box, notes, projection.source_crs)
+    shapes = load_shapes(settings, Site.of(frame.projection, sample.bounds, (sample.z.min(), sample.z.max())), notes)
     return shapes.shifted(-frame.east, -frame.north)
 
 

@@ -24,6 +24,7 @@ KNOT_RULES = ("auto", "bisection", "strict")
 FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "checkpoints")
 PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
 
+_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "no-flow")
 _FLOAT32_MAX = 3.4028235e38
 _RANGES: tuple[tuple[str, Callable[[float], bool], tuple[str, ...]], ...] = (
     ("above 0", lambda value: value > 0, ("res", "max_distance", "epsilon", "tolerance", "knot_spacing", "power")),
@@ -70,6 +71,19 @@ def input_files(settings: Settings) -> list[str]:
     return [path for name in FILE_OPTIONS if (path := getattr(settings, name))]
 
 
+def shape_layers(options: Sequence[str]) -> dict[str, str]:
+    """The values of `--shape-layer`: for each option that takes a file of shapes, the list of its layers."""
+    chosen: dict[str, str] = {}
+    for option in options:
+        role, _, names = option.partition("=")
+        if (role := role.strip().lstrip("-").lower()) not in _SHAPE_OPTIONS or not names.strip():
+            raise UsageError(
+                f"--shape-layer takes one of {', '.join(_SHAPE_OPTIONS)}, then = and layers; not {option!r}"
+            )
+        chosen[role] = f"{chosen[role]},{names}" if role in chosen else names
+    return chosen
+
+
 def check_points(points: Sequence[str], settings: Settings) -> None:
     """Raise `UsageError` unless there is something to read."""
     if not points and not settings.contours:
@@ -85,6 +99,9 @@ def check_settings(settings: Settings) -> None:
     for name, needed in _NEEDS.items():
         if getattr(settings, name) is not None and getattr(settings, needed) is None:
             raise UsageError(f"{flag(name)} needs {flag(needed)}")
+    for role in shape_layers(settings.shape_layer):
+        if not getattr(settings, role, True):  # --no-flow belongs to solve, and is no setting
+            raise UsageError(f"--shape-layer {role}=... needs --{role}")
     if settings.like and (settings.res is not None or settings.bounds is not None):
         raise UsageError("--like sets the whole grid, so it cannot go with --res or --bounds")
     if settings.point_sigma is not None and settings.sigma_column:

@@ -41,6 +41,7 @@ class ReadSettings:
     missing: tuple[str, ...] = ()
     classes: str | None = None
     layer: str | None = None
+    where: tuple[str, ...] = ()
     strict: bool = False
     src_crs: str | None = None
     dst_crs: str | None = None
@@ -104,6 +105,8 @@ class ShapeSettings:
     faults: str | None = None
     contours: str | None = None
     contour_field: str | None = None
+    shape_layer: tuple[str, ...] = ()
+    layer: str | None = None  # also of `ReadSettings`: it may name the layers of contours and breaklines too
 
 
 @dataclass(frozen=True, kw_only=True)

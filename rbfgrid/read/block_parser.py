@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.read.cells import BLANKS, COMMENT_MARKS, split_lines
 from rbfgrid.read.lines import decode, row_end
 from rbfgrid.read.numbers import MISSING
 from rbfgrid.read.row_parser import RowParser
-from rbfgrid.read.rows import Rows
+from rbfgrid.read.rows import FILTERED, Rows
 
 SMALL_BYTES = 4096  # a block this small is quicker to read by rows
 _PARTS = 16
@@ -70,7 +70,10 @@ class BlockParser:
     def quickest(self) -> Callable[[bytes], tuple[Rows, int]]:
         parser = self.parser
         plain = parser.split.simple and all(notation.plain for notation in parser.notations)
-        return self.by_arrow if plain and max(parser.choice.numbers) < parser.width else self.by_rows
+        tested = [column for column, _ in parser.choice.tests]
+        # Arrow gives a column either as numbers or as text, and a condition is judged on the text.
+        plain = plain and not set(tested) & set(parser.choice.numbers)
+        return self.by_arrow if plain and max([*parser.choice.numbers, *tested]) < parser.width else self.by_rows
 
     def by_arrow(self, block: bytes) -> tuple[Rows, int]:
         """A block that Arrow refuses is cut up, so that one bad cell slows only its neighbourhood."""
@@ -97,7 +100,15 @@ class BlockParser:
         columns = [table.column(str(column)).chunk(0) for column in self.parser.choice.numbers]
         rows = Rows([arrow_floats(column) for column in columns], lines, self._ids(table))
         doubtful = np.concatenate([np.array(misfits, np.int64), *(lines[_nulls(column)] for column in columns)])
-        return self._with_reread(rows, block, np.concatenate([doubtful, self._commented(block)]), count), count
+        doubtful = np.concatenate([doubtful, self._commented(block)])
+        if self.parser.choice.tests:
+            wanted = self._wanted(table)
+            rows = replace(rows[wanted], rejected={FILTERED: np.setdiff1d(lines[~wanted], doubtful)})
+        return self._with_reread(rows, block, doubtful, count), count
+
+    def _wanted(self, table: Any) -> Flags:
+        tests = self.parser.choice.tests
+        return np.all([test.keeps_cells(table.column(str(column)).to_pylist()) for column, test in tests], axis=0)
 
     def _table(self, block: bytes) -> tuple[Any, list[int]]:
         """The wanted columns, and the lines that have another number of cells."""
@@ -105,15 +116,16 @@ class BlockParser:
         from pyarrow import csv
 
         parser, misfits = self.parser, []
+        keeps_text = self.ids or bool(parser.choice.tests)
         if parser.split.delimiter == BLANKS:
             block = _single_spaced(block)
         commas = any(notation.commas for notation in parser.notations)
         if commas and parser.split.delimiter != ",":
-            block = block.replace(b",", b".") if not self.ids else block
+            block = block.replace(b",", b".") if not keeps_text else block
         if not block.isascii():  # Arrow decodes the lines that it hands back, and drops a byte-order mark
             block = (
                 block.translate(bytes(range(128)) + b"~" * 128)
-                if not self.ids
+                if not keeps_text
                 else decode(block, self.encoding).encode()
             )
 
@@ -124,6 +136,7 @@ class BlockParser:
         types = {str(column): pyarrow.float64() for column in parser.choice.numbers}
         if self.ids and parser.choice.id is not None:
             types[str(parser.choice.id)] = pyarrow.string()
+        types |= {str(column): pyarrow.string() for column, _ in parser.choice.tests}
         table = csv.read_csv(
             pyarrow.BufferReader(block),
             csv.ReadOptions(

@@ -4,84 +4,32 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-
-import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.names import PAIRS, Meaning, meaning
-from rbfgrid.read.numbers import hemisphere_axis, is_missing, parse_angle, parse_any, parse_number
+from rbfgrid.read.axis_order import in_crs_order, question_order
+from rbfgrid.read.conditions import Condition, parse_condition
+from rbfgrid.read.names import PAIRS
+from rbfgrid.read.nmea_angles import holds_packed_minutes
+from rbfgrid.read.numbers import hemisphere_axis, parse_angle, parse_any, parse_number
+from rbfgrid.read.readings import is_no_position, order_unknown, question_content
+from rbfgrid.read.sample_table import NO_HEIGHT_ABOVE, Table
 
-_NO_HEIGHT = 20_000  # the typical size above which a column is a map coordinate, and hardly a height
-
-
-@dataclass(frozen=True)
-class Table:
-    """The names of a file's columns (empty where it has none) and some of its rows, as text."""
-
-    names: list[str]
-    rows: list[list[str]]
-    width: int
-
-    def cells(self, column: int) -> list[str]:
-        return [row[column] for row in self.rows if column < len(row)]
-
-    def name(self, column: int) -> str:
-        return self.names[column] if column < len(self.names) else ""
-
-    def label(self, column: int) -> str | int:
-        return self.name(column) or column + 1
-
-    def meaning(self, column: int) -> Meaning:
-        return meaning(self.name(column))
-
-    def values(self, column: int) -> Floats:
-        return np.array([value for value in map(parse_any, self.cells(column)) if value is not None])
-
-    def size(self, column: int) -> float:
-        """The typical magnitude of a column's numbers."""
-        magnitudes = np.sort(np.abs(self.values(column)))
-        return float(magnitudes[len(magnitudes) // 2]) if len(magnitudes) else 0.0
-
-    def holds_numbers(self, column: int) -> bool:
-        parse = parse_angle if self.meaning(column).role in ("lon", "lat") else parse_number
-        filled = [cell for cell in self.cells(column) if cell.strip()]
-        cells = [cell for cell in filled if cell[-1].isdigit() or not is_missing(cell)]
-        if not cells:  # the dump of a raster may begin with a corner of no data
-            return bool(filled) and filled[0].strip().lower() == "nan"
-        cells = cells[:: len(cells) // 20 + 1]
-        return 2 * sum(parse_any(cell) is not None or parse(cell) is not None for cell in cells) > len(cells)
-
-    @cached_property
-    def numeric(self) -> list[int]:
-        return [column for column in range(self.width) if self.holds_numbers(column)]
-
-    def with_role(self, *roles: str) -> list[int]:
-        """The numeric columns whose names have one of `roles`, the best first."""
-        found = [column for column in self.numeric if self.meaning(column).role in roles]
-        return sorted(found, key=lambda column: (self.meaning(column).rank[0], *self._order(column, roles)))
-
-    def _order(self, column: int, roles: Sequence[str]) -> tuple[int, int]:
-        return roles.index(str(self.meaning(column).role)), self.meaning(column).rank[1]
-
-    def listing(self) -> str:
-        shown = ", ".join(self.names[:30]) if any(self.names) else " | ".join(self.rows[0][:12])
-        return f"its columns are {shown[:400]}" if any(self.names) else f"its first row is {shown[:200]}"
+_LETTERED_ORDER = re.compile(r"p?(ne|en)zd?")
 
 
 @dataclass(frozen=True)
 class Choice:
-    """0-based columns."""
+    """0-based columns. `tests` are the conditions of `--where`, each with its column."""
 
     x: int
     y: int
     z: int
     sigma: int | None = None
     id: int | None = None
+    tests: tuple[tuple[int, Condition], ...] = ()
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -101,12 +49,26 @@ def choose_columns(
         pair = position or _named_position(table, settings, info, notes) or _lettered_position(table)
         x, y = pair or _leading_position(table, taken, info, notes)
         z = given[0] if given else _height(table, x, y, taken, info, notes)
-    choice = Choice(x, y, z, sigma)
+    by_meaning = len(given) < 3 or _LETTERED_ORDER.fullmatch(str(settings.columns).strip().lower())
+    if by_meaning and not position:
+        x, y = in_crs_order(table, x, y, settings, info, notes)
+    choice = Choice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
     if len(set(choice.numbers)) < len(choice.numbers):
         raise UsageError("x, y, z and sigma must be different columns; see --columns and --sigma-column")
     choice = replace(choice, id=given[3] if len(given) > 3 else _id_column(table, choice))
     _record(table, choice, settings, info, notes)
+    if not position:
+        question_order(table, (x, y, z), settings, info, notes)
+        question_content(table, (x, y, z), info, notes)
     return choice
+
+
+def _test(table: Table, text: str) -> tuple[int, Condition]:
+    condition = parse_condition(text)
+    column = _find(table, condition.column, "--where")
+    if condition.orders and any(map(str.strip, table.cells(column))) and not len(table.values(column)):
+        raise RbfgridError(f"--where {text!r} compares numbers, but column {table.label(column)!r} holds none")
+    return column, condition
 
 
 def _find(table: Table, wanted: str, option: str) -> int:
@@ -126,7 +88,7 @@ def _find(table: Table, wanted: str, option: str) -> int:
 def _given_columns(table: Table, option: str) -> list[int]:
     """x, y, z and perhaps the id, or z alone, from `--columns`."""
     letters = option.strip().lower()
-    if re.fullmatch(r"p?(ne|en)zd?", letters):
+    if _LETTERED_ORDER.fullmatch(letters):
         return [_find(table, str(letters.index(letter) + 1), "--columns") for letter in "enzp" if letter in letters]
     parts = option.split(",")
     if len(parts) not in (1, 3) or not all(part.strip() for part in parts):
@@ -153,11 +115,13 @@ def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, note
 
         degrees = parse_crs(crs, "--src-crs").is_geographic
     else:
-        degrees = bool(settings.dst_crs) or max(map(table.size, planar)) <= 360
+        # A name such as AugmentedX may be any program's own plane, whereas longitude and latitude say what they are.
+        loose = table.meaning(planar[0]).role == "x" and vagueness(planar) > vagueness(angular)
+        degrees = loose or bool(settings.dst_crs) or max(map(table.size, planar)) <= 360
     chosen, other = (angular, planar) if degrees else (planar, angular)
     notes.tell(
         "position_columns",
-        f"{info.name}: positions are taken from {_labels(table, chosen)}, not {_labels(table, other)}; "
+        f"{info.name}: positions are taken from {table.labels(chosen)}, not {table.labels(other)}; "
         "--columns chooses otherwise",
     )
     return chosen
@@ -166,11 +130,7 @@ def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, note
 def _is_geocentric(table: Table, pair: tuple[int, int]) -> bool:
     """Whether X, Y and the column after them reach from the centre of the Earth to its surface."""
     x, y, z = (table.size(column) for column in (*pair, pair[1] + 1))
-    return table.meaning(pair[0]).role == "x" and z > _NO_HEIGHT and 6.35e6 < math.hypot(x, y, z) < 6.39e6
-
-
-def _labels(table: Table, columns: Sequence[int]) -> str:
-    return ", ".join(repr(table.label(column)) for column in columns[:8])
+    return table.meaning(pair[0]).role == "x" and z > NO_HEIGHT_ABOVE and 6.35e6 < math.hypot(x, y, z) < 6.39e6
 
 
 def _lettered_position(table: Table) -> tuple[int, int] | None:
@@ -183,52 +143,22 @@ def _lettered_position(table: Table) -> tuple[int, int] | None:
     return (axes["x"], axes["y"]) if "x" in axes and "y" in axes else None
 
 
-def counts_points(table: Table, column: int, following: int) -> bool:
-    """Whether `column` holds point numbers. A lattice's whole x values repeat, or go with a constant y."""
-    first, second = table.values(column), table.values(following)
-    if min(len(first), len(second)) < 2 or (first % 1).any():
-        return len(first) == 1 and not first[0] % 1
-    along_rows = np.mean(np.diff(second) == 0) > 0.5 and (np.ptp(second) == 0 or (np.diff(first) < 0).any())
-    if along_rows or len(np.unique(first)) < 0.7 * len(first):
-        return False
-    return bool((second % 1).any() or np.mean(np.diff(first) == 1) > 0.5)
-
-
 def _leading_position(table: Table, taken: list[int], info: SourceInfo, notes: Notes) -> tuple[int, int]:
     """The first two columns of numbers, unless a point number may come first."""
     free = [c for c in table.numeric if table.meaning(c).role not in ("height", "depth", "other") and c not in taken]
     if len(free) < 2 or len(table.numeric) < 3:
         raise RbfgridError(f"three columns of numbers are needed for x, y and z, but {table.listing()}; see --columns")
-    start, following, third, *rest = table.numeric
+    start, following, _, *rest = table.numeric
     sizes = [table.size(column) for column in table.numeric[:12]]
     if len(sizes) == 12 and not any(table.names) and max(sizes) < 3 * min(sizes):
         raise RbfgridError("it seems to be a matrix of heights, not a point a line; if it is not, give --columns")
-    if rest and start in free:
-        shifted = table.size(third) > _NO_HEIGHT > table.size(rest[0])
-        if shifted or table.meaning(start).role == "id" or counts_points(table, start, following):
-            raise _order_unknown(table, table.numeric[1:4])
+    if rest and start in free and (table.meaning(start).role == "id" or is_no_position(table, start, following)):
+        raise order_unknown(table, table.numeric[1:4])
     if start > 0 and any(table.cells(0)):
-        raise _order_unknown(table, table.numeric[:3])
-    steps = np.diff(table.values(start)[:100])
-    if len(steps) > 9 and (steps == 1).all() and counts_points(table, start, following):
-        notes.warn(
-            "x_counts_rows",
-            f"{info.name}: column {start + 1} is taken as x, but counts up like a point number; is z missing?",
-        )
+        raise order_unknown(table, table.numeric[:3])
     if any(table.names):
-        notes.tell("position_columns", f"{info.name}: x and y are taken from {_labels(table, free[:2])}; see --columns")
+        notes.tell("position_columns", f"{info.name}: x and y are taken from {table.labels(free[:2])}; see --columns")
     return free[0], free[1]
-
-
-def _order_unknown(table: Table, columns: Sequence[int]) -> RbfgridError:
-    a, b, z = (column + 1 for column in columns)
-    north_first, east_first = ("pnezd", "penzd") if (a, b, z) == (2, 3, 4) else (f"{b},{a},{z}", f"{a},{b},{z}")
-    return RbfgridError(
-        f"the rows seem to start with a point number, name or time ({table.listing()}), and nothing says "
-        f"whether northing or easting follows. Give --columns {north_first} for northing first, or --columns "
-        f"{east_first} for easting first"
-        + (" (--columns 1,2,3 if the first column is x)" if table.numeric[0] == 0 else "")
-    )
 
 
 def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, notes: Notes) -> int:
@@ -244,17 +174,17 @@ def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, no
         raise RbfgridError(f"no column of heights or depths was found: {table.listing()}; name one with --columns")
     z, *others = candidates
     if table.name(z) and (others or not named):
-        rest = f", not {_labels(table, others)}" if others else ""
+        rest = f", not {table.labels(others)}" if others else ""
         say = notes.warn if others and not named else notes.tell
         say("z_column", f"{info.name}: z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
     return z
 
 
 def _unlikeliness(table: Table, column: int) -> int:
-    """A column of zeros is a placeholder, and the altitude in a sonar's log is that of its GNSS antenna."""
-    if not table.values(column).any() or table.size(column) > _NO_HEIGHT:
+    """A column of zeros is a placeholder, and the altitude in a sonar's log (GPX's `ele`) is that of its antenna."""
+    if not table.values(column).any() or table.size(column) > NO_HEIGHT_ABOVE:
         return 2
-    return int(bool(table.with_role("depth")) and "alt" in table.name(column).lower())
+    return int(bool(table.with_role("depth")) and bool(re.search(r"alt|^ele$", table.name(column).lower())))
 
 
 def _id_column(table: Table, choice: Choice) -> int | None:
@@ -265,9 +195,13 @@ def _id_column(table: Table, choice: Choice) -> int | None:
 
 
 def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
-    info.columns = {role: table.label(column) for role, column in vars(choice).items() if column is not None}
+    roles = {"x": choice.x, "y": choice.y, "z": choice.z, "sigma": choice.sigma, "id": choice.id}
+    info.columns = {role: table.label(column) for role, column in roles.items() if column is not None}
     x, y, z = (table.meaning(column) for column in choice.numbers[:3])
     info.geographic = (x.role, y.role) == ("lon", "lat") or all(_holds_angles(table, c) for c in (choice.x, choice.y))
+    if holds_packed_minutes(table, choice.x, choice.y, settings.src_crs or info.crs):
+        info.geographic = info.packed_minutes = True
+        notes.tell("packed_minutes", f"{info.name}: positions are read as NMEA's degrees and minutes, ddmm.mm")
     info.negated = [
         axis
         for axis, column in enumerate(choice.numbers[:2])
@@ -278,28 +212,6 @@ def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceIn
         notes.tell("sign_reversed", f"{info.name}: {name!r} counts degrees {side}, so its values are negated")
     info.is_depth = z.role == "depth"
     info.z_unit = z.unit if abs(settings.z_scale) == 1 else None
-    if x.role in ("lat", "north") and y.role in ("lon", "east"):
-        notes.warn(
-            "axes_swapped",
-            f"{info.name}: --columns takes {table.name(choice.x)!r} as x and {table.name(choice.y)!r} as y, which "
-            "mirrors the survey. The order is east, north, z",
-        )
-    elif (x.role, y.role) == ("x", "y") and not settings.columns:
-        _question_axes(table, choice, info, notes)
-
-
-def _question_axes(table: Table, choice: Choice, info: SourceInfo, notes: Notes) -> None:
-    """Where surveyors let X point north, they call the height H, or put Y first, and X is the larger by far."""
-    y_first = choice.y < choice.x
-    called_h = re.match(r"h(?![^\W_])", table.name(choice.z), re.IGNORECASE) is not None
-    like_northing = 1e5 < table.size(choice.y) < 1e6 < table.size(choice.x) < 1e7
-    signs = y_first + called_h + like_northing
-    if y_first or signs > 1:
-        (notes.warn if signs > 1 else notes.tell)(
-            "axis_order",
-            f"{info.name}: {table.name(choice.x)!r} is taken to point east. If it points north, as on many national "
-            f"grids, give --columns {choice.y + 1},{choice.x + 1},{choice.z + 1}",
-        )
 
 
 def _unsigned(table: Table, column: int) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.read.cells import BLANKS, Splitter, has_wkt_point, is_comment, is_dressed_point
-from rbfgrid.read.columns import Table
 from rbfgrid.read.header import find_header
 from rbfgrid.read.numbers import numbers_in, parse_any
+from rbfgrid.read.sample_table import Table
 
 MAX_COLUMNS = 20_000
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": BLANKS}

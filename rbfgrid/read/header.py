@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.cells import BLANKS, Splitter, has_wkt_point, is_comment
-from rbfgrid.read.columns import Table, counts_points
 from rbfgrid.read.names import POSITIONS, meaning, names_positions
 from rbfgrid.read.numbers import numbers_in, parse_any
+from rbfgrid.read.readings import counts_points
+from rbfgrid.read.sample_table import Table
 
 _LINES_ABOVE, _LINES_BELOW = 200, 30  # how far from the first row of numbers a header is looked for
 _TWO_WORDS = r"(?i:point|pt|punkt)\.? (?i:id|no|nr|number|name|code|#)\.?(?!\S)"

@@ -7,6 +7,7 @@ from typing import IO
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.read.cells import MAX_CELL_LINES
+from rbfgrid.read.completeness import HOLE_ZEROS, TEXT_ZEROS, ZERO_TAIL
 from rbfgrid.read.names import meaning
 
 BLOCK_BYTES = 2 * 2**20
@@ -95,6 +96,8 @@ def whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
     rest = b""
     for piece in pieces:
         data = rest + piece if rest else piece.removeprefix(codecs.BOM_UTF8)
+        if b"\0" in data and bytes(HOLE_ZEROS) in data:
+            raise RbfgridError(ZERO_TAIL)
         end = row_end(data, max(len(data) - TAIL_BYTES, 0))
         rest = data[end:]
         step = MAX_LINE_BYTES // 2
@@ -102,6 +105,8 @@ def whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
             _check_lengths(data)
         if end:
             yield data[:end]
+    if rest.endswith(bytes(TEXT_ZEROS)):
+        raise RbfgridError(ZERO_TAIL)
     if rest := rest.rstrip(b"\0\x1a"):
         yield rest
 

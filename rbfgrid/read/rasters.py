@@ -6,14 +6,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import rasterio
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.gdal_env import gdal_env
 from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.read.raster_files import RasterFiles
+from rbfgrid.system.aliases import private_folder, without_aliases
 
 _BLOCK = 512  # cells along the side of what is read at a time
 _CACHE_BYTES = 32 * 2**20
@@ -21,33 +24,40 @@ _SNAP = 1e-6  # of a cell: a position this near a centre or an edge is on it
 
 
 @contextmanager
+def _open_raster(path: Path, label: str) -> Iterator[DatasetReader]:
+    """A failure to read the raster, inside the block too, is an `RbfgridError` that begins with `label`."""
+    try:
+        with private_folder() as folder, gdal_env(GDAL_CACHEMAX=_CACHE_BYTES):
+            try:
+                with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                    raster = RasterFiles(folder).open(path)
+            except RbfgridError as error:
+                raise RbfgridError(f"{label}: {error}") from None
+            with raster:
+                yield raster
+    except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
+        cause = without_aliases(str(error.__cause__ or error))
+        raise RbfgridError(f"{label}: it is damaged, or in no format that rbfgrid reads ({cause})") from error
+
+
+@contextmanager
 def open_dem(path: Path) -> Iterator[DatasetReader]:
     """A georeferenced raster on disk. A failure to read it, inside the block too, is an `RbfgridError`."""
     if not path.exists():
         raise RbfgridError(f"cannot read {path}: no such file")
-    try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            dem = rasterio.open(path)
-        with dem, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
-            if not dem.count or dem.transform.is_identity or dem.transform.is_degenerate:
-                raise RbfgridError(f"{path} is not a georeferenced raster, so points cannot be placed on it")
-            yield dem
-    except RasterioError as error:
-        raise RbfgridError(f"cannot read {path} as a raster: {error.__cause__ or error}") from error
+    with _open_raster(path, f"cannot read {path} as a raster") as dem:
+        if not dem.count or dem.transform.is_identity or dem.transform.is_degenerate:
+            raise RbfgridError(f"{path} is not a georeferenced raster, so points cannot be placed on it")
+        yield dem
 
 
 def read_template(path: str) -> tuple[Grid, str | None]:
     """The cells of the raster named by `--like`, and its CRS as WKT."""
     if not Path(path).exists():
         raise RbfgridError(f"{path}: no such file (--like)")
-    try:
-        with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            rasterio.open(Path(path)) as raster,
-        ):
-            transform, width, height, crs = raster.transform, raster.width, raster.height, raster.crs
-    except RasterioError as error:
-        raise RbfgridError(f"{path}: --like needs a raster, and this cannot be read as one ({error})") from None
+    with _open_raster(Path(path), f"{path}: --like needs a raster, and this cannot be read as one") as raster:
+        transform, width, height = raster.transform, raster.width, raster.height
+        crs = raster.crs.to_wkt() if raster.crs else None
     fault = None
     if transform.is_identity:
         fault = "has no position on the ground"
@@ -61,7 +71,7 @@ def read_template(path: str) -> tuple[Grid, str | None]:
         raise RbfgridError(
             f"{path}: --like needs a north-up raster with square cells, but this one {fault}; use --res and --bounds"
         )
-    return Grid(transform.c, transform.f, transform.a, width, height), crs.to_wkt() if crs else None
+    return Grid(transform.c, transform.f, transform.a, width, height), crs
 
 
 def sample_bilinear(dem: DatasetReader, x: Floats, y: Floats) -> tuple[Floats, Flags]:

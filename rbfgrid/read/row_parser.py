@@ -12,10 +12,12 @@ from rbfgrid.read.cells import BLANKS, Splitter, is_comment
 from rbfgrid.read.columns import Choice
 from rbfgrid.read.names import PAIRS, POSITIONS, meaning, names_positions
 from rbfgrid.read.numbers import Notation, numbers_in, tidy
-from rbfgrid.read.rows import MISALIGNED, OTHER_HEADER, TEXT, TOO_SHORT, UNREADABLE, Rows
+from rbfgrid.read.rows import FILTERED, MISALIGNED, OTHER_HEADER, TEXT, TOO_SHORT, UNREADABLE, Rows
 
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|mittelwert|moyenne|minimum|maximum)\b", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*(---|===|___))[-=_+|:,;\s]+")
+# Geosoft begins each survey line with its type and number, and a comment with one slash.
+_GEOSOFT = re.compile(r"(?i)\s*((line|tie|base|test|trend|random|special)[\s,;]+[a-z]?\d[\w.:]*[\s,;]*$|/[\s=-]|/$)")
 _IGNORED = ""
 
 
@@ -45,7 +47,7 @@ class RowParser:
             (column, notation.parse) for column, notation in zip(self.choice.numbers, self.notations, strict=True)
         ]
         needed, name = max(self.choice.numbers) + 1, self.choice.id if ids else None
-        labelled = 0 not in self.choice.numbers
+        labelled, tests = 0 not in self.choice.numbers, self.choice.tests
         values: list[float | None] = []
         numbers, names, rejected = [], [], defaultdict(list)
         for number, line in lines:
@@ -60,8 +62,12 @@ class RowParser:
                     for column, notation in zip(self.choice.numbers, self.notations, strict=True)
                 ]
                 if (reason := self._fault(line, cells, row)) is not None:
-                    rejected[reason].append(number)
+                    unwanted = reason in (TOO_SHORT, UNREADABLE) and not self._is_wanted(cells)
+                    rejected[FILTERED if unwanted else reason].append(number)
                     continue
+            if tests and not self._is_wanted(cells):
+                rejected[FILTERED].append(number)
+                continue
             values += row
             numbers.append(number)
             if name is not None:
@@ -74,6 +80,9 @@ class RowParser:
             {reason: np.array(found, np.int64) for reason, found in rejected.items()},
         )
 
+    def _is_wanted(self, cells: list[str]) -> bool:
+        return all(test.keeps(cells[column] if column < len(cells) else "") for column, test in self.choice.tests)
+
     def _value(self, cells: list[str], column: int, notation: Notation) -> float | None:
         if column >= len(cells):
             return None
@@ -85,6 +94,7 @@ class RowParser:
             is_comment(line)
             or not any(map(tidy, cells))
             or _RULE.fullmatch(line)
+            or _GEOSOFT.match(line)
             or line.strip("\ufeff \t") in self.heading
         ):
             return _IGNORED

@@ -19,7 +19,13 @@ TEXT = "text"
 ABOVE_HEADER = "above_header"
 OTHER_HEADER = "other_header"
 NOT_A_POINT = "not_a_point"
-FILTERED = "class_not_selected"
+NO_HEIGHT = "no_height"
+# These are left out by choice, which is no fault of the file.
+OTHER_CLASS = "class_not_selected"
+OTHER_LAYER = "layer_not_selected"
+OTHER_ENTITY = "other_entity"
+HIDDEN = "hidden"
+FILTERED = "filtered"
 
 
 @dataclass

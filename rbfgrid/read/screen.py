@@ -9,6 +9,8 @@ from rbfgrid.numerics.arrays import Flags, Floats
 HUGE = 1e20  # the no-data values of float rasters, such as -3.4e38 and 1.70141e38, are all beyond this
 _NINES = [float(f"{'9' * digits}.{'9' * decimals}") for digits in range(3, 11) for decimals in range(5)]
 SENTINELS = np.array([*_NINES[1:], *(-nines for nines in _NINES), -999.25, -32768, -32767, 32767, 65535, -(2**31)])
+_ZERO_GAP = 0.2  # of the range of the other heights; soundings that run up to a shore at 0 leave a smaller gap
+_MANY_ZEROS = 3  # or one in a hundred; fewer are left to the search for blunders
 
 
 class Screen:
@@ -48,3 +50,34 @@ class Screen:
         lone = west > east and len(suspects) == 1
         flags[flags] = (gap > reach * max(east - west, north - south, 0)) & (not lone)
         return flags
+
+
+def zero_is_far(low: float, high: float) -> bool:
+    """Whether a height of 0 stands apart from others that run from `low` to `high`."""
+    return max(low, -high) > _ZERO_GAP * (high - low)
+
+
+class Zeros:
+    """Heights of exactly 0. They often mean no height, but a shore has them too, so they are only remarked on."""
+
+    def __init__(self) -> None:
+        self.count, self.others = 0, 0
+        self.low, self.high, self.whole = math.inf, -math.inf, True
+
+    def add(self, z: Floats) -> None:
+        rest = z if z.all() else z[z != 0]
+        self.count, self.others = self.count + len(z) - len(rest), self.others + len(rest)
+        self.low, self.high = float(rest.min(initial=self.low)), float(rest.max(initial=self.high))
+        self.whole = self.whole and not (rest[:1000] % 1).any()
+
+    def remark(self) -> str | None:
+        if self.count and not self.others:
+            return "every height is 0, so the DEM is flat; if the heights are in another column, name it with --columns"
+        next_step = self.whole and max(self.low, -self.high) <= 1  # in whole numbers, nothing lies between 0 and 1
+        many = self.count >= min(_MANY_ZEROS, self.others / 100)
+        if self.count and many and zero_is_far(self.low, self.high) and not next_step:
+            return (
+                f"{self.count:,} height(s) are exactly 0, far from the rest ({self.low:.6g} to {self.high:.6g}). "
+                "If 0 stands for no height, --missing 0 leaves them out"
+            )
+        return None

@@ -7,32 +7,32 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.shapes.constraints import TOUCH, Shapes
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.geo.shapes.outline import Outline
-from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ShapeSettings
-from rbfgrid.read.geometry import Layer, Site, area_of, check_heights, read_layers, read_lines
+from rbfgrid.read.flat_lines import without_flat_lines
+from rbfgrid.read.geometry import Site, area_of, check_heights, lines_of
+from rbfgrid.read.shape_layers import Layer, read_layers
 
 
-def load_shapes(
-    settings: ShapeSettings, crs: str | None, survey_box: Box, notes: Notes, source_crs: str | None = None
-) -> Shapes:
-    """Read the shape files of `settings` into the planar frame `crs`, where the survey covers `survey_box`."""
-    site = Site(crs, survey_box, source_crs)
+def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:
+    """Read the shape files of `settings` into the planar frame of `site`."""
+    assert site.box
     clip = boundary = breaklines = faults = None
     if settings.clip:
-        clip = Outline(area_of(read_layers(settings.clip, "--clip", notes, prefer_polygons=True), site, notes))
+        clip = Outline(area_of(read_layers(settings.clip, "clip", settings, notes, areas=True), site, notes))
     if settings.boundary:
-        layers = read_layers(settings.boundary, "--boundary", notes, prefer_polygons=True)
+        layers = read_layers(settings.boundary, "boundary", settings, notes, areas=True)
         boundary = boundary_of(layers, settings.boundary_z, site, notes)
     if clip and boundary and not clip.area.intersection(boundary.area).area:
         raise RbfgridError(f"--clip {settings.clip} and --boundary {settings.boundary} have no area in common")
     if settings.breaklines:
-        lines = read_lines(settings.breaklines, "--breaklines", site, notes)
-        check_heights(lines, f"--breaklines {settings.breaklines}", "give 3-D lines, or use --faults", notes)
+        layers = read_layers(settings.breaklines, "breaklines", settings, notes)
+        lines = lines_of(without_flat_lines(layers, site.z_range or (0.0, 0.0), notes), site, notes)
+        check_heights(lines, layers[0].label, "give 3-D lines, or use --faults", notes)
         breaklines = segments_of(lines)
     if settings.faults:
-        faults = segments_of(read_lines(settings.faults, "--faults", site, notes))
+        faults = segments_of(lines_of(read_layers(settings.faults, "faults", settings, notes), site, notes))
     files = {name: file for name in ("clip", "boundary", "breaklines", "faults") if (file := getattr(settings, name))}
-    size = math.dist(survey_box[:2], survey_box[2:])
+    size = math.dist(site.box[:2], site.box[2:])
     return Shapes(clip, boundary, breaklines, faults, min(TOUCH, 1e-5 * size), files)
 
 

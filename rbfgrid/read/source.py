@@ -1,10 +1,7 @@
 """One input as a stream of usable points, with an account of every row that is left out."""
 
-import lzma
-import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +14,11 @@ from rbfgrid.numerics.arrays import Flags
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
 from rbfgrid.read.formats import open_reader
+from rbfgrid.read.nmea_angles import unpack_minutes
 from rbfgrid.read.numbers import parse_number
 from rbfgrid.read.rows import Rows
-from rbfgrid.read.screen import HUGE, Screen
-from rbfgrid.read.storage import Stored
+from rbfgrid.read.screen import HUGE, Screen, Zeros
+from rbfgrid.read.storage import Stored, naming
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have
@@ -34,22 +32,9 @@ _EXPLANATIONS = {
     reasons.TEXT: "text in place of a point",
     reasons.ABOVE_HEADER: "numbers above the header",
     reasons.NOT_A_POINT: "a geometry that is not a point",
+    reasons.NO_HEIGHT: "a z of 0, which in a drawing means no height",
 }
 _FAULTS = (reasons.UNREADABLE, reasons.TOO_SHORT, reasons.MISALIGNED, reasons.TEXT, reasons.NOT_A_POINT)
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    """Put the file's name to whatever goes wrong with it."""
-    try:
-        yield
-    except UsageError:
-        raise
-    except RbfgridError as error:
-        raise RbfgridError(f"{name}: {error}") from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        raise RbfgridError(f"cannot read {name}: {cause}") from None
 
 
 class Source:
@@ -60,22 +45,23 @@ class Source:
             raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
         self.settings, self.notes = settings, notes
         self.info = SourceInfo("standard input" if path == "-" else path, number)
-        with _naming(self.info.name):
+        with naming(self.info.name):
             self._stored = Stored(None if path == "-" else folder / path)
             with self._stored.resources as resources:
                 self._reader = open_reader(self._stored, settings, self.info, notes)
                 self._stored.resources = resources.pop_all()
-        self._screen = Screen(self.info.geographic)
+        self._screen, self._zeros = Screen(self.info.geographic), Zeros()
         self._missing = [value for word in settings.missing if (value := parse_number(word)) is not None]
 
     def chunks(self, ids: bool = False) -> Iterator[Points]:
         """The usable points in the file's own coordinates, with z scaled. It can be called once."""
-        with _naming(self.info.name), self._stored.resources:
+        with naming(self.info.name), self._stored.resources:
             for rows in self._reader.rows(ids):
                 points = self._points(self._screened(rows))
                 self._check_strict()
                 if len(points):
                     self.info.count(points)
+                    self._zeros.add(points.z)
                     yield points
                 if not self.info.points and self._faults() > 100_000:
                     break
@@ -83,7 +69,7 @@ class Source:
 
     def checksum(self) -> str:
         """SHA-256 of the bytes as stored; of a pipe, only after the last chunk."""
-        with _naming(self.info.name):
+        with naming(self.info.name):
             return self._stored.checksum()
 
     def _screened(self, rows: Rows) -> Rows:
@@ -95,6 +81,11 @@ class Source:
 
         for reason, lines in rows.rejected.items():
             self.info.skip(reason, lines)
+        if self.info.packed_minutes:
+            degrees = [unpack_minutes(axis, limit) for axis, limit in zip(rows.values, (360, 90), strict=False)]
+            faulty = np.isnan(sum(degrees)) & np.isfinite(rows.values[0] + rows.values[1])
+            rows = replace(rows, values=[*degrees, *rows.values[2:]])
+            rows = without(faulty, reasons.UNREADABLE)
         x, y, z = rows.values[:3]
         usable = (np.abs(x) < HUGE) & (np.abs(y) < HUGE)
         for column in rows.values[2:]:
@@ -143,17 +134,35 @@ class Source:
     def _conclude(self) -> None:
         info, account, faults = self.info, self._account(), self._faults()
         advice = "Check --columns, --delimiter and --decimal, or name a marker of missing values with --missing"
+        filtered, where = info.skipped.get(reasons.FILTERED), " and ".join(map(repr, self.settings.where))
+        if not info.points and filtered and not account:
+            raise RbfgridError(f"none of its {filtered.count:,} rows meets --where {where}")
         if not info.points:
             raise RbfgridError(f"it has no usable points: {account}. {advice}" if account else "it holds no points")
         if faults > max(_FEW_ROWS, MAX_UNREADABLE_SHARE * (faults + info.points)):
             raise RbfgridError(
                 f"{faults:,} of {info.points + info.rows_skipped:,} rows cannot be read: {account}. {advice}"
             )
+        if where:
+            self.notes.tell(
+                "rows_filtered", f"{info.name}: --where left out {filtered.count if filtered else 0:,} row(s)"
+            )
         if account:
             self.notes.warn("rows_skipped", f"{info.name}: rows were skipped: {account}")
+        if remark := self._zeros.remark():
+            self.notes.warn("zero_heights", f"{info.name}: {remark}")
         if info.is_depth and self.settings.z_scale > 0 and info.z_range:
-            name = f"{info.name}: {info.columns['z']!r}"
-            if sum(info.z_range) >= 0:
-                self.notes.tell("depth", f"{name} is a depth, positive down; --z-scale -1 makes it a height")
-            else:
-                self.notes.tell("depth", f"{name} is mostly negative, so it is a height already, and not positive down")
+            self._tell_of_depth(positive=sum(info.z_range) >= 0)
+
+    def _tell_of_depth(self, positive: bool) -> None:
+        name = f"{self.info.name}: {self.info.columns['z']!r}"
+        if not positive:
+            self.notes.tell("depth", f"{name} is mostly negative, so it is a height already, and not positive down")
+            return
+        if crs := self.settings.src_crs or self.info.crs:
+            from rbfgrid.geo.crs.axes import counts_depth
+            from rbfgrid.geo.crs.systems import parse_crs
+
+            if counts_depth(parse_crs(crs, "--src-crs")):
+                return  # the CRS says so too, and a change of sign is then a matter for --dst-crs
+        self.notes.tell("depth", f"{name} is a depth, positive down; --z-scale -1 makes it a height")

@@ -7,15 +7,16 @@ import io
 import lzma
 import shutil
 import sys
-import tempfile
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from rbfgrid.core.checksums import checksum
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.system.aliases import private_folder, without_aliases
 
 HEAD_BYTES = 4096
 MAX_EXPANSION = 200  # decompressed bytes for each stored byte; survey text reaches about 10
@@ -48,10 +49,25 @@ def foreign_errors(kind: str) -> Iterator[None]:
     """Report a library's failure on a damaged file. They raise anything from KeyError to errors of their own."""
     try:
         yield
-    except (RbfgridError, MemoryError):
+    except (RbfgridError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:
-        raise RbfgridError(f"it cannot be read as {kind}: {error}") from error
+    except BaseException as error:  # a panic in a library that is written in Rust is no Exception
+        cause = without_aliases(str(error)).split("; It might help")[0][:300]
+        raise RbfgridError(f"it cannot be read as {kind}, and may be damaged or cut short: {cause}") from error
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the file's name to whatever goes wrong with it."""
+    try:
+        yield
+    except UsageError:
+        raise
+    except RbfgridError as error:
+        raise RbfgridError(f"{name}: {error}") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        raise RbfgridError(f"cannot read {name}: {cause}") from None
 
 
 def _check_expansion(expanded: int, stored: int) -> None:
@@ -126,7 +142,7 @@ class Stored:
     def on_disk(self) -> Path:
         """The content as a file, for the formats that cannot be read front to back."""
         if self.path is None:
-            folder = self.resources.enter_context(tempfile.TemporaryDirectory(prefix="rbfgrid-input-"))
+            folder = self.resources.enter_context(private_folder())
             self.path = Path(folder, "input" + (self.suffix if self.suffix[1:].isalnum() else ""))
             with self.path.open("wb") as copy:
                 shutil.copyfileobj(self.stream, copy)

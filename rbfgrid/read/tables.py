@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -12,56 +12,80 @@ import pyarrow
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.block_parser import arrow_floats
-from rbfgrid.read.columns import Table, choose_columns
+from rbfgrid.read.columns import choose_columns
+from rbfgrid.read.conditions import Condition
 from rbfgrid.read.lines import decode
 from rbfgrid.read.numbers import Notation, detect_notations
-from rbfgrid.read.rows import NOT_A_POINT, UNREADABLE, Rows
+from rbfgrid.read.rows import FILTERED, NOT_A_POINT, UNREADABLE, Rows
+from rbfgrid.read.sample_table import Table
 from rbfgrid.read.storage import Stored, foreign_errors
 
 _BATCH_ROWS = 200_000
 _SAMPLE_ROWS = 300
 _AXES = ["x", "y", "z"]
-_NOT_POINTS = "give contour lines to --contours, and breaklines to --breaklines"
+NOT_POINTS = "give contour lines to --contours, and breaklines to --breaklines"
 
 
 def open_parquet(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> "BatchReader":
     from pyarrow import parquet
 
     with foreign_errors("Parquet"):
-        # Without a buffer size, a whole row group would be loaded at once.
-        opened = parquet.ParquetFile(stored.on_disk(), buffer_size=2**20, pre_buffer=False)
-        file = stored.resources.enter_context(opened)
+        # Arrow would take a name for a URL. Without a buffer size, it would load a whole row group at once.
+        stream = stored.resources.enter_context(stored.on_disk().open("rb"))
+        file = stored.resources.enter_context(parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False))
         geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", b"{}"))
-        geometry = geo.get("primary_column")
-        if geometry and (crs := geo["columns"][geometry].get("crs", "OGC:CRS84")):
-            info.crs = _wkt(crs if isinstance(crs, str) else json.dumps(crs))
+        if geometry := geo.get("primary_column"):
+            about = geo["columns"][geometry]
+            if about.get("encoding", "WKB").lower() not in ("wkb", "point", "multipoint"):
+                raise RbfgridError(f"its geometries are not points; {NOT_POINTS}")
+            crs = about.get("crs", "OGC:CRS84")
+            info.crs = stated_crs(json.dumps(crs) if isinstance(crs, dict) else crs, settings, info, notes) or info.crs
         return BatchReader(file.iter_batches(_BATCH_ROWS, use_threads=False), geometry, settings, info, notes)
 
 
 def open_layer(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> "BatchReader":
     import pyogrio
 
+    from rbfgrid.read.vector_files import open_vector
+
     with foreign_errors("a vector layer"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # GDAL's remarks on file names and measured geometries
-        path = stored.on_disk().absolute()
-        layer = info.dialect["layer"] = _choose_layer(path, settings.layer)
-        opened = pyogrio.open_arrow(path, layer=layer, batch_size=_BATCH_ROWS, use_pyarrow=True)
+        file = stored.resources.enter_context(open_vector(stored))
+        layer = info.dialect["layer"] = _choose_layer(file.name, settings.layer)
+        opened = pyogrio.open_arrow(file.name, layer=layer, batch_size=_BATCH_ROWS, use_pyarrow=True)
         meta, batches = stored.resources.enter_context(opened)
-        info.crs = _wkt(meta["crs"]) if meta["crs"] else None
+        info.crs = stated_crs(file.crs(meta["crs"]), settings, info, notes)
         geometry = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
-        return BatchReader(iter(batches), geometry, settings, info, notes)
+        expected = pyogrio.read_info(file.name, layer)["features"] if file.name.endswith(".fgb") else 0
+        return BatchReader(_counted(batches, expected), geometry, settings, info, notes)
 
 
-def _wkt(crs: str) -> str:
-    from rbfgrid.geo.crs.systems import parse_crs
+def _counted(batches: Iterable[Any], expected: int) -> Iterator[Any]:
+    """GDAL takes the end of a FlatGeobuf file for the end of its features, however many the header promises."""
+    count = 0
+    for batch in batches:
+        count += batch.num_rows
+        yield batch
+    if count < expected:
+        raise RbfgridError(f"it is cut short: {count:,} of its {expected:,} features are there")
 
-    return str(parse_crs(crs, "its CRS").to_wkt())
+
+def stated_crs(crs: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes) -> str | None:
+    """The WKT of the CRS that a file names. One that PROJ does not know is an error, unless `--src-crs` replaces it."""
+    if not crs:
+        return None
+    from rbfgrid.geo.crs.systems import is_known, parse_crs
+
+    if settings.src_crs and not is_known(crs):
+        notes.warn("crs_overridden", f"{info.name} names the unknown CRS {crs[:60]!r}, but --src-crs overrides that")
+        return None
+    return str(parse_crs(crs, "the file").to_wkt())
 
 
-def _choose_layer(path: Any, wanted: str | None) -> str:
+def _choose_layer(path: str, wanted: str | None) -> str:
     import pyogrio
 
     kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(path)}
@@ -74,7 +98,7 @@ def _choose_layer(path: Any, wanted: str | None) -> str:
     if len(names) > 1:
         names = [name for name in names if pyogrio.read_info(path, name, force_feature_count=True)["features"]] or names
     if not names:
-        raise RbfgridError(f"it has no layer of points; {_NOT_POINTS}")
+        raise RbfgridError(f"it has no layer of points; {NOT_POINTS}")
     if len(names) > 1:
         raise RbfgridError(f"it has several layers of points; choose one with --layer: {', '.join(names)}")
     return names[0]
@@ -93,20 +117,52 @@ def _is_number(column: Any) -> bool:
     return isinstance(column, np.ndarray) or any(kind(column.type) for kind in kinds)
 
 
+def _meets(column: Any, test: Condition) -> Flags:
+    if isinstance(column, np.ndarray):
+        return test.keeps_numbers(column)
+    if not _is_number(column):
+        return test.keeps_cells(_texts(column))
+    numbers = arrow_floats(column.cast("float64", safe=False))
+    return test.keeps_column(numbers.astype(np.float32) if pyarrow.types.is_float32(column.type) else numbers)
+
+
 def _coordinates(column: Any) -> tuple[Floats, Ints, Ints]:
     """x, y and z of each point, the row that it is from, and the rows whose geometry is something else."""
     if isinstance(column, pyarrow.ExtensionArray):
         column = column.storage
-    if pyarrow.types.is_struct(column.type):  # GeoArrow's native points
-        axes = [arrow_floats(axis) for axis in column.flatten()[:3]]
-        axes += [np.full(len(column), np.nan)] * (3 - len(axes))
-        return np.array(axes), np.arange(len(column)), np.empty(0, np.int64)
+    if pyarrow.types.is_list(column.type) or pyarrow.types.is_large_list(column.type):  # native multipoints
+        counts = np.nan_to_num(arrow_floats(column.value_lengths().cast("float64"))).astype(np.int64)
+        return _native(column.flatten()), np.repeat(np.arange(len(column)), counts), np.flatnonzero(counts == 0)
+    if pyarrow.types.is_struct(column.type) or pyarrow.types.is_fixed_size_list(column.type):
+        return _native(column), np.arange(len(column)), np.empty(0, np.int64)
     import shapely
 
-    shapes = shapely.from_wkb(np.array(column.to_pylist(), object), on_invalid="ignore")
-    points = np.isin(shapely.get_type_id(shapes), (0, 4)) & ~shapely.is_empty(shapes)
+    encoded = [shape if shape and _is_point(shape) else None for shape in column.to_pylist()]
+    shapes = shapely.from_wkb(np.array(encoded, object), on_invalid="ignore")
+    points = ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
     coordinates, owners = shapely.get_coordinates(shapes[points], include_z=True, return_index=True)
     return coordinates.T.copy(), np.flatnonzero(points)[owners], np.flatnonzero(~points)
+
+
+def _is_point(wkb: bytes) -> bool:
+    """Whether it is a point or a multipoint. Shapely would refuse a whole batch for one curve."""
+    kind = int.from_bytes(wkb[1:5], "little" if wkb[0] else "big")
+    return (kind & 0xFFFF) % 1000 in (1, 4)  # the thousands, or the high bits, say whether it has z and m
+
+
+def _native(points: Any) -> Floats:
+    """GeoArrow's points, with separate or interleaved axes. These go by name, since the third may be a measure."""
+    if pyarrow.types.is_struct(points.type):
+        named = zip(points.type, points.flatten(), strict=True)
+        axes = {axis.name.lower(): arrow_floats(values.cast("float64")) for axis, values in named}
+    else:
+        size, letters = points.type.list_size, points.type.value_field.name
+        values = np.full((len(points), size), np.nan)
+        values[np.array(points.is_valid().to_pylist())] = arrow_floats(points.flatten().cast("float64")).reshape(
+            -1, size
+        )
+        axes = dict(zip(letters if letters.startswith("xy") else "xyzm", values.T, strict=False))
+    return np.array([axes["x"], axes["y"], axes.get("z", np.full(len(points), np.nan))])
 
 
 class BatchReader:
@@ -122,7 +178,7 @@ class BatchReader:
         self.attributes = [place for place, name in enumerate(first.schema.names) if name != geometry]
         columns, owners, _ = self._columns(first)
         if not len(owners):
-            raise RbfgridError(f"its geometries are not points; {_NOT_POINTS}")
+            raise RbfgridError(f"its geometries are not points; {NOT_POINTS}")
         names = [first.schema.names[place] for place in self.attributes]
         if geometry:  # an attribute called z is not the geometry's, and --columns must be able to tell them apart
             names = [f"{axis} (geometry)" for axis in _AXES] + names
@@ -161,7 +217,10 @@ class BatchReader:
                 names = (
                     np.array(_texts(columns[self.choice.id]), object) if ids and self.choice.id is not None else None
                 )
-                unreadable = np.unique(np.concatenate(faults))
-                rows = Rows(list(values), owners, names, {NOT_A_POINT: others, UNREADABLE: owners[unreadable]})
-                yield rows[np.delete(np.arange(len(owners)), unreadable)].shifted(first)
+                kept, readable = np.ones((2, len(owners)), np.bool_)
+                for column, test in self.choice.tests:
+                    kept &= _meets(columns[column], test)
+                readable[np.concatenate(faults)] = False
+                rejected = {NOT_A_POINT: others, FILTERED: owners[~kept], UNREADABLE: owners[kept & ~readable]}
+                yield Rows(list(values), owners, names, rejected)[kept & readable].shifted(first)
                 first += batch.num_rows

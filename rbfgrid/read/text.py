@@ -13,6 +13,7 @@ from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.block_parser import BlockParser
 from rbfgrid.read.cells import BLANKS, is_comment, split_lines
 from rbfgrid.read.columns import choose_columns
+from rbfgrid.read.completeness import TAIL_BYTES, check_last_line
 from rbfgrid.read.dialect import DELIMITER_NAMES, Dialect, detect_dialect, detect_splitter
 from rbfgrid.read.lines import decode, line_end, narrow_encoding, whole_lines
 from rbfgrid.read.numbers import detect_notations, parse_any
@@ -97,12 +98,15 @@ class TextReader:
         """The file from its first row on."""
         skip = self.dialect.start
         first, self.first = self.first, []
+        tail = b""
         for block in chain(first, self.rest):
             while skip and block:
                 heading = block[: line_end(block, 4096) or len(block)].splitlines(keepends=True)[:skip]
                 block, skip = block[sum(map(len, heading)) :], skip - len(heading)
             if block:
+                tail = tail[-TAIL_BYTES:] + block[-TAIL_BYTES:] if len(block) < TAIL_BYTES else block[-TAIL_BYTES:]
                 yield block
+        check_last_line(tail, self.dialect.split)
 
     def rows(self, ids: bool) -> Iterator[Rows]:
         blocks = BlockParser(self.parser, self.encoding, ids)

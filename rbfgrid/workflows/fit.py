@@ -14,6 +14,7 @@ from rbfgrid.workflows.products import Products
 from rbfgrid.workflows.request import FitRequest
 from rbfgrid.workflows.surface import calibrate_sigma, checked_method, choose_fitting, make_recipe
 from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.stored_crs import storable_crs
 
 
 def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) -> FitReport:
@@ -21,6 +22,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     settings, paths, notes = request.settings, request.paths, run.notes
     method, with_sigma = checked_method(settings), paths.needs("sigma")
     job = prepare_job(intake, settings, run, request.breakline_step)
+    storable_crs(job.survey.frame.projection.crs, job.grid, notes)
     checkpoints = read_fit_checkpoints(job, settings, settings, notes)
     products = Products(job, settings, paths, outputs, run)
 

@@ -6,11 +6,14 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.engine.context import open_run
 from rbfgrid.engine.intake import take_in
+from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.fit_report import info_report
 from rbfgrid.report.schema import InfoReport
-from rbfgrid.workflows.preparation import lay_out
-from rbfgrid.workflows.surface import checked_method
+from rbfgrid.workflows.preparation import lay_out, open_job, read_fit_checkpoints
+from rbfgrid.workflows.surface import checked_method, plan_validation
+from rbfgrid.write.geotiff import check_creation_options
+from rbfgrid.write.stored_crs import storable_crs
 
 
 def describe(inputs: Sequence[str], settings: Settings, notes: Notes) -> InfoReport:
@@ -18,3 +21,14 @@ def describe(inputs: Sequence[str], settings: Settings, notes: Notes) -> InfoRep
     checked_method(settings)
     with open_run(settings, notes, Progress()) as run, take_in(inputs, settings, settings, run) as intake:
         return info_report(*lay_out(intake, settings, run), settings, notes)
+
+
+def rehearse(inputs: Sequence[str], settings: Settings, paths: OutputPaths, notes: Notes) -> InfoReport:
+    """The same, after every step of a fit that comes before the tuning, so that it fails where the fit would."""
+    check_creation_options(settings.co, paths.products)
+    checked_method(settings)
+    with open_job(inputs, settings, notes, Progress()) as (job, _):
+        storable_crs(job.survey.frame.projection.crs, job.grid, notes)
+        read_fit_checkpoints(job, settings, settings, notes)
+        plan_validation(job, notes)
+        return info_report(job.survey, job.coverage, job.cells, settings, notes)

@@ -23,6 +23,10 @@ def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:
     check_points([name if isinstance(name, str) else "arrays" for name in inputs], settings)
     check_settings(settings)
     check_paths(paths)
+    if settings.co:
+        from rbfgrid.write.geotiff import check_creation_options
+
+        check_creation_options(settings.co, paths.products)
     files = [*(name for name in inputs if isinstance(name, str)), *input_files(settings)]
     outputs = Outputs(paths.files, files, paths.overwrite, notes, request.before_commit)
     # Scratch files go beside the DEM: the system's temporary folder may be small, in memory, or unseen by workers.

@@ -119,9 +119,7 @@ def read_fit_checkpoints(
     path, projection = settings.checkpoints, job.survey.frame.projection
     if not path:
         return None
-    checkpoints = load_checkpoints(
-        path, reading, settings, notes, projection.crs, projection.source_crs, job.grid.bounds
-    )
+    checkpoints = load_checkpoints(path, reading, settings, notes, projection, job.grid.bounds)
     if checkpoints.checksum in job.survey.checksums:
         notes.warn(
             "checkpoints_not_independent",

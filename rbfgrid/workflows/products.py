@@ -124,7 +124,7 @@ class Products:
 
         def read(*block: int) -> Cells:
             dx, dy, laplacian = (buffers[layer].read(*block).astype(np.float64) for layer in DERIVATIVES)
-            return terrain_layer(name, dx, dy, laplacian, z_factor)
+            return terrain_layer(name, *projection.east_and_north(dx, dy), laplacian, z_factor)
 
         return read
 

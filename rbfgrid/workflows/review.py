@@ -58,7 +58,8 @@ def review_validation(job: Job, error: SurveyError, settings: AccuracySettings, 
             "error or any share within it; --checkpoints tests the DEM",
         )
     _review_voids(error, bool(job.survey.shapes and job.survey.shapes.fills), notes)
-    z_metres, is_depth = job.survey.frame.projection.z_metres, job.survey.sources[0].is_depth
+    projection = job.survey.frame.projection
+    z_metres, is_depth = projection.z_metres, projection.holds_depths(job.survey.sources[0])
     return iho_share(
         withheld.error,
         withheld.z,

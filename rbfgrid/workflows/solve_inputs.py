@@ -9,22 +9,26 @@ import numpy as np
 import pyproj
 import shapely
 
+from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
+from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import Settings
 from rbfgrid.pde.problem import Field, Problem
 from rbfgrid.read import open_source
-from rbfgrid.read.geometry import Site, mover, place, read_layers
+from rbfgrid.read.geometry import Site, mover, placed
 from rbfgrid.read.rasters import open_dem, sample_bilinear
+from rbfgrid.read.shape_layers import read_layers
 from rbfgrid.read.shapes import boundary_of
 from rbfgrid.report.schema import FixedPointCounts, SolveInput
 from rbfgrid.report.sections import area_section
+from rbfgrid.write.stored_crs import storable_crs
 
 # In cells, nearest first: where to look when a raster cut to the same outline has no value right at its edge.
 _STEPS = sorted(((right, up) for right in range(-2, 3) for up in range(-2, 3)), key=lambda step: math.hypot(*step))
@@ -61,12 +65,14 @@ def read_problem(
     `target` is the CRS of `--like`, and `middle` the middle x of a grid that is given.
     """
     outline, projection = _read_boundary(settings, notes, target, middle)
-    site = Site(projection.planar_crs, outline.bounds, projection.source_crs)
+    site = Site.of(projection, outline.bounds)
+    west, south, east, _ = Frame(projection, 0.0, 0.0).raster_box(outline.bounds)
+    storable_crs(projection.crs, Grid(west, south, (east - west) / 1000, 1, 1), notes)  # the cells are yet to be chosen
     points, counts = (
         _read_points(given.points, settings, outline, site, notes) if given.points else (None, FixedPointCounts())
     )
-    source = _raster_field(given.source, site) if given.constant is None else given.constant
-    no_flow = _read_no_flow(given.no_flow, outline, site, notes) if given.no_flow else None
+    source = _raster_field(given.source, site, notes) if given.constant is None else given.constant
+    no_flow = _read_no_flow(given.no_flow, settings, outline, site, notes) if given.no_flow else None
     account: SolveInput = {
         "boundary": area_section(settings.boundary, outline),
         "source": given.source if callable(source) else source,
@@ -81,10 +87,11 @@ def _read_boundary(
     settings: Settings, notes: Notes, target: str | None, middle: float | None
 ) -> tuple[Outline, Projection]:
     assert settings.boundary
-    layers = read_layers(settings.boundary, "--boundary", notes, prefer_polygons=True)
+    layers = read_layers(settings.boundary, "boundary", settings, notes, areas=True)
     first = layers[0]
     crs = pyproj.CRS(first.crs) if first.crs and not (first.crs_is_default and settings.src_crs) else None
     info = SourceInfo(settings.boundary, crs=crs.to_wkt() if crs else None, geographic=bool(crs and crs.is_geographic))
+    info.xy_unit = first.xy_unit
     x, y = shapely.get_coordinates(first.shapes).T
     vertices = Points(x, y, np.zeros(len(x)), source=np.arange(1, len(x) + 1))
     info.count(vertices)
@@ -93,7 +100,7 @@ def _read_boundary(
         replace(layer, crs=projection.source_crs if layer.crs == first.crs else layer.crs, crs_is_default=False)
         for layer in layers
     ]
-    return boundary_of(layers, settings.boundary_z, Site(projection.planar_crs), notes), projection
+    return boundary_of(layers, settings.boundary_z, Site.of(projection, None), notes), projection
 
 
 def _read_points(
@@ -107,7 +114,7 @@ def _read_points(
         if pyproj.CRS(usual).is_geographic and np.abs(points.bounds).max() > 360:
             usual = site.crs
         reading = replace(settings, src_crs=None if info.crs or info.geographic else usual, dst_crs=None)
-        points = plan_projection(points, [info], reading, notes, site.crs).apply(points)
+        points = plan_projection(points, [info], reading, notes, site.crs, area=site.area).apply(points)
     inside = outline.covers(points.x, points.y)
     if not inside.any():
         raise RbfgridError(f"--points {path}: every point lies outside the boundary; check --columns and the CRS")
@@ -117,19 +124,19 @@ def _read_points(
     return points[inside], counts
 
 
-def _read_no_flow(path: str, outline: Outline, site: Site, notes: Notes) -> Any:
+def _read_no_flow(path: str, settings: Settings, outline: Outline, site: Site, notes: Notes) -> Any:
     around = replace(site, box=outline.area.envelope.buffer(outline.slack).bounds)
-    shapes = np.concatenate([place(layer, around, notes) for layer in read_layers(path, "--no-flow", notes)])
+    shapes = placed(read_layers(path, "no-flow", settings, notes), around, notes)
     if strays := np.count_nonzero(shapely.distance(shapes, outline.area.boundary) > outline.slack):
         notes.warn("no_flow_off_edge", f"--no-flow {path}: {strays} shape(s) lie off the outline and have no effect")
     return shapely.geometrycollections(shapes)
 
 
-def _raster_field(path: str, site: Site) -> Field:
+def _raster_field(path: str, site: Site, notes: Notes) -> Field:
     if not Path(path).exists():
         raise RbfgridError(f"--source {path} is neither a number nor a file")
     with open_dem(Path(path)) as raster:
-        move = mover(site.crs, raster.crs.to_wkt() if raster.crs else site.source_crs)
+        move = mover(site.crs, raster.crs.to_wkt() if raster.crs else site.source_crs, site.area, notes)
 
     def field(x: Floats, y: Floats) -> Floats:
         values, (east, north) = np.full(len(x), np.nan), move(x, y) if move else (x, y)

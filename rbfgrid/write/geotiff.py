@@ -10,7 +10,7 @@ import math
 import re
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -28,10 +28,14 @@ from rasterio.windows import Window
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.crs.gdal_env import gdal_env
 from rbfgrid.numerics.arrays import Cells
+from rbfgrid.options.products import DEM, RASTERS, RasterProduct
+from rbfgrid.system.aliases import plain_output
 from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.version import __version__
 from rbfgrid.write.cog_options import BLOCK, cog_options, given_options, overview_factors
+from rbfgrid.write.stored_crs import storable_crs
 
 FORMAT_VERSION = 1
 
@@ -65,7 +69,7 @@ def write_geotiff(
     empty = 0 if dtype == "uint8" else math.nan if nodata is None else float(np.float32(nodata))
     transform = rasterio.Affine(grid.res, 0, grid.west, 0, -grid.res, grid.north)
     profile = {"width": grid.width, "height": grid.height, "count": 1, "dtype": dtype, "nodata": empty}
-    profile |= {"crs": crs, "transform": transform}
+    profile |= {"crs": storable_crs(crs, grid), "transform": transform}
 
     def fill(draft: DatasetWriter) -> int:
         """Returns the checksum of the cells."""
@@ -84,8 +88,12 @@ def write_geotiff(
             if _COPIES_IN_MEMORY * np.dtype(dtype).itemsize * grid.width * grid.height <= memory:
                 _write_from_memory(path, profile, fill, cog_options(given))
             else:
-                with scratch_folder(str(scratch) if scratch else None) as folder:
-                    _write_from_disk(path, folder / "draft.tif", profile, fill, cog_options(given))
+                with (
+                    scratch_folder(str(scratch) if scratch else None) as folder,
+                    plain_output(folder / "draft.tif") as draft,
+                    plain_output(path) as file,
+                ):
+                    _write_from_disk(file, draft, profile, fill, cog_options(given))
     except (OSError, *_GDAL_ERRORS) as error:
         cause = getattr(error, "strerror", None) or error.__cause__ or error
         raise RbfgridError(
@@ -93,12 +101,21 @@ def write_geotiff(
         ) from error
 
 
-def check_creation_options(options: Sequence[str]) -> None:
-    """Raise `UsageError` unless GDAL takes these `--co` options without complaint, on a small trial raster."""
+def check_creation_options(options: Sequence[str], products: Iterable[str] = ()) -> None:
+    """Raise `UsageError` unless GDAL takes these `--co` options without complaint, for the DEM and for `products`."""
     if not options:
         return
-    chosen = cog_options(given_options(options))
-    profile = {"width": 8, "height": 8, "count": 1, "dtype": "float32", "transform": rasterio.Affine(2, 0, 0, 0, -2, 0)}
+    rasters = {"": DEM} | {f" does not suit --{name}": RASTERS[name] for name in products if name in RASTERS}
+    for which, raster in rasters.items():
+        if problems := _objections(raster, options):
+            raise UsageError(f"--co {' '.join(options)}{which}: {problems[0]}")
+
+
+def _objections(raster: RasterProduct, options: Sequence[str]) -> list[str]:
+    """What GDAL has to say on writing a small trial raster of this kind."""
+    chosen = cog_options(given_options([*raster.options, *options]))
+    transform = rasterio.Affine(2, 0, 0, 0, -2, 0)
+    profile = {"width": 8, "height": 8, "count": 1, "dtype": raster.dtype, "transform": transform}
     with _gdal(cache=2**24), _gdal_warnings() as records, MemoryFile() as file:
         try:
             with rasterio.open("", "w+", driver="MEM", **profile) as draft:
@@ -106,14 +123,13 @@ def check_creation_options(options: Sequence[str]) -> None:
             problems = [record.getMessage().split(" in ", 1)[-1] for record in records]
         except (TypeError, *_GDAL_ERRORS) as error:
             problems = [str(error).replace(file.name, "the raster")]
-    if problems:
-        raise UsageError(f"--co {' '.join(options)}: {problems[0]}")
+    return problems
 
 
 @contextmanager
 def _gdal(cache: int) -> Iterator[None]:
     """GDAL with a block cache of `cache` bytes, and no .aux.xml files."""
-    with rasterio.Env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=max(cache, 2**23)), warnings.catch_warnings():
+    with gdal_env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=max(cache, 2**23)), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells with a corner at (0, 0) are a real grid
         yield
 
@@ -181,7 +197,7 @@ def _write_from_disk(
             checksum = zlib.crc32(draft.read(1, window=window).data, checksum)
         if checksum != expected or not _has_every_block(draft_path, sparse=False):
             raise OSError(errno.EIO, "its scratch copy came out incomplete")
-        rasterio.shutil.copy(draft, path.absolute(), driver="COG", **options)
+        rasterio.shutil.copy(draft, path, driver="COG", **options)
     if not _has_every_block(path, sparse="SPARSE_OK" in options):
         raise OSError(errno.EIO, "it came out incomplete")
 

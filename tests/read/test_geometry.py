@@ -11,6 +11,7 @@ from rbfgrid.core.points import file_and_line
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.settings import Settings
 from rbfgrid.read.contours import Contours
+from rbfgrid.read.geometry import Site
 from rbfgrid.read.shapes import load_shapes
 from rbfgrid.report.sections import area_section, shape_sections
 
@@ -19,7 +20,7 @@ CRS = "EPSG:32633"
 
 
 def load(crs=CRS, box=LAKE.bounds, source_crs=None, notes=None, **options):
-    return load_shapes(Settings(**options), crs, box, notes or Notes(), source_crs)
+    return load_shapes(Settings(**options), Site(crs, box, source_crs), notes or Notes())
 
 
 def in_degrees(shape):
@@ -113,7 +114,7 @@ def test_only_files_on_disk_are_opened():
 
 
 def contours(path, **options):
-    source = Contours(path, 2, settings := Settings(**options), settings.contour_field, Notes())
+    source = Contours(settings := Settings(contours=path, **options), 2, settings, Notes())
     return next(source.chunks()), source.info
 
 

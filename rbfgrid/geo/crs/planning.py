@@ -7,9 +7,11 @@ import numpy as np
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.plausibility import warn_of_degrees
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.crs.units import height_unit
+from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
 
 
@@ -20,17 +22,25 @@ def plan_projection(
     notes: Notes,
     target: str | None = None,
     near_longitude: float | None = None,
+    area: Box | None = None,
 ) -> Projection:
     """Choose the raster's CRS and the planar frame, and check that the points can be where they are said to be.
 
     `target` is the CRS of a raster that the result must match. If the raster is in degrees and its bounds are given,
-    `near_longitude` is a longitude within them: it decides between, say, -170 and 190.
+    `near_longitude` is a longitude within them: it decides between, say, -170 and 190. `area` is that of an earlier
+    projection whose choice of datum shifts this one must share.
     """
     samples = [_sample_of(sample, info, len(sources)) for info in sources]
     if settings.src_crs or settings.dst_crs or target or any(info.crs or info.geographic for info in sources):
+        from pyproj.exceptions import ProjError
+
         from rbfgrid.geo.crs.reprojection import plan_reprojection
 
-        projection = plan_reprojection(samples, sources, settings, notes, target, near_longitude)
+        try:
+            projection = plan_reprojection(samples, sources, settings, notes, target, near_longitude, area)
+        except ProjError as error:
+            cause = str(error).rpartition("Internal Proj Error: ")[2].rstrip(")")[:200]
+            raise RbfgridError(f"PROJ cannot work with this CRS ({cause}); check --src-crs and --dst-crs") from error
         if projection:
             return projection
     degrees = [warn_of_degrees(points, info, "lengths", notes) for points, info in zip(samples, sources, strict=True)]

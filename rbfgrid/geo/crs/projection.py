@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rbfgrid.core.points import Points, file_and_line
+from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.operations import Operation
 from rbfgrid.geo.crs.units import METRES
-from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.arrays import Box, Flags, Floats
 
 OFF_THE_MAP = 1e9
 
@@ -57,7 +58,8 @@ class Projection:
 
     `crs` is the raster's and `planar_crs` the frame's. They differ only if the raster is in degrees; `to_degrees` then
     leads from the frame to the raster, whose longitudes run on without a jump about `central_longitude`. `xy_metres`
-    is the length on the ground of one unit of the frame. `routes` are by file number.
+    is the length on the ground of one unit of the frame. `routes` are by file number, and were chosen for `area`, in
+    degrees. `directions` are those of the frame's x and y. `z_down` says whether z is a depth, if a CRS settles that.
     """
 
     crs: str | None = None
@@ -73,6 +75,9 @@ class Projection:
     routes: dict[int, Route] = field(default_factory=dict)
     to_degrees: Operation | None = None
     central_longitude: float = 0.0
+    area: Box | None = None
+    directions: tuple[str, str] = ("east", "north")
+    z_down: bool | None = None
 
     @property
     def geographic(self) -> bool:
@@ -81,6 +86,14 @@ class Projection:
     @property
     def z_metres(self) -> float | None:
         return METRES.get(self.z_unit or "")
+
+    def holds_depths(self, source: SourceInfo) -> bool:
+        return source.is_depth if self.z_down is None else self.z_down
+
+    def east_and_north(self, along_x: Floats, along_y: Floats) -> tuple[Floats, Floats]:
+        """A gradient in the frame, as the rise eastwards and the rise northwards."""
+        rise = dict(zip(self.directions, (along_x, along_y), strict=True))
+        return rise["east"] if "east" in rise else -rise["west"], rise["north"] if "north" in rise else -rise["south"]
 
     def apply(self, points: Points) -> Points:
         """`points` in the frame, in the same order."""

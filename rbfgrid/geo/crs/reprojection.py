@@ -2,37 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
+from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed
+from rbfgrid.geo.crs.locating import Located, as_read, locate, source_systems, usable_crs
 from rbfgrid.geo.crs.operations import find_operation, stay_offline
-from rbfgrid.geo.crs.plausibility import check_area, check_degrees, could_be_degrees, warn_of_degrees
+from rbfgrid.geo.crs.plausibility import check_area
 from rbfgrid.geo.crs.projection import Projection, Route
-from rbfgrid.geo.crs.systems import has_heights, height_datum, horizontal, metres_a_unit, parse_crs, short_name
+from rbfgrid.geo.crs.systems import (
+    has_heights,
+    height_datum,
+    horizontal,
+    is_rotated,
+    is_same,
+    metres_a_unit,
+    short_name,
+)
 from rbfgrid.geo.crs.units import METRES, height_unit, unit_of
-from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
-
-_LOCATED = 4000  # points that are enough to tell where on the globe a projected file lies
-
-
-@dataclass(frozen=True)
-class Located:
-    """A file, its CRS, and its sample in degrees. `swapped` is where its centre would be with x and y exchanged."""
-
-    info: SourceInfo
-    crs: CRS
-    longitude: Floats
-    latitude: Floats
-    centre: tuple[float, float]
-    swapped: tuple[float, float]
 
 
 def plan_reprojection(
@@ -42,14 +37,20 @@ def plan_reprojection(
     notes: Notes,
     target: str | None,
     near_longitude: float | None,
+    area: Box | None,
 ) -> Projection | None:
     """None if the only systems named are local ones, which place nothing on the globe."""
     stay_offline()
-    wanted = _usable(settings.dst_crs, "--dst-crs") or _usable(target, "the raster")
-    systems_found = _source_systems(samples, sources, settings, notes, wanted)
+    wanted = usable_crs(settings.dst_crs, "--dst-crs") or usable_crs(target, "the raster")
+    if wanted and is_rotated(wanted):
+        raise RbfgridError(f"{wanted.name!r} has a rotated pole, which a GeoTIFF cannot hold; give another --dst-crs")
+    systems_found = source_systems(samples, sources, settings, notes, wanted)
     if not systems_found:
         return None
-    files = [_locate(*file, notes) for file in zip(samples, sources, systems_found, strict=True)]
+    files = [
+        locate(points, info, as_read(crs, points, info, settings.z_scale, notes), notes)
+        for points, info, crs in zip(samples, sources, systems_found, strict=True)
+    ]
     source = files[0].crs
     box = systems.lonlat_box(
         *(np.concatenate(axis) for axis in zip(*((f.longitude, f.latitude) for f in files), strict=True))
@@ -57,21 +58,27 @@ def plan_reprojection(
     raster = wanted or _default_raster(files, box, notes)
     plane = systems.fitting_crs(box, horizontal(raster)) if raster.is_geographic else horizontal(raster)
     for file in files:
-        if wanted and not _same(horizontal(file.crs), horizontal(wanted)):
+        if wanted and not is_same(horizontal(file.crs), horizontal(wanted)):
             check_area(horizontal(wanted), "--dst-crs", file.centre, file.swapped, file.info, notes)
 
     from_crs = [unit_of(metres_a_unit(file.crs, 2)) if abs(settings.z_scale) == 1 else None for file in files]
     units = [file.info.z_unit or unit for file, unit in zip(files, from_crs, strict=True)]
     shifts = [_shifts_heights(file, raster, settings, notes) for file in files]
-    routes = {}
+    area, routes = area or box, {}
     for file, unit, shift in zip(files, units, shifts, strict=True):
-        routes[file.info.number] = _route(file, plane, raster if shift else None, box, settings.z_unit or unit, notes)
+        routes[file.info.number] = _route(file, plane, raster if shift else None, area, settings.z_unit or unit, notes)
     if any(shifts):
         z_unit = unit_of(metres_a_unit(raster, 2))
     else:
         z_unit = height_unit(settings.z_unit, units, notes) or unit_of(metres_a_unit(raster, 2))
         raster = _fitting_unit(raster, z_unit, notes)
         _warn_of_units(files, plane, z_unit, notes)
+    if is_reversed(raster):
+        notes.tell(
+            "axis_directions",
+            "the DEM's x points {} and its y {}, as its CRS demands, so only a program that reads the CRS shows it "
+            "north up".format(*directions(raster)),
+        )
     return Projection(
         crs=raster.to_wkt(),
         label=systems.label(raster),
@@ -86,112 +93,27 @@ def plan_reprojection(
         routes=routes,
         to_degrees=find_operation(plane, horizontal(raster), box, notes) if raster.is_geographic else None,
         central_longitude=_central_longitude(box, files, near_longitude),
+        area=area,
+        directions=directions(plane),
+        z_down=_z_down(source, raster),
     )
 
 
-def _same(one: CRS, other: CRS) -> bool:
-    return bool(one.equals(other, ignore_axis_order=True)) or systems.label(one) == systems.label(other)
-
-
-def _usable(text: str | None, origin: str) -> CRS | None:
-    """A CRS that has a place on the globe. A file may carry a placeholder, but an option must be a real one."""
-    crs = parse_crs(text, origin) if text else None
-    if crs is None or crs.is_projected or crs.is_geographic:
-        return crs
-    if crs.is_engineering and not origin.startswith("--"):
+def _z_down(source: CRS, raster: CRS) -> bool | None:
+    """Whether the DEM holds depths; None if neither CRS counts depth, and only the name of a column can tell."""
+    if not (counts_depth(source) or counts_depth(raster)):
         return None
-    raise RbfgridError(f"{origin}: {crs.name} is a {crs.type_name}, but a projected or geographic CRS is needed")
-
-
-def _source_systems(
-    samples: Sequence[Points], sources: Sequence[SourceInfo], settings: ReadSettings, notes: Notes, wanted: CRS | None
-) -> list[CRS]:
-    """Each file's CRS; none at all if nothing says what they are."""
-    given = _usable(settings.src_crs, "--src-crs")
-    mixed = not all(info.geographic for info in sources)
-    found = [_file_crs(points, info, given, mixed, notes) for points, info in zip(samples, sources, strict=True)]
-    unknown = [info.name for info, crs in zip(sources, found, strict=True) if crs is None]
-    if not unknown:
-        return [crs for crs in found if crs]
-    known = next(filter(None, found), None)
-    if known is None and settings.dst_crs:
-        raise RbfgridError(
-            f"--dst-crs needs to know what to transform from, but {unknown[0]} names no CRS. Give --src-crs; "
-            "alone, it labels the DEM without moving the points"
-        )
-    assumed = known or wanted
-    if assumed is None:
-        return []
-    if assumed.is_geographic and not all(
-        could_be_degrees(p.x, p.y) for p, crs in zip(samples, found, strict=True) if not crs
-    ):
-        raise RbfgridError(f"{unknown[0]} names no CRS, and does not hold degrees like the rest; give --src-crs")
-    notes.warn(
-        "crs_assumed",
-        f"no CRS is known for {', '.join(unknown[:5])}, so that of the {'other input' if known else 'raster'} is "
-        f"assumed, {short_name(assumed)}; --src-crs says otherwise",
-    )
-    return [crs or assumed for crs in found]
-
-
-def _file_crs(points: Points, info: SourceInfo, given: CRS | None, mixed: bool, notes: Notes) -> CRS | None:
-    own = _usable(info.crs, info.name)
-    crs = given or own
-    in_degrees = info.geographic and could_be_degrees(points.x, points.y)
-    keeps_own = in_degrees and given and not given.is_geographic  # --src-crs is then meant for the other files
-    if given and own and not keeps_own and not _same(horizontal(given), horizontal(own)):
-        notes.warn("crs_overridden", f"{info.name} says that it is in {short_name(own)}, but --src-crs overrides that")
-    if not info.geographic or (crs and crs.is_geographic):
-        return crs
-    if crs and not in_degrees:
-        notes.tell("not_degrees", f"{info.name}: its longitude and latitude are read as easting and northing")
-        return crs
-    if given and not mixed:
-        raise RbfgridError(
-            f"{info.name} holds longitude and latitude, but --src-crs names the projected {short_name(given)}. "
-            "To have the DEM in that CRS, give it as --dst-crs"
-        )
-    if own and own.geodetic_crs:
-        return systems.with_heights_of(horizontal(own).geodetic_crs or own.geodetic_crs, own)
-    notes.tell("wgs84_assumed", "longitude and latitude are taken as WGS 84; --src-crs names another datum")
-    return CRS(systems.WGS84)
-
-
-def _locate(points: Points, info: SourceInfo, crs: CRS, notes: Notes) -> Located:
-    plane = horizontal(crs)
-    x, y = float(np.median(points.x)), float(np.median(points.y))
-    if crs.is_geographic:
-        if plane.axis_info[0].unit_name.lower() not in ("grad", "grads", "gon"):
-            check_degrees(points, info)
-        turn = math.degrees(plane.axis_info[0].unit_conversion_factor)
-        longitude, latitude = points.x * turn, np.clip(points.y * turn, -90, 90)
-        centre, swapped = (x * turn, y * turn), (y * turn, x * turn)
-    else:
-        inverse = Transformer.from_crs(plane, _in_degrees(plane), always_xy=True).transform
-        some = np.argsort(points.x)[:: len(points) // _LOCATED + 1]  # the same points in any order of rows
-        longitude, latitude = map(np.array, inverse(points.x[some].tolist(), points.y[some].tolist()))
-        centre, swapped = inverse(x, y), inverse(y, x)
-    if crs.is_geographic or not warn_of_degrees(points, info, short_name(crs), notes):
-        check_area(plane, "--src-crs", centre, swapped, info, notes)
-    finite = np.isfinite(longitude + latitude)
-    return Located(
-        info, crs, np.append(longitude[finite], centre[0]), np.append(latitude[finite], centre[1]), centre, swapped
-    )
-
-
-def _in_degrees(plane: CRS) -> CRS:
-    """A geographic CRS to locate points in: the CRS's own if that counts degrees from Greenwich, which is quickest."""
-    own = plane.geodetic_crs
-    usual = own and own.prime_meridian and not own.prime_meridian.longitude and own.axis_info[0].unit_name != "grad"
-    return own if own and usual else CRS(systems.WGS84)
+    return counts_depth(raster if has_heights(raster) else source)
 
 
 def _default_raster(files: Sequence[Located], box: Box, notes: Notes) -> CRS:
     """The first projected CRS among the files, else one that suits the place."""
     raster = next((file.crs for file in files if not file.crs.is_geographic), None)
     if raster is None:
-        raster = systems.with_heights_of(systems.fitting_crs(box, horizontal(files[0].crs)), files[0].crs)
-    if not all(_same(horizontal(file.crs), horizontal(raster)) for file in files):
+        degrees = horizontal(files[0].crs)
+        plane = systems.fitting_crs(box, CRS(systems.WGS84) if is_rotated(degrees) else degrees)
+        raster = systems.with_heights_of(plane, files[0].crs)
+    if not all(is_same(horizontal(file.crs), horizontal(raster)) for file in files):
         notes.tell("crs_chosen", f"the DEM is in {short_name(raster)}; --dst-crs chooses another CRS")
     return raster
 
@@ -200,14 +122,15 @@ def _shifts_heights(file: Located, raster: CRS, settings: ReadSettings, notes: N
     if not has_heights(raster):
         return False
     if has_heights(file.crs):
-        return height_datum(file.crs) != height_datum(raster)
+        return height_datum(file.crs) != height_datum(raster) or counts_depth(file.crs) != counts_depth(raster)
     if settings.dst_crs:
         raise RbfgridError(
             f"--dst-crs asks for {height_datum(raster)}, but nothing says what the heights of {file.info.name} are "
             "measured from. Add that to --src-crs (EPSG:4979 for GNSS ellipsoidal heights, or a pair such as "
             "EPSG:4326+5773), or give a --dst-crs with no vertical part"
         )
-    notes.tell("heights_assumed", f"{file.info.name}: its heights are taken to be {height_datum(raster)} as they stand")
+    say = notes.warn if counts_depth(raster) and not file.info.is_depth else notes.tell
+    say("heights_assumed", f"{file.info.name}: its heights are taken to be {height_datum(raster)} as they stand")
     return False
 
 
@@ -216,7 +139,7 @@ def _route(file: Located, plane: CRS, heights: CRS | None, box: Box, z_unit: str
     place, source = f"{file.info.name}: {file.info.record}", horizontal(file.crs)
     degrees = source.is_geographic and source.axis_info[0].unit_name.lower() == "degree"
     if heights is None:
-        return Route(place, None if _same(source, plane) else find_operation(source, plane, box, notes), degrees)
+        return Route(place, None if is_same(source, plane) else find_operation(source, plane, box, notes), degrees)
     target = systems.with_heights_of(plane, heights) if heights.is_compound else plane.to_3d()
     operation = find_operation(file.crs, target, box, notes, vertical=True)
     expected = metres_a_unit(file.crs, 2) or 1.0

@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from pyproj import CRS, Geod
@@ -31,6 +32,32 @@ def parse_crs(text: str, origin: str) -> CRS:
         raise RbfgridError(f"unknown CRS {text[:60]!r} in {origin}; {advice}") from None
 
 
+@lru_cache(maxsize=32)
+def is_known(text: str) -> bool:
+    """Whether PROJ can make a CRS of `text`."""
+    try:
+        parse_crs(text, "")
+    except RbfgridError:
+        return False
+    return True
+
+
+def is_same(one: CRS, other: CRS) -> bool:
+    return bool(one.equals(other, ignore_axis_order=True)) or label(one) == label(other)
+
+
+def is_rotated(crs: CRS) -> bool:
+    """Whether its degrees count from a pole other than the Earth's, as in climate models."""
+    return bool(crs.is_geographic and horizontal(crs).is_derived)
+
+
+def identified(definition: dict[str, Any]) -> CRS:
+    """The CRS of an edited PROJJSON definition; that of the EPSG, if there is one like it."""
+    crs = CRS.from_json_dict({key: value for key, value in definition.items() if key != "id"})
+    code = _code(crs)
+    return CRS(code) if code else crs
+
+
 def horizontal(crs: CRS) -> CRS:
     """The part of `crs` that holds x and y."""
     return crs.sub_crs_list[0] if crs.is_compound else crs.to_2d() if len(crs.axis_info) > 2 else crs
@@ -49,9 +76,10 @@ def height_datum(crs: CRS) -> str | None:
 
 def with_heights_of(plane: CRS, other: CRS) -> CRS:
     """`plane` with the vertical CRS of `other`, if that has one."""
-    if not other.is_compound:
-        return plane
-    vertical = other.sub_crs_list[-1]
+    return compound(plane, other.sub_crs_list[-1]) if other.is_compound else plane
+
+
+def compound(plane: CRS, vertical: CRS) -> CRS:
     return CRS(CompoundCRS(f"{plane.name} + {vertical.name}", [plane, vertical]).to_wkt())
 
 
@@ -72,8 +100,9 @@ def label(crs: CRS) -> str:
 
 @lru_cache(maxsize=32)  # a search that finds nothing is slow
 def _code(crs: CRS) -> str | None:
-    if own := crs.to_json_dict().get("id"):
-        return f"{own['authority']}:{own['code']}"
+    own = crs.to_json_dict().get("id")
+    if own and is_known(code := f"{own['authority']}:{own['code']}"):  # a file may be newer than PROJ's database
+        return code
     found = None if crs.is_bound or _CENTRED in crs.name else crs.to_epsg()
     return f"EPSG:{found}" if found else None
 

@@ -9,6 +9,7 @@ from typing import NotRequired, TypedDict, cast
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.errors import RbfgridError
+from rbfgrid.read.formats import inner_stem
 from rbfgrid.system.locks import holding
 from rbfgrid.write.outputs import Outputs
 
@@ -47,7 +48,7 @@ def content_of(path: str) -> list[str]:
     file = Path(path)
     if file.exists() and not file.is_file():
         raise RbfgridError(f"{path} is not a regular file")
-    stems = dict.fromkeys([survey_name(path), file.stem, file.name])
+    stems = dict.fromkeys([survey_name(path), file.stem, file.name, inner_stem(file)])
     names = [stem + spelling for stem in stems for suffix in _COMPANIONS for spelling in (suffix, suffix.upper())]
     return [checksum(file), *(checksum(other) for name in names if (other := file.with_name(name)).is_file())]
 

@@ -54,6 +54,13 @@ class Batch:
 
     def review(self) -> list[Outcome]:
         """What a run would do. Nothing is written."""
+        nearest = next(
+            folder for folder in (Path(self.out_dir), *Path(self.out_dir).absolute().parents) if folder.exists()
+        )
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise RbfgridError(f"cannot write in the folder {self.out_dir}: {nearest} is no folder, or not writable")
+        if self.summary and Path(self.summary).exists():
+            self._summary_outputs()
         return [carry_out(task, dry_run=True) for task in self.tasks]
 
     def run(self, jobs: int | None) -> Iterator[Outcome]:
@@ -118,7 +125,7 @@ def _check(files: Sequence[str], patterns: OutputPaths, settings: Settings) -> N
     if settings.co:
         from rbfgrid.write.geotiff import check_creation_options
 
-        check_creation_options(settings.co)
+        check_creation_options(settings.co, patterns.products)
 
 
 def _options(patterns: OutputPaths, settings: Settings) -> str:

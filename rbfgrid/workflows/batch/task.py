@@ -62,7 +62,10 @@ def carry_out(task: BatchTask, dry_run: bool = False) -> Outcome:
     notes, began = Notes(), time.perf_counter()
     try:
         if dry_run:
-            outcome = _review(task, task.recipe())
+            if (outcome := _review(task, task.recipe())).status == "pending":
+                from rbfgrid.workflows.info import rehearse
+
+                rehearse([task.path], replace(task.settings, scheduler=None), task.paths, notes)
         else:
             with task.ledger.locked():
                 recipe = task.recipe()  # before the fit: a file that grows meanwhile is done again next time

@@ -1,0 +1,62 @@
+"""The directions and units of a CRS's axes."""
+
+import math
+
+from pyproj import CRS
+
+from rbfgrid.geo.crs.systems import compound, horizontal, identified, metres_a_unit
+from rbfgrid.geo.crs.units import METRES
+
+EAST_NORTH = ("east", "north")
+_UNIT_NAMES = {"m": "metre", "ft": "foot", "us-ft": "US survey foot", "cm": "centimetre", "mm": "millimetre"}
+
+
+def directions(crs: CRS) -> tuple[str, str]:
+    """Where x and y point. PROJ and GDAL put east before north, and leave any other order as the CRS declares it.
+
+    The axes of a polar map both point north or south along meridians, and count as the map's own east and north.
+    """
+    x, y = (axis.direction for axis in horizontal(crs).axis_info[:2])
+    across = (x in ("east", "west")) != (y in ("east", "west"))
+    compass = {x, y} <= {"east", "west", "north", "south"}
+    return (x, y) if across and compass and {x, y} != set(EAST_NORTH) else EAST_NORTH
+
+
+def is_reversed(crs: CRS) -> bool:
+    """Whether it is a projected CRS with an axis that points south or west, as in Czechia and South Africa."""
+    return bool(crs.is_projected) and directions(crs) != EAST_NORTH
+
+
+def counts_depth(crs: CRS) -> bool:
+    return len(crs.axis_info) > 2 and crs.axis_info[2].direction == "down"
+
+
+def with_heights_up(crs: CRS) -> CRS:
+    """A compound CRS that counts depth, turned into one that counts height from the same datum."""
+    vertical = crs.sub_crs_list[-1]
+    definition = ((vertical.is_bound and vertical.source_crs) or vertical).to_json_dict()
+    definition["coordinate_system"]["axis"][0] |= {
+        "name": "Gravity-related height",
+        "abbreviation": "H",
+        "direction": "up",
+    }
+    name = vertical.name.replace("depth", "height") if "depth" in vertical.name else f"{vertical.name} height"
+    return compound(horizontal(crs), identified(definition | {"name": name}))
+
+
+def with_unit(crs: CRS, unit: str) -> CRS:
+    """A projected or vertical CRS, or the projected part of a compound one, with its axes in `unit`.
+
+    Programs mix up the international and the US survey foot, so there the CRS is trusted and stays as it is.
+    """
+    if crs.is_geographic or math.isclose(metres_a_unit(crs) or 0, METRES[unit], rel_tol=1e-3):
+        return crs
+    if crs.is_compound:
+        return compound(with_unit(horizontal(crs), unit), crs.sub_crs_list[-1])
+    definition = crs.to_json_dict()
+    inner = definition["source_crs"] if crs.is_bound else definition
+    for axis in inner["coordinate_system"]["axis"][:2]:
+        axis["unit"] = {"type": "LinearUnit", "name": _UNIT_NAMES.get(unit, unit), "conversion_factor": METRES[unit]}
+    inner["name"] += f" ({unit})"
+    inner.pop("id", None)
+    return identified(definition)

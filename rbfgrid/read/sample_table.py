@@ -1,0 +1,75 @@
+"""The sample of a file's rows by which its columns are judged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.read.names import Meaning, meaning
+from rbfgrid.read.numbers import is_missing, parse_angle, parse_any, parse_number
+
+NO_HEIGHT_ABOVE = 20_000  # the typical size above which a column is a map coordinate, and hardly a height
+
+
+@dataclass(frozen=True)
+class Table:
+    """The names of a file's columns (empty where it has none) and some of its rows, as text."""
+
+    names: list[str]
+    rows: list[list[str]]
+    width: int
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows if column < len(row)]
+
+    def name(self, column: int) -> str:
+        return self.names[column] if column < len(self.names) else ""
+
+    def label(self, column: int) -> str | int:
+        return self.name(column) or column + 1
+
+    def labels(self, columns: Sequence[int]) -> str:
+        return ", ".join(repr(self.label(column)) for column in columns[:8])
+
+    def meaning(self, column: int) -> Meaning:
+        return meaning(self.name(column))
+
+    def values(self, column: int) -> Floats:
+        return np.array([value for value in map(parse_any, self.cells(column)) if value is not None])
+
+    def aligned(self, *columns: int) -> Floats:
+        """The numbers of these columns, each as a row, from the file's rows that have them all."""
+        rows = ([parse_any(row[column]) for column in columns] for row in self.rows if max(columns) < len(row))
+        return np.array([row for row in rows if None not in row], np.float64).reshape(-1, len(columns)).T
+
+    def size(self, column: int) -> float:
+        """The typical magnitude of a column's numbers."""
+        magnitudes = np.sort(np.abs(self.values(column)))
+        return float(magnitudes[len(magnitudes) // 2]) if len(magnitudes) else 0.0
+
+    def holds_numbers(self, column: int) -> bool:
+        parse = parse_angle if self.meaning(column).role in ("lon", "lat") else parse_number
+        filled = [cell for cell in self.cells(column) if cell.strip()]
+        cells = [cell for cell in filled if cell[-1].isdigit() or not is_missing(cell)]
+        if not cells:  # the dump of a raster may begin with a corner of no data
+            return bool(filled) and filled[0].strip().lower() == "nan"
+        cells = cells[:: len(cells) // 20 + 1]
+        return 2 * sum(parse_any(cell) is not None or parse(cell) is not None for cell in cells) > len(cells)
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [column for column in range(self.width) if self.holds_numbers(column)]
+
+    def with_role(self, *roles: str) -> list[int]:
+        """The numeric columns whose names have one of `roles`, the best first."""
+        found = [column for column in self.numeric if self.meaning(column).role in roles]
+        return sorted(found, key=lambda column: (self.meaning(column).rank[0], *self._order(column, roles)))
+
+    def _order(self, column: int, roles: Sequence[str]) -> tuple[int, int]:
+        return roles.index(str(self.meaning(column).role)), self.meaning(column).rank[1]
+
+    def listing(self) -> str:
+        shown = ", ".join(self.names[:30]) if any(self.names) else " | ".join(self.rows[0][:12])
+        return f"its columns are {shown[:400]}" if any(self.names) else f"its first row is {shown[:200]}"
