@@ -1,40 +1,52 @@
 """The Python interface. Options are those of `rbfgrid fit`, with underscores; warnings come as `UserWarning`."""
 
 import warnings
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from os import PathLike, fspath
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.options.checks import PATH_OPTIONS
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.products import PRODUCTS, OutputPaths
-from rbfgrid.options.settings import ReadSettings, names_of
+from rbfgrid.options.settings import ReadSettings, Settings, names_of
 from rbfgrid.read import open_source
+from rbfgrid.read.numbers import parse_number
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows.launch import run_fit
 from rbfgrid.workflows.model import fit_model
 from rbfgrid.workflows.request import FitRequest
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 File = str | PathLike[str]
+_SHAPING = ("boundary", "breaklines", "faults", "contours")  # the files that a surface is fitted to besides its points
 
 
 @dataclass(frozen=True, eq=False)
 class PointSet:
-    """Measurements. `sigma` is each one's standard deviation, and `crs` anything that pyproj understands."""
+    """Measurements. `sigma` is each one's standard deviation, and `crs` a pyproj.CRS or its text.
+
+    A point that is masked in any of the arrays is left out.
+    """
 
     x: Floats
     y: Floats
     z: Floats
     sigma: Floats | None = None
-    crs: str | None = None
+    crs: "str | CRS | None" = None
     z_unit: str | None = None
 
 
@@ -42,14 +54,25 @@ class Model:
     """A fitted surface; `fit` makes one. `method` and `validation` are as in the report."""
 
     def __init__(self, points: PointSet, options: dict[str, Any]) -> None:
-        self._points = _checked(points)
-        self._options = {"src_crs": points.crs, "dst_crs": points.crs, "z_unit": points.z_unit, **options}
-        self._fitted = fit_model(self._points, make_settings(self._options), _notes())
-        self.method, self.validation = self._fitted.method, self._fitted.validation
+        options = _with_crs_text(options)
+        given = make_settings(options)
+        _refuse_file_options(options, given)
+        notes = _notes()
+        self._points = _checked(points, given.missing, notes)
+        crs, scaled = given.src_crs or _crs_text(points.crs), abs(given.z_scale) != 1
+        usual = {"src_crs": crs, "dst_crs": crs if _is_geographic(crs) or given.like else None}
+        usual["z_unit"] = None if scaled else points.z_unit
+        # The files are read again for `write`, perhaps from another folder, and must not have changed by then.
+        files = {name: str(Path(path).absolute()) for name in PATH_OPTIONS if (path := getattr(given, name))}
+        options = usual | {name: value for name, value in options.items() if value is not None} | files
+        self._fitted = fit_model(self._points, make_settings(options), notes)
+        self._options = {name: copy(value) for name, value in options.items() if name != "threads"}
+        self._shape_files = {files[name]: checksum(files[name]) for name in _SHAPING if name in files}
+        self.method, self.validation = deepcopy(self._fitted.method), self._fitted.validation
 
     def predict(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Heights at positions in the points' CRS (or in `dst_crs`, if that was given). No mask applies."""
-        east, north = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
+        east, north = np.broadcast_arrays(_floats(x), _floats(y))
         heights, known = np.full(east.shape, np.nan), np.isfinite(east) & np.isfinite(north)
         if known.any():
             heights[known] = self._fitted.surface.predict(east[known], north[known])
@@ -58,7 +81,12 @@ class Model:
     def write(self, output: File, **options: Any) -> FitReport:
         """Write the surface as a GeoTIFF and return the report. Takes the grid and output options of `make_dem`."""
         paths, options = _split(output, options)
-        settings = make_settings({**self._options, "tuned": self.method["parameters"]}, options)
+        if fixed := sorted(options.keys() & {*names_of(ReadSettings), *_SHAPING} - {"dst_crs", "z_unit"}):
+            raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
+        for file, earlier in self._shape_files.items():
+            if not Path(file).is_file() or checksum(file) != earlier:
+                raise RbfgridError(f"{file} has changed or gone since the model was fitted; fit it again")
+        settings = make_settings({**self._options, "tuned": self._fitted.method["parameters"]}, options)
         request = FitRequest([self._points], settings, paths, breakline_step=self._fitted.breakline_step)
         return run_fit(request, _notes(), Progress())
 
@@ -69,7 +97,7 @@ def read_points(*files: File, **options: Any) -> PointSet:
         raise UsageError(f"read_points does not take {', '.join(sorted(unknown))}")
     if not files:
         raise UsageError("read_points needs at least one file")
-    settings, notes = make_settings(options), _notes()
+    settings, notes = make_settings(_with_crs_text(options)), _notes()
     sources = [open_source(fspath(file), number, settings, notes) for number, file in enumerate(files)]
     points = Points.join([chunk for source in sources for chunk in source.chunks()])
     projection = plan_projection(points, [source.info for source in sources], settings, notes)
@@ -92,7 +120,7 @@ def make_dem(*files: File, output: File, **options: Any) -> FitReport:
 
 def _split(output: File, options: dict[str, Any]) -> tuple[OutputPaths, dict[str, Any]]:
     """The options that name files to write, and the rest."""
-    rest = dict(options)
+    rest = _with_crs_text(options)
     reports = rest.pop("report", None) or ()
     reports = tuple(map(fspath, [reports] if isinstance(reports, str | PathLike) else reports))
     products = {name: fspath(path) for name in PRODUCTS if (path := rest.pop(name, None))}
@@ -100,19 +128,57 @@ def _split(output: File, options: dict[str, Any]) -> tuple[OutputPaths, dict[str
     return OutputPaths(dem=fspath(output), reports=reports, products=products, overwrite=overwrite), rest
 
 
-def _checked(points: PointSet) -> Points:
-    """A copy, so that the caller may go on to change the arrays."""
+def _crs_text(crs: Any) -> Any:
+    """The CRS objects of pyproj and rasterio as WKT."""
+    return crs.to_wkt() if hasattr(crs, "to_wkt") else crs
+
+
+def _with_crs_text(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: _crs_text(value) if name.endswith("_crs") else value for name, value in options.items()}
+
+
+def _is_geographic(crs: object) -> bool:
+    if crs is None:
+        return False
+    from rbfgrid.geo.crs.systems import parse_crs
+
+    return bool(parse_crs(str(crs), "--src-crs").is_geographic)
+
+
+def _refuse_file_options(options: dict[str, Any], settings: Settings) -> None:
+    """Arrays have no columns or layers. Such an option is refused, unless it can be meant for another file."""
+    meant = {"z_scale", "z_unit", "missing", "src_crs", "dst_crs"}
+    if settings.contours or settings.breaklines:
+        meant.add("layer")
+    if settings.checkpoints:
+        meant |= {"columns", "delimiter", "decimal", "encoding", "classes", "strict"}
+    if unusable := [name for name in names_of(ReadSettings) if options.get(name) and name not in meant]:
+        raise UsageError(f"{', '.join(unusable)} cannot apply to a PointSet; give such options to read_points")
+
+
+def _floats(values: ArrayLike) -> Floats:
+    """A copy, with NaN for what is masked."""
+    return np.ma.array(values, np.float64, copy=True).filled(np.nan)
+
+
+def _checked(points: PointSet, missing: tuple[str, ...], notes: Notes) -> Points:
+    """A copy of the points that are neither masked nor `missing`, so that the caller may go on to change the arrays."""
+    given = [points.x, points.y, points.z, *([] if points.sigma is None else [points.sigma])]
     try:
-        x, y, z = (np.array(column, np.float64) for column in (points.x, points.y, points.z))
-        checked = Points(x, y, z, None if points.sigma is None else np.array(points.sigma, np.float64))
+        x, y, z, *sigma = map(_floats, given)
+        checked = Points(x, y, z, sigma[0] if sigma else None, np.arange(1, len(x) + 1))
     except (TypeError, ValueError) as error:
         raise UsageError(f"the points are not usable: {error}") from error
-    if not len(checked):
-        raise RbfgridError("too few points: none were given")
+    unwanted = np.any([np.ma.getmaskarray(np.ma.asarray(column)) for column in given], axis=0)
+    unwanted |= np.isin(z, [value for word in missing if (value := parse_number(word)) is not None])
     for name, column in checked.columns().items():
-        if (bad := ~np.isfinite(column) | ((column < 0) & (name == "sigma"))).any():
-            raise RbfgridError(f"{name}[{bad.argmax()}] is {column[bad.argmax()]}; leave such points out")
-    return checked
+        if (bad := ~unwanted & (~np.isfinite(column) | ((column < 0) & (name == "sigma")))).any():
+            raise RbfgridError(f"{name}[{bad.argmax()}] is {column[bad.argmax()]}; leave such points out, or mask them")
+    if unwanted.all():
+        raise RbfgridError("too few points: " + ("all are masked or missing" if len(x) else "none were given"))
+    if unwanted.any():
+        notes.warn("rows_skipped", f"{unwanted.sum():,} masked or missing point(s) were left out")
+    return checked[~unwanted]
 
 
 def _notes() -> Notes:
