@@ -1,13 +1,20 @@
 import json
+import pickle
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
+import shapely
+from drawings import read_cells, write_geojson
 from surveys import ROOT, hills, scatter, write_csv
 
 import rbfgrid
+from rbfgrid.numerics.threads import stream, thread_count, thread_limit
 
 POINTS = scatter(500)
 
@@ -75,3 +82,68 @@ def test_skipped_rows_are_a_warning(tmp_path):
 def test_mistakes_raise_our_own_error(call, cause):
     with pytest.raises(rbfgrid.RbfgridError, match=cause):
         call()
+
+
+def test_input_options_are_honoured_or_refused(tmp_path):
+    model = rbfgrid.fit(point_set(z_unit="ft"), method="tin", z_scale=-0.3048)
+    assert model.predict(500_100, 5_000_050) == pytest.approx(-0.3048 * hills(100, 50), abs=0.1)
+    report = model.write(tmp_path / "dem.tif")
+    assert report["input"]["z_range"][1] < 0 and report["grid"]["z_unit"] is None
+    for options in ({"columns": "2,1,3"}, {"where": "z>0"}, {"sigma_column": "s"}, {"strict": True}):
+        with pytest.raises(rbfgrid.RbfgridError, match="cannot apply to a PointSet"):
+            rbfgrid.fit(point_set(), **options)
+    with pytest.raises(rbfgrid.RbfgridError, match="write does not take z_scale"):
+        model.write(tmp_path / "other.tif", z_scale=2)
+
+
+def test_masked_and_missing_values_are_left_out():
+    z = np.where(np.arange(len(POINTS)) % 7, POINTS.z, -9999)
+    for heights, options in ((np.ma.masked_equal(z, -9999), {}), (z, {"missing": [-9999]})):
+        with pytest.warns(UserWarning, match="72 masked or missing"):
+            model = rbfgrid.fit(rbfgrid.PointSet(POINTS.x, POINTS.y, heights), method="tin", **options)
+        assert model.predict(POINTS.x, POINTS.y).min() > 50
+    assert np.isnan(model.predict(np.ma.array([10, 20], mask=[True, False]), 10)).tolist() == [True, False]
+
+
+def test_a_model_stays_one_surface(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_geojson(tmp_path / "c.geojson", shapely.LineString([(0, 400), (300, 401)]), elev=[160])
+    z = POINTS.z.copy()
+    model = rbfgrid.fit(rbfgrid.PointSet(POINTS.x, POINTS.y, z), method="tin", contours="c.geojson")
+    z -= 40
+    monkeypatch.chdir(ROOT)
+    model.write(tmp_path / "dem.tif", res=10, mask="none")
+    x, y, cells = read_cells(tmp_path / "dem.tif")
+    np.testing.assert_allclose(cells, model.predict(x, y), atol=1e-3)
+    write_geojson(tmp_path / "c.geojson", shapely.LineString([(0, 400), (300, 401)]), elev=[0])
+    with pytest.raises(rbfgrid.RbfgridError, match="has changed"):
+        model.write(tmp_path / "other.tif")
+
+
+@pytest.mark.parametrize("method", ["auto", "qi", "rbf", "idw", "multilevel", "mls", "kriging", "tin", "natural"])
+def test_a_model_can_be_pickled(method):
+    points = rbfgrid.PointSet(POINTS.x[:60] + 5e5, POINTS.y[:60] + 5e6, POINTS.z[:60], crs=pyproj.CRS(32633))
+    model = rbfgrid.fit(points, method=method, dst_crs=pyproj.CRS(25833), validation="none")
+    height = model.predict(500_100, 5_000_050)
+    assert pickle.loads(pickle.dumps(model)).predict(500_100, 5_000_050) == height
+
+
+def test_the_threads_of_a_call_end_with_it():
+    """Two calls overlap, and the first to begin is the first to end."""
+    before, inside, left = thread_count(), threading.Event(), threading.Event()
+
+    def second_call():
+        with thread_limit(before + 2):
+            inside.set()
+            left.wait(60)
+            return thread_count()
+
+    with ThreadPoolExecutor(1) as pool:
+        with thread_limit(before + 1):
+            second = pool.submit(second_call)
+            inside.wait(60)
+            assert list(stream(lambda _: thread_count(), range(3))) == [before + 1] * 3
+        left.set()
+        assert second.result() == before + 2
+    rbfgrid.fit(point_set(), method="idw", threads=before + 1)
+    assert thread_count() == before

@@ -134,7 +134,7 @@ def _gis_layers(stored: Stored, label: str, role: str, settings: ShapeSettings, 
     from rbfgrid.read.vector_files import open_vector
 
     layers = []
-    with warnings.catch_warnings(record=True) as complaints, open_vector(stored) as file:
+    with warnings.catch_warnings(record=True) as complaints, foreign_errors("shapes"), open_vector(stored) as file:
         warnings.simplefilter("always", RuntimeWarning)
         try:
             kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(file.name) if kind}
@@ -145,6 +145,7 @@ def _gis_layers(stored: Stored, label: str, role: str, settings: ShapeSettings, 
             cause = without_aliases(str(error)).split(";")[0].rstrip(".")
             raise RbfgridError(f"{_UNREADABLE}; it may be damaged or cut short: {cause}") from error
         for name, (meta, _, encoded, columns) in zip(names, contents, strict=True):
+            file.check_count(len(encoded))
             shapes, features = _single_parts(encoded, label, notes)
             attributes = {key: column[features] for key, column in zip(meta["fields"], columns, strict=True)}
             crs = _known(file.crs(meta["crs"]), label, notes)

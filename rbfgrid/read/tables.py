@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow
@@ -22,6 +22,9 @@ from rbfgrid.read.numbers import Notation, detect_notations
 from rbfgrid.read.rows import FILTERED, NOT_A_POINT, UNREADABLE, Rows
 from rbfgrid.read.sample_table import Table
 from rbfgrid.read.storage import Stored, foreign_errors
+
+if TYPE_CHECKING:
+    from rbfgrid.read.vector_files import VectorFile
 
 _BATCH_ROWS = 200_000
 _SAMPLE_ROWS = 300
@@ -59,18 +62,15 @@ def open_layer(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: 
         meta, batches = stored.resources.enter_context(opened)
         info.crs = stated_crs(file.crs(meta["crs"]), settings, info, notes)
         geometry = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
-        expected = pyogrio.read_info(file.name, layer)["features"] if file.name.endswith(".fgb") else 0
-        return BatchReader(_counted(batches, expected), geometry, settings, info, notes)
+        return BatchReader(_counted(batches, file), geometry, settings, info, notes)
 
 
-def _counted(batches: Iterable[Any], expected: int) -> Iterator[Any]:
-    """GDAL takes the end of a FlatGeobuf file for the end of its features, however many the header promises."""
+def _counted(batches: Iterable[Any], file: "VectorFile") -> Iterator[Any]:
     count = 0
     for batch in batches:
         count += batch.num_rows
         yield batch
-    if count < expected:
-        raise RbfgridError(f"it is cut short: {count:,} of its {expected:,} features are there")
+    file.check_count(count)
 
 
 def stated_crs(crs: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes) -> str | None:

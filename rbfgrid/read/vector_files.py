@@ -15,6 +15,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+import pyogrio
+
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.completeness import check_shapefile, check_tail
 from rbfgrid.read.signatures import POINTER
@@ -33,11 +35,19 @@ _MAX_CRS_BYTES = 2**16
 
 @dataclass(frozen=True)
 class VectorFile:
-    """`name` is what pyogrio is given. `definitions` holds the WKT that the file has for each EPSG code in it."""
+    """`name` is what pyogrio is given. `definitions` holds the WKT that the file has for each EPSG code in it.
+
+    `features` is their number in a format in which GDAL passes over one that is damaged or missing.
+    """
 
     name: str
     is_json: bool = False
     definitions: dict[str, str] = field(default_factory=dict)
+    features: int = 0
+
+    def check_count(self, count: int) -> None:
+        if count < self.features:
+            raise RbfgridError(f"it is damaged or cut short: {count:,} of its {self.features:,} features can be read")
 
     def crs(self, stated: str | None) -> str | None:
         """The CRS of a layer for which GDAL gives `stated`. GDAL's database may know codes that pyproj's does not."""
@@ -72,11 +82,14 @@ def open_vector(stored: Stored) -> Iterator[VectorFile]:
             if b"\0" not in head[:12]:  # other drivers search the start of a file for their signs, up to a zero byte
                 raise RbfgridError("it is damaged: its FlatGeobuf header is of no sensible length")
             check_tail(file)
-            yield VectorFile(str(link(file, alias.with_suffix(".fgb"))))
+            name = str(link(file, alias.with_suffix(".fgb")))
+            yield VectorFile(name, features=pyogrio.read_info(name)["features"])
         else:
             check_tail(file)
             _check_crs_members(file)
-            yield VectorFile(f"{_json_driver(head)}:{link(file, alias.with_suffix('.json'))}", is_json=True)
+            driver = _json_driver(head)
+            records = _count_records(file, b"\x1e" in head[:8]) if driver == "GeoJSONSeq" else 0
+            yield VectorFile(f"{driver}:{link(file, alias.with_suffix('.json'))}", is_json=True, features=records)
 
 
 def _extract(file: Path, folder: Path) -> list[Path]:
@@ -131,6 +144,12 @@ def _json_driver(head: bytes) -> str:
     if re.search(rb'"geometryType"\s*:\s*"esriGeometry', head[:8192]):
         return "ESRIJSON"
     return "TopoJSON" if re.search(rb'"type"\s*:\s*"Topology"', head[:8192]) else "GeoJSON"
+
+
+def _count_records(file: Path, marked: bool) -> int:
+    """The features of a GeoJSON sequence, which are its lines unless each is `marked` with a separator."""
+    with file.open("rb") as stream:
+        return sum(line.count(b"\x1e") if marked else bool(line.strip()) for line in stream)
 
 
 def _check_crs_members(file: Path) -> None:

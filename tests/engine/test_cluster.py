@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -173,9 +174,8 @@ def test_tasks_that_overlap_on_a_worker_keep_to_one_thread():
 
 
 def test_a_local_cluster_takes_work_only_with_the_key_of_its_run(tmp_path):
-    async def ask(address, security):
-        arguments = security.get_connection_args("client")
-        connection = await distributed.comm.connect(address, timeout=0.5, **arguments)
+    async def ask(address, context):
+        connection = await distributed.comm.connect(address, timeout=0.3, ssl_context=context)
         await connection.close()
 
     with (
@@ -183,11 +183,13 @@ def test_a_local_cluster_takes_work_only_with_the_key_of_its_run(tmp_path):
         distributed.Client(address, security=security, set_as_default=False) as client,
     ):
         assert client.submit(abs, -3).result(60) == 3
+        # The certificate is no secret, since the server shows it to anyone. So these strangers trust it.
+        without_key = ssl.create_default_context(cadata=security.tls_ca_file)
+        without_key.check_hostname = False
+        other_key = distributed.Security.temporary().get_connection_args("client")["ssl_context"]
+        other_key.load_verify_locations(cadata=security.tls_ca_file)
         for own in (address, *client.nthreads()):
             assert own.startswith("tls://127.0.0.1:")
-            # The certificate is no secret, since the server shows it to anyone. The key is.
-            for stranger in (distributed.Security.temporary(), distributed.Security(tls_ca_file=security.tls_ca_file)):
-                with pytest.raises((OSError, TimeoutError)):
-                    asyncio.run(ask(own, stranger))
-            with pytest.raises((OSError, TimeoutError)):
-                asyncio.run(ask(own.replace("tls:", "tcp:"), distributed.Security()))
+            for target, context in ((own, without_key), (own, other_key), (own.replace("tls:", "tcp:"), None)):
+                with pytest.raises(OSError):
+                    asyncio.run(ask(target, context))

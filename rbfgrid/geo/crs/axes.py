@@ -1,6 +1,7 @@
 """The directions and units of a CRS's axes."""
 
 import math
+import re
 
 from pyproj import CRS
 
@@ -8,6 +9,7 @@ from rbfgrid.geo.crs.systems import compound, horizontal, identified, metres_a_u
 from rbfgrid.geo.crs.units import METRES
 
 EAST_NORTH = ("east", "north")
+_NAME_ENDINGS = {"m": "", "us-ft": " (ftUS)"}
 _UNIT_NAMES = {"m": "metre", "ft": "foot", "us-ft": "US survey foot", "cm": "centimetre", "mm": "millimetre"}
 
 
@@ -57,6 +59,7 @@ def with_unit(crs: CRS, unit: str) -> CRS:
     inner = definition["source_crs"] if crs.is_bound else definition
     for axis in inner["coordinate_system"]["axis"][:2]:
         axis["unit"] = {"type": "LinearUnit", "name": _UNIT_NAMES.get(unit, unit), "conversion_factor": METRES[unit]}
-    inner["name"] += f" ({unit})"
+    # PROJ recognises a vertical CRS only by the EPSG's way of naming it.
+    inner["name"] = re.sub(r" \((m|ft|ftUS)\)$", "", inner["name"]) + _NAME_ENDINGS.get(unit, f" ({unit})")
     inner.pop("id", None)
     return identified(definition)
