@@ -9,6 +9,7 @@ import numpy as np
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.read.names import Meaning, meaning
 from rbfgrid.read.numbers import is_missing, parse_angle, parse_any, parse_number
+from rbfgrid.read.screen import HUGE
 
 NO_HEIGHT_ABOVE = 20_000  # the typical size above which a column is a map coordinate, and hardly a height
 
@@ -37,12 +38,20 @@ class Table:
         return meaning(self.name(column))
 
     def values(self, column: int) -> Floats:
-        return np.array([value for value in map(parse_any, self.cells(column)) if value is not None])
+        return self.aligned(column)[0]
 
     def aligned(self, *columns: int) -> Floats:
         """The numbers of these columns, each as a row, from the file's rows that have them all."""
-        rows = ([parse_any(row[column]) for column in columns] for row in self.rows if max(columns) < len(row))
-        return np.array([row for row in rows if None not in row], np.float64).reshape(-1, len(columns)).T
+        for column in set(columns) - self._numbers.keys():
+            cells = (row[column] if column < len(row) else "" for row in self.rows)
+            self._numbers[column] = np.array(list(map(parse_any, cells)), np.float64)
+        numbers = np.array([self._numbers[column] for column in columns])
+        return numbers[:, (np.abs(numbers) < HUGE).all(axis=0)]
+
+    @cached_property
+    def _numbers(self) -> dict[int, Floats]:
+        """The columns that have been parsed, with NaN for a cell that is no number."""
+        return {}
 
     def size(self, column: int) -> float:
         """The typical magnitude of a column's numbers."""

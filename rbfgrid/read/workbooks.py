@@ -1,5 +1,9 @@
 """The sheets of Excel and OpenDocument workbooks, as rows of values."""
 
+import json
+import os
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +16,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.read.xml_elements import Element, elements
 
 MAX_XLS_BYTES = 2**27  # the format ends at 65,536 rows
+_XLS_SECONDS = 300  # far more than the largest workbook takes
 MAX_ODS_CELLS = 20_000_000  # a few bytes can ask for any number of repeats of a cell or a row
 MAX_ROWS, MAX_COLUMNS = 2**20, 2**14  # those of the spreadsheet programs
 UNCALCULATED = object()  # stands for a formula whose value the file does not hold
@@ -53,18 +58,17 @@ def xlsx_sheets(file: IO[bytes]) -> list[Sheet]:
 
 
 def xls_sheets(file: IO[bytes]) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+    from rbfgrid.read import xls_process
 
-    if file.seek(0, 2) > MAX_XLS_BYTES:
+    if os.fstat(file.fileno()).st_size > MAX_XLS_BYTES:
         raise RbfgridError(f"it is larger than the limit of {MAX_XLS_BYTES // 2**20} MiB for .xls; save it as CSV")
-    file.seek(0)
-    book = CalamineWorkbook.from_filelike(file)
-
-    def rows(name: str) -> Any:
-        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-
-    shown = SheetVisibleEnum.Visible
-    return [Sheet(sheet.name, partial(rows, sheet.name), sheet.visible == shown) for sheet in book.sheets_metadata]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"}
+    command = [sys.executable, "-P", xls_process.__file__]
+    run = subprocess.run(command, stdin=file, capture_output=True, env=environment, timeout=_XLS_SECONDS, check=False)
+    if run.returncode:
+        said = [line for line in run.stderr.decode(errors="replace").splitlines() if not line.startswith("note:")]
+        raise ValueError(said[-1] if said else "its reader was stopped")
+    return [Sheet(name, rows.copy, visible) for name, rows, visible in json.loads(run.stdout)]
 
 
 def ods_sheets(file: IO[bytes]) -> list[Sheet]:

@@ -37,11 +37,12 @@ def test_unit_and_vertical_keys(tmp_path, keys, crs, z_unit):
     assert (label(CRS(info.crs)), info.z_unit) == (crs, z_unit)
 
 
-def test_a_projection_that_is_spelt_out(tmp_path):
-    keys = {1024: 1, 2048: 4326, 3072: 32767, 3074: 32767, 3075: 1, 3076: 9001}
-    found = read_keys(tmp_path, keys, {3080: 16.5, 3081: 0.0, 3082: 500_000.0, 3083: 0.0, 3092: 0.9996})
-    place = Transformer.from_crs(found.info.crs, 4326, always_xy=True).transform(500_000, 5_500_000)
-    assert place == pytest.approx((16.5, 49.6525), abs=1e-3)
+@pytest.mark.parametrize(("code", "metres"), [(9001, 1), (9002, 0.3048), (9003, 1200 / 3937)])
+def test_a_projection_that_is_spelt_out(tmp_path, capfd, code, metres):
+    keys = {1024: 1, 2048: 4326, 3072: 32767, 3074: 32767, 3075: 1, 3076: code}
+    found = read_keys(tmp_path, keys, {3080: 16.5, 3081: 0.0, 3082: 500_000 / metres, 3083: 0.0, 3092: 0.9996})
+    place = Transformer.from_crs(found.info.crs, 4326, always_xy=True).transform(500_000 / metres, 5_500_000 / metres)
+    assert place == pytest.approx((16.5, 49.6525), abs=1e-3) and capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize(
