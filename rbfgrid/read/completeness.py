@@ -15,11 +15,15 @@ TAIL_BYTES = 2**14  # of a text, to judge its last row by
 _NUMBER = re.compile(r"[-+]?\d*(?:([.,])(\d*))?")
 
 
-def check_tail(file: Path) -> None:
+def ends_in_zeros(file: Path) -> bool:
     with file.open("rb") as stream:
         stream.seek(max(file.stat().st_size - HOLE_ZEROS, 0))
-        if not stream.read().strip(b"\0"):
-            raise RbfgridError(ZERO_TAIL)
+        return not stream.read().strip(b"\0")
+
+
+def check_tail(file: Path) -> None:
+    if ends_in_zeros(file):
+        raise RbfgridError(ZERO_TAIL)
 
 
 def check_last_line(block: bytes, split: Splitter) -> None:
@@ -27,7 +31,8 @@ def check_last_line(block: bytes, split: Splitter) -> None:
     *before, last = [line.decode("latin-1") for line in block.splitlines()] or [""]
     if block.endswith((b"\n", b"\r")) or len(before) <= _ROWS_COMPARED:
         return
-    rows = [list(map(_decimals, split(line))) for line in before[1:][-3 * _ROWS_COMPARED :]]
+    written = [split(line) for line in before[1:]]  # the first may be only the end of a line
+    rows = [list(map(_decimals, row)) for row in written]
     cells = list(map(_decimals, split(last)))
     if not cells or len({len(row) for row in rows}) > 1 or len(cells) > len(rows[0]):
         return
@@ -40,7 +45,9 @@ def check_last_line(block: bytes, split: Splitter) -> None:
         # A row may lack its description, but not one of its numbers.
         cut = any(None not in later for later in usual[len(cells) :]) and (bool(whole) or _begins_a_row(end, usual[0]))
     else:
-        cut = None not in column and not _is_like(end, column) and (end or 0) < min(filter(None, column), default=0)
+        # A program that leaves out trailing zeros writes 12.5 among 12.25 and 12.75.
+        padded = any(row[-1].strip().endswith("0") for row in written)
+        cut = None not in column and len(column) == 1 and (end or 0) < max(filter(None, column), default=0) and padded
     if cut:
         raise RbfgridError(
             f"it is damaged or cut short: it stops in the middle of a row, at {last[-60:]!r}. "

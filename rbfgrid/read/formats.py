@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from rbfgrid.core.notes import Notes
@@ -76,7 +77,10 @@ def _reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Not
     if info.format in DRAWINGS:
         from rbfgrid.read.drawing_points import DrawingReader
 
-        return DrawingReader(read_drawing(stored, info.format), settings, info, notes)
+        drawing = read_drawing(stored, info.format)
+        if info.format == "dxf" and settings.layer == "entities" and "entities" not in drawing.layers("points"):
+            settings = replace(settings, layer=None)  # GDAL's name for the whole drawing, which scripts may give
+        return DrawingReader(drawing, settings, info, notes)
     info.record = "record"
     if info.format == "las":
         from rbfgrid.read.las import LasReader

@@ -26,7 +26,7 @@ _STRAIGHT_DEGREES, _STRAIGHT_UNITS = 0.005, 500.0
 class Site:
     """Where shapes are wanted: the planar CRS, the survey's box in it, and the CRS that the survey came in.
 
-    `area` is the one that the points' datum shift was chosen for, and `z_range` holds their heights.
+    `area` is the one that the points' datum shift was chosen for, and `z_range` holds their heights in `z_unit`.
     """
 
     crs: str | None = None
@@ -34,10 +34,11 @@ class Site:
     source_crs: str | None = None
     area: Box | None = None
     z_range: tuple[float, float] | None = None
+    z_unit: str | None = None
 
     @staticmethod
     def of(projection: Projection, box: Box | None, z_range: tuple[float, float] | None = None) -> "Site":
-        return Site(projection.planar_crs, box, projection.source_crs, projection.area, z_range)
+        return Site(projection.planar_crs, box, projection.source_crs, projection.area, z_range, projection.z_unit)
 
 
 def lines_of(layers: list[Layer], site: Site, notes: Notes) -> Any:

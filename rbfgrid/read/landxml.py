@@ -128,6 +128,10 @@ def _shapes(surface: _Surface, layer: str, role: str) -> list[Feature]:
     """The area of a surface is that of its visible faces, and only without any that of its boundaries."""
     if role in ("clip", "boundary") and surface.faces:
         return [Feature("area", line, layer, [_corners(surface, line, names)]) for line, names in surface.faces]
+    # A proximity breakline is listed in plan only, and has the heights of the points that it joins.
+    heights = {(x, y): z for point in surface.points.values() for x, y, z in point.parts[0]}
+    for feature in surface.lines:
+        feature.parts = [[(x, y, heights.get((x, y), z) if math.isnan(z) else z) for x, y, z in feature.parts[0]]]
     return surface.lines
 
 

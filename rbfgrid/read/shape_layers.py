@@ -26,6 +26,7 @@ from rbfgrid.system.aliases import without_aliases
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 _POLYGON = shapely.GeometryType.POLYGON
 _FAMILIES = ("contours", "breaklines")  # the options whose lines are measurements, like the points
+_BEYOND_ANY_MAP = 1e12  # the Earth's circumference is 4e10 mm
 _UNREADABLE = "not a readable GeoJSON, GeoPackage, Shapefile, FlatGeobuf, DXF, LandXML, KML or GPX file"
 
 
@@ -217,7 +218,7 @@ def _drawing_layers(drawing: Drawing, label: str, role: str, settings: ShapeSett
 
 def _shape(feature: Feature, record: str) -> Any:
     parts = [np.array(part, np.float64).reshape(-1, 3) for part in feature.parts]
-    if not all((np.abs(part[:, :2]) < 1e12).all() for part in parts):
+    if any(np.isnan(part[:, :2]).any() or (np.abs(part) > _BEYOND_ANY_MAP).any() for part in parts):
         raise RbfgridError(f"invalid geometry: {record} {feature.record} has a coordinate that is not a number")
     if not parts or any(len(part) < (2 if feature.kind == "line" else 3) for part in parts):
         return None

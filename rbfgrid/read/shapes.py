@@ -4,6 +4,7 @@ import math
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.units import METRES
 from rbfgrid.geo.shapes.constraints import TOUCH, Shapes
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.geo.shapes.outline import Outline
@@ -28,6 +29,7 @@ def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:
         layers = read_layers(settings.breaklines, "breaklines", settings, notes)
         lines = lines_of(without_flat_lines(layers, site.z_range or (0.0, 0.0), notes), site, notes)
         check_heights(lines, layers[0].label, "give 3-D lines, or use --faults", notes)
+        _check_unit(layers[0], site)
         breaklines = segments_of(lines)
     if settings.faults:
         faults = segments_of(lines_of(read_layers(settings.faults, "faults", settings, notes), site, notes))
@@ -41,5 +43,16 @@ def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) 
     outline = Outline(area_of(layers, site, notes))
     if z is None:
         check_heights(outline.area, layers[0].label, "give the height with --boundary-z", notes)
+        _check_unit(layers[0], site)
         return outline
     return outline.at_height(z)
+
+
+def _check_unit(layer: Layer, site: Site) -> None:
+    """The heights of shapes are taken as they stand, so a file that states another unit cannot be used."""
+    if layer.z_unit and site.z_unit and not math.isclose(METRES[layer.z_unit], METRES[site.z_unit], rel_tol=1e-3):
+        scale = METRES[site.z_unit] / METRES[layer.z_unit]
+        raise RbfgridError(
+            f"{layer.label}: its heights are in {layer.z_unit} and those of the points in {site.z_unit}; "
+            f"convert the points with --z-scale {scale:.10g} --z-unit {layer.z_unit}"
+        )

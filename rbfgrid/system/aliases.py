@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from rbfgrid.system.scratch import scratch_folder
+
 _MEANINGFUL = re.compile(r'[\x00-\x1f!?;"<\ud800-\udfff]|^/vsi')
 
 
@@ -28,15 +30,15 @@ def plain_stem(stem: str) -> str:
 
 def without_aliases(message: str) -> str:
     """A message of GDAL's without the private folders, which mean nothing to a user."""
-    return re.sub(r"[^\s'`\"]*rbfgrid-names-\w+[/\\](\d+[/\\])?", "", message)
+    return re.sub(r"[^\s'`\"]*rbfgrid-scratch-\w+[/\\](\d+[/\\])?", "", message)
 
 
 @contextmanager
 def private_folder() -> Iterator[Path]:
-    """An empty temporary folder with a plain name."""
+    """A new temporary folder with a plain name."""
     usual = is_plain(Path(tempfile.gettempdir())) or os.name != "posix"
-    with tempfile.TemporaryDirectory(prefix="rbfgrid-names-", dir=None if usual else "/tmp") as folder:
-        yield Path(folder)
+    with scratch_folder(None if usual else "/tmp") as folder:
+        yield folder
 
 
 def link(file: Path, alias: Path) -> Path:

@@ -6,6 +6,7 @@ from rbfgrid.accuracy.checkpoints import assess_raster, read_checkpoints
 from rbfgrid.accuracy.standards import gate
 from rbfgrid.core.notes import Notes
 from rbfgrid.options.settings import Settings
+from rbfgrid.read.completeness import ends_in_zeros
 from rbfgrid.read.rasters import open_dem
 from rbfgrid.report.schema import SCHEMA_VERSION, AssessedDem, AssessReport
 from rbfgrid.report.sections import checkpoint_section, remarks
@@ -20,7 +21,16 @@ def run_assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> 
         if raster.count > 1:
             notes.warn("several_bands", f"{dem} has {raster.count} bands; band 1 is taken for the heights")
     points = read_checkpoints(checkpoints, settings, notes, crs, bounds)
-    figures = checkpoint_section(assess_raster(Path(dem), points, settings, notes))
+    assessment = assess_raster(Path(dem), points, settings, notes)
+    # Without compression, the unfilled end of a copy reads as cells of 0. So does the sea, hence only a warning.
+    on_zero = (assessment.errors == -assessment.points.z) & (assessment.errors != 0)
+    if on_zero.any() and Path(dem).is_file() and ends_in_zeros(Path(dem)):
+        notes.warn(
+            "dem_zeros",
+            f"{dem} ends in zeros, and is exactly 0 at {on_zero.sum():,} checkpoint(s); it may be damaged, like a copy "
+            "that was never finished",
+        )
+    figures = checkpoint_section(assessment)
     return {
         "schema_version": SCHEMA_VERSION,
         "version": __version__,

@@ -18,17 +18,17 @@ _SAME_PLACE = 1e-3  # of a cell
 
 
 def storable_crs(wkt: str | None, grid: Grid, notes: Notes | None = None) -> str | None:
-    """The CRS to write for `wkt`: itself, or else its horizontal part, with a warning. Less is an error."""
+    """The CRS to write for `wkt`: all of it, or else its horizontal part, with a warning. Less is an error."""
     if not wkt:
         return None
     from pyproj import CRS
 
     from rbfgrid.geo.crs.systems import has_heights, height_datum, horizontal, short_name
 
+    if whole := _spelling(wkt, grid):
+        return whole
     crs = CRS(wkt)
-    if _survives(wkt, grid):
-        return wkt
-    if not (has_heights(crs) and _survives(plane := str(horizontal(crs).to_wkt()), grid)):
+    if not has_heights(crs) or not (plane := _spelling(horizontal(crs).to_wkt(), grid)):
         raise RbfgridError(f"a GeoTIFF cannot hold the CRS {short_name(crs)}; give another as --dst-crs")
     if notes:
         notes.warn(
@@ -40,13 +40,24 @@ def storable_crs(wkt: str | None, grid: Grid, notes: Notes | None = None) -> str
 
 
 @lru_cache(maxsize=8)
-def _survives(wkt: str, grid: Grid) -> bool:
+def _spelling(wkt: str, grid: Grid) -> str | None:
+    """A form of the CRS that survives: as it is, or as its EPSG code. GDAL garbles the Paris meridian without one."""
+    from pyproj import CRS
+
+    if _survives(wkt, wkt, grid):
+        return wkt
+    code = CRS(wkt).to_epsg()
+    return coded if code and _survives(coded := CRS.from_epsg(code).to_wkt(), wkt, grid) else None
+
+
+def _survives(written: str, wkt: str, grid: Grid) -> bool:
+    """Whether what is read back after writing `written` is the CRS `wkt`."""
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
 
     from rbfgrid.geo.crs.systems import horizontal
 
-    if not (text := _read_back(wkt)):
+    if not (text := _read_back(written)):
         return False
     try:
         wanted, stored = CRS(wkt), CRS(text)

@@ -117,6 +117,17 @@ def test_ellipsoidal_heights_keep_the_horizontal_crs(cli, options):
         assert raster.crs.to_epsg() == 32633
 
 
+def test_a_crs_that_gdal_would_garble_is_written_by_its_code_or_refused(cli, tmp_path):
+    write_csv(tmp_path / "p.csv", shots(origin=(600_000, 200_000)))
+    fit(cli, "p.csv", "--src-crs", "IGNF:NTFLAMB2")
+    assert centre() == pytest.approx((2.337, 46.8), abs=0.01)
+    write_csv(tmp_path / "p.csv", -shots())
+    reversed_zone = ("p.csv", "--src-crs", "+proj=utm +zone=33 +datum=WGS84 +axis=wsu")
+    assert "a GeoTIFF cannot hold" in cli("fit", *reversed_zone, *QUICK).stderr
+    fit(cli, *reversed_zone, "--dst-crs", "EPSG:32633")
+    assert centre() == pytest.approx((15, 49.653), abs=0.01)
+
+
 def test_a_rotated_pole_is_read_but_not_written(cli, tmp_path):
     saved(tmp_path / "p.csv", "".join(f"{x / 1e4},{y / 1e4},{z}\n" for x, y, z in shots(origin=(0, 0))))
     fit(cli, "p.csv", "--src-crs", ROTATED)

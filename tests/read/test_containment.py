@@ -15,8 +15,10 @@ import rasterio.shutil
 from exports import WRITERS, saved, shots, write_csv, write_layer
 from reading import read
 
+from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.rasters import open_dem
+from rbfgrid.write.geotiff import write_geotiff
 
 XYZ = shots()
 FIT = ("fit", "p.csv", "-o", "dem.tif", "--method", "idw", "--overwrite")
@@ -190,6 +192,13 @@ def test_outputs_under_odd_names(cli, tmp_path):
     (tmp_path / LATIN).mkdir()
     outputs = ("-o", f"{LATIN}/{LATIN}.tif", "--residuals", f"{LATIN}/check!survey.gpkg")
     assert cli("fit", "survey.gpkg", "--method", "idw", *outputs).exit_code == 0
+    large = tmp_path / LATIN / f"{LATIN}!.tif"  # a raster that does not fit in memory is written by GDAL itself
+    cells = np.ones((4, 4), np.float32)
+    write_geotiff(
+        large, Grid(0, 8, 2, 4, 4), lambda *_: cells, crs=None, tags={}, description="z", scratch=large.parent, memory=1
+    )
+    with open_dem(large) as raster:
+        assert (raster.read(1) == cells).all()
     assert (tmp_path / "survey.gpkg").read_bytes() == before
     assert len(read(tmp_path / LATIN / "check!survey.gpkg", columns="fitted").points) == len(XYZ)
     assert cli("assess", f"{LATIN}/{LATIN}.tif", "survey.gpkg").exit_code == 0

@@ -5,7 +5,7 @@ import gzip
 
 import numpy as np
 import pytest
-from exports import WRITERS, saved, shots, write_csv, write_layer
+from exports import FILES, WRITERS, saved, shots, write_csv, write_layer
 from reading import read
 
 from rbfgrid.errors import RbfgridError
@@ -44,6 +44,17 @@ def test_text_that_stops_within_its_last_height(tmp_path):
     for lost in range(2, 10):
         with pytest.raises(RbfgridError, match="stops in the middle of a row"):
             read(tmp_path / "p.csv", content[:-lost])
+
+
+def test_a_last_height_without_trailing_zeros_is_whole(tmp_path):
+    rows = "".join(f"{x},{y},12.{11 + 2 * n}\n" for n, (x, y, _) in enumerate(shots(20)))
+    assert read(tmp_path / "p.csv", rows + "500001.125,5500002.125,12.5").points.z[-1] == 12.5
+
+
+def test_a_half_copied_dem(cli, tmp_path):
+    content = (FILES / "ftcrs.tif").read_bytes()
+    for copy in (content[:20_000], content[:20_000].ljust(len(content), b"\0")):
+        assert "damaged" in cli("assess", saved(tmp_path / "dem.tif", copy), FILES / "utm_chk.csv").stderr
 
 
 @pytest.mark.parametrize("end", [b"", b"\0", b"\n30", b"\nTotal: 30", b"\n# end", b"\n\x1a"])

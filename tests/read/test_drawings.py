@@ -49,6 +49,7 @@ def test_layers_of_a_drawing_are_chosen_by_list_and_flat_ones_left_out(tmp_path)
     assert found.skipped["no_height"] == [14, 15] and "layers_joined" in found.said
     assert (read(tmp_path / "p.dxf", layer="ground").xyz == XYZ).all()
     assert len(read(tmp_path / "p.dxf", layer="GROUND,TREE*").points) == 7
+    assert len(read(tmp_path / "p.dxf", layer="entities").points) == 7
     with pytest.raises(RbfgridError, match=r"'GRUND'.*--layer can be GROUND, TREE-TOP, LOT"):
         read(tmp_path / "p.dxf", layer="GRUND,LOT")
 
@@ -139,6 +140,14 @@ def test_a_landxml_surface_has_points_an_outline_and_lines(tmp_path):
     assert shapes(clip=str(path))[0].clip.area.equals(shapely.box(0, 0, 10, 10))
     assert breakline_length(breaklines=str(path)) == (10, [])
     assert contour_levels(path) == [2.5]
+
+
+def test_a_proximity_breakline_takes_its_heights_from_the_surface_in_its_unit(tmp_path):
+    source = "<Breaklines><Breakline><PntList2D>0 0 10 10</PntList2D></Breakline></Breaklines>"
+    path = str(saved(tmp_path / "s.xml", landxml(surface(SQUARE, source=source))))
+    assert breakline_length(breaklines=path) == (14, [])
+    with pytest.raises(RbfgridError, match=r"--z-scale 0\.3048 --z-unit m"):
+        load_shapes(Settings(breaklines=path), Site(box=(0, 0, 9, 9), z_unit="ft"), Notes())
 
 
 def test_survey_points_in_groups_without_lot_corners(tmp_path):

@@ -104,7 +104,15 @@ def _code(crs: CRS) -> str | None:
     if own and is_known(code := f"{own['authority']}:{own['code']}"):  # a file may be newer than PROJ's database
         return code
     found = None if crs.is_bound or _CENTRED in crs.name else crs.to_epsg()
-    return f"EPSG:{found}" if found else None
+    # PROJ's search overlooks the sense of the axes, and takes a zone that counts west and south for the usual one.
+    return f"EPSG:{found}" if found and _senses(CRS.from_epsg(found)) == _senses(crs) else None
+
+
+def _senses(crs: CRS) -> set[str]:
+    """The directions of the axes; none on a polar map, where they only name meridians."""
+    directions = [axis.direction for axis in crs.axis_info]
+    is_polar = len(directions) > 1 and directions[0] == directions[1]
+    return set() if is_polar or {"east", "north"} == set(directions) else set(directions)
 
 
 def short_name(crs: CRS) -> str:
