@@ -1,6 +1,7 @@
 """The Python interface. Options are those of `rbfgrid fit`, with underscores; warnings come as `UserWarning`."""
 
 import warnings
+from collections.abc import Mapping
 from copy import copy, deepcopy
 from dataclasses import dataclass
 from os import PathLike, fspath
@@ -81,7 +82,8 @@ class Model:
     def write(self, output: File, **options: Any) -> FitReport:
         """Write the surface as a GeoTIFF and return the report. Takes the grid and output options of `make_dem`."""
         paths, options = _split(output, options)
-        if fixed := sorted(options.keys() & {*names_of(ReadSettings), *_SHAPING} - {"dst_crs", "z_unit"}):
+        _refuse_file_options(options, make_settings(self._options, options))
+        if fixed := sorted(options.keys() & {"z_scale", "missing"}):
             raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
         for file, earlier in self._shape_files.items():
             if not Path(file).is_file() or checksum(file) != earlier:
@@ -145,7 +147,7 @@ def _is_geographic(crs: object) -> bool:
     return bool(parse_crs(str(crs), "--src-crs").is_geographic)
 
 
-def _refuse_file_options(options: dict[str, Any], settings: Settings) -> None:
+def _refuse_file_options(options: Mapping[str, object], settings: Settings) -> None:
     """Arrays have no columns or layers. Such an option is refused, unless it can be meant for another file."""
     meant = {"z_scale", "z_unit", "missing", "src_crs", "dst_crs"}
     if settings.contours or settings.breaklines:

@@ -168,6 +168,7 @@ def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, no
         named.sort(key=lambda column: _unlikeliness(table, column))
     free = [column for column in range(table.width) if column not in used]
     named = named or [column for column in free if table.meaning(column).role in ("height", "depth")]
+    free = [column for column in free if table.meaning(column).role != "id"]
     unknown = [c for c in free if c in table.numeric and (table.meaning(c).role is None or table.width == 3)]
     candidates = named or sorted(unknown, key=lambda column: column < max(x, y))
     if not candidates:

@@ -53,7 +53,9 @@ class Condition:
         number = parse_number(cell) if self._numbers else None
         if self.orders:
             return number is not None and _ORDERS[self.comparison](number, self._numbers[0])
-        return (number in self._numbers or bool(self._pattern.match(cell.strip()))) == (self.comparison == "=")
+        return (number in self._numbers or bool(self._pattern.match(cell.strip("\0").strip()))) == (
+            self.comparison == "="
+        )
 
     def keeps_cells(self, cells: Sequence[str]) -> Flags:
         verdicts = {cell: self.keeps(cell) for cell in set(cells)}

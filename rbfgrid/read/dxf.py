@@ -1,5 +1,7 @@
 """The model space of a DXF drawing, through ezdxf."""
 
+import codecs
+import io
 import logging
 import math
 from collections import Counter
@@ -9,6 +11,7 @@ from typing import Any
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.drawing import Drawing, Feature, Vertex
+from rbfgrid.read.lines import wide_encoding
 from rbfgrid.read.storage import foreign_errors
 
 MAX_BYTES = 2**29  # ezdxf holds a drawing in memory, at about ten times its size
@@ -22,17 +25,34 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 def read_dxf(path: Path, role: str | None = None) -> Drawing:
     """Points and block inserts, and for a `role` such as "contours" the lines. Labels and hatches are neither."""
-    import ezdxf
-
     if path.stat().st_size > MAX_BYTES:
         raise RbfgridError(f"it is larger than the limit of {MAX_BYTES // 2**20} MiB for DXF; export the layers needed")
     drawing = Drawing(record="entity", cad=True)
     with foreign_errors("DXF"):
-        document = ezdxf.readfile(path, errors="replace")
+        document = _load(path)
         uses = Counter(insert.dxf.name.lower() for block in document.blocks for insert in block.query("INSERT"))
         for number, (entity, layer) in enumerate(_unpacked(document.modelspace(), uses, "0", 0), 1):
             drawing.features.append(_feature(entity, number, layer, lines=role is not None))
     return drawing
+
+
+def _load(path: Path) -> Any:
+    """ezdxf is strict about what an editor may do to the text: a byte-order mark, other line ends, trailing blanks."""
+    import ezdxf
+    from ezdxf.filemanagement import dxf_stream_info
+
+    data = path.read_bytes()
+    if data.startswith(b"AutoCAD Binary DXF"):
+        return ezdxf.readfile(path, errors="replace")
+    if wide := wide_encoding(data[:4096]):
+        data = data.decode(wide, "replace").encode()
+    data = b"\n".join(line.rstrip() for line in data.removeprefix(codecs.BOM_UTF8).lstrip().splitlines()) + b"\n"
+    try:
+        data.decode("utf-8")
+        encoding = "utf-8"
+    except UnicodeDecodeError:  # before 2007, a drawing is in the code page that its header names
+        encoding = dxf_stream_info(io.TextIOWrapper(io.BytesIO(data), "latin-1")).encoding
+    return ezdxf.read(io.TextIOWrapper(io.BytesIO(data), encoding, "replace"))
 
 
 def _unpacked(entities: Iterable[Any], uses: Counter[str], outer_layer: str, depth: int) -> Iterator[tuple[Any, str]]:

@@ -11,7 +11,7 @@ _SIGNATURES = {
     rb"SQLite format 3\0|\0\0\x27\x0a|fgb\x03": "vector",
     rb"\s*\x1e?\{\s*\"": "vector",
     rb"\xd0\xcf\x11\xe0": "xls",
-    rb"AutoCAD Binary DXF|\s*(999\s*\n[^\n]*\n\s*)*0\s*\n\s*SECTION": "dxf",
+    rb"AutoCAD Binary DXF|\s*+(999[ \t]*+(\r\n|\r|\n)[^\r\n]*+\s*+)*+0\s++SECTION\s": "dxf",
     rb"\s*\*?\d\d[\d.]{4}[-+][^\r\n]{8}([^\r\n]{8})?( \d\d[\d.]{4}[-+]| ?[\r\n]+\*?\d\d[\d.]{4}[-+])": "gsi",
 }
 _XML_ROOTS = {"landxml": "landxml", "gpx": "gpx", "kml": "kml"}
@@ -77,11 +77,13 @@ def format_of(head: bytes, suffix: str, encoding: str | None) -> str:
         return name
     for signature, name in _SIGNATURES.items():
         if re.match(signature, text):
-            if wide and name in ("vector", "dxf"):
-                raise RbfgridError(f"it is {'DXF' if name == 'dxf' else 'JSON'} in UTF-16; save it as UTF-8")
+            if wide and name == "vector":
+                raise RbfgridError("it is JSON in UTF-16; save it as UTF-8, which GeoJSON requires")
             if name == "xls" and suffix == ".dgn":
                 break
             return name
+    if suffix == ".dxf" and re.match(rb"\s*999\s", text):  # comments that fill all of `head`
+        return "dxf"
     for signature, refusal in _REFUSALS.items():
         if re.match(signature, text):
             raise RbfgridError(refusal)

@@ -25,7 +25,8 @@ def main() -> None:
         last_row, last_column = sheet.end or (0, 0)
         if (cells := cells + (last_row + 1) * (last_column + 1)) > MAX_CELLS:
             sys.exit(f"it has more than the limit of {MAX_CELLS:,} cells")
-        sheets.append([about.name, sheet.to_python(skip_empty_area=False), about.visible == SheetVisibleEnum.Visible])
+        rows = [row if row.count("") < len(row) else [] for row in sheet.to_python(skip_empty_area=False)]
+        sheets.append([about.name, rows, about.visible == SheetVisibleEnum.Visible])
     sys.stdout.write(json.dumps(sheets, default=str))
 
 

@@ -13,6 +13,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 from exports import WRITERS, saved, shots, write_csv, write_layer
+from pyproj import CRS
 from reading import read
 
 from rbfgrid.core.grid import Grid
@@ -109,6 +110,14 @@ def test_an_attribute_may_be_called_link_or_quote_a_virtual_layer(tmp_path, url)
     properties = {"type": "link", "crs": "local", "note": vector_pointers(url)[0]}
     point = {"type": "Feature", "properties": properties, "geometry": {"type": "Point", "coordinates": [1, 2, 3]}}
     assert read(tmp_path / "a.geojson", json.dumps(point)).xyz.tolist() == [[1, 2, 3]]
+
+
+def test_a_crs_in_a_file_names_no_grid_by_its_path(cli, tmp_path, url):
+    for grid in (url, "/no/such/grid.gsb"):
+        named = f"+proj=utm +zone=33 +ellps=intl +nadgrids={grid}"
+        for text in (named, CRS(named).to_wkt(), CRS(named).to_json(), "+init=./other:1"):
+            saved(tmp_path / "p.prj", text)
+            assert "names another file or an address" in cli("info", "p.csv").stderr
 
 
 def test_a_virtual_table_is_refused(tmp_path, url):

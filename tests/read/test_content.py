@@ -37,6 +37,11 @@ def test_further_columns_do_not_unsettle_x_y_z(tmp_path, more, origin):
     assert (found.xyz == xyz).all() and not found.said
 
 
+def test_a_point_number_is_not_taken_for_a_missing_z(tmp_path):
+    with pytest.raises(RbfgridError, match="no column of heights"):
+        read(tmp_path / "p.csv", "Point,N,E\n" + "".join(f"{n},{y},{x}\n" for n, (x, y, _) in enumerate(SITE)))
+
+
 def test_a_latitude_beyond_90_is_not_offered(tmp_path):
     rows = (f"10:00:00 {35 + y / 1e5:.7f} {139 + x / 1e5:.7f} {z}\n" for x, y, z in shots(60, origin=(0, 0)))
     with pytest.raises(RbfgridError) as refusal:

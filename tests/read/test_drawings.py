@@ -75,6 +75,20 @@ def test_the_corners_of_faces_count_once(tmp_path):
     assert (read(path).xyz == XYZ).all()
 
 
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("cp1252", " \r")])
+def test_a_drawing_that_an_editor_has_saved(tmp_path, encoding, end):
+    words = "999 edited 0 SECTION 2 ENTITIES 0 POINT 8 Höhe 10 1.5 20 2.5 30 3.5 0 ENDSEC 0 EOF"
+    found = read(tmp_path / "p.txt", words.replace(" ", end).encode(encoding), layer="HÖHE")
+    assert found.xyz.tolist() == [[1.5, 2.5, 3.5]]
+
+
+def test_a_binary_drawing(tmp_path):
+    import ezdxf
+
+    ezdxf.readfile(write_dxf(tmp_path / "a.dxf", XYZ)).saveas(tmp_path / "b.dxf", fmt="bin")
+    assert (read(tmp_path / "b.dxf").xyz == XYZ).all()
+
+
 def test_blocks_may_nest_only_so_deep(tmp_path):
     def draw(space):
         for level in range(dxf.MAX_NESTING + 2):

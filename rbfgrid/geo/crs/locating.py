@@ -13,6 +13,7 @@ from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
 from rbfgrid.geo.crs.axes import counts_depth, with_heights_up, with_unit
+from rbfgrid.geo.crs.operations import stay_offline
 from rbfgrid.geo.crs.plausibility import check_area, check_degrees, could_be_degrees, warn_of_degrees
 from rbfgrid.geo.crs.systems import height_datum, horizontal, is_rotated, is_same, parse_crs, short_name
 from rbfgrid.numerics.arrays import Floats
@@ -47,6 +48,7 @@ def source_systems(
     samples: Sequence[Points], sources: Sequence[SourceInfo], settings: ReadSettings, notes: Notes, wanted: CRS | None
 ) -> list[CRS]:
     """Each file's CRS; none at all if nothing says what they are."""
+    stay_offline()
     given = usable_crs(settings.src_crs, "--src-crs")
     mixed = not all(info.geographic for info in sources)
     found = [_file_crs(points, info, given, mixed, notes) for points, info in zip(samples, sources, strict=True)]

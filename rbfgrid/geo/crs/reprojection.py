@@ -13,7 +13,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
 from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed
 from rbfgrid.geo.crs.locating import Located, as_read, locate, source_systems, usable_crs
-from rbfgrid.geo.crs.operations import find_operation, stay_offline
+from rbfgrid.geo.crs.operations import find_operation
 from rbfgrid.geo.crs.plausibility import check_area
 from rbfgrid.geo.crs.projection import Projection, Route
 from rbfgrid.geo.crs.systems import (
@@ -40,7 +40,6 @@ def plan_reprojection(
     area: Box | None,
 ) -> Projection | None:
     """None if the only systems named are local ones, which place nothing on the globe."""
-    stay_offline()
     wanted = usable_crs(settings.dst_crs, "--dst-crs") or usable_crs(target, "the raster")
     if wanted and is_rotated(wanted):
         raise RbfgridError(f"{wanted.name!r} has a rotated pole, which a GeoTIFF cannot hold; give another --dst-crs")

@@ -1,6 +1,7 @@
 """Coordinate reference systems: reading them, naming them, and choosing one to fit in."""
 
 import math
+import re
 import warnings
 from functools import lru_cache
 from typing import Any
@@ -12,24 +13,32 @@ from pyproj.crs.coordinate_operation import StereographicConversion, UTMConversi
 from pyproj.exceptions import CRSError
 
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.operations import stay_offline
 from rbfgrid.numerics.arrays import Box, Floats
 
 WGS84 = "EPSG:4326"
 UTM_WIDTH = 12.0  # degrees of longitude; a zone then stretches distances by 1.2 % at the most
 REGION_RADIUS = 6.5e6  # metres; beyond it a stereographic map stretches distances by more than a third
 _CENTRED = "Stereographic about"
+# PROJ opens the grids that a CRS names. A bare name is looked up among its own, but a path could lead anywhere.
+_NAMES_A_PATH = re.compile(r'(?i)(init|grids|file|model)\s*=\s*(""?)?[^\s"]*[/\\]|PARAMETERFILE\["[^"]*","[^"]*[/\\]')
 _EXAMPLES = "give a code such as EPSG:32633, WKT or a PROJ string"
 
 
 def parse_crs(text: str, origin: str) -> CRS:
-    """The CRS that `text` stands for. `origin` says where the text came from."""
+    """The CRS that `text` stands for. `origin` says where the text came from: an option, or else a file."""
+    stay_offline()
+    from_option = origin.startswith("--")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # about +init=, which old scripts still use
-            return CRS.from_user_input(text.strip())
+            crs = CRS.from_user_input(text.strip()) if from_option or not _NAMES_A_PATH.search(text) else None
     except (CRSError, ValueError, TypeError):
-        advice = _EXAMPLES if origin.startswith("--") else "give --src-crs"
+        advice = _EXAMPLES if from_option else "give --src-crs"
         raise RbfgridError(f"unknown CRS {text[:60]!r} in {origin}; {advice}") from None
+    if crs is None or (not from_option and _NAMES_A_PATH.search(crs.to_wkt())):
+        raise RbfgridError(f"the CRS in {origin} names another file or an address, which only --src-crs may do")
+    return crs
 
 
 @lru_cache(maxsize=32)
