@@ -31,23 +31,21 @@ def check_last_line(block: bytes, split: Splitter) -> None:
     *before, last = [line.decode("latin-1") for line in block.splitlines()] or [""]
     if block.endswith((b"\n", b"\r")) or len(before) <= _ROWS_COMPARED:
         return
-    written = [split(line) for line in before[1:]]  # the first may be only the end of a line
-    rows = [list(map(_decimals, row)) for row in written]
+    written = [split(line) for line in before[1:] if line.strip()]  # the first may be only the end of a line
+    usual = [set(map(_decimals, column)) for column in zip(*written, strict=False)]  # the columns that every row has
     cells = list(map(_decimals, split(last)))
-    if not cells or len({len(row) for row in rows}) > 1 or len(cells) > len(rows[0]):
+    if not 0 < len(cells) <= len(usual):
         return
-    usual = [set(column) for column in zip(*rows, strict=True)]
     *whole, end = cells
     if not all(_is_like(cell, column) for cell, column in zip(whole, usual, strict=False)):
         return  # a footer, or a row that somebody added
-    column = usual[len(whole)]
-    if len(cells) < len(usual):
-        # A row may lack its description, but not one of its numbers.
-        cut = any(None not in later for later in usual[len(cells) :]) and (bool(whole) or _begins_a_row(end, usual[0]))
-    else:
-        # A program that leaves out trailing zeros writes 12.5 among 12.25 and 12.75.
-        padded = any(row[-1].strip().endswith("0") for row in written)
-        cut = None not in column and len(column) == 1 and (end or 0) < max(filter(None, column), default=0) and padded
+    if not whole and not _begins_a_row(end, usual[0]):
+        return
+    # A row may lack its description, but not one of its numbers.
+    cut = any(None not in later for later in usual[len(cells) :])
+    # Nor may it have fewer decimals than all others, unless the program leaves out trailing zeros.
+    column, padded = usual[len(whole)], any(row[len(whole)].strip().endswith("0") for row in written)
+    cut |= padded and len(column) == 1 and (end or 0) < max(filter(None, column), default=0)
     if cut:
         raise RbfgridError(
             f"it is damaged or cut short: it stops in the middle of a row, at {last[-60:]!r}. "

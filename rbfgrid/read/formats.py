@@ -29,9 +29,9 @@ def open_reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes:
     if stored.compression:
         info.dialect["compression"] = stored.compression
     if prj and info.format not in ("vector", "gpx", "kml") and not settings.src_crs:
-        from rbfgrid.geo.crs.systems import parse_crs
+        from rbfgrid.geo.crs.systems import parse_file_crs
 
-        info.crs = parse_crs(prj, "the .prj file beside it").to_wkt()
+        info.crs = parse_file_crs(prj, "the .prj file beside it").to_wkt()
     if settings.classes and info.format != "las":
         notes.warn(
             "option_ignored", f"{info.name}: --classes applies only to LAS and LAZ files, so all points are read"

@@ -34,6 +34,10 @@ def _open_raster(path: Path, label: str) -> Iterator[DatasetReader]:
             except RbfgridError as error:
                 raise RbfgridError(f"{label}: {error}") from None
             with raster:
+                if raster.crs:
+                    from rbfgrid.geo.crs.systems import refuse_paths
+
+                    refuse_paths(raster.crs.to_wkt(version="WKT2_2019"), str(path))
                 yield raster
     except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
         cause = without_aliases(str(error.__cause__ or error))

@@ -77,12 +77,12 @@ def stated_crs(crs: str | None, settings: ReadSettings, info: SourceInfo, notes:
     """The WKT of the CRS that a file names. One that PROJ does not know is an error, unless `--src-crs` replaces it."""
     if not crs:
         return None
-    from rbfgrid.geo.crs.systems import is_known, parse_crs
+    from rbfgrid.geo.crs.systems import is_known, parse_file_crs
 
     if settings.src_crs and not is_known(crs):
         notes.warn("crs_overridden", f"{info.name} names the unknown CRS {crs[:60]!r}, but --src-crs overrides that")
         return None
-    return str(parse_crs(crs, "the file").to_wkt())
+    return str(parse_file_crs(crs, "the file").to_wkt())
 
 
 def _choose_layer(path: str, wanted: str | None) -> str:

@@ -16,7 +16,6 @@ from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
-from rbfgrid.geo.crs.systems import parse_crs
 from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats
@@ -137,9 +136,7 @@ def _raster_field(path: str, site: Site, notes: Notes) -> Field:
     if not Path(path).exists():
         raise RbfgridError(f"--source {path} is neither a number nor a file")
     with open_dem(Path(path)) as raster:
-        move = mover(
-            site.crs, parse_crs(raster.crs.to_wkt(), path).to_wkt() if raster.crs else site.source_crs, site.area, notes
-        )
+        move = mover(site.crs, raster.crs.to_wkt() if raster.crs else site.source_crs, site.area, notes)
 
     def field(x: Floats, y: Floats) -> Floats:
         values, (east, north) = np.full(len(x), np.nan), move(x, y) if move else (x, y)

@@ -118,6 +118,8 @@ def test_a_crs_in_a_file_names_no_grid_by_its_path(cli, tmp_path, url):
         for text in (named, CRS(named).to_wkt(), CRS(named).to_json(), "+init=./other:1"):
             saved(tmp_path / "p.prj", text)
             assert "names another file or an address" in cli("info", "p.csv").stderr
+        saved(tmp_path / "a.vrt", mosaic().replace("EPSG:32633", CRS(named).to_wkt()))
+        assert "names another file or an address" in cli("assess", "a.vrt", "p.csv", "--src-crs", "EPSG:32633").stderr
 
 
 def test_a_virtual_table_is_refused(tmp_path, url):

@@ -46,6 +46,13 @@ def test_text_that_stops_within_its_last_height(tmp_path):
             read(tmp_path / "p.csv", content[:-lost])
 
 
+def test_so_is_one_that_has_lost_its_description_too(tmp_path):
+    content = (FILES / "pid_fourjobs.csv").read_bytes().rstrip()
+    assert len(read(tmp_path / "p.csv", content.removesuffix(b",TOPO"), columns="pnezd").points) == 120
+    with pytest.raises(RbfgridError, match="stops in the middle of a row"):
+        read(tmp_path / "p.csv", content.removesuffix(b",TOPO")[:-5], columns="pnezd")
+
+
 def test_a_last_height_without_trailing_zeros_is_whole(tmp_path):
     rows = "".join(f"{x},{y},12.{11 + 2 * n}\n" for n, (x, y, _) in enumerate(shots(20)))
     assert read(tmp_path / "p.csv", rows + "500001.125,5500002.125,12.5").points.z[-1] == 12.5

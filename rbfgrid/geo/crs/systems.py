@@ -26,26 +26,35 @@ _EXAMPLES = "give a code such as EPSG:32633, WKT or a PROJ string"
 
 
 def parse_crs(text: str, origin: str) -> CRS:
-    """The CRS that `text` stands for. `origin` says where the text came from: an option, or else a file."""
+    """The CRS that `text` stands for. `origin` says where the text came from."""
     stay_offline()
-    from_option = origin.startswith("--")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # about +init=, which old scripts still use
-            crs = CRS.from_user_input(text.strip()) if from_option or not _NAMES_A_PATH.search(text) else None
+            return CRS.from_user_input(text.strip())
     except (CRSError, ValueError, TypeError):
-        advice = _EXAMPLES if from_option else "give --src-crs"
+        advice = _EXAMPLES if origin.startswith("--") else "give --src-crs"
         raise RbfgridError(f"unknown CRS {text[:60]!r} in {origin}; {advice}") from None
-    if crs is None or (not from_option and _NAMES_A_PATH.search(crs.to_wkt())):
-        raise RbfgridError(f"the CRS in {origin} names another file or an address, which only --src-crs may do")
+
+
+def parse_file_crs(text: str, origin: str) -> CRS:
+    """The same for text from an input, which may not lead PROJ to another file."""
+    refuse_paths(text, origin)
+    crs = parse_crs(text, origin)
+    refuse_paths(crs.to_wkt(), origin)  # PROJJSON spells a grid's name in its own way
     return crs
+
+
+def refuse_paths(text: str, origin: str) -> None:
+    if _NAMES_A_PATH.search(text):
+        raise RbfgridError(f"the CRS in {origin} names another file or an address, which only an option may do")
 
 
 @lru_cache(maxsize=32)
 def is_known(text: str) -> bool:
-    """Whether PROJ can make a CRS of `text`."""
+    """Whether PROJ can make a CRS of `text` from an input."""
     try:
-        parse_crs(text, "")
+        parse_file_crs(text, "")
     except RbfgridError:
         return False
     return True
