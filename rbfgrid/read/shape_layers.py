@@ -146,7 +146,7 @@ def _gis_layers(stored: Stored, label: str, role: str, settings: ShapeSettings, 
             cause = without_aliases(str(error)).split(";")[0].rstrip(".")
             raise RbfgridError(f"{_UNREADABLE}; it may be damaged or cut short: {cause}") from error
         for name, (meta, _, encoded, columns) in zip(names, contents, strict=True):
-            file.check_count(len(encoded))
+            file.check_count(len(encoded), label, notes)
             shapes, features = _single_parts(encoded, label, notes)
             attributes = {key: column[features] for key, column in zip(meta["fields"], columns, strict=True)}
             crs = _known(file.crs(meta["crs"]), label, notes)

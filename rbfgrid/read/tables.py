@@ -62,15 +62,15 @@ def open_layer(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: 
         meta, batches = stored.resources.enter_context(opened)
         info.crs = stated_crs(file.crs(meta["crs"]), settings, info, notes)
         geometry = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
-        return BatchReader(_counted(batches, file), geometry, settings, info, notes)
+        return BatchReader(_counted(batches, file, info.name, notes), geometry, settings, info, notes)
 
 
-def _counted(batches: Iterable[Any], file: "VectorFile") -> Iterator[Any]:
+def _counted(batches: Iterable[Any], file: "VectorFile", name: str, notes: Notes) -> Iterator[Any]:
     count = 0
     for batch in batches:
         count += batch.num_rows
         yield batch
-    file.check_count(count)
+    file.check_count(count, name, notes)
 
 
 def stated_crs(crs: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes) -> str | None:

@@ -17,6 +17,7 @@ from pathlib import Path, PurePosixPath
 
 import pyogrio
 
+from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.completeness import check_shapefile, check_tail
 from rbfgrid.read.signatures import POINTER
@@ -38,14 +39,22 @@ class VectorFile:
     """`name` is what pyogrio is given. `definitions` holds the WKT that the file has for each EPSG code in it.
 
     `features` is their number in a format in which GDAL passes over one that is damaged or missing.
+    `geometries` is the number of GeoJSON members of that name. It is less sure, since an attribute may have it too.
     """
 
     name: str
     is_json: bool = False
     definitions: dict[str, str] = field(default_factory=dict)
     features: int = 0
+    geometries: int = 0
 
-    def check_count(self, count: int) -> None:
+    def check_count(self, count: int, label: str, notes: Notes) -> None:
+        if count < self.geometries:
+            notes.warn(
+                "features_unread",
+                f"{label} has {self.geometries:,} geometries, but only {count:,} features can be read; "
+                'each needs "type": "Feature", spelt exactly so',
+            )
         if count < self.features:
             raise RbfgridError(f"it is damaged or cut short: {count:,} of its {self.features:,} features can be read")
 
@@ -89,7 +98,8 @@ def open_vector(stored: Stored) -> Iterator[VectorFile]:
             _check_crs_members(file)
             driver = _json_driver(head)
             records = _count_records(file, b"\x1e" in head[:8]) if driver == "GeoJSONSeq" else 0
-            yield VectorFile(f"{driver}:{link(file, alias.with_suffix('.json'))}", is_json=True, features=records)
+            name = f"{driver}:{link(file, alias.with_suffix('.json'))}"
+            yield VectorFile(name, True, features=records, geometries=0 if records else _count_geometries(file))
 
 
 def _extract(file: Path, folder: Path) -> list[Path]:
@@ -150,6 +160,11 @@ def _count_records(file: Path, marked: bool) -> int:
     """The features of a GeoJSON sequence, which are its lines unless each is `marked` with a separator."""
     with file.open("rb") as stream:
         return sum(line.count(b"\x1e") if marked else bool(line.strip()) for line in stream)
+
+
+def _count_geometries(file: Path) -> int:
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return sum(1 for _ in re.finditer(rb'"geometry"\s*+:\s*+\{', content))
 
 
 def _check_crs_members(file: Path) -> None:

@@ -39,6 +39,13 @@ def test_so_is_a_shapefile_with_a_half_copied_part(tmp_path, part):
             read(path)
 
 
+def test_a_geojson_feature_that_gdal_passes_over_is_warned_of(tmp_path):
+    path = write_layer(tmp_path / "p.geojson", shots(12), 32633)
+    assert "features_unread" not in read(path).said
+    found = read(path, path.read_text().replace('"Feature"', '"FEATURE"', 1))
+    assert "12 geometries, but only 11" in found.said["features_unread"]
+
+
 def test_text_that_stops_within_its_last_height(tmp_path):
     content = write_csv(tmp_path / "p.csv", shots(30)).read_bytes()
     for lost in range(2, 10):
