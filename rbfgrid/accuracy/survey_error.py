@@ -18,6 +18,7 @@ WORST_LISTED = 5
 _MARKED = 2.0  # an area is listed if its RMSE is this many times that of the other tests
 _EVIDENCE = 40.0  # twice the log-likelihood ratio that it needs; long-tailed errors reach 30 by chance
 _GROUP_SIZES = (4, 8, 16, 32, 64, 128, 256)
+_STANDING_OUT = 3.5  # times the RMSE elsewhere, which one ordinary error in 2,000 exceeds
 _SEEDS = 60  # the largest errors, about which areas are looked for
 
 
@@ -103,15 +104,20 @@ def worst_areas(withheld: Withheld) -> list[WorstArea]:
     found: list[WorstArea] = []
     left, total = withheld, withheld.area.sum()
     while len(found) < WORST_LISTED and (group := _worst_group(left)) is not None:
+        group = _core_of(group, left)
         box = grown(box_of(left.x[group], left.y[group]), float(np.median(left.distance[group])))
         inside = (left.x >= box[0]) & (left.y >= box[1]) & (left.x <= box[2]) & (left.y <= box[3])
         found.append(WorstArea(box, int(inside.sum()), rmse(left[inside]), float(left.area[inside].sum() / total)))
         left = left[~inside]
-    return (
-        sorted((area for area in found if area.rmse > _MARKED * rmse(left)), key=lambda area: -area.rmse)
-        if len(left)
-        else []
-    )
+    usual = rmse(left) if len(left) else math.inf
+    return sorted((area for area in found if area.rmse > _MARKED * usual), key=lambda area: -area.rmse)
+
+
+def _core_of(group: Ints, withheld: Withheld) -> Ints:
+    """The group without the ordinary tests around it, if enough of its errors stand out singly to show its outline."""
+    others = np.delete(np.arange(len(withheld)), group)
+    core = group[np.abs(withheld.error[group]) > _STANDING_OUT * rmse(withheld[others])]
+    return core if len(core) >= _GROUP_SIZES[0] else group
 
 
 def _worst_group(withheld: Withheld) -> Ints | None:

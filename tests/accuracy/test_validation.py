@@ -17,6 +17,8 @@ from rbfgrid.options.settings import Settings
 from rbfgrid.workflows.preparation import open_job
 from rbfgrid.workflows.surface import measure_error
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the reports are asked for them
+
 
 def error_of(points, scheme="gap-matched", res=0.1, **options):
     with open_job([points], Settings(res=res, **options), Notes(), Progress()) as (job, run):
@@ -124,7 +126,7 @@ def test_one_rough_patch_shows_in_the_error_and_is_named(tmp_path, seed):
     validation = report_of(points, tmp_path, res=0.25)["validation"]
     assert 0.7 < validation["rmse"] / true_rmse(points, scatter(100_000, ground, noise=0.01, seed=9)) < 1.45
     worst = validation["worst_areas"][0]
-    np.testing.assert_allclose(worst["bounds"], (203, 48, 227, 72), atol=20)
+    np.testing.assert_allclose(worst["bounds"], (203, 48, 227, 72), atol=8)
     assert worst["rmse"] > 5 * validation["rmse"]
 
 

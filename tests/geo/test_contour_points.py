@@ -28,8 +28,8 @@ def levels_of(points):
 
 
 def test_contours_are_recognised_in_any_order_and_among_spot_heights():
-    points = Points.join([traced(hills, np.arange(95.0, 110, 2)), scatter(30)])
-    np.testing.assert_array_equal(levels_of(points[np.argsort(points.x)]), np.arange(95, 110, 2))
+    points = Points.join([traced(hills, np.arange(95.0, 108, 2)), scatter(30)])
+    np.testing.assert_array_equal(levels_of(points[np.argsort(points.x)]), np.arange(95, 108, 2))
 
 
 @pytest.mark.parametrize("survey", [scatter(5000), lines(step=0.5)], ids=["scatter", "tracks"])

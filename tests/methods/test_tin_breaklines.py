@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from surveys import plane, scatter
 
 from rbfgrid.core.points import Points
@@ -16,9 +17,11 @@ def test_the_surface_runs_straight_along_every_breakline(seed):
     lanes = 10 + 30 * np.arange(6)[:, None] + rng.uniform(0, 29, (6, 2))  # one segment a lane, so that none cross
     segments = np.column_stack([rng.uniform(0, 100, 6), lanes[:, 0], rng.uniform(200, 300, 6), lanes[:, 1]])
     heights, along = rng.uniform(0, 50, 12), np.linspace(0, 1, 30)[:, None]
-    points = with_ends(scatter(500, seed=seed), segments, heights)
+    points, drawn = scatter(500, seed=seed), shapely.multilinestrings(segments.reshape(-1, 2, 2))
+    # A point that all but lies on a breakline becomes one of its vertices.
+    points = with_ends(points[~shapely.dwithin(drawn, shapely.points(points.x, points.y), 0.1)], segments, heights)
     x, y, z = (
-        ((1 - along) * ends[::2] + along * ends[1::2]).ravel() for ends in (points.x[500:], points.y[500:], heights)
+        ((1 - along) * ends[::2] + along * ends[1::2]).ravel() for ends in (points.x[-12:], points.y[-12:], heights)
     )
     surface = Tin(barriers=segments).fit(points)
     np.testing.assert_allclose(surface.predict(x, y), z, atol=1e-6)
