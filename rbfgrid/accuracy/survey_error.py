@@ -19,6 +19,7 @@ _MARKED = 2.0  # an area is listed if its RMSE is this many times that of the ot
 _EVIDENCE = 40.0  # twice the log-likelihood ratio that it needs; long-tailed errors reach 30 by chance
 _GROUP_SIZES = (4, 8, 16, 32, 64, 128, 256)
 _STANDING_OUT = 3.5  # times the RMSE elsewhere, which one ordinary error in 2,000 exceeds
+_MOST_RATIO = 25  # of the variances; with this cap an area grows over all its bad ground, not only over the worst
 _SEEDS = 60  # the largest errors, about which areas are looked for
 
 
@@ -121,20 +122,19 @@ def _core_of(group: Ints, withheld: Withheld) -> Ints:
 
 
 def _worst_group(withheld: Withheld) -> Ints | None:
-    sizes = [size for size in _GROUP_SIZES if size <= len(withheld) / 3]
-    if not sizes:
+    sizes = np.array([size for size in _GROUP_SIZES if size <= len(withheld) / 3])
+    if not len(sizes):
         return None
-    squares, best, most = withheld.error**2, None, _EVIDENCE
-    energy, ground = squares * withheld.area, withheld.area
-    for seed in np.argsort(-squares, kind="stable")[:_SEEDS]:
-        apart = np.maximum(np.abs(withheld.x - withheld.x[seed]), np.abs(withheld.y - withheld.y[seed]))
-        near = np.argpartition(apart, sizes[-1])[: sizes[-1]]
-        near = near[np.argsort(apart[near], kind="stable")]
-        for group in (near[:size] for size in sizes):
-            inside = np.average(np.minimum(squares[group], np.sort(squares[group])[-2]), weights=ground[group])
-            outside = (energy.sum() - energy[group].sum()) / (ground.sum() - ground[group].sum())
-            ratio = inside / max(outside, 1e-12 * inside, 1e-300)
-            # The evidence is capped, so that an area grows over all of its bad ground and does not stop at the worst.
-            if ratio > _MARKED**2 and (evidence := len(group) * (min(ratio, 25) - 1 - math.log(min(ratio, 25)))) > most:
-                best, most = group, evidence
-    return best
+    squares, ground = withheld.error**2, withheld.area
+    seeds = np.argsort(-squares, kind="stable")[:_SEEDS, None]
+    apart = np.maximum(np.abs(withheld.x - withheld.x[seeds]), np.abs(withheld.y - withheld.y[seeds]))
+    near = np.argsort(apart, axis=1, kind="stable")[:, : sizes[-1]]
+    evidence = np.zeros((len(seeds), len(sizes)))
+    for column, size in enumerate(sizes):
+        own, areas = squares[near[:, :size]], ground[near[:, :size]]
+        inside = np.average(np.minimum(own, np.sort(own, axis=1)[:, -2:-1]), axis=1, weights=areas)
+        outside = ((squares * ground).sum() - (own * areas).sum(axis=1)) / (ground.sum() - areas.sum(axis=1))
+        ratio = np.clip(inside / np.maximum(outside, inside / _MOST_RATIO + 1e-300), 1, None)
+        evidence[:, column] = size * (ratio - 1 - np.log(ratio)) * (ratio > _MARKED**2)
+    seed, best = np.unravel_index(evidence.argmax(), evidence.shape)
+    return near[seed, : sizes[best]] if evidence.max() > _EVIDENCE else None
