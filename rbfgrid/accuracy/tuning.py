@@ -1,5 +1,7 @@
 """Making the tuning set from a bounded sample of a survey."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rbfgrid.accuracy.folds import Tests, gap_matched, void_like
@@ -7,7 +9,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.methods.base import Fold, TuningSet
-from rbfgrid.numerics.arrays import Ints
+from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.spatial.thinning import one_per_bin
 from rbfgrid.numerics.spatial.tree import nearest
@@ -25,23 +27,32 @@ def make_tuning_set(
     Voids are cut from `overview`, which has points from all over the survey; without it there are none.
     """
     sites = _draw_sites(sample, focus, coverage.on_lines)
-    tests = Tests(sites, np.ones(len(sites)), np.ones(len(sites)))
-    folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, total)]
-    near = gap_matched(sample, tests, np.zeros(1), False, total) if coverage.on_lines else []
-    return TuningSet(
+    tuning = TuningSet(
         sample,
         np.sort(sites),
-        folds,
+        [],
         total,
         coverage.spacing,
         notes,
         coverage.gaps,
         void_folds=_void_folds(overview, coverage) if overview else [],
-        near_folds=[holdout.fold(sample) for holdout in near[: max(len(folds) // 2, 1)]],
         on_lines=coverage.on_lines,
         on_contours=coverage.levels is not None,
         is_whole=len(focus) > total / 2,
     )
+    tests, size = Tests(sites, np.ones(len(sites)), np.ones(len(sites))), total
+    if tuning.ground_spacing > tuning.spacing:
+        # The sparse ground around a dense scan gets the gaps and the many folds that it would get alone.
+        tests, size = replace(tests, areas=_areas(sample, sites)), len(sample)
+    folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, size)]
+    near = gap_matched(sample, tests, np.zeros(1), False, total) if coverage.on_lines else []
+    return replace(tuning, folds=folds, near_folds=[one.fold(sample) for one in near[: max(len(folds) // 2, 1)]])
+
+
+def _areas(sample: Points, index: Ints) -> Floats:
+    """Proportional to the ground around each of these points."""
+    areas = nearest(sample.indexed[1], sample.x[index], sample.y[index], min(6, len(sample)))[0][:, -1] ** 2
+    return np.minimum(areas, np.sort(areas)[-50:].min(initial=np.inf))  # a few lone points must not take it all
 
 
 def _draw_sites(sample: Points, focus: Ints, on_lines: bool) -> Ints:
@@ -52,8 +63,7 @@ def _draw_sites(sample: Points, focus: Ints, on_lines: bool) -> Ints:
     random = np.random.default_rng(2)
     if on_lines or not len(focus):
         return random.permutation(focus)[:TUNING_POINTS]
-    areas = nearest(sample.indexed[1], sample.x[focus], sample.y[focus], min(6, len(sample)))[0][:, -1] ** 2
-    areas = np.minimum(areas, np.sort(areas)[-min(len(areas), 50)])  # a few lone points must not take it all
+    areas = _areas(sample, focus)
     chance = 1 + areas / (areas.mean() or 1)
     return focus[np.argsort(random.exponential(size=len(focus)) / chance)[:TUNING_POINTS]]
 
