@@ -31,7 +31,7 @@ _CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
 # kriging variance of a smooth kernel to be the same, narrow holes must be wider by this share, and wide ones by this.
 _NEAR_WIDENING, _FAR_WIDENING = 1.3, 0.4
 _VOID_HOLES = 80  # the errors in one hole are much alike, so it is the holes that count
-_TESTS_A_VOID = 8
+_TESTS_A_VOID = 8  # enough to span the depths of one hole
 _WIDEST_VOID = 0.2  # of the survey's longer side
 _MOST_CUT = 0.3  # the share of the points that one fold of voids may withhold
 

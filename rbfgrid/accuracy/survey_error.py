@@ -13,7 +13,7 @@ from rbfgrid.numerics.robust import weighted_quantile
 FEWEST_PLACES = 20  # an RMSE from fewer independent errors is uncertain by more than a third
 _PLACE_GAPS = 2.0  # errors this many typical gaps apart count as independent
 _CLASSES_AN_OCTAVE = 2  # of the distance from the data, in which void cells and void tests are matched
-_FEWEST_IN_A_CLASS = 4
+_FEWEST_IN_A_CLASS = 4  # tests; fewer would let one error speak for a whole class
 WORST_LISTED = 5
 _MARKED = 2.0  # an area is listed if its RMSE is this many times that of the other tests
 _EVIDENCE = 40.0  # twice the log-likelihood ratio that it needs; long-tailed errors reach 30 by chance

@@ -15,7 +15,7 @@ from rbfgrid.numerics.spatial.thinning import one_per_bin
 from rbfgrid.numerics.spatial.tree import nearest
 
 TUNING_POINTS = 1500  # a blend of eight weights gains little from more
-_VOID_FOLDS = 4
+_VOID_FOLDS = 4  # each costs a fit and two splines in tension
 _VOID_POINTS, _VOID_BINS = 60_000, 500  # of more points, voids are cut from one a bin, with so many bins a side
 
 

@@ -15,7 +15,7 @@ from rbfgrid.numerics.boxes import box_of, grown, longer_side, outline, overlap,
 from rbfgrid.numerics.spatial.tree import nearest
 
 _SURVEYED_PLACES = 12_000  # a pile on a thousandth of a tile gets a dozen
-_VOID_PLACES = 2000
+_VOID_PLACES = 2000  # these give the share of the voids to about a percent of the cells
 _SQUARES = 128  # along the longer side; only those that touch the footprint get places, so a corridor has enough
 _LEAST_VOID = 0.005  # of the written cells; fewer are slivers along the edge
 

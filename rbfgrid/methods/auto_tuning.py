@@ -39,15 +39,16 @@ SHAPES: list[Shape] = [
 NOISES = (1e-8, 1e-4, 0.003, 0.02, 0.1, 0.5, 4)  # relative to the kernel's change over one spacing
 # The spline and the rough kernel are a hedge against the likelihood, so it has little say in their noise.
 PLAIN_NOISES = (0.02, 0.1)
-POOL = 4
+POOL = 4  # kernels; each is one more solve in every patch
 _LEAST_NOISE_SHARE = 0.05  # a very precise point still has the error of the ground between the points
 _PLANAR = 0.01  # of the heights' spread
 
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
 _MOST_BESIDE_SPARSE = 2_000_000  # points; generous patches take three times as long, which then starts to matter
+_SPARSE_DISCOUNT = 1 / 8  # of the price there; in full, it would cost the sparse ground up to a sixth of its accuracy
 PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
-PRICED_POINTS = 500_000
+PRICED_POINTS = 500_000  # from here on, the solves take longer than starting and reading do
 _ANISOTROPY_SOLVES = 4  # of the pilot model
 _TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as so many solves a patch
 # A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
@@ -117,6 +118,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     # Most of the ground around a dense scan has few points, and deserves what a small survey gets.
     is_mostly_sparse = tuning.ground_spacing > tuning.spacing and tuning.total <= _MOST_BESIDE_SPARSE
     size, capacity, overlap = FINE if tuning.total <= FINE_POINTS or is_mostly_sparse else LEAN
+    priced = tuning.total * (_SPARSE_DISCOUNT if is_mostly_sparse else 1)
     sigma = surfaces.typical_sigma(tuning.points)
     degree = int(_is_planar(tuning.points))
     pool, spline, rough = _likeliest(tuning, size, degree, sigma, barriers)
@@ -153,7 +155,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
         used |= {len(members) - 1 for m in used if members[m].fragile}
         solves: float = len(used) + _ANISOTROPY_SOLVES * any(members[m].anisotropic for m in used)
         solves += sum(_TRIANGLE_SOLVES.get(name, 0) for name in names)
-        price = PRICE * min(tuning.total / PRICED_POINTS, 1) * solves + _FACET_PRICE * ("tin" in names)
+        price = PRICE * min(priced / PRICED_POINTS, 1) * solves + _FACET_PRICE * ("tin" in names)
         return price if used else np.inf
 
     prior = np.array([candidate.prior for candidate in candidates])
