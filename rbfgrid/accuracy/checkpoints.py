@@ -53,6 +53,10 @@ def load_checkpoints(
         sigma_column=None,
         layer=None,
         where=(),
+        time_column=None,
+        track_column=None,
+        gauge=None,
+        draft=None,
     )
     on_its_own = replace(like_survey, columns=own.checkpoint_columns, delimiter=None, decimal=None, encoding=None)
     in_raster_crs = replace(on_its_own, src_crs=own.checkpoint_crs)

@@ -22,6 +22,7 @@ from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
 from rbfgrid.prepare.cleaning import measured
+from rbfgrid.prepare.levelling import Levelling
 
 SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
 TILE_TESTS = 400  # the fewest in a tile of a large survey
@@ -115,6 +116,7 @@ class Validation:
     tiles: int
     on_lines: bool
     with_sigma: bool = False
+    levelling: Levelling | None = None
 
     def measure(
         self,
@@ -176,6 +178,9 @@ class Validation:
         return by_group(random.permutation(block.max() + 1)[block] % 5, points, tests)
 
     def _errors(self, holdout: Holdout, fitting: Fitting, points: Points, heights: Floats, discs: Floats) -> Withheld:
+        if self.levelling:  # a withheld sounding must not have helped to make the tracks agree
+            changes = self.levelling.changes_without(points, holdout.cut)
+            points, heights = replace(points, z=points.z + changes, node=None), heights + changes
         fold, grid = holdout.fold(replace(points, ids=None)), self.grid
         surface, test = fitting.refit(fold.train, _reaching(discs, fold.test, grid.res)), fold.test
         x, y, weights = _surrounding_cells(grid, test.x, test.y)

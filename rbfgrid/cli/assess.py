@@ -10,9 +10,10 @@ from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import READING, options, settings_from
 from rbfgrid.errors import UsageError
 from rbfgrid.options.checks import check_value
+from rbfgrid.options.settings import LOG_OPTIONS
 
 _OPTIONS = (
-    *(name for name in READING if name not in ("dst_crs", "sigma_column")),
+    *(name for name in READING if name not in ("dst_crs", "sigma_column", *LOG_OPTIONS)),
     *("checkpoint_rmse", "accuracy_class", "iho_order", "water_level", "max_rmse"),
 )
 

@@ -47,6 +47,15 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "keep_far_points": Entry(bool, None, "Keep stray points far from the survey."),
         "merge_distance": Entry(float, "D", "Merge points closer than this. Default: from the point spacing."),
     },
+    "Soundings": {
+        "time_column": Entry(str, "COLUMN", "Column with each sounding's time; or DATE,TIME. Detected by name."),
+        "date_order": Entry(str, "ORDER", "dmy, mdy or ymd, for dates such as 03/04/26."),
+        "time_zone": Entry(str, "ZONE", "Zone of times that name none, such as +02:00 or Europe/Oslo. Default: UTC."),
+        "track_column": Entry(str, "COLUMN", "Column that names each sounding's track. Detected by name."),
+        "tracks": Entry(str, "ACTION", "Level tracks at their crossings: auto (if it helps; default), level or raw."),
+        "gauge": Entry(FILE, "FILE", "Times and water levels, which turn depths into bed heights."),
+        "draft": Entry(float, "D", "Depth of the transducer below the water, which is added to each depth."),
+    },
     "Coordinates": {
         "src_crs": Entry(str, "CRS", "CRS of the points, such as EPSG:32633."),
         "dst_crs": Entry(str, "CRS", "CRS of the raster. Default: that of the points; for degrees, their UTM zone."),
@@ -85,6 +94,7 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "faults": Entry(FILE, "FILE", "Lines across which the surface may step."),
         "contours": Entry(FILE, "FILE", "Contour lines, used as input data."),
         "contour_field": Entry(str, "NAME", "Attribute that holds a contour's height."),
+        "centreline": Entry(FILE, "FILE", "The line of a river, canal or road, which the surface is to follow."),
         "shape_layer": Entry(
             [str], "OPTION=NAMES", "Layers of one of these files, as in breaklines=TOP,TOE*. Repeatable."
         ),

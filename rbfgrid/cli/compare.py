@@ -22,7 +22,7 @@ from rbfgrid.options.checks import check_points, check_reports, check_settings
     *section("Input"),
     *section("Grid"),
     *section("Shape"),
-    *("z_min", "z_max", "outliers", "validation", "report", "json", "overwrite"),
+    *("z_min", "z_max", "outliers", "tracks", "validation", "report", "json", "overwrite"),
     *("threads", "max_memory", "scratch_dir", "config", *TALK),
 )
 def compare(points: tuple[str, ...], **values: Any) -> None:

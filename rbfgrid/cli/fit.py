@@ -31,9 +31,9 @@ FIT_OPTIONS = (*SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", 
 def fit(points: tuple[str, ...], **values: Any) -> None:
     """Grid points into a GeoTIFF and report its error.
 
-    POINTS are one or more files of x, y and z: text, GSI, LAS, LAZ, Parquet, a spreadsheet, DXF, LandXML, GPX, KML or a
-    point layer; - reads standard input. The report goes to DEM.report.json beside DEM.tif, and a summary to standard
-    error.
+    POINTS are one or more files of x, y and z: text, NMEA, GSI, LAS, LAZ, Parquet, a spreadsheet, DXF, LandXML, GPX,
+    KML or a point layer; - reads standard input. The report goes to DEM.report.json beside DEM.tif, and a summary to
+    standard error.
     """
     from rbfgrid.write.outputs import Outputs
 

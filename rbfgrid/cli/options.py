@@ -20,6 +20,7 @@ READING = names_of(ReadSettings)
 TALK = ("quiet", "verbose")
 
 _SHORT = {"output": "-o", "quiet": "-q", "verbose": "-v"}
+_AMERICAN = {"centreline": "--centerline"}
 _VARIABLES = {*SETTINGS, *TALK, "config", "overwrite", "jobs", "out_dir"}
 _WORDS = {**CHOICES, "knot_spacing": KNOT_RULES}
 
@@ -56,6 +57,7 @@ def option(name: str, heading: str, entry: Entry, required: bool = False) -> Cal
     if name in _WORDS:
         details["shell_complete"] = lambda _, __, start: [word for word in _WORDS[name] if word.startswith(start)]
     spellings = [_SHORT[name], flag(name)] if name in _SHORT else [flag(name)]
+    spellings += [_AMERICAN[name]] if name in _AMERICAN else []
     return click.option(*spellings, name, cls=Option, section=heading, **details)
 
 

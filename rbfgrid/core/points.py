@@ -20,7 +20,8 @@ class Points:
 
     `sigma` is each point's measurement error (one standard deviation). `source` says where each point was read:
     the file's number, shifted left by `LINE_BITS`, plus the 1-based line (the record, in a binary format).
-    `ids` holds the points' names as text, where they were asked for.
+    `ids` holds the points' names as text, where they were asked for. A sounding may have its `time` in seconds, and a
+    number for the name of its `track`. Levelling replaces both by the `node` of the tracks that it belongs to, or -1.
     """
 
     x: Floats
@@ -29,6 +30,9 @@ class Points:
     sigma: Floats | None = None
     source: Ints | None = None
     ids: Any = None
+    time: Floats | None = None
+    track: Ints | None = None
+    node: Ints | None = None
 
     def __post_init__(self) -> None:
         for name in ("x", "y", "z", "sigma"):

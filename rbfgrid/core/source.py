@@ -31,8 +31,10 @@ class SourceInfo:
     `geographic` says that the file itself calls x and y longitude and latitude; `crs` is the WKT that it carries.
     `negated` lists the axes (0 for x, 1 for y) that the file counts west or south, and `packed_minutes` says that it
     writes them as ddmm.mm. `xy_unit` is the unit that the format states for x and y, apart from any CRS. `columns` maps
-    x, y, z, sigma and id to a column's name, or to its 1-based number where it has none. `bounds` are in the file's own
-    coordinates.
+    x, y, z, sigma, id, time and track to a column's name, or to its 1-based number where it has none. `bounds` are in
+    the file's own coordinates. `untimed` counts the points without a time. Times that are not `dated` count from
+    midnight or from the start of the log, those that are not `zoned` name no time zone, and `date_doubt` is a date
+    whose day and month were guessed.
     """
 
     name: str
@@ -49,6 +51,10 @@ class SourceInfo:
     xy_unit: str | None = None
     z_unit: str | None = None
     points: int = 0
+    untimed: int = 0
+    dated: bool = True
+    zoned: bool = True
+    date_doubt: str | None = None
     bounds: Box | None = None
     z_range: tuple[float, float] | None = None
     skipped: dict[str, Skipped] = field(default_factory=dict)
@@ -70,6 +76,7 @@ class SourceInfo:
             east, north = max(east, self.bounds[2]), max(north, self.bounds[3])
             low, high = min(low, self.z_range[0]), max(high, self.z_range[1])
         self.points += len(points)
+        self.untimed += len(points) if points.time is None else int(np.isnan(points.time).sum())
         self.bounds, self.z_range = (west, south, east, north), (low, high)
 
 

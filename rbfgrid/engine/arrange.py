@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where points go. Boxes are in local coordinates; `bin_size` is None where the survey needs no thinning."""
+    """Where points go. Boxes are in local coordinates; `bin_size` is None where the survey needs no thinning.
+
+    If any file `has_times` or `has_tracks`, all points get that column, since joining them would else drop it.
+    """
 
     frame: Frame
     keep: Box
@@ -28,6 +31,8 @@ class Layout:
     windows: list[Box]
     bin_size: float | None
     folder: Path | None
+    has_times: bool = False
+    has_tracks: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,10 @@ class Arranged:
 
 def arrange(layout: Layout, part: Part) -> Arranged:
     points = layout.frame.projection.apply(part.load()).shifted(-layout.frame.east, -layout.frame.north)
+    if layout.has_times and points.time is None:
+        points = replace(points, time=np.full(len(points), np.nan))
+    if layout.has_tracks and points.track is None:
+        points = replace(points, track=np.zeros(len(points), np.int64))
     source = points.source
     assert source is not None
     near = within(layout.keep, points.x, points.y)

@@ -7,6 +7,7 @@ from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.mask import Mask
 from rbfgrid.prepare.cleaning import Cleaner
+from rbfgrid.prepare.levelling import TrackFindings
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Job:
     mask: Mask
     cleaner: Cleaner
     limits: tuple[float, float]
+    tracks: TrackFindings | None = None
 
     @property
     def grid(self) -> Grid:

@@ -17,7 +17,7 @@ from rbfgrid.read.arrays import Arrays
 
 SAMPLE_POINTS = 200_000
 PART_POINTS = 230_000
-POINT_BYTES = 48
+POINT_BYTES = 56  # x, y, z, sigma, source, time and track
 
 
 def hashes(points: Points) -> NDArray[np.uint64]:
@@ -46,7 +46,7 @@ class Sample:
 
     @staticmethod
     def of(points: Points, bits: int = 0) -> "Sample":
-        points = replace(points, ids=None)
+        points = replace(points, ids=None, time=None, track=None)
         if not bits and len(points) <= SAMPLE_POINTS:
             return Sample(points)
         hashed = hashes(points)

@@ -107,8 +107,8 @@ class Survey:
     def add(self, part: Arranged) -> None:
         for tile, piece in part.pieces.items():
             self.parts[tile].append(piece)
-        self.overview = thinned(Points.join([self.overview, part.overview]), self.bin_size)
-        self.in_windows = Points.join([self.in_windows, part.in_windows])
+        self.overview = thinned(_extended(self.overview, part.overview), self.bin_size)
+        self.in_windows = _extended(self.in_windows, part.in_windows)
         self.total += part.count
         self.far.add(part.far)
         self.unusable.add(part.unusable)
@@ -116,6 +116,11 @@ class Survey:
             box, low, high = part.ranges
             self.extent = union([self.extent, box])
             self.z_range = min(self.z_range[0], low), max(self.z_range[1], high)
+
+
+def _extended(points: Points, more: Points) -> Points:
+    """The empty start must not cost the points a column."""
+    return Points.join([points, more]) if len(points) else more
 
 
 @dataclass(frozen=True)
@@ -157,7 +162,8 @@ def arrange_survey(scans: list[Scan], placement: Placement, run: RunContext) -> 
     bin_size = side / OVERVIEW_BINS if total > TILE_POINTS and side else None
     spill = run.workers.remote or total * POINT_BYTES > run.budget.points
     reaches = [tile.reach for tile in tiles]
-    layout = Layout(frame, placement.keep, shapes, reaches, windows, bin_size, run.scratch if spill else None)
+    logged = (any(role in info.columns for info in sources) for role in ("time", "track"))
+    layout = Layout(frame, placement.keep, shapes, reaches, windows, bin_size, run.scratch if spill else None, *logged)
 
     checksums = [one.checksum for one in scans]
     survey = Survey(sources, checksums, frame, shapes, tiles, [[] for _ in tiles], windows, sample[:0], sample[:0])

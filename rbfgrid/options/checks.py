@@ -17,19 +17,21 @@ CHOICES = {
     "shape_rule": ("loo", "power"),
     "weight": ("gaussian", "wendland", "inverse-distance"),
     "outliers": ("flag", "drop"),
+    "tracks": ("auto", "level", "raw"),
+    "date_order": ("dmy", "mdy", "ymd"),
     "validation": VALIDATION_SCHEMES,
     "iho_order": ("exclusive", "special", "1a", "1b", "2"),
 }
 KNOT_RULES = ("auto", "bisection", "strict")
-FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "checkpoints")
+FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "centreline", "gauge", "checkpoints")
 PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
 
-_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "no-flow")
+_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "centreline", "no-flow")
 _FLOAT32_MAX = 3.4028235e38
 _RANGES: tuple[tuple[str, Callable[[float], bool], tuple[str, ...]], ...] = (
     ("above 0", lambda value: value > 0, ("res", "max_distance", "epsilon", "tolerance", "knot_spacing", "power")),
     ("above 0", lambda value: value > 0, ("accuracy_class", "point_sigma")),
-    ("0 or more", lambda value: value >= 0, ("merge_distance", "smoothing", "checkpoint_rmse", "max_rmse")),
+    ("0 or more", lambda value: value >= 0, ("merge_distance", "smoothing", "checkpoint_rmse", "max_rmse", "draft")),
     ("1 or more", lambda value: value >= 1, ("neighbors", "threads")),
     ("other than 0", lambda value: value != 0, ("z_scale",)),
     ("a size with its unit, such as 600M or 2G", lambda value: value >= 2**20, ("max_memory",)),
@@ -104,6 +106,8 @@ def check_settings(settings: Settings) -> None:
             raise UsageError(f"--shape-layer {role}=... needs --{role}")
     if settings.like and (settings.res is not None or settings.bounds is not None):
         raise UsageError("--like sets the whole grid, so it cannot go with --res or --bounds")
+    if settings.centreline and (settings.breaklines or settings.faults):
+        raise UsageError("--centreline bends the frame of the fit, so it cannot go with --breaklines or --faults")
     if settings.point_sigma is not None and settings.sigma_column:
         raise UsageError("--point-sigma gives all points one precision, so it cannot go with --sigma-column")
     if settings.z_min is not None and settings.z_max is not None and settings.z_min > settings.z_max:

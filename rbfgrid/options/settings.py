@@ -45,15 +45,22 @@ class ReadSettings:
     strict: bool = False
     src_crs: str | None = None
     dst_crs: str | None = None
+    time_column: str | None = None
+    date_order: str | None = None
+    time_zone: str | None = None
+    track_column: str | None = None
+    gauge: str | None = None
+    draft: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class CleaningSettings:
-    """Which points are left out or merged."""
+    """Which points are left out, merged or levelled."""
 
     keep_far_points: bool = False
     merge_distance: float | None = None
     outliers: str = "flag"
+    tracks: str = "auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +112,7 @@ class ShapeSettings:
     faults: str | None = None
     contours: str | None = None
     contour_field: str | None = None
+    centreline: str | None = None
     shape_layer: tuple[str, ...] = ()
     layer: str | None = None  # also of `ReadSettings`: it may name the layers of contours and breaklines too
 
@@ -148,6 +156,8 @@ def names_of(group: type) -> tuple[str, ...]:
 
 
 RUN_OPTIONS = names_of(RunSettings)
+# These say how a boat's log is read. Checkpoints and fixed points are no such log.
+LOG_OPTIONS = ("time_column", "date_order", "time_zone", "track_column", "gauge", "draft")
 # These belong to one method or a few, and are fields of their classes.
 METHOD_OPTIONS = tuple(
     name for name in names_of(MethodSettings) if name not in ("method", "tuned", "point_sigma", "z_min", "z_max")

@@ -9,6 +9,7 @@ from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side, within
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.prepare.duplicates import Merged, merge_duplicates
+from rbfgrid.prepare.levelling import Levelling
 from rbfgrid.prepare.outliers import THRESHOLD, find_outliers
 
 ADDED = np.iinfo(np.int64).max  # the source of a point that comes from a breakline, not from the survey
@@ -54,9 +55,15 @@ class Cleaner:
     breakline_points: Points | None = None
     barriers: Floats | None = None
     breakline_step: float | None = None  # the distance between `breakline_points`
+    levelling: Levelling | None = None
+
+    def levelled(self, points: Points) -> Points:
+        if self.levelling:
+            return self.levelling.apply(points)
+        return points if points.time is None and points.track is None else replace(points, time=None, track=None)
 
     def clean(self, points: Points) -> Cleaned:
-        merged = merge_duplicates(self._with_breaklines(points), self.merge_distance)
+        merged = merge_duplicates(self._with_breaklines(self.levelled(points)), self.merge_distance)
         points, used = merged.points, np.ones(len(merged.points), np.bool_)
         found = find_outliers(points, measured(points), self.barriers)
         if self.drop_blunders and len(found[0]):
@@ -70,4 +77,5 @@ class Cleaner:
         added = added[within(grown(points.bounds, longer_side(points.bounds)), added.x, added.y)]
         sigma = None if points.sigma is None else np.full(len(added), points.sigma.min())
         ids = None if points.ids is None else np.full(len(added), "", object)
-        return Points.join([points, replace(added, sigma=sigma, source=np.full(len(added), ADDED), ids=ids)])
+        source, node = np.full(len(added), ADDED), np.full(len(added), -1)
+        return Points.join([points, replace(added, sigma=sigma, source=source, ids=ids, node=node)])

@@ -70,7 +70,7 @@ class BlockParser:
     def quickest(self) -> Callable[[bytes], tuple[Rows, int]]:
         parser = self.parser
         plain = parser.split.simple and all(notation.plain for notation in parser.notations)
-        tested = [column for column, _ in parser.choice.tests]
+        tested = [*(column for column, _ in parser.choice.tests), *parser.choice.log.columns]
         # Arrow gives a column either as numbers or as text, and a condition is judged on the text.
         plain = plain and not set(tested) & set(parser.choice.numbers)
         return self.by_arrow if plain and max([*parser.choice.numbers, *tested]) < parser.width else self.by_rows
@@ -98,7 +98,8 @@ class BlockParser:
             return self._in_parts(block)  # a quote has run over the end of its line
         lines = np.delete(np.arange(count), misfits) if misfits else np.arange(count)
         columns = [table.column(str(column)).chunk(0) for column in self.parser.choice.numbers]
-        rows = Rows([arrow_floats(column) for column in columns], lines, self._ids(table))
+        logged = self.parser.choice.log.read(lambda column: table.column(str(column)).to_pylist())
+        rows = Rows([arrow_floats(column) for column in columns], lines, self._ids(table), {}, *logged)
         doubtful = np.concatenate([np.array(misfits, np.int64), *(lines[_nulls(column)] for column in columns)])
         doubtful = np.concatenate([doubtful, self._commented(block)])
         if self.parser.choice.tests:
@@ -125,7 +126,7 @@ class BlockParser:
         if not block.isascii():  # Arrow decodes the lines that it hands back, and drops a byte-order mark
             block = (
                 block.translate(bytes(range(128)) + b"~" * 128)
-                if not keeps_text
+                if not keeps_text and parser.choice.log.track is None
                 else decode(block, self.encoding).encode()
             )
 
@@ -137,6 +138,7 @@ class BlockParser:
         if self.ids and parser.choice.id is not None:
             types[str(parser.choice.id)] = pyarrow.string()
         types |= {str(column): pyarrow.string() for column, _ in parser.choice.tests}
+        types |= {str(column): pyarrow.string() for column in parser.choice.log.columns}
         table = csv.read_csv(
             pyarrow.BufferReader(block),
             csv.ReadOptions(

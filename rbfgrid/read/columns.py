@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
@@ -11,6 +11,7 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.axis_order import in_crs_order, question_order
 from rbfgrid.read.conditions import Condition, parse_condition
+from rbfgrid.read.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.names import PAIRS
 from rbfgrid.read.nmea_angles import holds_packed_minutes
 from rbfgrid.read.numbers import hemisphere_axis, parse_angle, parse_any, parse_number
@@ -30,6 +31,7 @@ class Choice:
     sigma: int | None = None
     id: int | None = None
     tests: tuple[tuple[int, Condition], ...] = ()
+    log: LogColumns = field(default_factory=LogColumns)
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -40,12 +42,12 @@ def choose_columns(
     table: Table, settings: ReadSettings, info: SourceInfo, notes: Notes, position: tuple[int, int] | None = None
 ) -> Choice:
     """Pick the columns, and record them in `info`. `position` is x and y where a geometry supplies them."""
-    sigma = _find(table, settings.sigma_column, "--sigma-column") if settings.sigma_column else None
+    sigma = table.find(settings.sigma_column, "--sigma-column") if settings.sigma_column else None
     given = _given_columns(table, settings.columns) if settings.columns else []
     if len(given) >= 3:
         x, y, z = given[:3]
     else:
-        taken = [*given, *([] if sigma is None else [sigma])]
+        taken = [*given, *([] if sigma is None else [sigma]), *_given_log_columns(table, settings)]
         pair = position or _named_position(table, settings, info, notes) or _lettered_position(table)
         x, y = pair or _leading_position(table, taken, info, notes)
         z = given[0] if given else _height(table, x, y, taken, info, notes)
@@ -60,40 +62,31 @@ def choose_columns(
     if not position:
         question_order(table, (x, y, z), settings, info, notes)
         question_content(table, (x, y, z), info, notes)
-    return choice
+    return replace(choice, log=choose_log_columns(table, choice.numbers, settings, info))
 
 
 def _test(table: Table, text: str) -> tuple[int, Condition]:
     condition = parse_condition(text)
-    column = _find(table, condition.column, "--where")
+    column = table.find(condition.column, "--where")
     if condition.orders and any(map(str.strip, table.cells(column))) and not len(table.values(column)):
         raise RbfgridError(f"--where {text!r} compares numbers, but column {table.label(column)!r} holds none")
     return column, condition
 
 
-def _find(table: Table, wanted: str, option: str) -> int:
-    """The column with this 1-based number or this name; case, and then a unit in brackets, may differ."""
-    wanted = wanted.strip()
-    if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= table.width:
-        return int(wanted) - 1
-    for simplify in (str, str.casefold, lambda name: re.split(r"[(\[]", name)[0].strip().casefold()):
-        matches = [column for column, name in enumerate(table.names) if name and simplify(name) == simplify(wanted)]
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            raise RbfgridError(f"several columns are called {wanted!r}; give {option} a column's number")
-    raise RbfgridError(f"{option} asks for column {wanted!r}, but the file has {table.width} and {table.listing()}")
+def _given_log_columns(table: Table, settings: ReadSettings) -> list[int]:
+    times = [table.find(part, "--time-column") for part in (settings.time_column or "").split(",") if part]
+    return [*times, table.find(settings.track_column, "--track-column")] if settings.track_column else times
 
 
 def _given_columns(table: Table, option: str) -> list[int]:
     """x, y, z and perhaps the id, or z alone, from `--columns`."""
     letters = option.strip().lower()
     if _LETTERED_ORDER.fullmatch(letters):
-        return [_find(table, str(letters.index(letter) + 1), "--columns") for letter in "enzp" if letter in letters]
+        return [table.find(str(letters.index(letter) + 1), "--columns") for letter in "enzp" if letter in letters]
     parts = option.split(",")
     if len(parts) not in (1, 3) or not all(part.strip() for part in parts):
         raise UsageError(f"--columns takes X,Y,Z (names or numbers from 1), Z alone, pnezd or penzd, not {option!r}")
-    return [_find(table, part, "--columns") for part in parts]
+    return [table.find(part, "--columns") for part in parts]
 
 
 def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, notes: Notes) -> tuple[int, int] | None:

@@ -28,7 +28,7 @@ def open_reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes:
     info.format, prj = unpack(stored, settings.encoding)
     if stored.compression:
         info.dialect["compression"] = stored.compression
-    if prj and info.format not in ("vector", "gpx", "kml") and not settings.src_crs:
+    if prj and info.format not in ("vector", "gpx", "kml", "nmea") and not settings.src_crs:
         from rbfgrid.geo.crs.systems import parse_file_crs
 
         info.crs = parse_file_crs(prj, "the .prj file beside it").to_wkt()
@@ -70,6 +70,10 @@ def _reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Not
         marked = wide_encoding(stored.head)
         encoding = marked if marked in ("utf-16", "utf-32") else settings.encoding or marked
         return TextReader(read_pieces(stored.stream, encoding), encoding, settings, info, notes)
+    if info.format == "nmea":
+        from rbfgrid.read.nmea import NmeaReader
+
+        return NmeaReader(read_pieces(stored.stream, wide_encoding(stored.head)), settings, info, notes)
     if info.format in _WORKBOOKS:
         from rbfgrid.read.sheets import SheetReader
 

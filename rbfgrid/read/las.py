@@ -11,6 +11,7 @@ import numpy as np
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.completeness import ZERO_TAIL
 from rbfgrid.read.conditions import parse_condition
@@ -53,8 +54,9 @@ class LasReader:
         self.sigma = settings.sigma_column and _dimension(dimensions, settings.sigma_column, "--sigma-column")
         tests = map(parse_condition, settings.where)
         self.tests = [(_dimension(dimensions, test.column, "--where"), test) for test in tests]
-        if settings.columns:
-            notes.warn("option_ignored", f"{info.name}: --columns does not apply to LAS and LAZ files")
+        for name in ("columns", "time_column", "track_column"):
+            if getattr(settings, name):
+                notes.warn("option_ignored", f"{info.name}: {flag(name)} does not apply to LAS and LAZ files")
         info.columns = {"x": "X", "y": "Y", "z": "Z"}
         if self.sigma:
             info.columns["sigma"] = self.sigma

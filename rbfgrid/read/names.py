@@ -59,7 +59,7 @@ class Meaning:
     reverse: bool = False
 
 
-def _words(name: str) -> list[str]:
+def plain_words(name: str) -> list[str]:
     bare = "".join(c for c in unicodedata.normalize("NFKD", name.replace("ł", "l")) if not unicodedata.combining(c))
     words: list[str] = []
     for word in re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)):
@@ -77,8 +77,8 @@ def _unit(words: list[str]) -> str | None:
 def meaning(name: str) -> Meaning:
     """Read a name such as `Easting (m)`, `POINT_X`, `GPSLatitude`, `X [North]` or `Höhe ü. NN`."""
     name = "rastervalu" if name.lower() in _RASTER_VALUE else name[:100]
-    every = _words(name)
-    words = _words(_BRACKETS.sub("", name)) or every
+    every = plain_words(name)
+    words = plain_words(_BRACKETS.sub("", name)) or every
     if any(_OTHER.fullmatch(word) for word in words):
         return Meaning("other")
     core = [word for word in words if not _FILLER.fullmatch(word)] or words

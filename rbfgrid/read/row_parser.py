@@ -49,6 +49,7 @@ class RowParser:
         needed, name = max(self.choice.numbers) + 1, self.choice.id if ids else None
         labelled, tests = 0 not in self.choice.numbers, self.choice.tests
         values: list[float | None] = []
+        logged: dict[int, list[str]] = {column: [] for column in self.choice.log.columns}
         numbers, names, rejected = [], [], defaultdict(list)
         for number, line in lines:
             if not line:
@@ -72,12 +73,15 @@ class RowParser:
             numbers.append(number)
             if name is not None:
                 names.append(cells[name].strip() if name < len(cells) else "")
+            for column, texts in logged.items():
+                texts.append(cells[column] if column < len(cells) else "")
         rejected.pop(_IGNORED, None)
         return Rows(
             list(np.array(values, np.float64).reshape(-1, len(columns)).T.copy()),
             np.array(numbers, np.int64),
             None if name is None else np.array(names, object),
             {reason: np.array(found, np.int64) for reason, found in rejected.items()},
+            *self.choice.log.read(logged.__getitem__),
         )
 
     def _is_wanted(self, cells: list[str]) -> bool:

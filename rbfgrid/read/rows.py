@@ -1,7 +1,7 @@
 """Rows as they leave a reader, before they are screened."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,41 +20,53 @@ ABOVE_HEADER = "above_header"
 OTHER_HEADER = "other_header"
 NOT_A_POINT = "not_a_point"
 NO_HEIGHT = "no_height"
+NO_TIME = "no_time"
+BAD_CHECKSUM = "bad_checksum"
+UNPLACED = "between_no_fixes"
 # These are left out by choice, which is no fault of the file.
 OTHER_CLASS = "class_not_selected"
 OTHER_LAYER = "layer_not_selected"
 OTHER_ENTITY = "other_entity"
 HIDDEN = "hidden"
 FILTERED = "filtered"
+REPEATED = "repeated_ping"
 
 
 @dataclass
 class Rows:
-    """`values` holds x, y, z and perhaps sigma, NaN where missing. `rejected` gives other lines by reason."""
+    """`values` holds x, y, z and perhaps sigma, NaN where missing. `rejected` gives other lines by reason.
+
+    `ids`, `time` and `track` are as in `Points`.
+    """
 
     values: list[Floats]
     lines: Ints
     ids: Any = None
     rejected: dict[str, Ints] = field(default_factory=dict)
+    time: Floats | None = None
+    track: Ints | None = None
+
+    def _extras(self) -> dict[str, Any]:
+        return {name: column for name in ("ids", "time", "track") if (column := getattr(self, name)) is not None}
 
     def __getitem__(self, which: Any) -> "Rows":
-        ids = None if self.ids is None else self.ids[which]
-        return Rows([column[which] for column in self.values], self.lines[which], ids, self.rejected)
+        extras = {name: column[which] for name, column in self._extras().items()}
+        return Rows([column[which] for column in self.values], self.lines[which], rejected=self.rejected, **extras)
 
     def shifted(self, lines: int) -> "Rows":
         rejected = {reason: numbers + lines for reason, numbers in self.rejected.items()}
-        return Rows(self.values, self.lines + lines, self.ids, rejected)
+        return replace(self, lines=self.lines + lines, rejected=rejected)
 
     @staticmethod
     def merge(parts: Sequence["Rows"]) -> "Rows":
         """The rows of all `parts`, in the order of their lines."""
         values = [np.concatenate(columns) for columns in zip(*(part.values for part in parts), strict=True)]
-        ids = None if parts[0].ids is None else np.concatenate([part.ids for part in parts])
+        extras = {name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0]._extras()}
         rejected = {
             reason: np.concatenate([part.rejected[reason] for part in parts if reason in part.rejected])
             for reason in dict.fromkeys(reason for part in parts for reason in part.rejected)
         }
-        rows = Rows(values, np.concatenate([part.lines for part in parts]), ids, rejected)
+        rows = Rows(values, np.concatenate([part.lines for part in parts]), rejected=rejected, **extras)
         return rows if (np.diff(rows.lines) >= 0).all() else rows[np.argsort(rows.lines, kind="stable")]
 
 

@@ -1,11 +1,13 @@
 """The sample of a file's rows by which its columns are judged."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.read.names import Meaning, meaning
 from rbfgrid.read.numbers import is_missing, parse_angle, parse_any, parse_number
@@ -25,6 +27,23 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row)]
 
+    def padded(self, column: int) -> list[str]:
+        """A cell for every row, which is empty where the row is short."""
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def find(self, wanted: str, option: str) -> int:
+        """The column with this 1-based number or this name; case, and then a unit in brackets, may differ."""
+        wanted = wanted.strip()
+        if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width:
+            return int(wanted) - 1
+        for simplify in (str, str.casefold, lambda name: re.split(r"[(\[]", name)[0].strip().casefold()):
+            matches = [column for column, name in enumerate(self.names) if name and simplify(name) == simplify(wanted)]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                raise RbfgridError(f"several columns are called {wanted!r}; give {option} a column's number")
+        raise RbfgridError(f"{option} asks for column {wanted!r}, but the file has {self.width} and {self.listing()}")
+
     def name(self, column: int) -> str:
         return self.names[column] if column < len(self.names) else ""
 
@@ -43,8 +62,7 @@ class Table:
     def aligned(self, *columns: int) -> Floats:
         """The numbers of these columns, each as a row, from the file's rows that have them all."""
         for column in set(columns) - self._numbers.keys():
-            cells = (row[column] if column < len(row) else "" for row in self.rows)
-            self._numbers[column] = np.array(list(map(parse_any, cells)), np.float64)
+            self._numbers[column] = np.array(list(map(parse_any, self.padded(column))), np.float64)
         numbers = np.array([self._numbers[column] for column in columns])
         return numbers[:, (np.abs(numbers) < HUGE).all(axis=0)]
 

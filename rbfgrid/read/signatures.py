@@ -14,12 +14,16 @@ _SIGNATURES = {
     rb"AutoCAD Binary DXF|\s*+(999[ \t]*+(\r\n|\r|\n)[^\r\n]*+\s*+)*+0\s++SECTION\s": "dxf",
     rb"\s*\*?\d\d[\d.]{4}[-+][^\r\n]{8}([^\r\n]{8})?( \d\d[\d.]{4}[-+]| ?[\r\n]+\*?\d\d[\d.]{4}[-+])": "gsi",
 }
+# A sentence, after any stamp of the logger. An old instrument gives no checksum, and then only the usual kinds count.
+_NMEA = re.compile(
+    rb"(?:^|[\r\n])[^\r\n$]{0,80}?"
+    rb"(?:[$!][A-Z\d]{5,6},[^\r\n]{0,200}\*[\dA-Fa-f]{2}|\$\w\w(?:GGA|RMC|GLL|DBT|DPT),)"
+)
 _XML_ROOTS = {"landxml": "landxml", "gpx": "gpx", "kml": "kml"}
 _XML_SUFFIXES = {".xml": "landxml", ".landxml": "landxml", ".gpx": "gpx", ".kml": "kml"}
 
 POINTER = "it only points to other data, which rbfgrid never opens; give the data themselves"
 _RASTER = "it is a raster, not a list of points; gdal_translate -of XYZ turns it into one"
-_NMEA = "it is an NMEA log; export its positions and depths as CSV"
 _AS_TEXT = "export the points as CSV"
 _SOUNDINGS = "export the processed soundings as XYZ text"
 _XML_REFUSALS = {
@@ -36,7 +40,6 @@ _REFUSALS = {
     rb"ply\r?\n|OFF\r?\n|solid .*\s+facet ": "it is a mesh; export its vertices as text or LAS",
     rb"AC10\d\d\0": "it is an AutoCAD DWG drawing; save it as DXF",
     rb"ASTM-E57": "it is an E57 point cloud; export it as LAS or LAZ",
-    rb"\$(G[ALNP]|SD)[A-Z]{3},|([^\n]*\n){0,20}?([^\n,;$!]*[$!][A-Z\d]{5},[^\n]*\*[\dA-F]{2}\s*\n){2}": _NMEA,
     rb"(--.*\s+)*JB,NM": f"it is a Carlson or TDS raw file (RW5); {_AS_TEXT}",
     rb"\x02?\s*00..SDR[23]": f"it is a Sokkia SDR file; {_AS_TEXT}",
     rb"00..SC V\d": f"it is a Trimble DC file; {_AS_TEXT} or LandXML",
@@ -87,9 +90,17 @@ def format_of(head: bytes, suffix: str, encoding: str | None) -> str:
     for signature, refusal in _REFUSALS.items():
         if re.match(signature, text):
             raise RbfgridError(refusal)
+    if _is_nmea(text):
+        return "nmea"
     if is_binary(head) and not encoding:
         raise RbfgridError(_binary_refusal(suffix))
     return "text"
+
+
+def _is_nmea(text: bytes) -> bool:
+    """Whether a third of the lines are sentences. A table that quotes one in a column has a header or numbers first."""
+    found = [sentence for sentence in _NMEA.findall(text) if re.split(rb"[$!]", sentence)[0].count(b",") < 3]
+    return 3 * len(found) >= len([line for line in text.splitlines() if line.strip()]) > 0
 
 
 def _xml_format(head: bytes, suffix: str) -> str | None:
@@ -108,6 +119,6 @@ def _binary_refusal(suffix: str) -> str:
         if suffix in suffixes.split():
             return refusal
     return (
-        "it is a binary file of a kind that rbfgrid does not read, or is damaged; points can be text, GSI, LAS, LAZ, "
-        "Parquet, a spreadsheet, DXF, LandXML, GPX, KML, GeoPackage, Shapefile or GeoJSON"
+        "it is a binary file of a kind that rbfgrid does not read, or is damaged; points can be text, NMEA, GSI, LAS, "
+        "LAZ, Parquet, a spreadsheet, DXF, LandXML, GPX, KML, GeoPackage, Shapefile or GeoJSON"
     )

@@ -19,6 +19,7 @@ from rbfgrid.read.numbers import parse_number
 from rbfgrid.read.rows import Rows
 from rbfgrid.read.screen import HUGE, Screen, Zeros
 from rbfgrid.read.storage import Stored, naming
+from rbfgrid.read.times import Midnights
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have
@@ -33,8 +34,18 @@ _EXPLANATIONS = {
     reasons.ABOVE_HEADER: "numbers above the header",
     reasons.NOT_A_POINT: "a geometry that is not a point",
     reasons.NO_HEIGHT: "a z of 0, which in a drawing means no height",
+    reasons.NO_TIME: "no readable time, which --gauge needs",
+    reasons.BAD_CHECKSUM: "a wrong checksum",
+    reasons.UNPLACED: "no position fix shortly before and after",
 }
-_FAULTS = (reasons.UNREADABLE, reasons.TOO_SHORT, reasons.MISALIGNED, reasons.TEXT, reasons.NOT_A_POINT)
+_FAULTS = (
+    reasons.UNREADABLE,
+    reasons.TOO_SHORT,
+    reasons.MISALIGNED,
+    reasons.TEXT,
+    reasons.NOT_A_POINT,
+    reasons.NO_TIME,
+)
 
 
 class Source:
@@ -45,6 +56,11 @@ class Source:
             raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
         self.settings, self.notes = settings, notes
         self.info = SourceInfo("standard input" if path == "-" else path, number)
+        self._reduction, self._midnights = None, Midnights()
+        if settings.gauge or settings.draft is not None:
+            from rbfgrid.read.reduction import Reduction
+
+            self._reduction = Reduction(settings, notes, folder)
         with naming(self.info.name):
             self._stored = Stored(None if path == "-" else folder / path)
             with self._stored.resources as resources:
@@ -57,11 +73,12 @@ class Source:
         """The usable points in the file's own coordinates, with z scaled. It can be called once."""
         with naming(self.info.name), self._stored.resources:
             for rows in self._reader.rows(ids):
-                points = self._points(self._screened(rows))
+                rows = self._screened(rows)
+                points = self._points(rows)
                 self._check_strict()
                 if len(points):
                     self.info.count(points)
-                    self._zeros.add(points.z)
+                    self._zeros.add(rows.values[2] if self._reduction else points.z)
                     yield points
                 if not self.info.points and self._faults() > 100_000:
                     break
@@ -86,6 +103,8 @@ class Source:
             faulty = np.isnan(sum(degrees)) & np.isfinite(rows.values[0] + rows.values[1])
             rows = replace(rows, values=[*degrees, *rows.values[2:]])
             rows = without(faulty, reasons.UNREADABLE)
+        if rows.time is not None and not self.info.dated:
+            rows = replace(rows, time=self._midnights.passed(rows.time))
         x, y, z = rows.values[:3]
         usable = (np.abs(x) < HUGE) & (np.abs(y) < HUGE)
         for column in rows.values[2:]:
@@ -94,6 +113,8 @@ class Source:
             usable &= (z != value) & ((x != value) | (y != value))
         rows = without(~usable, reasons.MISSING)
         rows = without(self._screen.no_fix(*rows.values[:2]), reasons.NO_FIX)
+        if self.settings.gauge and rows.time is not None:
+            rows = without(np.isnan(rows.time), reasons.NO_TIME)
         return without(self._screen.no_data(rows.values[2]), reasons.NO_DATA)
 
     def _points(self, rows: Rows) -> Points:
@@ -107,7 +128,10 @@ class Source:
                 )
             sigma = rest[0] * abs(scale)
         source = rows.lines + (self.info.number << LINE_BITS)
-        return Points(x, y, z if scale == 1 else z * scale, sigma, source, rows.ids)
+        z = z if scale == 1 else z * scale
+        if self._reduction and len(z):
+            z = self._reduction.apply(z, rows.time, rows.lines, self.info)
+        return Points(x, y, z, sigma, source, rows.ids, rows.time, rows.track)
 
     def _faults(self) -> int:
         return sum(rows.count for reason, rows in self.info.skipped.items() if reason in _FAULTS)
@@ -151,6 +175,8 @@ class Source:
             self.notes.warn("rows_skipped", f"{info.name}: rows were skipped: {account}")
         if remark := self._zeros.remark():
             self.notes.warn("zero_heights", f"{info.name}: {remark}")
+        if self._reduction:
+            self._reduction.conclude(info)
         if info.is_depth and self.settings.z_scale > 0 and info.z_range:
             self._tell_of_depth(positive=sum(info.z_range) >= 0)
 

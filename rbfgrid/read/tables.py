@@ -222,5 +222,7 @@ class BatchReader:
                     kept &= _meets(columns[column], test)
                 readable[np.concatenate(faults)] = False
                 rejected = {NOT_A_POINT: others, FILTERED: owners[~kept], UNREADABLE: owners[kept & ~readable]}
-                yield Rows(list(values), owners, names, rejected)[kept & readable].shifted(first)
+                texts = {column: _texts(columns[column]) for column in self.choice.log.columns}
+                logged = self.choice.log.read(texts.__getitem__)
+                yield Rows(list(values), owners, names, rejected, *logged)[kept & readable].shifted(first)
                 first += batch.num_rows

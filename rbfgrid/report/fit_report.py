@@ -22,6 +22,7 @@ from rbfgrid.geo.frame import Frame
 from rbfgrid.methods.fitting import Fitting
 from rbfgrid.numerics.boxes import union
 from rbfgrid.options.settings import GridSettings, Settings
+from rbfgrid.prepare.levelling import TrackFindings
 from rbfgrid.report import sections
 from rbfgrid.report.schema import (
     SCHEMA_VERSION,
@@ -33,6 +34,7 @@ from rbfgrid.report.schema import (
     Outlier,
     PlannedGrid,
     SamplingSection,
+    TracksSection,
     WrittenFile,
 )
 from rbfgrid.report.validation_section import validation_section
@@ -64,6 +66,7 @@ def fit_report(result: FitResult, settings: Settings, command: Sequence[str], ru
         "input": _input(job, audit),
         "projection": sections.projection_section(job.survey.frame.projection),
         "sampling": {**_sampling(job.coverage), "separation_distance": audit.closest / 2},
+        "tracks": _tracks(job.tracks) if job.tracks else None,
         "shapes": sections.shape_sections(job.survey.shapes) if job.survey.shapes else None,
         "grid": {
             **_planned_grid(job.survey, job.cells, settings),
@@ -137,6 +140,24 @@ def _sampling(coverage: Coverage) -> SamplingSection:
         "area": coverage.area,
         "fill_distance": coverage.fill_distance,
         "contour_levels": None if coverage.levels is None else len(coverage.levels),
+    }
+
+
+def _tracks(found: TrackFindings) -> TracksSection:
+    before, after = np.abs(found.before), np.abs(found.after[np.isfinite(found.after)])
+    return {
+        "count": found.count,
+        "order": "time" if found.by_time else "rows",
+        "crossings": len(found.crossings),
+        "rms_before": float(np.sqrt(np.mean(before**2))) if len(before) else None,
+        "rms_after": float(np.sqrt(np.mean(after**2))) if len(after) else None,
+        "mae_before": float(before.mean()) if len(before) else None,
+        "mae_after": float(after.mean()) if len(after) else None,
+        "levelled": found.levelled,
+        "latency": found.latency if found.by_time else None,
+        "latency_rows": None if found.by_time else found.latency,
+        "shared_noise": found.shared_noise,
+        "max_correction": found.largest_correction,
     }
 
 

@@ -95,6 +95,21 @@ class SamplingSection(TypedDict):
     separation_distance: NotRequired[float]
 
 
+class TracksSection(TypedDict):
+    count: int
+    order: str
+    crossings: int
+    rms_before: float | None
+    rms_after: float | None
+    mae_before: float | None
+    mae_after: float | None
+    levelled: bool
+    latency: float | None
+    latency_rows: float | None
+    shared_noise: float
+    max_correction: float
+
+
 class ShapeSection(TypedDict, total=False):
     """Lines have a `length`, and areas the keys before it."""
 
@@ -217,6 +232,7 @@ class FitReport(Remarks):
     input: InputSection
     projection: ProjectionSection
     sampling: SamplingSection
+    tracks: TracksSection | None
     shapes: dict[str, ShapeSection] | None
     grid: GridSection
     method: MethodSection

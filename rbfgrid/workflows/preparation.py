@@ -24,6 +24,7 @@ from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSet
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
 from rbfgrid.read.rasters import read_template
+from rbfgrid.workflows.soundings import level_survey
 
 
 def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_step: float | None = None) -> Job:
@@ -32,7 +33,8 @@ def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_s
     mask = choose_mask(survey, coverage, settings)
     as_edges = method_class(settings.method).follows_breaklines
     cleaner = choose_cleaning(survey, coverage, cells.grid, settings, breakline_step, as_edges)
-    return Job(survey, coverage, cells, mask, cleaner, settings.limits)
+    tracks, levelling = level_survey(survey, coverage, settings.tracks, run.notes)
+    return Job(survey, coverage, cells, mask, replace(cleaner, levelling=levelling), settings.limits, tracks)
 
 
 def lay_out(intake: Intake, settings: Settings, run: RunContext) -> tuple[Survey, Coverage, GridChoice]:

@@ -65,7 +65,7 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
     )
     if not (for_voids and survey.bin_size):
         return tuning, None
-    points = whole or survey.overview
+    points = whole or job.cleaner.levelled(survey.overview)
     return tuning, Overview(Points(points.x, points.y, points.z), survey.bin_size)
 
 
@@ -108,7 +108,9 @@ def make_recipe(
     if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
         grid = replace(grid, res=1e-6 * coverage.spacing)
     total, tiles = survey.positions or survey.total, len(survey.tiles)
-    validation = Validation(scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma)
+    validation = Validation(
+        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, job.cleaner.levelling
+    )
     evaluator = Evaluator(survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives)
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
     return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)

@@ -1,0 +1,202 @@
+"""Times as loggers and spreadsheets write them, turned into seconds since 1970 in UTC."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from rbfgrid.errors import UsageError
+from rbfgrid.numerics.arrays import Floats
+
+DAY = 86_400.0
+_UNIX_RANGE = (3e8, 4.2e9)  # seconds, from 1979 to 2103; a logger that counts from its start stays below it
+_SERIAL_RANGE = (25_569, 73_051)  # a spreadsheet's days, from 1970 to 2100
+_SERIAL_STEP = 0.02  # in days; seconds of the day fall in that range too, but no sounder steps so finely through them
+_MIDNIGHT_FALL = 0.75 * DAY  # rows that are merely out of order fall back by less
+_ZONE = r"Z|UTC|GMT|[-+]\d\d(?::?\d\d)?"
+_STAMP = re.compile(
+    r"(?i)^(?P<date>[^:]*?)(?:(?:^|[ T_,]+)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[AP]M)?"
+    rf" ?(?P<zone>{_ZONE})?)?$"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?|\d{8}T\d{6}(\.\d+)?Z?")
+_NUMBER = re.compile(r"\d+([.,]\d*)?([eE][-+]?\d+)?")
+_SHORT_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})\.?")
+_PLAIN_DATE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?|\d{8}|\d\d?[- .]+[A-Za-z]{3,9}[- .,]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
+)
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_LONGEST = 64  # characters; a longer cell is no time, and is not worth a search
+
+
+@dataclass(frozen=True)
+class TimeFormat:
+    """How the cells of a time are read.
+
+    Numbers are multiplied by `scale` and added to `epoch`. Times that are not `dated` count from midnight, or from when
+    a logger started. Those that are not `zoned` are taken to be in `zone`. `doubt` is a date that has two readings.
+    """
+
+    kind: Literal["number", "iso", "text"]
+    dated: bool = True
+    zoned: bool = True
+    zone: str | None = None
+    order: str = "dmy"
+    doubt: str | None = None
+    scale: float = 1.0
+    epoch: float = 0.0
+
+    def parse(self, cells: Sequence[str]) -> Floats:
+        """The seconds, and NaN for a cell that holds no time."""
+        if self.kind == "number":
+            seconds = _numbers(cells) * self.scale + self.epoch
+        else:
+            seconds = _iso(cells) if self.kind == "iso" else _text(cells, self.order, self.dated)
+        return _from_zone(seconds, self.zone) if self.zone and self.dated and not self.zoned else seconds
+
+
+def joined(columns: Sequence[Sequence[str]]) -> Sequence[str]:
+    """One cell a row, from the columns that a time is spread over. A spreadsheet adds a midnight to a bare date."""
+    if len(columns) == 1:
+        return columns[0]
+    dates = {cell: _MIDNIGHT.sub("", cell.strip()) for cell in set(columns[0])}
+    return [" ".join([dates[date], *map(str.strip, rest)]) for date, *rest in zip(*columns, strict=True)]
+
+
+def detect_time_format(cells: Sequence[str], name: str, order: str | None, zone: str | None) -> TimeFormat | None:
+    """The format of a sample of cells under the heading `name`, or None unless most of them are times."""
+    cells = [text for cell in cells if (text := cell.strip()[:_LONGEST])]
+    in_utc = bool(re.search(r"(?i)(?<![a-z])(utc|gmt|zulu)(?![a-z]| ?[-+] ?\d)", name))
+    if 2 * len(numbers := list(filter(_NUMBER.fullmatch, cells))) > len(cells):
+        return _number_format(_numbers(numbers), name, in_utc, zone)
+    stamps = [found for cell in cells if (found := _STAMP.match(cell)) and _is_stamp(found)]
+    is_iso = 2 * sum(bool(_ISO.fullmatch(cell)) for cell in cells) > len(cells)
+    if 2 * len(stamps) <= len(cells) and not is_iso:
+        return None
+    zoned = in_utc or any(stamp["zone"] for stamp in stamps) or cells[0].endswith("Z")
+    if is_iso:
+        return TimeFormat("iso", zoned=zoned, zone=zone)
+    dates = [stamp["date"] for stamp in stamps if stamp["date"]]
+    order, doubt = (order, None) if order else _date_order(dates)
+    return TimeFormat("text", 2 * len(dates) > len(stamps), zoned, zone, order, doubt)
+
+
+class Midnights:
+    """Keeps times of day running on, through the chunks of a file, when they fall back to zero."""
+
+    def __init__(self) -> None:
+        self._last, self._days = np.nan, 0.0
+
+    def passed(self, times: Floats) -> Floats:
+        known = np.flatnonzero(np.isfinite(times))
+        if not len(known):
+            return times
+        steps = np.diff(times[known], prepend=self._last)
+        days = self._days + np.cumsum((steps < -_MIDNIGHT_FALL) & (steps >= -DAY))
+        self._last, self._days = times[known[-1]], days[-1]
+        running = times.copy()
+        running[known] += DAY * days
+        return running
+
+
+def check_zone(zone: str) -> None:
+    try:
+        _from_zone(np.zeros(1), zone)
+    except (KeyError, ValueError, OSError):
+        raise UsageError(
+            f"--time-zone takes an offset such as +02:00, or a name such as Europe/Oslo, not {zone!r}"
+        ) from None
+
+
+def shown(seconds: float, dated: bool) -> str:
+    """For a message."""
+    if dated and abs(seconds) < 1e11:
+        return f"{np.datetime64(round(seconds), 's')}Z"
+    return str(np.datetime64(round(seconds), "s"))[11:] if 0 <= seconds < DAY else f"{seconds:.10g} s"
+
+
+def _is_stamp(found: re.Match[str]) -> bool:
+    date = found["date"]
+    return bool(_SHORT_DATE.fullmatch(date) or _PLAIN_DATE.fullmatch(date) if date else found["clock"])
+
+
+def _date_order(dates: Sequence[str]) -> tuple[str, str | None]:
+    """The order that the dates show, or a guess with a date that is in doubt. With points, the day comes first."""
+    short = [found for date in dates if (found := _SHORT_DATE.fullmatch(date))]
+    if any(int(date[3]) > 12 for date in short) and not any(int(date[1]) > 12 for date in short):
+        return "mdy", None
+    if any(int(date[1]) > 12 or date[2] == "." for date in short):
+        return "dmy", None
+    return "dmy", next((date[0] for date in short if int(date[1]) != int(date[3])), None)
+
+
+def _number_format(values: Floats, name: str, in_utc: bool, zone: str | None) -> TimeFormat:
+    typical, steps = float(np.median(values)), np.diff(np.unique(values))
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        if _UNIX_RANGE[0] < typical * scale < _UNIX_RANGE[1]:
+            return TimeFormat("number", scale=scale)
+    in_days = bool(re.search(r"(?i)dat|day|serial", name)) or (len(steps) and steps.min() < _SERIAL_STEP)
+    has_many_decimals = np.abs(np.round(values, 3) - values).max() > 1e-9
+    if _SERIAL_RANGE[0] < typical < _SERIAL_RANGE[1] and (has_many_decimals or (in_days and np.ptp(values) < 4000)):
+        return TimeFormat("number", zoned=in_utc, zone=zone, scale=DAY, epoch=-_SERIAL_RANGE[0] * DAY)
+    return TimeFormat("number", dated=False, scale=1e-3 if re.search(r"(?i)(?<![a-z])ms\b|milli", name) else 1.0)
+
+
+def _numbers(cells: Sequence[str]) -> Floats:
+    try:
+        values = np.array(cells, np.float64)
+    except ValueError:
+        values = np.array([float(c.replace(",", ".")) if _NUMBER.fullmatch(c.strip()) else np.nan for c in cells])
+    return np.where(np.abs(values) < 1e20, values, np.nan)
+
+
+def _seconds(times: Any) -> Floats:
+    import pandas as pd
+
+    return np.array((times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), np.float64)
+
+
+def _iso(cells: Any) -> Floats:
+    import pandas as pd
+
+    cells = pd.Series(cells, dtype=object)
+    times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce", cache=False)
+    return np.where(cells.isin(["now", "today"]), np.nan, _seconds(times))  # pandas takes these two words for times
+
+
+def _text(cells: Sequence[str], order: str, dated: bool) -> Floats:
+    """A file has few dates, so each is read once. The time of day is then added."""
+    import pandas as pd
+
+    parts = pd.Series([cell.strip()[:_LONGEST] for cell in cells], dtype=object).str.extract(_STAMP).astype(object)
+    known, parts = parts["date"].notna().to_numpy(), parts.where(parts.notna(), "")
+    days = {date: _day(date, order) if date else np.nan if dated else 0.0 for date in set(parts["date"])}
+    zones = [zone if zone[:1] in "+-" else "Z" * bool(zone) for zone in parts["zone"]]
+    clocks = [clock.replace(",", ".") or ("00:00" if dated else "?") for clock in parts["clock"]]
+    seconds = _iso([f"1970-01-01 {clock}{zone}" for clock, zone in zip(clocks, zones, strict=True)])
+    half = np.array([half.upper() for half in parts["half"]], object)
+    twelve = np.array([clock.startswith("12") for clock in clocks], np.bool_)
+    seconds += DAY / 2 * (((half == "PM") & ~twelve).astype(np.float64) - ((half == "AM") & twelve))
+    return np.where(known, seconds + np.array([days[date] for date in parts["date"]]), np.nan)
+
+
+def _day(date: str, order: str) -> float:
+    import pandas as pd
+
+    if short := _SHORT_DATE.fullmatch(date):
+        named = dict(zip(order, short.group(1, 3, 4), strict=True))
+        year = int(named["y"])
+        date = f"{year + (0 if year > 99 else 2000 if year < 70 else 1900)}-{named['m']}-{named['d']}"
+        return float(_iso([date])[0])
+    if not _PLAIN_DATE.fullmatch(date):
+        return np.nan
+    return float(_seconds(pd.to_datetime([date], format="mixed", utc=True, errors="coerce"))[0])
+
+
+def _from_zone(seconds: Floats, zone: str) -> Floats:
+    """Local times as UTC. Those in the hour that repeats when summer time ends cannot be told, and become NaN."""
+    import pandas as pd
+
+    local = pd.to_datetime(np.where(np.abs(seconds) < 9e9, seconds, np.nan), unit="s")
+    return _seconds(local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT"))
