@@ -33,7 +33,13 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 File = str | PathLike[str]
-_SHAPING = ("boundary", "breaklines", "faults", "contours")  # the files that a surface is fitted to besides its points
+_SHAPING = (
+    "boundary",
+    "breaklines",
+    "faults",
+    "contours",
+    "centreline",
+)  # the files that a surface is fitted to besides its points
 
 
 @dataclass(frozen=True, eq=False)

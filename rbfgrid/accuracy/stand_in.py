@@ -4,26 +4,31 @@ import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
-from rbfgrid.methods.base import Surface
+from rbfgrid.methods.base import Method, Surface
 from rbfgrid.numerics.arrays import Floats
 
 
 class WithSigma(Surface):
-    """`inner`, which was fitted to `points`, with its own sigma or a stand-in.
+    """`inner`, which was fitted to `points` by `method`, with its own sigma or a stand-in.
 
     The stand-in is the variance of a plain local kriging, which grows with the distance to the points and with their
     roughness, plus the square of the surface's departure from that kriging.
     """
 
-    def __init__(self, inner: Surface, points: Points, spacing: float, barriers: Floats | None) -> None:
+    def __init__(self, inner: Surface, points: Points, spacing: float, method: Method) -> None:
         self.inner, self.fallbacks, self.details = inner, inner.fallbacks, inner.details
-        self._points, self._spacing, self._barriers = points, spacing, barriers
+        self._points, self._spacing, self._method = points, spacing, method
         self._kriged: Surface | None = None
 
     def kriged(self) -> Surface:
         from rbfgrid.methods.auto import Auto
 
-        self._kriged = self._kriged or Auto.plain(self._spacing, self._barriers).fit(self._points)
+        if not self._kriged and (channel := self._method.channel):
+            from rbfgrid.methods.along_channel import InFrame
+
+            framed = Auto.plain(self._spacing / channel.squeeze**0.5).fit(channel.in_frame(self._points))
+            self._kriged = InFrame(framed, channel, self._points)
+        self._kriged = self._kriged or Auto.plain(self._spacing, self._method.barriers).fit(self._points)
         return self._kriged
 
     def predict(self, x: Floats, y: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbfgrid.accuracy.validation import TileErrors, Withheld
+from rbfgrid.accuracy.withheld import TileErrors, Withheld
 from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.boxes import box_of, grown
 from rbfgrid.numerics.robust import weighted_quantile

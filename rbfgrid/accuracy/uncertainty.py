@@ -8,7 +8,7 @@ from typing import TypedDict
 import numpy as np
 
 from rbfgrid.accuracy.survey_error import SurveyError
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.robust import weighted_quantile
 

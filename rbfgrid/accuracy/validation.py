@@ -6,17 +6,18 @@ weighs no more than its share of the ground (the estimator of Horvitz and Thomps
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbfgrid.accuracy.folds import Holdout, Tests, by_group, gap_matched, void_like
 from rbfgrid.accuracy.stand_in import WithSigma
+from rbfgrid.accuracy.withheld import TileErrors, Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.methods.fitting import Fitting
-from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import box_of, grown, within
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
@@ -24,48 +25,15 @@ from rbfgrid.numerics.threads import stream
 from rbfgrid.prepare.cleaning import measured
 from rbfgrid.prepare.levelling import Levelling
 
+if TYPE_CHECKING:
+    from rbfgrid.accuracy.section_tests import SectionTests
+    from rbfgrid.geo.channel import Channel
+
 SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
 TILE_TESTS = 400  # the fewest in a tile of a large survey
 _SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
 _DRAWN_BY = (0.4, 0.35, 0.25)  # area, roughness and number; the last serves sigma beside dense tracks
 _LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
-
-
-def _empty() -> Floats:
-    return np.empty(0)
-
-
-@dataclass(frozen=True)
-class Withheld:
-    """Withheld points, their errors (model minus measurement), and their distances from the fitted points."""
-
-    x: Floats = field(default_factory=_empty)
-    y: Floats = field(default_factory=_empty)
-    z: Floats = field(default_factory=_empty)
-    error: Floats = field(default_factory=_empty)
-    distance: Floats = field(default_factory=_empty)
-    area: Floats = field(default_factory=_empty)  # the ground that each stands for
-    count: Floats = field(default_factory=_empty)  # and the points
-    at_crossing: Floats = field(default_factory=_empty)  # 1 where another pass is close by, else 0
-    slope: Floats = field(default_factory=_empty)  # of the surface
-    sigma: Floats = field(default_factory=_empty)  # uncalibrated, and NaN unless it was asked for
-
-    def __len__(self) -> int:
-        return len(self.error)
-
-    def __getitem__(self, which: Ints | Flags) -> "Withheld":
-        return Withheld(*(getattr(self, column.name)[which] for column in fields(self)))
-
-    @staticmethod
-    def join(parts: Sequence["Withheld"]) -> "Withheld":
-        return Withheld(
-            *(np.concatenate([_empty(), *(getattr(part, c.name) for part in parts)]) for c in fields(Withheld))
-        )
-
-    def by_area(self, count: int) -> "Withheld":
-        """About `count` of them, some repeated, that each stand for as much ground: a fair sample for a chart."""
-        marks = (np.arange(count) + 0.5) / count * self.area.sum()
-        return self[np.searchsorted(np.cumsum(self.area), marks)]
 
 
 @dataclass(frozen=True)
@@ -75,30 +43,6 @@ class Places:
     x: Floats
     y: Floats
     area: float
-
-
-@dataclass(frozen=True)
-class TileErrors:
-    """`reported` is by the scheme asked for, and `matched` is gap-matched; both stand for the surveyed ground.
-
-    `in_voids` come from holes like the voids, whose written cells have `void_gaps` and `void_areas`.
-    """
-
-    reported: Withheld = field(default_factory=Withheld)
-    matched: Withheld = field(default_factory=Withheld)
-    in_voids: Withheld = field(default_factory=Withheld)
-    void_gaps: Floats = field(default_factory=_empty)
-    void_areas: Floats = field(default_factory=_empty)
-
-    @staticmethod
-    def join(parts: Sequence["TileErrors"]) -> "TileErrors":
-        withheld = (
-            Withheld.join([getattr(part, name) for part in parts]) for name in ("reported", "matched", "in_voids")
-        )
-        gaps, areas = (
-            np.concatenate([_empty(), *(getattr(p, name) for p in parts)]) for name in ("void_gaps", "void_areas")
-        )
-        return TileErrors(next(withheld), next(withheld), next(withheld), gaps, areas)
 
 
 @dataclass(frozen=True)
@@ -117,6 +61,7 @@ class Validation:
     on_lines: bool
     with_sigma: bool = False
     levelling: Levelling | None = None
+    sections: "SectionTests | None" = None
 
     def measure(
         self,
@@ -139,10 +84,28 @@ class Validation:
 
         tests, gaps = self._draw_tests(points, heights, surveyed)
         wants_matched = self.scheme == "gap-matched" or self.with_sigma
-        matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
+        if self.sections and wants_matched:
+            matched = self._between_sections(self.sections, fitting, points, heights, discs, tests)
+        else:
+            matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
         reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
         in_voids = errors(void_like(points, voids, 6 if len(points) < 100_000 else 2) if wants_matched else [])
         return TileErrors(reported, matched, in_voids, voids.z, np.full(len(voids), void_area))
+
+    def _between_sections(
+        self, sections: "SectionTests", fitting: Fitting, points: Points, heights: Floats, discs: Floats, tests: Tests
+    ) -> Withheld:
+        """The slope, the sigma and the distance of each error are those of the place that it stands for."""
+
+        def errors(holdout: Holdout, channel: "Channel | None") -> Withheld:
+            blind = replace(fitting, method=replace(fitting.method, channel=channel))
+            return replace(self, with_sigma=False)._errors(holdout, blind, points, heights, discs)
+
+        withheld, places = sections.measure(points, tests, errors)
+        if not len(withheld):
+            return withheld
+        _, distance, slope, sigma = self._read(fitting, points, discs, places)
+        return replace(withheld, distance=distance, slope=slope, sigma=sigma)
 
     def _draw_tests(self, points: Points, heights: Floats, places: Places) -> tuple[Tests, Floats]:
         """The tests, and the distances from the places to the points."""
@@ -181,22 +144,39 @@ class Validation:
         if self.levelling:  # a withheld sounding must not have helped to make the tracks agree
             changes = self.levelling.changes_without(points, holdout.cut)
             points, heights = replace(points, z=points.z + changes, node=None), heights + changes
-        fold, grid = holdout.fold(replace(points, ids=None)), self.grid
-        surface, test = fitting.refit(fold.train, _reaching(discs, fold.test, grid.res)), fold.test
-        x, y, weights = _surrounding_cells(grid, test.x, test.y)
-        if self.with_sigma:
-            z, sigma = WithSigma(surface, fold.train, self.spacing, fitting.method.barriers).with_sigma(x, y)
-        else:
-            z, sigma = surface.predict(x, y), np.full(len(x), np.nan)
-        corners, measurement = z.reshape(-1, 4), heights[holdout.tests]
-        error = (np.clip(corners, *self.limits) * weights).sum(axis=1) - measurement
-        distance = nearest(fold.train.indexed[1], test.x, test.y)[0][:, 0]
-        slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
-        spread = (sigma.reshape(-1, 4) * weights).sum(axis=1)
+        fold, measurement = holdout.fold(replace(points, ids=None)), heights[holdout.tests]
+        test, (z, distance, slope, sigma) = fold.test, self._read(fitting, fold.train, discs, fold.test)
         crossing = np.zeros(len(test)) + holdout.at_crossings
         return Withheld(
-            test.x, test.y, measurement, error, distance, holdout.areas, holdout.counts, crossing, slope, spread
+            test.x,
+            test.y,
+            measurement,
+            z - measurement,
+            distance,
+            holdout.areas,
+            holdout.counts,
+            crossing,
+            slope,
+            sigma,
         )
+
+    def _read(
+        self, fitting: Fitting, train: Points, discs: Floats, at: Points
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Fit `train`, and give the height, the distance from the points, the slope and the raw sigma `at` others."""
+        grid, channel = self.grid, fitting.method.channel
+        surface = fitting.refit(train, _reaching(discs, channel.in_frame(at) if channel else at, grid.res))
+        x, y, weights = _surrounding_cells(grid, at.x, at.y)
+        if self.with_sigma:
+            z, sigma = WithSigma(surface, train, self.spacing, fitting.method).with_sigma(x, y)
+        else:
+            z, sigma = surface.predict(x, y), np.full(len(x), np.nan)
+        corners = z.reshape(-1, 4)
+        slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
+        height, spread = (
+            (values * weights).sum(axis=1) for values in (corners.clip(*self.limits), sigma.reshape(-1, 4))
+        )
+        return height, nearest(train.indexed[1], at.x, at.y)[0][:, 0], slope, spread
 
 
 def _reaching(discs: Floats, tests: Points, res: float) -> Floats:

@@ -23,7 +23,10 @@ _INNER = np.s_[1:-1, 1:-1]
 
 @dataclass(frozen=True)
 class Evaluator:
-    """How cells are made: which are kept, the limits on z, and the layers wanted besides z."""
+    """How cells are made: which are kept, the limits on z, and the layers wanted besides z.
+
+    A corridor `is_narrow`: it keeps so few of its raster's cells that only those are worth evaluating.
+    """
 
     frame: Frame
     mask: Mask
@@ -31,6 +34,7 @@ class Evaluator:
     limits: tuple[float, float]
     with_sigma: bool = False
     derivatives: bool = False
+    is_narrow: bool = False
 
     @property
     def layers(self) -> list[str]:
@@ -49,9 +53,10 @@ class Evaluator:
         keep = self._kept(points, window)
         if not keep.any():
             return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
+        wanted = _with_neighbours(keep) if self.is_narrow else None
         if self.with_sigma:
             padded = _padded(window)
-            z, raw = self._heights(surface, padded, with_sigma=True)
+            z, raw = self._heights(surface, padded, True, wanted)
             assert raw is not None
             east, north, _ = self._differences(z, padded)
             z, layers = (
@@ -59,11 +64,11 @@ class Evaluator:
                 {"sigma": raw[_INNER], "slope": np.hypot(east, north), "gap": self._gaps(points, window, keep)},
             )
         else:
-            z, layers = self._heights(surface, window, with_sigma=False)[0], {}
+            z, layers = self._heights(surface, window, False, None if wanted is None else keep)[0], {}
         limited = keep & ((z < self.limits[0]) | (z > self.limits[1]))
         layers["z"] = np.clip(z, *self.limits, out=z)
         if self.derivatives:
-            for name, values in zip(DERIVATIVES, self._derivatives(surface, window), strict=True):
+            for name, values in zip(DERIVATIVES, self._derivatives(surface, window, wanted), strict=True):
                 layers[name] = np.where(limited, 0.0, values)
         masked = ~keep
         for values in layers.values():
@@ -84,22 +89,30 @@ class Evaluator:
             keep, inside = self.mask.cells(local, points), shapes.cells(local) if shapes else None
         return (keep if inside is None else keep & inside).reshape(window.shape)
 
-    def _heights(self, surface: Surface, window: Grid, with_sigma: bool) -> tuple[Floats, Floats | None]:
-        if not self.frame.projection.geographic:
+    def _heights(
+        self, surface: Surface, window: Grid, with_sigma: bool, wanted: Flags | None
+    ) -> tuple[Floats, Floats | None]:
+        """At the `wanted` cells, or at all."""
+        if wanted is None and not self.frame.projection.geographic:
             local = self.frame.local_grid(window)
             return surface.on_grid_with_sigma(local) if with_sigma else (surface.on_grid(local), None)
-        x, y = (a.ravel() for a in self.positions(window))
-        z, sigma = surface.with_sigma(x, y) if with_sigma else (surface.predict(x, y), None)
-        return z.reshape(window.shape), None if sigma is None else sigma.reshape(window.shape)
+        wanted = np.ones(window.shape, np.bool_) if wanted is None else wanted
+        x, y = (axis[wanted] for axis in np.broadcast_arrays(*self.positions(window)))
+        z, sigma = np.zeros(window.shape), np.zeros(window.shape) if with_sigma else None
+        if sigma is None:
+            z[wanted] = surface.predict(x, y)
+        else:
+            z[wanted], sigma[wanted] = surface.with_sigma(x, y)
+        return z, sigma
 
-    def _derivatives(self, surface: Surface, window: Grid) -> tuple[Floats, Floats, Floats]:
+    def _derivatives(self, surface: Surface, window: Grid, wanted: Flags | None) -> tuple[Floats, Floats, Floats]:
         from rbfgrid.numerics.rbf.stencils import grid_derivatives
 
         geographic = self.frame.projection.geographic
         if not geographic and (own := surface.derivatives(self.frame.local_grid(window))):
             return own
         padded = _padded(window)
-        z, _ = self._heights(surface, padded, with_sigma=False)
+        z, _ = self._heights(surface, padded, False, wanted)
         return self._differences(z, padded) if geographic else grid_derivatives(z, window.res)
 
     def _differences(self, z: Floats, padded: Grid) -> tuple[Floats, Floats, Floats]:
@@ -116,3 +129,10 @@ class Evaluator:
 
 def _padded(window: Grid) -> Grid:
     return window.window(-1, -1, window.height + 2, window.width + 2)
+
+
+def _with_neighbours(keep: Flags) -> Flags:
+    """On the padded window: the kept cells, and the eight around each."""
+    wide = np.pad(keep, 2)
+    wide = wide[:-2] | wide[1:-1] | wide[2:]
+    return wide[:, :-2] | wide[:, 1:-1] | wide[:, 2:]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rbfgrid.accuracy.audit import Audit, ResidualRows
 from rbfgrid.accuracy.uncertainty import Calibration
-from rbfgrid.accuracy.validation import TileErrors
+from rbfgrid.accuracy.withheld import TileErrors
 from rbfgrid.core.raster import RasterBuffer
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import SIGMA_PARTS

@@ -1,13 +1,19 @@
 """A survey made ready for fitting."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
 from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.mask import Mask
+from rbfgrid.geo.sections import Sections
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.levelling import TrackFindings
+
+if TYPE_CHECKING:
+    from rbfgrid.methods.channel_tuning import ChannelChoice
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,19 @@ class GridChoice:
     grid: Grid
     suggested_res: float
     reason: str
+
+
+@dataclass(frozen=True)
+class ChannelSurvey:
+    """A survey along a channel: its frame, its `sections` if it has any, and random places on its `ground`."""
+
+    choice: "ChannelChoice"
+    sections: Sections | None
+    ground: Points
+
+    def is_followed_by(self, method: str) -> bool:
+        """Unasked, only the default method follows it; the others are defined in the plane."""
+        return self.choice.course is None or (method == "auto" and self.choice.helps)
 
 
 @dataclass(frozen=True)
@@ -30,6 +49,7 @@ class Job:
     cleaner: Cleaner
     limits: tuple[float, float]
     tracks: TrackFindings | None = None
+    channel: ChannelSurvey | None = None
 
     @property
     def grid(self) -> Grid:

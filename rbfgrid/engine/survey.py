@@ -24,7 +24,7 @@ from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.boxes import EVERYWHERE, distance_to, grown, longer_side, moved, union, within
 from rbfgrid.numerics.spatial.distance import Bins
 from rbfgrid.numerics.spatial.thinning import thinning_radii
-from rbfgrid.options.settings import CleaningSettings, ShapeSettings
+from rbfgrid.options.settings import SHAPE_FILES, CleaningSettings, ShapeSettings
 
 if TYPE_CHECKING:
     from rbfgrid.geo.shapes.constraints import Shapes
@@ -178,7 +178,7 @@ def arrange_survey(scans: list[Scan], placement: Placement, run: RunContext) -> 
 
 
 def _load_shapes(settings: ShapeSettings, frame: Frame, sample: Points, notes: Notes) -> "Shapes | None":
-    if not (settings.clip or settings.boundary or settings.breaklines or settings.faults):
+    if not any(getattr(settings, name) for name in SHAPE_FILES):
         return None
     from rbfgrid.read.geometry import Site
     from rbfgrid.read.shapes import load_shapes

@@ -7,7 +7,8 @@ import numpy as np
 
 from rbfgrid.accuracy.audit import Audit, audit_tile
 from rbfgrid.accuracy.stand_in import WithSigma
-from rbfgrid.accuracy.validation import TileErrors, Validation
+from rbfgrid.accuracy.validation import Validation
+from rbfgrid.accuracy.withheld import TileErrors
 from rbfgrid.core.points import Points
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.parts import Part
@@ -83,7 +84,7 @@ def run_task(task: TileTask) -> TileResult:
     cleaned, points, fit = fit_tile(recipe.fitting, recipe.cleaner, task.tile, task.parts, surroundings)
     surface = fit.surface
     if validation.with_sigma:
-        surface = WithSigma(surface, points, validation.spacing, recipe.fitting.method.barriers)
+        surface = WithSigma(surface, points, validation.spacing, recipe.fitting.method)
     result = _evaluate(task, surface, points)
     result.fallbacks, result.details = surface.fallbacks.copy(), surface.details
     if not task.audit:

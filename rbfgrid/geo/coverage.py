@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from rbfgrid.numerics.spatial.closing import Closing, close_gaps
 from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
 from rbfgrid.numerics.spatial.gaps import CloseLook, look_closely, recurring_gap
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.outline import Outline
 
 TYPICAL_TO_REACH = 3.5  # 2.8 spacings of a random scatter; a disc that wide is empty with a chance of 2e-11
 WIDEST_TO_REACH = 2.5
@@ -37,7 +41,8 @@ LEAST_VOID = 0.005  # of the bounding box
 class Footprint:
     """The ground of the default mask: deeper than `core` in `closing`, within `rim` of a point, or in `box`.
 
-    No place shallower than `limit` is that near a point. `reach` is the radius of the widest gap that is bridged.
+    No place shallower than `limit` is that near a point. `reach` is the radius of the widest gap that is bridged. The
+    ground along a channel is too narrow for the bins of a closing, so there the `outline` has the last word.
     """
 
     closing: Closing
@@ -46,6 +51,7 @@ class Footprint:
     rim: float
     limit: float
     box: Box | None = None
+    outline: "Outline | None" = None
 
 
 @dataclass(frozen=True, eq=False)

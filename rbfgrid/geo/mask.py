@@ -51,7 +51,8 @@ class Mask:
     def cells(self, grid: Grid, points: Points) -> Flags:
         """The cells to keep. A region always takes in the cell of each point and its eight neighbours."""
         x, y = grid.xs[None, :], grid.ys[:, None]
-        keep = self._in_region(x, y, points)
+        outline = self.region.outline if isinstance(self.region, Footprint) else None
+        keep = outline.cells(grid) if outline else self._in_region(x, y, points)
         if not keep.all():
             keep |= _beside_points(grid, points)
         return self._within_distance(keep, x, y, points)
@@ -69,6 +70,8 @@ class Mask:
             return np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         if isinstance(self.region, Hull):
             return self.region.contains(x, y)
+        if self.region.outline:
+            return self.region.outline.covers(x, y)
         closing, box = self.region.closing, self.region.box
         keep = within(box, x, y) if box else np.zeros(np.broadcast_shapes(x.shape, y.shape), bool)
         if keep.all():

@@ -52,7 +52,10 @@ PRICED_POINTS = 500_000  # from here on, the solves take longer than starting an
 _ANISOTROPY_SOLVES = 4  # of the pilot model
 _TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as so many solves a patch
 # A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
-_CONTOUR_PRIOR, _CONTOUR_TRUST = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}, 0.05
+_CONTOUR_PRIOR = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}
+# A withheld section doubles the gap, which flatters them too. Between the sections of real rivers, triangles did best.
+_CHANNEL_PRIOR = {"pool": 0.1, "spline, anisotropic": 0.05, "rough kernel, anisotropic": 0.2, "natural": 0.65}
+_FLATTERED_TRUST = 0.05
 _FACET_PRICE = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
 _HULL_MARGIN = 0.7  # of the median gap; a wider one would lose the run of a shore between two of its soundings
 
@@ -133,7 +136,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     ]
     if barriers is None and not degree:  # triangles level off beyond the points, and see across barriers
         candidates += [Candidate("natural", 0.15), Candidate("tin", 0.0)]
-    margin = float(f"{_HULL_MARGIN * np.median(tuning.gaps):.4g}")
+    margin = 0.0 if tuning.in_channel else float(f"{_HULL_MARGIN * np.median(tuning.gaps):.4g}")
 
     def errors_of(fold: Fold) -> Floats:
         x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, degree, 1.0, spline)
@@ -159,15 +162,13 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
         return price if used else np.inf
 
     prior = np.array([candidate.prior for candidate in candidates])
-    if tuning.on_contours:
-        prior = np.array([_CONTOUR_PRIOR.get(candidate.name, 0.0) for candidate in candidates])
+    if own := _CONTOUR_PRIOR if tuning.on_contours else _CHANNEL_PRIOR if tuning.in_channel else None:
+        prior = np.array([own.get(candidate.name, 0.0) for candidate in candidates])
     folds = [fold for fold in tuning.folds if len(fold.test)]
     errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, folds)])
     noise = np.concatenate([np.empty(0), *(surfaces.noise_shares(fold.test, sigma) for fold in folds)])
     scaled = errors / np.sqrt(np.maximum(noise, _LEAST_NOISE_SHARE))[:, None]
-    weights = np.round(
-        blend(scaled, prior / prior.sum(), cost, _CONTOUR_TRUST if tuning.on_contours else 1.0), 3
-    ).tolist()
+    weights = np.round(blend(scaled, prior / prior.sum(), cost, _FLATTERED_TRUST if own else 1.0), 3).tolist()
     shares = {candidate.name: weight for candidate, weight in zip(candidates, weights, strict=True)}
     for candidate in candidates:
         if candidate.member is not None:

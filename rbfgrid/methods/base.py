@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import ClassVar, Self, TypedDict
+from typing import TYPE_CHECKING, ClassVar, Self, TypedDict
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from rbfgrid.core.points import Points
 from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.channel import Channel
 
 _SPACING_A_GAP = 2.1  # in random scatter, the spacing over the median distance from a place to the nearest point
 _CROWDED = 4.0  # within this factor, the kernel ranges that tuning tries cover both spacings
@@ -98,6 +101,7 @@ class TuningSet:
     near_folds: list[Fold] = field(default_factory=list)
     on_lines: bool = False
     on_contours: bool = False
+    in_channel: bool = False  # the points are in the frame of a channel, whose banks are their hull
     is_whole: bool = True
 
     @property
@@ -145,6 +149,7 @@ class Method(ABC):
 
     barriers: Floats | None = field(default=None, compare=False, repr=False)  # see numerics.spatial.barriers
     overview: Overview | None = field(default=None, compare=False, repr=False)  # only where there are several tiles
+    channel: "Channel | None" = field(default=None, compare=False, repr=False)  # only where the fit follows one
 
     def tune(self, tuning: TuningSet) -> Self:
         """This method with every open setting chosen. It runs once a survey, so that all tiles fit alike."""
@@ -160,3 +165,18 @@ class Method(ABC):
 
     def parameters(self) -> Parameters:
         return as_stored(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wrapper(Method):
+    """A method that changes what `inner` is fitted to. It has the name, the traits and the parameters of that one."""
+
+    inner: Method
+
+    def __post_init__(self) -> None:
+        traits = "honours_sigma", "honours_barriers", "follows_breaklines", "interpolates", "smoothing_options"
+        for trait in ("name", *traits):
+            object.__setattr__(self, trait, getattr(self.inner, trait))
+
+    def parameters(self) -> Parameters:
+        return self.inner.parameters()

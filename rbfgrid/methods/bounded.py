@@ -15,8 +15,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.lines import lengths, subdivided
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.geo.shapes.weight import BoundaryWeight, profile
-from rbfgrid.methods.base import Fold, Method, Surface, TuningSet
-from rbfgrid.methods.stored import Parameters
+from rbfgrid.methods.base import Fold, Method, Surface, TuningSet, Wrapper
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.spatial.tree import nearest
 
@@ -41,29 +40,23 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     empty = sum(not part.covers(overview.x, overview.y).any() for part in outline.parts)
     weight = BoundaryWeight(outline, width)
     return Bounded(
-        inner=method, boundary=weight, firm=firm, empty_parts=empty, barriers=method.barriers, overview=method.overview
+        inner=method,
+        boundary=weight,
+        firm=firm,
+        empty_parts=empty,
+        barriers=method.barriers,
+        overview=method.overview,
+        channel=method.channel,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bounded(Method):
+class Bounded(Wrapper):
     """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much."""
 
-    inner: Method
     boundary: BoundaryWeight
     firm: float
     empty_parts: int
-
-    def __post_init__(self) -> None:
-        for trait in (
-            "name",
-            "honours_sigma",
-            "honours_barriers",
-            "follows_breaklines",
-            "interpolates",
-            "smoothing_options",
-        ):
-            object.__setattr__(self, trait, getattr(self.inner, trait))
 
     def tune(self, tuning: TuningSet) -> Self:
         self._check_datum(tuning.points, tuning.notes)
@@ -83,7 +76,9 @@ class Bounded(Method):
     def fit(self, points: Points) -> Surface:
         overview = self.overview and replace(self.overview, points=self._divided(self.overview.points))
         return BoundedSurface(
-            replace(self.inner, overview=overview).fit(self._divided(points)), self.boundary, self.firm
+            replace(self.inner, overview=overview, channel=self.channel).fit(self._divided(points)),
+            self.boundary,
+            self.firm,
         )
 
     def explain(self) -> str:
@@ -91,9 +86,6 @@ class Bounded(Method):
             f"{self.inner.explain()} The surface is held to the heights of the boundary, "
             f"whose pull fades over a distance of {self.boundary.width:.3g}."
         )
-
-    def parameters(self) -> Parameters:
-        return self.inner.parameters()
 
     def _check_datum(self, points: Points, notes: Notes) -> None:
         """Warn if only a cliff could join the boundary to the points, as when one has heights and the other depths."""

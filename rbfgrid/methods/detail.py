@@ -85,8 +85,9 @@ class Restored(AdjustedSurface):
         from rbfgrid.methods.kernel_surfaces import residual_patches
 
         super().__init__(inner)
-        points, tree = points.indexed
-        wanted = cover_at(discs * [1, 1, _SUPPORT], tree) > 0
+        order, tree = build_tree(points.x, points.y)
+        wanted = np.zeros(len(points), np.bool_)
+        wanted[order] = cover_at(discs * [1, 1, _SUPPORT], tree) > 0
         near, heights = points[wanted], np.full(wanted.sum(), np.nan) if fitted is None else fitted[wanted]
         unknown = np.isnan(heights)
         heights[unknown] = inner.predict(near.x[unknown], near.y[unknown])

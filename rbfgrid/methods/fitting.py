@@ -19,7 +19,7 @@ class Fitted:
     """A surface, and its `heights` at the points that were asked about; they are NaN at the others.
 
     `missed` indexes the points on features that the method smoothed away, which it missed by `misses`. The surface
-    was corrected within `discs`.
+    was corrected within `discs`, which lie in the frame of the method's channel if it has one.
     """
 
     surface: Surface
@@ -59,7 +59,7 @@ class Fitting:
             return Fitted(surface, heights)
         residuals = points.z - heights
         missed = np.empty(0, np.int64) if self.point_sigma else find_missed(points, residuals, bool(self.line_gap))
-        discs = discs_around(points, missed[:0] if self.forced_by else missed, self.line_gap)
+        discs = discs_around(self._framed(points), missed[:0] if self.forced_by else missed, self.line_gap)
         adjusted = self._adjusted(surface, points, discs, heights)
         for step in adjusted:
             heights[asked] = step.applied(points.x[asked], points.y[asked], heights[asked])
@@ -72,16 +72,25 @@ class Fitting:
         adjusted = self._adjusted(surface, points, discs, None) if self.smooths else []
         return adjusted[-1] if adjusted else surface
 
+    def _framed(self, points: Points) -> Points:
+        return self.method.channel.in_frame(points) if self.method.channel else points
+
     def _adjusted(
         self, surface: Surface, points: Points, discs: Floats, heights: Floats | None
     ) -> "list[AdjustedSurface]":
         """The surface after each adjustment that applies."""
         steps: list[AdjustedSurface] = []
-        if self.point_sigma:
-            heights = surface.predict(points.x, points.y) if heights is None else heights
-            steps.append(Honouring(surface, points, heights, self.point_sigma, self.method.barriers))
+        channel, barriers = self.method.channel, self.method.barriers
+        if (self.point_sigma and heights is None) or (channel and len(discs)):
+            heights = surface.predict(points.x, points.y)
+        if self.point_sigma and heights is not None:
+            steps.append(Honouring(surface, self._framed(points), heights, self.point_sigma, barriers))
         elif len(discs):
-            steps.append(Restored(surface, points, discs, self.method.barriers, heights))
+            steps.append(Restored(surface, self._framed(points), discs, barriers, heights))
+        if steps and channel:
+            from rbfgrid.methods.along_channel import AdjustedInFrame
+
+            steps = [AdjustedInFrame(surface, steps[0], channel)]
         if self.levels is not None and self.method.barriers is None:
             from rbfgrid.methods.between_contours import BetweenContours
 

@@ -156,6 +156,7 @@ def names_of(group: type) -> tuple[str, ...]:
 
 
 RUN_OPTIONS = names_of(RunSettings)
+SHAPE_FILES = ("clip", "boundary", "breaklines", "faults", "centreline")  # contours are read as points
 # These say how a boat's log is read. Checkpoints and fixed points are no such log.
 LOG_OPTIONS = ("time_column", "date_order", "time_zone", "track_column", "gauge", "draft")
 # These belong to one method or a few, and are fields of their classes.

@@ -1,6 +1,10 @@
-"""The clip area, boundary, breaklines and faults of a fit, from their files."""
+"""The clip area, boundary, breaklines, faults and centreline of a fit, from their files."""
 
 import math
+from typing import Any
+
+import numpy as np
+import shapely
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
@@ -8,7 +12,7 @@ from rbfgrid.geo.crs.units import METRES
 from rbfgrid.geo.shapes.constraints import TOUCH, Shapes
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.geo.shapes.outline import Outline
-from rbfgrid.options.settings import ShapeSettings
+from rbfgrid.options.settings import SHAPE_FILES, ShapeSettings
 from rbfgrid.read.flat_lines import without_flat_lines
 from rbfgrid.read.geometry import Site, area_of, check_heights, lines_of
 from rbfgrid.read.shape_layers import Layer, read_layers
@@ -17,7 +21,7 @@ from rbfgrid.read.shape_layers import Layer, read_layers
 def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:
     """Read the shape files of `settings` into the planar frame of `site`."""
     assert site.box
-    clip = boundary = breaklines = faults = None
+    clip = boundary = breaklines = faults = centreline = None
     if settings.clip:
         clip = Outline(area_of(read_layers(settings.clip, "clip", settings, notes, areas=True), site, notes))
     if settings.boundary:
@@ -33,9 +37,21 @@ def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:
         breaklines = segments_of(lines)
     if settings.faults:
         faults = segments_of(lines_of(read_layers(settings.faults, "faults", settings, notes), site, notes))
-    files = {name: file for name in ("clip", "boundary", "breaklines", "faults") if (file := getattr(settings, name))}
+    if settings.centreline:
+        layers = read_layers(settings.centreline, "centreline", settings, notes)
+        centreline = _one_line(lines_of(layers, site, notes), layers[0].label)
+    files = {name: file for name in SHAPE_FILES if (file := getattr(settings, name))}
     size = math.dist(site.box[:2], site.box[2:])
-    return Shapes(clip, boundary, breaklines, faults, min(TOUCH, 1e-5 * size), files)
+    return Shapes(clip, boundary, breaklines, faults, min(TOUCH, 1e-5 * size), files, centreline)
+
+
+def _one_line(lines: Any, label: str) -> np.ndarray:
+    """The vertices, as x + iy, of the line that the pieces make when they are joined end to end."""
+    joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapely.force_2d(lines))))
+    if len(joined) != 1 or joined[0].is_closed:
+        found = "is a closed ring" if len(joined) == 1 else f"has {len(joined)} lines that do not join end to end"
+        raise RbfgridError(f"{label}: it {found}; give one open line, and grid each branch of a river on its own")
+    return np.asarray(shapely.get_coordinates(joined[0]) @ [1, 1j])
 
 
 def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) -> Outline:

@@ -110,6 +110,16 @@ class TracksSection(TypedDict):
     max_correction: float
 
 
+class ChannelSection(TypedDict):
+    sections: int | None
+    spacing: float | None
+    width: float
+    followed: bool
+    squeeze: float
+    rmse_in_frame: float | None
+    rmse_in_plane: float | None
+
+
 class ShapeSection(TypedDict, total=False):
     """Lines have a `length`, and areas the keys before it."""
 
@@ -233,6 +243,7 @@ class FitReport(Remarks):
     projection: ProjectionSection
     sampling: SamplingSection
     tracks: TracksSection | None
+    channel: ChannelSection | None
     shapes: dict[str, ShapeSection] | None
     grid: GridSection
     method: MethodSection

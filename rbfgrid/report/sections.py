@@ -105,6 +105,11 @@ def shape_sections(shapes: "Shapes") -> dict[str, ShapeSection]:
     for name, segments in (("breaklines", shapes.breaklines), ("faults", shapes.faults)):
         if segments is not None:
             found[name] = {"file": shapes.files[name], "length": float(lengths(segments).sum())}
+    if shapes.centreline is not None:
+        found["centreline"] = {
+            "file": shapes.files["centreline"],
+            "length": float(np.abs(np.diff(shapes.centreline)).sum()),
+        }
     return found
 
 

@@ -3,7 +3,7 @@
 from rbfgrid.accuracy.standards import Iho
 from rbfgrid.accuracy.statistics import weighted_statistics
 from rbfgrid.accuracy.survey_error import SurveyError, rmse, worst_areas
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.geo.frame import Frame
 from rbfgrid.numerics.robust import weighted_quantile
 from rbfgrid.report.schema import ValidationSection, VoidSection

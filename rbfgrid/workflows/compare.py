@@ -9,7 +9,7 @@ import numpy as np
 
 from rbfgrid.accuracy.statistics import weighted_statistics
 from rbfgrid.accuracy.survey_error import rmse
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress

@@ -2,13 +2,14 @@
 
 from rbfgrid.accuracy.checkpoints import assess_raster
 from rbfgrid.accuracy.survey_error import SurveyError
-from rbfgrid.accuracy.validation import TileErrors
+from rbfgrid.accuracy.withheld import TileErrors
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import grid_survey
 from rbfgrid.engine.intake import Intake
 from rbfgrid.report.fit_report import FitResult, fit_report
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows import review
+from rbfgrid.workflows.channel import review_channel
 from rbfgrid.workflows.preparation import prepare_job, read_fit_checkpoints
 from rbfgrid.workflows.products import Products
 from rbfgrid.workflows.request import FitRequest
@@ -40,6 +41,8 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     run.progress.stage("write")
     heights = gridded.buffers["z"].statistics()
     review.review_surface(job, fitting, gridded, heights, settings, notes)
+    if job.channel:
+        review_channel(job.channel, job.survey, bool(fitting.method.channel), notes)
     iho = review.review_validation(job, error, settings, notes)
     review.review_blunders(job, fitting, gridded.audit, notes)
     rasters = products.write_rasters(gridded, fitting.method)

@@ -20,7 +20,8 @@ def describe(inputs: Sequence[str], settings: Settings, notes: Notes) -> InfoRep
     """How `inputs` are read and what grid they would get."""
     checked_method(settings)
     with open_run(settings, notes, Progress()) as run, take_in(inputs, settings, settings, run) as intake:
-        return info_report(*lay_out(intake, settings, run), settings, notes)
+        survey, coverage, cells, _ = lay_out(intake, settings, run)
+        return info_report(survey, coverage, cells, settings, notes)
 
 
 def rehearse(inputs: Sequence[str], settings: Settings, paths: OutputPaths, notes: Notes) -> InfoReport:

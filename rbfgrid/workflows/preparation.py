@@ -12,7 +12,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
 from rbfgrid.engine.context import RunContext, open_run
 from rbfgrid.engine.intake import Intake, take_in
-from rbfgrid.engine.job import GridChoice, Job
+from rbfgrid.engine.job import ChannelSurvey, GridChoice, Job
 from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position, place_survey
 from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
@@ -24,20 +24,23 @@ from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSet
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
 from rbfgrid.read.rasters import read_template
+from rbfgrid.workflows.channel import follow_channel
 from rbfgrid.workflows.soundings import level_survey
 
 
 def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_step: float | None = None) -> Job:
     """Everything up to the choice of a method."""
-    survey, coverage, cells = lay_out(intake, settings, run)
+    survey, coverage, cells, channel = lay_out(intake, settings, run)
     mask = choose_mask(survey, coverage, settings)
     as_edges = method_class(settings.method).follows_breaklines
     cleaner = choose_cleaning(survey, coverage, cells.grid, settings, breakline_step, as_edges)
     tracks, levelling = level_survey(survey, coverage, settings.tracks, run.notes)
-    return Job(survey, coverage, cells, mask, replace(cleaner, levelling=levelling), settings.limits, tracks)
+    return Job(survey, coverage, cells, mask, replace(cleaner, levelling=levelling), settings.limits, tracks, channel)
 
 
-def lay_out(intake: Intake, settings: Settings, run: RunContext) -> tuple[Survey, Coverage, GridChoice]:
+def lay_out(
+    intake: Intake, settings: Settings, run: RunContext
+) -> tuple[Survey, Coverage, GridChoice, ChannelSurvey | None]:
     """Finish reading, project the points, share them among tiles, measure the survey, and choose the grid."""
     like, like_crs = read_template(settings.like) if settings.like else (None, None)
     bounds = like.bounds if like else settings.bounds
@@ -49,8 +52,8 @@ def lay_out(intake: Intake, settings: Settings, run: RunContext) -> tuple[Survey
     projection = plan_projection(sample.points, sources, settings, run.notes, like_crs, middle)
     placement = place_survey(sample, projection, settings, settings, run.notes)
     survey = arrange_survey(scans, placement, run)
-    coverage = measure_survey(survey)
-    return survey, coverage, choose_cells(survey, coverage, like, settings, run.notes)
+    coverage, channel = follow_channel(survey, measure_survey(survey), run.notes)
+    return survey, coverage, choose_cells(survey, coverage, like, settings, run.notes), channel
 
 
 @contextmanager
@@ -75,7 +78,10 @@ def choose_cells(
     frame, suggested = survey.frame, coverage.suggested_res
     if frame.projection.geographic:
         suggested = round_number(suggested / frame.raster_unit)
-    extent = frame.raster_box((survey.shapes and survey.shapes.extent) or survey.extent)
+    corridor = coverage.footprint.outline  # it may swing out beyond the points between two sections
+    extent = frame.raster_box(
+        (survey.shapes and survey.shapes.extent) or (corridor.bounds if corridor else survey.extent)
+    )
     grid = choose_grid(extent, suggested, settings.res, settings.bounds, like, notes, survey.total)
     return GridChoice(grid, suggested, "set by --like" if like else "set by --res" if settings.res else coverage.reason)
 

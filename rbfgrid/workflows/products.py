@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rbfgrid.accuracy.audit import ResidualRows
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.checksums import checksum
 from rbfgrid.derive.terrain import terrain_layer
 from rbfgrid.engine.context import RunContext

@@ -7,7 +7,8 @@ import numpy as np
 from rbfgrid.accuracy.survey_error import SurveyError
 from rbfgrid.accuracy.tuning import make_tuning_set
 from rbfgrid.accuracy.uncertainty import CalibrationCheck, LeastSigma, calibrate
-from rbfgrid.accuracy.validation import TileErrors, Validation
+from rbfgrid.accuracy.validation import Validation
+from rbfgrid.accuracy.withheld import TileErrors
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
@@ -63,6 +64,11 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
     tuning = make_tuning_set(
         sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
     )
+    if job.channel and (sections := job.channel.sections):
+        from rbfgrid.methods.channel_tuning import fold_of, section_folds
+
+        number = sections.numbers_of(sample)
+        tuning = replace(tuning, folds=[fold_of(sample, ~np.append(k, True)[number]) for k in section_folds(sections)])
     if not (for_voids and survey.bin_size):
         return tuning, None
     points = whole or job.cleaner.levelled(survey.overview)
@@ -81,6 +87,12 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     if tuning.points.sigma is not None and not method.honours_sigma:
         notes.warn("sigma_ignored", f"--method {method.name} cannot weigh points, so --sigma-column has no effect")
     method = replace(method, barriers=job.cleaner.barriers, overview=overview)
+    if job.channel and job.channel.is_followed_by(method.name):
+        from rbfgrid.methods.along_channel import AlongChannel
+
+        channel = job.channel.choice.channel
+        method = AlongChannel(inner=method, ground=job.channel.ground, channel=channel)
+        fitting = replace(fitting, line_gap=line_gap / channel.squeeze)
     if shapes:
         _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
         if shapes.boundary:
@@ -111,7 +123,13 @@ def make_recipe(
     validation = Validation(
         scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, job.cleaner.levelling
     )
-    evaluator = Evaluator(survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives)
+    if job.channel and job.channel.sections:
+        from rbfgrid.accuracy.section_tests import SectionTests
+
+        validation = replace(
+            validation, sections=SectionTests(job.channel.sections, job.channel.choice, bool(fitting.method.channel))
+        )
+    evaluator = Evaluator(survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel))
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
     return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
 

@@ -5,7 +5,7 @@ import pytest
 
 from rbfgrid.accuracy.survey_error import SurveyError
 from rbfgrid.accuracy.uncertainty import Calibration, LeastSigma, calibrate
-from rbfgrid.accuracy.validation import TileErrors, Withheld
+from rbfgrid.accuracy.withheld import TileErrors, Withheld
 
 
 def errors_like(sigma_of, count=20_000, gap=1.0, seed=0):

@@ -14,7 +14,7 @@ from rasterio.transform import Affine
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.report.figures.ground import Ground, slopes_at
 from rbfgrid.report.html import write_html

@@ -1,4 +1,4 @@
-"""What is known of the ground besides the points: a clip area, a boundary, breaklines and faults."""
+"""What is known of the ground besides the points: a clip area, a boundary, breaklines, faults and a centreline."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -34,6 +34,7 @@ class Shapes:
     faults: Floats | None = None
     touch: float = TOUCH
     files: dict[str, str] = field(default_factory=dict)
+    centreline: np.ndarray | None = None  # its vertices, as x + iy
 
     def shifted(self, dx: float, dy: float) -> "Shapes":
         offset = np.array([dx, dy, 0])
@@ -43,6 +44,7 @@ class Shapes:
             boundary=self.boundary and self.boundary.shifted(dx, dy),
             breaklines=None if self.breaklines is None else self.breaklines + offset,
             faults=None if self.faults is None else self.faults + offset,
+            centreline=None if self.centreline is None else self.centreline + complex(dx, dy),
         )
 
     @property

@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from rbfgrid.accuracy.validation import Withheld
+from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.geo.extent import round_number
 from rbfgrid.numerics.arrays import Floats

@@ -1,0 +1,152 @@
+"""Recognising a survey of cross-sections from the positions alone: short, straight runs of points that form a chain.
+
+Positions are complex numbers here, x + iy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.core.points import Points
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.graphs import connected_groups, longest_chain
+from rbfgrid.numerics.spatial.delaunay import triangulate
+from rbfgrid.numerics.spatial.tree import nearest
+
+FEWEST_SECTIONS = 4  # with fewer, withholding one tells nothing
+_MOST_SECTIONS = 3000  # chaining them takes time with the square of their number
+_FEWEST_POINTS = 4  # of a section
+_LINKS = 2.0 * 1.4 ** np.arange(14)  # points are joined if they lie within one of these, in usual steps
+_STRAIGHT = 0.2  # a section strays from its line by at most this share of its length, from side to side
+_SHORTEST = 0.25  # of the usual width; a shorter run is a few shots beside the sections
+_ON_SECTIONS = 0.8  # the share of the points that has to lie on chained sections
+_ASKEW = 2.0  # how much longer a link counts for leaving a section along it, and not across it
+_MOST_SKEW = 0.6  # the sine of the angle by which the usual link may be off the normal
+_WIDEST_GAP = 6.0  # times the usual one; across a wider gap the course of the channel is anybody's guess
+# Closer together or fewer than this, the runs are the parallel lines of an area. Both are in widths.
+_LEAST_SPACING, _LEAST_LENGTH = 0.06, 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Sections:
+    """The sections in their order, each from its `left` end to its `right` one, looking along the chain.
+
+    `points` are the survey's, and `number` is the section of each, or -1. `step` is their usual distance in a section.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    points: Points
+    number: Ints
+    step: float
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    @property
+    def middles(self) -> np.ndarray:
+        return (self.left + self.right) / 2
+
+    @property
+    def widths(self) -> Floats:
+        return np.abs(self.left - self.right)
+
+    @property
+    def width(self) -> float:
+        return float(np.median(self.widths))
+
+    @property
+    def spacing(self) -> float:
+        return float(np.median(np.abs(np.diff(self.middles))))
+
+    def numbers_of(self, points: Points) -> Ints:
+        """The section of points that are the survey's, but for merging."""
+        return self.number[nearest(self.points.indexed[1], points.x, points.y)[1][:, 0]]
+
+    def only(self, kept: Flags) -> "Sections":
+        """These sections, with the others' points left out and the rest numbered afresh."""
+        stays, renumbered = np.append(kept, True)[self.number], np.append(np.cumsum(kept) - 1, -1)
+        return Sections(
+            self.left[kept], self.right[kept], self.points[stays], renumbered[self.number[stays]], self.step
+        )
+
+    def members(self) -> list[Ints]:
+        """The indices of each section's points."""
+        order = np.argsort(self.number, kind="stable")
+        return np.split(order, np.searchsorted(self.number[order], np.arange(len(self))))[1:]
+
+    def keeping_every(self, count: int, start: int) -> Flags:
+        """Flags that keep the first and the last section, and every so many from `start` on."""
+        kept = np.arange(len(self)) % count == start
+        kept[[0, -1]] = True
+        return kept
+
+
+def find_sections(points: Points) -> Sections | None:
+    """The sections of a whole survey, or None unless that is what it consists of."""
+    points = points.indexed[0]
+    if len(points) < FEWEST_SECTIONS * _FEWEST_POINTS or (found := triangulate(points.x, points.y)) is None:
+        return None
+    places, corners = points.x + 1j * points.y, found[0].triangles().astype(np.int64)
+    first = np.concatenate([corners.ravel(), np.arange(len(points))])
+    second = np.concatenate([np.roll(corners, 1, axis=1).ravel(), found[1]])  # coincident points are joined too
+    lengths, shortest = np.abs(places[first] - places[second]), np.full(len(points), np.inf)
+    np.minimum.at(shortest, first[lengths > 0], lengths[lengths > 0])
+    best, most = None, _ON_SECTIONS * len(points)
+    for link in float(np.median(shortest[np.isfinite(shortest)])) * _LINKS:
+        group = connected_groups(len(points), first[lengths <= link], second[lengths <= link])
+        if np.bincount(group).max() > len(points) / 2:
+            break
+        # A longer link closes the breaks in a section, so it wins a tie.
+        if (chained := _chained(points, places, group)) and (count := int((chained.number >= 0).sum())) >= most:
+            best, most = chained, count
+    return best
+
+
+def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None:
+    _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
+    starts, ends, strays = _axes(places, group, counts)
+    widths = np.abs(ends - starts)
+    is_section = (counts >= _FEWEST_POINTS) & (strays <= _STRAIGHT * widths) & (widths > 0)
+    if counts[is_section].sum() < _ON_SECTIONS * len(points):
+        return None
+    usual = np.quantile(widths[is_section], 0.5, weights=counts[is_section], method="inverted_cdf")
+    runs = np.flatnonzero(is_section & (widths >= _SHORTEST * usual))
+    if not FEWEST_SECTIONS <= len(runs) <= _MOST_SECTIONS:
+        return None
+    middles, ways = (starts + ends)[runs] / 2, (ends - starts)[runs] / widths[runs]
+
+    def costs(run: int) -> Floats:
+        links = middles - middles[run]
+        along = (links / ways).real ** 2 + (links / ways[run]).real ** 2
+        return np.abs(links) + _ASKEW * along / (np.abs(links) + 1e-300)
+
+    order = longest_chain(len(runs), costs)
+    if len(order) < FEWEST_SECTIONS:
+        return None
+    runs, middles, ways = runs[order], middles[order], ways[order]
+    gaps, onward = np.abs(np.diff(middles)), np.gradient(middles)
+    across = ways * np.conj(onward) / (np.abs(onward) + 1e-300)  # its imaginary part is 1 where `ways` points left
+    is_chain = np.median(np.abs(across.real)) <= _MOST_SKEW and 0 < gaps.min() <= gaps.max() <= _WIDEST_GAP * np.median(
+        gaps
+    )
+    if not (is_chain and np.median(gaps) >= _LEAST_SPACING * usual and gaps.sum() >= _LEAST_LENGTH * usual):
+        return None
+    left, right = np.where(across.imag > 0, [ends[runs], starts[runs]], [starts[runs], ends[runs]])
+    numbers = np.full(len(counts), -1)
+    numbers[runs] = np.arange(len(runs))
+    return Sections(left, right, points, numbers[group], float(np.median(widths[runs] / (counts[runs] - 1))))
+
+
+def _axes(places: np.ndarray, group: Ints, counts: Ints) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """The two ends of each group's long axis, and the group's extent across it."""
+    order, firsts = np.argsort(group, kind="stable"), np.cumsum(counts) - counts
+    centres = np.add.reduceat(places[order], firsts) / counts
+    centred = (places - centres[group])[order]
+    ways = np.exp(0.5j * np.angle(np.add.reduceat(centred**2, firsts)))
+    turned = centred / ways[group[order]]
+    (low, least), (high, most) = (
+        (extreme.reduceat(turned.real, firsts), extreme.reduceat(turned.imag, firsts))
+        for extreme in (np.minimum, np.maximum)
+    )
+    return centres + low * ways, centres + high * ways, most - least
