@@ -19,6 +19,7 @@ from rbfgrid.geo.sections import Sections
 from rbfgrid.methods.channel_tuning import ChannelChoice
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.robust import typical_size
+from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
 
 # The least, the usual and the greatest power of the gap with which a variance grows. A bed that is as rough as a random
@@ -27,6 +28,8 @@ from rbfgrid.numerics.threads import stream
 _BED_POWERS, _COURSE_POWERS = (0.3, 0.8, 1.0), (1.0, 4.0, 6.5)
 _USUAL_WEIGHT = 4  # the usual power counts as much as so many withheld sections do
 _FIT_NOISE = 1.5  # a withheld point differs by its own noise, and by half as much again from the fitted ones'
+_BEND_NOISE = 1.5  # the variance of a shot about the line between its neighbours, in that of its noise
+_BETWEEN_SHOTS = 0.2  # on a parabola, the RMS error between two shots over that of a shot which is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +85,10 @@ class SectionTests:
             return doubled.withheld, points[:0]
         wider = withholding(4, guesses_course=False)
         guessed = withholding(2, guesses_course=True) if self.is_followed and self.choice.course else doubled
-        noise = min(_FIT_NOISE * self._noise(), doubled.variance)
+        bends = self._bends()
+        noise = min(
+            _FIT_NOISE * typical_size(bends[bends != 0]) ** 2 / _BEND_NOISE if bends.any() else 0.0, doubled.variance
+        )
         widening = float(wider.lever.mean() / doubled.lever.mean())
 
         # Each test moves to a random place in the gap before or after its section, a wide gap being the likelier.
@@ -104,7 +110,10 @@ class SectionTests:
             spread = np.average(changes**2, weights=doubled.withheld.area) or 1
             error = np.copysign(np.sqrt(error**2 + added * changes**2 / spread), error)
 
+        # The shots of neighbouring sections often line up, and then no test shows the error between two shots.
         withheld = doubled.withheld
+        between_shots = bends[nearest(self.sections.points.indexed[1], withheld.x, withheld.y)[1][:, 0]]
+        error = np.copysign(np.hypot(error, _BETWEEN_SHOTS * between_shots), error)
         along, across = channel.locate(withheld.x, withheld.y)
         area = withheld.area * tests.areas.sum() / withheld.area.sum()
         return replace(withheld, error=error, area=area), Points(
@@ -135,9 +144,12 @@ class SectionTests:
             )
         return float(np.mean(np.concatenate(misses) ** 2))
 
-    def _noise(self) -> float:
-        """The variance of a measurement, from the second differences along each section."""
-        points, bends = self.sections.points, []
+    def _bends(self) -> Floats:
+        """How far each point of a section lies from the line between its two neighbours; 0 for all others."""
+        points, bends = self.sections.points, np.zeros(len(self.sections.points))
         for own, left in zip(self.sections.members(), self.sections.left, strict=True):
-            bends.append(np.diff(points.z[own[np.argsort(np.abs(points.x[own] + 1j * points.y[own] - left))]], 2))
-        return typical_size(np.concatenate(bends)) ** 2 / 6
+            across = np.abs(points.x[own] + 1j * points.y[own] - left)
+            own, across = own[np.argsort(across)], np.sort(across)
+            z, share = points.z[own], np.diff(across)[:-1] / np.maximum(across[2:] - across[:-2], 1e-300)
+            bends[own[1:-1]] = z[1:-1] - z[:-2] - share * (z[2:] - z[:-2])
+        return bends

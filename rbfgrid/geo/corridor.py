@@ -41,7 +41,7 @@ def banks_of_sections(channel: Channel, sections: Sections) -> list[Floats]:
 def banks_of_points(channel: Channel, points: Points, gap: float) -> list[Floats]:
     """The same from the outermost point in each stretch of the channel, for points that cross it every `gap`."""
     located = np.array(channel.locate(points.x, points.y))
-    stretch, banks = located[0] // max(_TURNS * gap, channel.width / 4), []
+    stretch, banks = located[0] // max(_TURNS * gap, channel.width), []
     for side in (-1, 1):
         order = np.lexsort([-side * located[1], stretch])
         banks.append(located[:, order[np.diff(stretch[order], prepend=-np.inf) > 0]])
@@ -94,9 +94,9 @@ def with_corridor(coverage: Coverage, corridor: Outline, ground: Points, total: 
     )
 
 
-def resolving(coverage: Coverage, sections: Sections) -> Coverage:
-    """The coverage with a cell size that shows the shape of a section."""
+def resolving(coverage: Coverage, width: float, step: float) -> Coverage:
+    """The coverage with a cell size that shows the shape of a channel, across which the points lie `step` apart."""
     fewest, most = _CELLS_ACROSS
-    res = round_down(float(np.clip(1.05 * sections.step, sections.width / most, sections.width / fewest)))
-    reason = f"the points lie {sections.step:.3g} apart on sections, and {sections.width / res:.0f} cells span one"
-    return replace(coverage, pattern="lines", suggested_res=res, reason=reason)
+    res = round_down(float(np.clip(1.05 * step, width / most, width / fewest)))
+    reason = f"the points lie {step:.3g} apart across a channel, and about {width / res:.0f} cells span its width"
+    return replace(coverage, suggested_res=res, reason=reason)

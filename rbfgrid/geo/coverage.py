@@ -13,7 +13,7 @@ from rbfgrid.numerics.arrays import Box, Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.spatial.closing import Closing, close_gaps
 from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
-from rbfgrid.numerics.spatial.gaps import CloseLook, look_closely, recurring_gap
+from rbfgrid.numerics.spatial.gaps import CloseLook, look_closely, recurring_gap, usual_length
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ FEWEST_CELLS = 50  # along the longer side, however few the points
 # Reading a DEM of scattered points between its cells costs about 3 % of accuracy at 1.9 cells a spacing. A survey that
 # was shot by hand has points close together at every break, needs 5, and is small enough to afford them.
 CELLS_A_SPACING, AFFORDABLE_CELLS = (1.9, 5.0), 50_000
+SHORT_LINE_GAPS = 20  # a short line on its own vouches for the ground within about a tenth of its length
 FEWEST_STEPS = 4  # of a lattice that sets the cell size
 PROBES = 200
 GAP_SAMPLES = 2000
@@ -129,7 +130,10 @@ def measure_coverage(
     look = look_closely(views.tree, views.probes.x, views.probes.y)
     # Windows cannot show a gap wider than themselves, but the overview does.
     typical = min(look.gap, 2 * bins.size) if thinned else look.gap
-    reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring_gap(clearance, found) * bins.size)
+    recurring = recurring_gap(clearance, found) * bins.size
+    if look.pattern == "lines" and not (recurring or thinned):
+        typical = _gap_of_lines(overview, look)
+    reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring)
     levels = None if look.pattern == "lattice" else contour_levels(detail)
     if levels is not None and thinned:
         levels = np.union1d(levels, shared_heights(overview))
@@ -149,6 +153,12 @@ def measure_coverage(
     voids = _void_places(views, depths < footprint.limit)
     spacing = math.sqrt(area / total)
     return Coverage(spacing, area, look.pattern, res, reason, fill_distance, gaps, footprint, voids, levels, between)
+
+
+def _gap_of_lines(points: Points, look: CloseLook) -> float:
+    """The gap between lines, unless they are far shorter than that. Such lines survey only the ground beside them."""
+    length = usual_length(points.x, points.y, max(look.gap / 8, 3 * look.step))
+    return look.gap if length >= look.gap else max(length / SHORT_LINE_GAPS, look.step)
 
 
 def _void_places(views: _Views, empty: Flags) -> Points:

@@ -13,6 +13,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.lines import lengths, subdivided
+from rbfgrid.geo.shapes.open_ends import OpenEndedWeight
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.geo.shapes.weight import BoundaryWeight, profile
 from rbfgrid.methods.base import Fold, Method, Surface, TuningSet, Wrapper
@@ -38,7 +39,8 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     width = float(min(max(_WIDTH_IN_GAPS * max(usual, spacing), _BAY_SHARE * gaps.max()), outline.inradius))
     firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
     empty = sum(not part.covers(overview.x, overview.y).any() for part in outline.parts)
-    weight = BoundaryWeight(outline, width)
+    plain = BoundaryWeight(outline, width)
+    weight = OpenEndedWeight(plain, method.channel, overview) if method.channel else plain
     return Bounded(
         inner=method,
         boundary=weight,
@@ -54,7 +56,7 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
 class Bounded(Wrapper):
     """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much."""
 
-    boundary: BoundaryWeight
+    boundary: BoundaryWeight | OpenEndedWeight
     firm: float
     empty_parts: int
 
@@ -126,7 +128,7 @@ def _nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
 class BoundedSurface(Surface):
     """G + w v. It runs on across the outline, so that the cells at the edge have a slope."""
 
-    def __init__(self, inner: Surface, boundary: BoundaryWeight, firm: float) -> None:
+    def __init__(self, inner: Surface, boundary: BoundaryWeight | OpenEndedWeight, firm: float) -> None:
         super().__init__()
         self.inner, self.boundary, self.firm = inner, boundary, firm
         self.fallbacks, self.details = inner.fallbacks, inner.details

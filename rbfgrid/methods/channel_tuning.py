@@ -106,7 +106,10 @@ def _best_course(sections: Sections, kept: Sequence[Sections], folds: Sequence[F
         guessed = _size([_lofted(course.through(some), some, fold.test) for some, fold in pairs])
         if course.matched:  # the whole course has seen the withheld heights
             known = math.sqrt(known * guessed)
-        price = _SECTION_SCATTER / math.sqrt(len(sections) - 2) * (course != COURSES[0]) + _LEAST_MATCHED_GAIN * course.matched
+        price = (
+            _SECTION_SCATTER / math.sqrt(len(sections) - 2) * (course != COURSES[0])
+            + _LEAST_MATCHED_GAIN * course.matched
+        )
         return math.sqrt(known**2 + _GUESS_SHARE * max(guessed**2 - known**2, 0)) * (1 + price)
 
     return min(COURSES, key=misfit)

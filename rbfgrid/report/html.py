@@ -20,9 +20,18 @@ ROWS_SHOWN = 50  # of any list; the JSON report has the rest
 
 
 def write_html(
-    path: Path, report: FitReport, dem: Path, sigma: Path, points: Points, withheld: Withheld | None
+    path: Path,
+    report: FitReport,
+    dem: Path,
+    sigma: Path,
+    points: Points,
+    withheld: Withheld | None,
+    crossings: Floats | None = None,
 ) -> None:
-    """The report of a fit. `points`, a bounded sample of the survey, and `withheld` are in the raster's coordinates."""
+    """The report of a fit. `points`, a bounded sample of the survey, and `withheld` are in the raster's coordinates.
+
+    So are the `crossings` of its tracks, which are rows of x, y, and the difference before levelling and after.
+    """
     grid = report["grid"]
     geographic = grid["xy_unit"] == "degree"
     xy_unit, z_unit = "m" if geographic else grid["xy_unit"] or "map units", grid["z_unit"] or "z units"
@@ -32,6 +41,8 @@ def write_html(
             "relief": maps.relief_map(ground, points, report["outliers"][:ROWS_SHOWN], xy_unit, z_unit),
             "uncertainty": maps.uncertainty_map(Ground.read(sigma, geographic), xy_unit, z_unit),
         }
+        if crossings is not None:
+            pictures["crossings"], pictures["levelled"] = maps.crossing_maps(ground, crossings, xy_unit, z_unit)
         if withheld:
             z_factor = METRES[z_unit] / METRES[xy_unit] if z_unit in METRES and xy_unit in METRES else 1.0
             fair = withheld.by_area(len(withheld))  # rough ground has more than its share of the tests

@@ -20,6 +20,7 @@ _FEW_POINTS = 3000  # sections of a few shots each do not look like lines, and s
 _MOST_BESIDE = 0.02  # of the points may lie well outside the sections' corridor; more are a survey of their own
 _BESIDE = 0.25  # widths
 _OFFSET_SHARE = 0.01  # of the points, on each side, do not count towards the width about a centreline
+_WIDEST = 2.0  # a survey that is more than so many times as wide as it is long does not follow the line
 _MOST_FOLDED = 0.002  # of the ground; so little is a corner at the end of a section
 
 
@@ -37,28 +38,27 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
 
     drawn = None if line is None else _drawn(line, survey, sections)
     if sections:
-        choice = through_sections(sections, drawn)
+        choice, step = through_sections(sections, drawn), sections.step
         banks = corridor.banks_of_sections(choice.channel, sections)
-        if _share_beside(choice.channel, banks, points) > _MOST_BESIDE:
-            sections = None
-    if not sections:
-        if not drawn:
-            return coverage, None
+        sections = sections if _share_beside(choice.channel, banks, points) <= _MOST_BESIDE else None
+    if sections:
+        apart = f"usually {sections.spacing:.3g} apart"
+        notes.tell("sections", f"the points lie on {len(sections):,} cross-sections, {apart}")
+        coverage = corridor.resolving(replace(coverage, pattern="lines"), sections.width, step)
+    elif drawn:
         gap = corridor.passing_gap(drawn, points)
         step = float(np.median(nearest(points.indexed[1], points.x, points.y, 3)[0][:, -1])) or coverage.spacing
         choice, banks = along_line(drawn, points, max(gap, step), step), corridor.banks_of_points(drawn, points, gap)
+        resolved = corridor.resolving(coverage, drawn.width, step)
+        coverage = min(coverage, resolved, key=lambda one: one.suggested_res)
+    else:
+        return coverage, None
     choice = replace(choice, channel=choice.channel.with_folds())
     outline = corridor.corridor_of(choice.channel, banks, points)
-    ground = corridor.random_places(choice.channel, outline, points)
-    found = ChannelSurvey(choice, sections, ground)
-    if sections:
-        coverage = corridor.resolving(coverage, sections)
-        notes.tell(
-            "sections", f"the points lie on {len(sections):,} cross-sections, usually {sections.spacing:.3g} apart"
-        )
-    if survey.bin_size:  # the overview of a large survey is too thin to show its gaps
+    found = ChannelSurvey(choice, sections, corridor.random_places(choice.channel, outline, points))
+    if not coverage.on_lines or survey.bin_size:  # such points outline their ground themselves
         return coverage, found
-    return corridor.with_corridor(coverage, outline, ground, survey.total), found
+    return corridor.with_corridor(coverage, outline, found.ground, survey.total), found
 
 
 def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, notes: Notes) -> None:
@@ -79,26 +79,29 @@ def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, note
         where = box(survey.frame.raster_box(box_of(places.x[folded], places.y[folded])))
         notes.warn(
             "channel_folds",
-            f"about {folded.mean():.1%} of the survey lies inside too tight a bend or past the end of the centreline, "
+            f"about {folded.mean():.1%} of the survey lies inside too tight a bend, "
             f"within {where}; there it is gridded without regard to the channel",
         )
 
 
 def _drawn(line: np.ndarray, survey: Survey, sections: Sections | None) -> Channel:
+    """The frame about the user's line, which has to run down the whole survey."""
     from rbfgrid.geo.centrelines import along_drawn_line
 
-    points, length = survey.overview, float(np.abs(np.diff(line)).sum())
-    rough = along_drawn_line(line, length / 100)
-    stations, offsets = rough.locate(points.x, points.y)
-    beside = offsets[(stations >= 0) & (stations <= length)]
-    low, high = np.quantile(beside, [_OFFSET_SHARE, 1 - _OFFSET_SHARE]) if len(beside) else (0.0, 0.0)
-    if len(beside) < len(offsets) / 2 or low == high or max(low, -high) > high - low:
-        assert survey.shapes
+    assert survey.shapes
+    name, points, length = survey.shapes.files["centreline"], survey.overview, float(np.abs(np.diff(line)).sum())
+    stations, offsets = along_drawn_line(line, length / 100).locate(points.x, points.y)
+    is_beside = (stations >= 0) & (stations <= length)
+    low, high = np.quantile(offsets[is_beside], [_OFFSET_SHARE, 1 - _OFFSET_SHARE]) if is_beside.any() else (0.0, 0.0)
+    width = float(high - low)
+    if not width or max(low, -high) > width or width > _WIDEST * np.ptp(stations[is_beside]):
+        raise RbfgridError(f"--centreline {name} runs across the survey or far beside it; draw it down the channel")
+    if (past := np.abs(stations - length / 2) > (length + width) / 2).mean() > _OFFSET_SHARE:
+        where = box(survey.frame.raster_box(points[past].bounds))
         raise RbfgridError(
-            f"--centreline {survey.shapes.files['centreline']} does not run along the survey: most points lie past its "
-            "ends or far to one side; draw it down the whole channel, in the CRS of the points"
+            f"--centreline {name} ends short of {past.mean():.0%} of the points, within {where}; extend it"
         )
-    return along_drawn_line(line, sections.width if sections else float(high - low))
+    return along_drawn_line(line, sections.width if sections else width)
 
 
 def _share_beside(channel: Channel, banks: list[np.ndarray], points: Points) -> float:

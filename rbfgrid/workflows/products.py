@@ -51,13 +51,16 @@ class Products:
         from rbfgrid.write.residuals import ResidualWriter
 
         frame, names = self.job.survey.frame, [info.name for info in self.job.survey.sources]
+        levelling = self.job.cleaner.levelling
 
         def append(rows: ResidualRows) -> None:
             for start in range(0, len(rows.points), _ROWS_AT_ONCE):
                 some = slice(start, start + _ROWS_AT_ONCE)
-                writer.add(frame.raster_points(rows.points[some]), rows.fitted[some], rows.suspect[some])
+                points = frame.raster_points(rows.points[some])
+                corrections = levelling.corrections[points.node] if levelling else None
+                writer.add(points, rows.fitted[some], rows.suspect[some], corrections)
 
-        with ResidualWriter(self.outputs.staged(path), names, frame.projection.crs) as writer:
+        with ResidualWriter(self.outputs.staged(path), names, frame.projection.crs, bool(self.job.tracks)) as writer:
             yield append
 
     def write_rasters(self, gridded: Gridded, method: Method) -> dict[str, WrittenFile]:
@@ -134,9 +137,13 @@ class Products:
         frame = self.job.survey.frame
         x, y = frame.to_raster(withheld.x, withheld.y)
         points, shown = frame.raster_points(self.job.survey.overview), replace(withheld, x=x, y=y) if len(x) else None
-        write_html(
-            self.outputs.staged(path), report, self.outputs.staged(self.paths.dem), self._sigma_file, points, shown
-        )
+        crossings = None
+        if (tracks := self.job.tracks) and len(tracks.crossings):
+            crossings = np.array(
+                [*frame.to_raster(tracks.crossings.x, tracks.crossings.y), tracks.before, tracks.after]
+            )
+        dem = self.outputs.staged(self.paths.dem)
+        write_html(self.outputs.staged(path), report, dem, self._sigma_file, points, shown, crossings)
 
     def _settled(self, method: Method) -> Settings:
         """The settings that give a later survey the same grid and the same tuned method."""

@@ -29,10 +29,14 @@ _SIGNIFICANT_DIGITS = 13  # fewer than a double holds, so that a shift to the lo
 
 
 class ResidualWriter:
-    """A context manager that takes points a tile at a time. A path ending in .gpkg gets a GeoPackage, any other CSV."""
+    """A context manager that takes points a tile at a time. A path ending in .gpkg gets a GeoPackage, any other CSV.
 
-    def __init__(self, path: Path, files: Sequence[str], crs: str | None) -> None:
+    A survey `on_tracks` gets one more column, with the correction that levelling has added to z.
+    """
+
+    def __init__(self, path: Path, files: Sequence[str], crs: str | None, on_tracks: bool = False) -> None:
         self.path, self.crs = path, crs
+        self.schema = _SCHEMA.append(pa.field("correction", pa.float64())) if on_tracks else _SCHEMA
         self.files = pa.array([encodable(name) for name in files], pa.string())
         self._csv: pyarrow.csv.CSVWriter | None = None
         self._open = ExitStack()
@@ -41,12 +45,12 @@ class ResidualWriter:
         if self.path.suffix.lower() == ".gpkg":
             self.path.unlink(missing_ok=True)
             self.path = self._open.enter_context(plain_output(self.path))
-            self._write_layer(_SCHEMA.empty_table(), append=False)
+            self._write_layer(self.schema.empty_table(), append=False)
         else:
             stream = self._open.enter_context(self.path.open("wb"))
-            stream.write(",".join(_SCHEMA.names).encode() + b"\n")
+            stream.write(",".join(self.schema.names).encode() + b"\n")
             options = pyarrow.csv.WriteOptions(include_header=False)
-            self._csv = self._open.enter_context(pyarrow.csv.CSVWriter(stream, _SCHEMA, write_options=options))
+            self._csv = self._open.enter_context(pyarrow.csv.CSVWriter(stream, self.schema, write_options=options))
         return self
 
     def __exit__(
@@ -54,11 +58,11 @@ class ResidualWriter:
     ) -> None:
         self._open.__exit__(kind, error, trace)
 
-    def add(self, points: Points, fitted: Floats, outlier: Flags) -> None:
+    def add(self, points: Points, fitted: Floats, outlier: Flags, corrections: Floats | None = None) -> None:
         """Append `points`, in the raster's coordinates, in the order of their files and lines."""
         if not len(points):
             return
-        table = self._table(points, fitted, outlier)
+        table = self._table(points, fitted, outlier, np.zeros(len(points)) if corrections is None else corrections)
         if self._csv is None:
             self._write_layer(table, append=True)
             return
@@ -68,13 +72,14 @@ class ResidualWriter:
             table = table.set_column(_SCHEMA.get_field_index(name), name, text)
         self._csv.write_table(table)
 
-    def _table(self, points: Points, fitted: Floats, outlier: Flags) -> pa.Table:
+    def _table(self, points: Points, fitted: Floats, outlier: Flags, corrections: Floats) -> pa.Table:
         assert points.source is not None
         file, line = file_and_line(points.source)
         ids = pa.nulls(len(points), pa.string()) if points.ids is None else pa.array(points.ids.tolist(), pa.string())
         heights = [_rounded(column, like=points.z) for column in (points.z, fitted, fitted - points.z)]
         columns = [self.files.take(file), line, ids, _rounded(points.x, points.x), _rounded(points.y, points.y)]
-        table = pa.table([*columns, *heights, outlier.astype(np.int16)], schema=_SCHEMA)
+        columns += [*heights, outlier.astype(np.int16), _rounded(corrections, like=points.z)]
+        table = pa.table(columns[: len(self.schema)], schema=self.schema)
         return table.take(np.argsort(points.source, kind="stable"))
 
     def _write_layer(self, table: pa.Table, append: bool) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.graphs import connected_groups
 from rbfgrid.numerics.spatial.tree import Tree, nearest
 
 NEIGHBOURHOODS = (7, 32)  # the small one resolves close lines, the large one sees through jitter
@@ -82,6 +83,19 @@ def _is_lattice(offsets: np.ndarray, step: float) -> bool:
     along_x, along_y = np.abs(near.imag) < 0.002, np.abs(near.real) < 0.002
     regular = (np.abs(np.abs(near[:, 0]) - 1) < 0.1) & along_x.any(axis=1) & along_y.any(axis=1)
     return bool(regular.mean() > 0.9)
+
+
+def usual_length(x: Floats, y: Floats, size: float) -> float:
+    """The extent of the unbroken piece that a typical bin of this size belongs to, among the bins that hold a point."""
+    bins = np.unique(x // size + 1j * (y // size))
+    beside = (bins[:, None] + np.array([1j, 1 - 1j, 1, 1 + 1j])).ravel()
+    found = np.minimum(np.searchsorted(bins, beside), len(bins) - 1)
+    linked = np.flatnonzero(bins[found] == beside)
+    piece = connected_groups(len(bins), linked // 4, found[linked])
+    low, high = np.full((len(bins), 2), np.inf), np.full((len(bins), 2), -np.inf)
+    np.minimum.at(low, piece, np.column_stack([bins.real, bins.imag]))
+    np.maximum.at(high, piece, np.column_stack([bins.real, bins.imag]))
+    return size * float(np.median(np.hypot(*(high[piece] - low[piece] + 0.5).T)))
 
 
 def recurring_gap(distance: Floats, found: Ints) -> float:

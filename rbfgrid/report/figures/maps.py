@@ -89,6 +89,25 @@ def error_map(ground: Ground, withheld: Withheld, worst: Sequence[WorstAreaSecti
     return data_uri(figure, photographic=True)
 
 
+def crossing_maps(ground: Ground, crossings: Floats, xy_unit: str, z_unit: str) -> tuple[str, str]:
+    """The size of the difference at each crossing, before levelling and after, on one scale."""
+    crossings = crossings[:, np.isfinite(crossings[3])] if np.isfinite(crossings[3]).any() else crossings
+    x, y, before, after = crossings[:, :: crossings.shape[1] // POINTS_DRAWN + 1]
+    limit = float(np.percentile(np.abs(before), 95)) or 1e-9
+
+    def drawn(sizes: Floats) -> str:
+        figure, axes = _sheet(ground, width=4.1, tallest=3.9)
+        _show(axes, ground, _grey(ground, ground.exaggeration()), cmap="gray", vmin=-2.2, vmax=1.15)
+        order = np.argsort(sizes)
+        areas = (3 + 16 * np.minimum(sizes[order] / limit, 1.5)) * np.clip(300 / len(sizes), 0.3, 3)
+        dots = axes.scatter(x[order], y[order], areas, sizes[order], cmap="YlOrRd", linewidths=0, vmin=0, vmax=limit)
+        _scale_bar(axes, ground, xy_unit)
+        _key(figure, axes, dots, f"Difference between the passes ({z_unit})", extend="max")
+        return data_uri(figure, photographic=True)
+
+    return drawn(np.abs(before)), drawn(np.abs(after))
+
+
 def uncertainty_map(sigma: Ground, xy_unit: str, z_unit: str) -> str:
     figure, axes = _sheet(sigma, width=4.1, tallest=3.9)
     image = _show(axes, sigma, sigma.cells, cmap="YlOrBr", vmin=0, vmax=sigma.value_range(tail=1)[1])
