@@ -10,6 +10,7 @@ sections:
   rbf         rbf against SciPy's RBFInterpolator, which is timed on a part of the grid
   others      gdal_grid linear and SAGA
   layouts     survey lines and clusters against random points
+  tracks      tracks that cross under a tide, levelled against --tracks raw
   threads     one thread against two
   start       --help and a fit of 1,000 points against bare imports
   first       the first run, with nothing compiled
@@ -42,7 +43,7 @@ from peers import Program, gdal_grid, gmt_surface, load, saga_spline
 from scipy.interpolate import RBFInterpolator
 from synthetic import CRS, SPACING, Survey, raster_error
 
-SECTIONS = ("reference", "idw", "rbf", "others", "layouts", "threads", "start", "first")
+SECTIONS = ("reference", "idw", "rbf", "others", "layouts", "tracks", "threads", "start", "first")
 IDW_NEIGHBOURS, RBF_NEIGHBOURS = 12, 64
 SCIPY_CELLS = 20_000
 GMT, INVDISTNN = "gmt blockmean, surface -T0.25", "gdal_grid invdistnn"
@@ -53,6 +54,7 @@ TIME_LIMITS = [
     ("qi", GMT, 0.25),
     ("idw", INVDISTNN, 0.15),
     *((f"{method}, {layout}", method, 2) for method in ("auto", "qi") for layout in ("lines", "clusters")),
+    ("tracks, levelled", "tracks, raw", 1.5),
     ("rbfgrid --help", "import click", 3),
     ("auto, 1,000 points", IMPORTS, 2.5),
 ]
@@ -95,7 +97,7 @@ def fit(survey: Survey, method: str, *options: object) -> Job:
 
 def plan(sections: list[str], reference: Survey) -> dict[str, Job]:
     """The jobs of these sections, by name."""
-    grid, methods = reference.grid, ("auto", "qi")
+    grid, methods, tracks = reference.grid, ("auto", "qi"), Survey("tracks", reference.count)
 
     def peer(name: str, program: Program, survey: Survey = reference) -> dict[str, Job]:
         return {name: Job(program.command, survey, program.output)} if shutil.which(program.tool) else {}
@@ -113,6 +115,7 @@ def plan(sections: list[str], reference: Survey) -> dict[str, Job]:
         "rbf": {"rbf": fit(reference, "rbf", "--neighbors", RBF_NEIGHBOURS)},
         "others": peer("gdal_grid linear", gdal_grid(grid, "linear")) | peer("SAGA B-spline", saga_spline(grid)),
         "layouts": layouts,
+        "tracks": {"tracks, levelled": fit(tracks, "auto"), "tracks, raw": fit(tracks, "auto", "--tracks", "raw")},
         "threads": {f"{m}, --threads {n}": fit(reference, m, "--threads", n) for m in methods for n in (1, 2)},
         "start": {
             "rbfgrid --help": Job([RBFGRID, "--help"]),

@@ -24,6 +24,7 @@ SPACING = 2.0  # metres, on average
 NOISE = 0.05
 LINE_GAP = 20.0
 CLUSTERS, CLUSTERED_SHARE = 50, 0.9
+PINGS_A_SECOND, TIDE, TIDE_SECONDS = 5, 1.0, 44_700
 CHUNK = 1_000_000
 
 
@@ -42,7 +43,10 @@ def true_height(x: Floats, y: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Survey:
-    """`count` noisy points on a square, laid out at "random", along "lines" or in "clusters"."""
+    """`count` noisy points on a square, laid out at "random", along "lines", in "clusters" or on "tracks".
+
+    Tracks cross, are sounded under a tide, and have a column of Unix times.
+    """
 
     layout: str
     count: int
@@ -61,20 +65,23 @@ class Survey:
             home.mkdir(parents=True, exist_ok=True)
             _spline()  # once, before the threads ask for it
             with (home / "points.part").open("wb") as file:
-                file.write(b"x,y,z\n")
+                file.write(b"x,y,z,time\n" if self.layout == "tracks" else b"x,y,z\n")
                 file.writelines(stream(self._text, range(0, self.count, CHUNK)))
             (home / "points.part").rename(home / "points.csv")
         return home
 
     def _text(self, first: int) -> bytes:
         random = np.random.default_rng([1, first])
-        east, north = self._places(np.arange(first, min(first + CHUNK, self.count)), random)
+        numbers = np.arange(first, min(first + CHUNK, self.count))
+        east, north = self._places(numbers, random)
         x, y = (WEST + east).round(3), (SOUTH + north).round(3)
-        z = (true_height(x, y) + random.normal(0, NOISE, len(x))).round(3)
+        columns = {"x": x, "y": y, "z": true_height(x, y) + random.normal(0, NOISE, len(x))}
+        if self.layout == "tracks":
+            columns["time"] = 1_780_000_000 + numbers / PINGS_A_SECOND
+            columns["z"] += TIDE * np.sin(2 * np.pi * columns["time"] / TIDE_SECONDS)
+        columns["z"] = columns["z"].round(3)
         text = pyarrow.BufferOutputStream()
-        pyarrow.csv.write_csv(
-            pyarrow.table([x, y, z], list("xyz")), text, pyarrow.csv.WriteOptions(include_header=False)
-        )
+        pyarrow.csv.write_csv(pyarrow.table(columns), text, pyarrow.csv.WriteOptions(include_header=False))
         return text.getvalue().to_pybytes()
 
     def _places(self, numbers: np.ndarray, random: np.random.Generator) -> Floats:
@@ -84,6 +91,12 @@ class Survey:
             count = math.ceil(side / LINE_GAP)
             line, along = np.divmod(numbers * count / self.count, 1)
             return np.array([(line + 0.5) * side / count + np.sin(along * side / 40 + line), along * side])
+        if self.layout == "tracks":  # to and fro northwards, and then as much eastwards
+            count = math.ceil(side / LINE_GAP)
+            line, along = np.divmod(numbers * 2 * count / self.count, 1)
+            along = np.where(line % 2, 1 - along, along) * side
+            across = (line % count + 0.5) * side / count + np.sin(along / 40 + line)
+            return np.where(line < count, [across, along], [along, across])
         places = random.uniform(0, side, (2, len(numbers)))
         if self.layout == "clusters":
             centres = np.random.default_rng(2).uniform(0, side, (2, CLUSTERS))

@@ -1,4 +1,4 @@
-"""Draw the README's two pictures again from the sample. The second needs Chromium."""
+"""Draw the manual's pictures again from the samples. That of the report needs Chromium."""
 
 import os
 import subprocess
@@ -39,16 +39,30 @@ def draw_result(folder: Path) -> None:
     figure.savefig(folder / "result.png", dpi=85)
 
 
+def draw_levelling(folder: Path) -> None:
+    figure, axes = plt.subplots(1, 2, figsize=(11, 3.5), layout="constrained")
+    for axis, action in zip(axes, ("raw", "auto"), strict=True):
+        path = folder / f"{action}.tif"
+        rbfgrid.make_dem(ROOT / "sample_data/lake_log.nmea", output=path, z_scale=-1, tracks=action, res=1)
+        with rasterio.open(path) as dem:
+            z = dem.read(1, masked=True)
+        axis.imshow(LightSource().hillshade(z, vert_exag=6), cmap="gray")
+        axis.set_title(f"--tracks {action}")
+        axis.set_axis_off()
+    figure.savefig(folder / "levelling.png", dpi=85)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "sample_data").symlink_to(ROOT / "sample_data")
         subprocess.run([*FIT.split(), *CHECKPOINTS.split()], cwd=folder, check=True)
         draw_result(folder)
+        draw_levelling(folder)
         as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
         page = [f"--user-data-dir={folder / 'profile'}", (folder / "dem.html").as_uri()]
         subprocess.run([*BROWSER.split(), *as_root, *page], cwd=folder, check=True, capture_output=True)
-        for picture in ("result.png", "report.png"):
+        for picture in ("result.png", "levelling.png", "report.png"):
             Image.open(folder / picture).convert("RGB").save(ROOT / "docs/images" / picture, optimize=True)
 
 

@@ -2,18 +2,22 @@
 
 import json
 import sys
+from datetime import UTC, datetime, timedelta
+from functools import reduce
+from operator import xor
 from pathlib import Path
 
 import numpy as np
 import shapely
 from matplotlib.cbook import get_sample_data
-from pyproj import CRS
+from pyproj import CRS, Transformer
 from scipy.stats import qmc
 
 from rbfgrid.numerics.arrays import Floats
 
 LAKE_EPSG = 32633
 LAKE_CENTRE = np.array([412_000.0, 5_830_000.0])
+LOG_START = datetime(2026, 5, 14, 6, tzinfo=UTC)
 
 
 def write_table(path: Path, header: str, columns: list[Floats], formats: str) -> None:
@@ -83,6 +87,64 @@ def write_lake(folder: Path) -> None:
     (folder / "lake_shoreline.geojson").write_text(json.dumps(shoreline) + "\n")
 
 
+def lake_level(seconds: Floats) -> Floats:
+    """The height of the water, so long after `LOG_START`. The lake is drawn down overnight, and sways a little."""
+    return 412.0 - 0.4 * seconds / 86_400 + 0.05 * np.sin(seconds / 1700)
+
+
+def write_lake_log(folder: Path) -> None:
+    """Two mornings in a boat at 2 m/s, with a fix every 3 s that lags the sounder by 1 s, and the gauge at the dam."""
+    random, lake, sentences = np.random.default_rng(3), lake_polygon(), []
+    to_degrees = Transformer.from_crs(LAKE_EPSG, 4326, always_xy=True)
+    for day, (gap, turn) in enumerate([(40, 1j), (60, 1)]):
+        corners = [
+            turn * complex(along * (-1) ** i, across)
+            for i, across in enumerate(range(-480, 500, gap))
+            for along in (-500, 500)
+        ]
+        route = shapely.LineString([(corner.real, corner.imag) for corner in corners]).intersection(lake.buffer(-8))
+        clock = 86_400.0 * day
+        for leg in shapely.get_parts(route):
+            steps = np.arange(0, leg.length - 5, 6.0)
+            fixes = to_degrees.transform(*(shapely.get_coordinates(leg.interpolate(steps)) + LAKE_CENTRE).T)
+            bed = 412.0 + lake_bed(lake, *shapely.get_coordinates(leg.interpolate(steps + 3 + 2)).T)
+            seconds = clock + steps / 2
+            depths = lake_level(seconds + 1.5) - 0.3 - bed + random.normal(0, 0.03, len(steps))
+            for second, longitude, latitude, depth in zip(seconds, *fixes, depths, strict=True):
+                moment = LOG_START + timedelta(seconds=second)
+                north, east = (40 * int(angle) + 60 * angle for angle in (latitude, longitude))  # as ddmm.mm
+                sentences += [
+                    f"GPRMC,{moment:%H%M%S},A,{north:.4f},N,{east:010.4f},E,3.9,,{moment:%d%m%y},,",
+                    f"SDDPT,{depth:.2f},",
+                ]
+            del sentences[len(sentences) - bool(len(steps)) :]  # the sounder is switched off before the turn
+            clock += leg.length // 2 + 45
+    lines = (f"${body}*{reduce(xor, body.encode()):02X}\n" for body in sentences)
+    (folder / "lake_log.nmea").write_text("".join(lines))
+    seconds = np.arange(-7200.0, 30 * 3600, 600)
+    readings = (
+        f"{LOG_START + timedelta(seconds=s, hours=2):%Y-%m-%d %H:%M},{level:.2f}\n"
+        for s, level in zip(seconds, lake_level(seconds), strict=True)
+    )
+    (folder / "lake_gauge.txt").write_text("time,level\n" + "".join(readings))
+
+
+def write_river(folder: Path) -> None:
+    """Cross-sections every 120 m over a winding channel, 30 m wide and 3 m deep, with 2 cm of noise."""
+    x = np.arange(0.0, 1500, 10)
+    line = shapely.LineString(np.column_stack([x, 110 * np.sin(x / 200)]).round(2))
+    stations, offsets = (axis.ravel() for axis in np.mgrid[5 : line.length : 120, -21:22:1.5])
+    back, ahead = (shapely.get_coordinates(line.interpolate(stations + step)) @ [1, 1j] for step in (-5, 5))
+    places = (back + ahead) / 2 + 1j * offsets * (ahead - back) / np.abs(ahead - back)
+    depths = 3 * np.clip(1 - (offsets / 15) ** 2, 0, None) * (1 + offsets / 35 * np.sin(stations / 215))
+    z = 96 - 0.001 * stations - depths + np.random.default_rng(4).normal(0, 0.02, len(depths))
+    write_table(folder / "river_sections.csv", "x,y,z", [places.real + 1000, places.imag + 5000, z], "%.2f,%.2f,%.2f")
+    geometry = shapely.geometry.mapping(
+        shapely.transform(line, lambda corners: (corners + np.array([1000, 5000])).round(2))
+    )
+    (folder / "river_centreline.geojson").write_text(json.dumps(geometry) + "\n")
+
+
 def write_franke(folder: Path) -> None:
     """Franke's test function on a square of side 1000, which nothing can mistake for degrees."""
     places = (1000 * qmc.Halton(2, scramble=False).random(1001)[1:]).round(3).T
@@ -98,5 +160,5 @@ def write_franke(folder: Path) -> None:
 
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for write in (write_jacksboro, write_lake, write_franke):
+    for write in (write_jacksboro, write_lake, write_lake_log, write_river, write_franke):
         write(target)

@@ -19,7 +19,8 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/accuracy.md", "docs/reports.md", "docs/scale.md", "sample_data/README.md"]
+    "page",
+    ["README.md", "docs/accuracy.md", "docs/reports.md", "docs/scale.md", "docs/soundings.md", "sample_data/README.md"],
 )
 def test_shell_examples_run(folder, page):
     run_page(page, folder)

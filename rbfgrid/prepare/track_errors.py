@@ -166,7 +166,7 @@ class _Search:
         ladder = longest * np.sinh(np.linspace(-2, 2, 2 * _LATENCY_STEPS + 1)) / np.sinh(2)
         for _ in range(3):
             drift = self.test.differences(model) - self.withheld(model)
-            tried = [replace(model, latency=round(float(latency), 3)) for latency in ladder]
+            tried = [replace(model, latency=round(float(latency), 2)) for latency in ladder]
             place = int(np.argmin([self.test.misfit(self.test.differences(one) - drift) for one in tried]))
             model = min(model, tried[place], key=self._misfit)
             reach = (ladder[min(place + 3, len(ladder) - 1)] - ladder[max(place - 3, 0)]) / 2

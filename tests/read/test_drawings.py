@@ -210,7 +210,6 @@ def test_xml_in_other_encodings(tmp_path, encoding):
         ("AC1032\0\0\0", "DWG.*DXF"),
         ("ASTM-E57\1\0", "E57.*LAS"),
         ("JB,NMsite,DT01-02-2024\nMO,AD0\n", "RW5"),
-        ("10:00:01 $GPGLL,5310.8,N,00525.7,E*6B\n10:00:01 $SDDBT,4.0,f,1.2,M,0.7,F*3A\n", "NMEA"),
     ],
 )
 def test_what_is_wrong_with_a_file_is_named(tmp_path, text, message):

@@ -74,7 +74,7 @@ REFUSED = {
     "binary file": bytes(range(256)),
     "is a raster": b"ncols 3\nnrows 1\n1 2 3\n",
     "is a mesh": b"ply\nformat ascii 1.0\n",
-    "an NMEA log": b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\n",
+    "an NMEA log with no depths": b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\n",
     "a matrix of heights": b"80.5 81.5 " * 10,
     "cut short": gzip.compress(TEXT)[:-12],
     "this has 2": zipped({"a.csv": TEXT, "b.csv": TEXT}),

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from boats import START, sentence
+from reading import read
+from surveys import SHARED, needs_shared
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.read import lines, nmea
+
+
+def fix(kind, second, start=START, quality=1):
+    """A boat that goes north by a thousandth of a minute each second, from 53° 10′ S, 5° 25′ W."""
+    moment = np.datetime64(start + second, "s").item()
+    clock, place = moment.strftime("%H%M%S.00"), f"{5310 + second / 1000:.4f},S,00525.0000,W"
+    status = "A" if quality else "V"
+    return sentence(
+        {
+            "GGA": f"GPGGA,{clock},{place},{quality},08,0.9,2.0,M,46.9,M,,",
+            "RMC": f"GNRMC,{clock},{status},{place},3.6,180.0,{moment:%d%m%y},,",
+            "GLL": f"GPGLL,{place},{clock},{status}",
+            "bare GLL": f"05GLL,{place}",
+            "ZDA": f"GPZDA,{clock},{moment:%d,%m,%Y},-02,00",
+        }[kind]
+    )
+
+
+def dbt(depth):
+    return sentence(f"SDDBT,{depth / 0.3048:.1f},f,{depth:.2f},M,{depth / 1.8288:.1f},F")
+
+
+def dpt(depth, offset=0.0):
+    return sentence(f"SDDPT,{depth:.2f},{offset},")
+
+
+def log(kinds, pings=dbt, count=6, start=START):
+    seconds = ("".join(fix(kind, i, start) for kind in kinds) + pings(4 + i) * (i < count) for i in range(count + 1))
+    return "".join(seconds)
+
+
+@pytest.mark.parametrize("kinds", [["RMC"], ["GGA", "RMC", "GLL"], ["GGA", "ZDA"], ["bare GLL", "ZDA"]])
+@pytest.mark.parametrize("start", [START, START + 16 * 3600 - 3], ids=["morning", "midnight"])
+def test_a_ping_lies_between_its_fixes(tmp_path, kinds, start):
+    found, halves = read(tmp_path / "log.txt", log(kinds, start=start)), np.arange(6) + 0.5
+    np.testing.assert_allclose(found.points.y, -(53 + (10 + halves / 1000) / 60), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(found.points.x, -(5 + 25 / 60), rtol=0, atol=1e-9)
+    assert found.points.z.tolist() == [4, 5, 6, 7, 8, 9]
+    assert found.points.time.tolist() == (start + halves).tolist()
+    assert (found.info.format, found.info.geographic, found.info.z_unit, found.skipped) == ("nmea", True, "m", {})
+
+
+def test_without_a_date_the_times_run_on_past_midnight(tmp_path):
+    found = read(tmp_path / "log.txt", log(["GGA"], start=START + 16 * 3600 - 3))
+    assert not found.info.dated
+    assert found.points.time.tolist() == (86_397.5 + np.arange(6)).tolist()
+
+
+def test_several_pings_share_the_way_between_two_fixes(tmp_path):
+    found = read(tmp_path / "log.txt", log(["RMC"], lambda depth: dbt(depth) * 4, count=1))
+    assert (found.points.time - START).tolist() == [0.125, 0.375, 0.625, 0.875]
+
+
+def test_a_ping_that_is_logged_twice_is_one_point(tmp_path):
+    found = read(tmp_path / "log.txt", log(["RMC"], lambda depth: dbt(depth) + dpt(depth)))
+    assert found.points.z.tolist() == [4, 5, 6, 7, 8, 9]
+    assert found.info.skipped["repeated_ping"].count == 6
+    assert "rows_skipped" not in found.said
+
+
+@pytest.mark.parametrize(("offset", "draft", "added"), [(0.5, None, 0.5), (-0.5, None, 0), (0.5, 0.3, 0.3)])
+def test_the_draft_is_added_once(tmp_path, offset, draft, added):
+    found = read(tmp_path / "log.txt", log(["RMC"], lambda depth: dpt(depth, offset)), draft=draft)
+    np.testing.assert_allclose(found.points.z, np.arange(4, 10) + added)
+
+
+def test_what_cannot_be_trusted_is_counted(tmp_path):
+    rows = [dbt(1), fix("GGA", 0), dbt(2), dbt(3).replace("3.00", "8.00"), dbt(0), fix("GGA", 1), dbt(4)]
+    rows += [
+        fix("GGA", 2, quality=0),
+        dbt(5),
+        fix("GGA", 3),
+        dbt(6),
+        fix("GGA", 4),
+        dbt(7),
+        fix("GGA", 25),
+        dbt(8)[:15],
+    ]
+    found = read(tmp_path / "log.txt", "".join(rows))
+    assert found.points.z.tolist() == [2, 6]
+    assert found.skipped == {"bad_checksum": [4, 15], "between_no_fixes": [1, 7, 9, 13], "missing_value": [5]}
+
+
+def test_a_logger_may_stamp_its_lines_and_an_old_sounder_omit_checksums(tmp_path):
+    rows = log(["RMC"], lambda depth: f"$SDDBT,{depth / 0.3048:.3f},f,,M,,F\r\n").splitlines()
+    found = read(tmp_path / "log.txt", "".join(f"2026-05-04 10:00:00.123; {row}\n" for row in rows))
+    np.testing.assert_allclose(found.points.z, np.arange(4, 10), atol=1e-3)
+
+
+def test_rows_can_be_chosen_by_the_quality_of_the_fix(tmp_path):
+    content = "".join(fix("GGA", i, quality=4 if i < 2 else 5) + dbt(4 + i) for i in range(5))
+    assert read(tmp_path / "log.txt", content, where=("quality=4",)).points.z.tolist() == [4, 5]
+
+
+def test_a_long_log_is_read_in_batches_to_the_same_points(tmp_path, monkeypatch):
+    whole = read(tmp_path / "log.txt", log(["GGA", "RMC"], lambda depth: dpt(depth) * 2, count=200))
+    monkeypatch.setattr(nmea, "_BATCH", 20)
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 3000)
+    batched = read(tmp_path / "log.txt")
+    assert (batched.xyz.tolist(), batched.lines) == (whole.xyz.tolist(), whole.lines)
+
+
+@pytest.mark.parametrize(("content", "lacking"), [(fix("GGA", 0) * 3, "DBT or DPT"), (dbt(4) * 3, "GGA, RMC or GLL")])
+def test_a_log_that_lacks_depths_or_fixes_says_which(tmp_path, content, lacking):
+    with pytest.raises(RbfgridError, match=lacking):
+        read(tmp_path / "log.txt", content)
+
+
+def test_a_table_that_quotes_sentences_is_still_a_table(tmp_path):
+    rows = "".join(f'{i}.5,{i * i}.5,7.25,"{dbt(4).strip()}"\n' for i in range(5))
+    assert read(tmp_path / "points.csv", "x,y,z,raw\n" + rows).info.format == "text"
+
+
+@needs_shared
+def test_a_real_log():
+    found = read(SHARED / "field_files/gofree-merrimac.log")
+    assert len(found.points) == 141  # the last of its 142 pings has no fix after it
+    assert np.datetime64(int(found.points.time[0]), "s") == np.datetime64("2014-04-16T19:57:19")
