@@ -9,6 +9,7 @@ from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.mask import Mask
 from rbfgrid.geo.sections import Sections
+from rbfgrid.numerics.arrays import Box
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.levelling import TrackFindings
 
@@ -27,11 +28,12 @@ class GridChoice:
 
 @dataclass(frozen=True)
 class ChannelSurvey:
-    """A survey along a channel: its frame, its `sections` if it has any, and random places on its `ground`."""
+    """A survey along a channel: its frame, any `sections`, random places on its `ground`, and its box."""
 
     choice: "ChannelChoice"
     sections: Sections | None
     ground: Points
+    extent: Box
 
     def is_followed_by(self, method: str) -> bool:
         """Unasked, only the default method follows it; the others are defined in the plane."""

@@ -17,7 +17,7 @@ from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.spatial.closing import close_gaps
 from rbfgrid.numerics.spatial.tree import nearest
 
-_MARGIN = 0.04  # of the width, around the outermost points
+MARGIN = 0.04  # of the width, around the outermost points
 _CELLS_ACROSS = (20, 100)  # within these, a cell is the step between the points of a section
 _BINS = 512  # along the longer side of the footprint, which only guides validation to the corridor
 _MIDDLE_BAND = 0.2  # of the width; every pass over the channel goes through so much of its middle
@@ -62,7 +62,7 @@ def corridor_of(channel: Channel, banks: list[Floats], points: Points) -> Outlin
     pieces = shapely.convex_hull(
         shapely.multipoints(np.stack([e[s] for e in edges for s in (np.s_[:-1], np.s_[1:])], 1))
     )
-    return Outline(shapely.union_all(pieces).buffer(_MARGIN * channel.width, quad_segs=3))
+    return Outline(shapely.union_all(pieces).buffer(MARGIN * channel.width, quad_segs=3))
 
 
 def random_places(channel: Channel, corridor: Outline, points: Points) -> Points:

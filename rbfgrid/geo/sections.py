@@ -24,7 +24,7 @@ _ASKEW = 2.0  # how much longer a link counts for leaving a section along it, an
 _MOST_SKEW = 0.6  # the sine of the angle by which the usual link may be off the normal
 _WIDEST_GAP = 6.0  # times the usual one; across a wider gap the course of the channel is anybody's guess
 # Closer together or fewer than this, the runs are the parallel lines of an area. Both are in widths.
-_LEAST_SPACING, _LEAST_LENGTH = 0.06, 1.5
+_LEAST_SPACING, _LEAST_LENGTH = 0.06, 2.5
 
 
 @dataclass(frozen=True, eq=False)

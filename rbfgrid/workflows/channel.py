@@ -12,13 +12,14 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.channel import Channel
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.sections import Sections, find_sections
-from rbfgrid.numerics.boxes import box_of
+from rbfgrid.numerics.boxes import box_of, grown, union
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.report.wording import box
 
 _FEW_POINTS = 3000  # sections of a few shots each do not look like lines, and so few points are quickly searched
 _MOST_BESIDE = 0.02  # of the points may lie well outside the sections' corridor; more are a survey of their own
 _BESIDE = 0.25  # widths
+_AREA_SPACING = 0.5  # widths; closer lines over ground that is no channel are just the lines of a long area
 _OFFSET_SHARE = 0.01  # of the points, on each side, do not count towards the width about a centreline
 _WIDEST = 2.0  # a survey that is more than so many times as wide as it is long does not follow the line
 _MOST_FOLDED = 0.002  # of the ground; so little is a corner at the end of a section
@@ -40,7 +41,9 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
     if sections:
         choice, step = through_sections(sections, drawn), sections.step
         banks = corridor.banks_of_sections(choice.channel, sections)
-        sections = sections if _share_beside(choice.channel, banks, points) <= _MOST_BESIDE else None
+        is_area = not (drawn or choice.helps) and sections.spacing < _AREA_SPACING * sections.width
+        if is_area or _share_beside(choice.channel, banks, points) > _MOST_BESIDE:
+            sections = None
     if sections:
         apart = f"usually {sections.spacing:.3g} apart"
         notes.tell("sections", f"the points lie on {len(sections):,} cross-sections, {apart}")
@@ -55,10 +58,12 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
         return coverage, None
     choice = replace(choice, channel=choice.channel.with_folds())
     outline = corridor.corridor_of(choice.channel, banks, points)
-    found = ChannelSurvey(choice, sections, corridor.random_places(choice.channel, outline, points))
-    if not coverage.on_lines or survey.bin_size:  # such points outline their ground themselves
-        return coverage, found
-    return corridor.with_corridor(coverage, outline, found.ground, survey.total), found
+    ground, extent = corridor.random_places(choice.channel, outline, points), survey.extent
+    has_corridor = coverage.on_lines and not survey.bin_size  # other points outline their ground themselves
+    if has_corridor:  # it may swing out beyond the points between two sections
+        extent = union([extent, grown(outline.bounds, -1.01 * corridor.MARGIN * choice.channel.width)])
+        coverage = corridor.with_corridor(coverage, outline, ground, survey.total)
+    return coverage, ChannelSurvey(choice, sections, ground, extent)
 
 
 def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, notes: Notes) -> None:

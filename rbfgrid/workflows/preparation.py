@@ -19,7 +19,7 @@ from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.extent import choose_grid, round_number
 from rbfgrid.geo.mask import Mask, make_mask
 from rbfgrid.methods import method_class
-from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSettings, ReadSettings, Settings
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
@@ -53,7 +53,8 @@ def lay_out(
     placement = place_survey(sample, projection, settings, settings, run.notes)
     survey = arrange_survey(scans, placement, run)
     coverage, channel = follow_channel(survey, measure_survey(survey), run.notes)
-    return survey, coverage, choose_cells(survey, coverage, like, settings, run.notes), channel
+    extent = (survey.shapes and survey.shapes.extent) or (channel or survey).extent
+    return survey, coverage, choose_cells(survey, extent, coverage, like, settings, run.notes), channel
 
 
 @contextmanager
@@ -73,16 +74,13 @@ def measure_survey(survey: Survey) -> Coverage:
 
 
 def choose_cells(
-    survey: Survey, coverage: Coverage, like: Grid | None, settings: GridSettings, notes: Notes
+    survey: Survey, extent: Box, coverage: Coverage, like: Grid | None, settings: GridSettings, notes: Notes
 ) -> GridChoice:
     frame, suggested = survey.frame, coverage.suggested_res
     if frame.projection.geographic:
         suggested = round_number(suggested / frame.raster_unit)
-    corridor = coverage.footprint.outline  # it may swing out beyond the points between two sections
-    extent = frame.raster_box(
-        (survey.shapes and survey.shapes.extent) or (corridor.bounds if corridor else survey.extent)
-    )
-    grid = choose_grid(extent, suggested, settings.res, settings.bounds, like, notes, survey.total)
+
+    grid = choose_grid(frame.raster_box(extent), suggested, settings.res, settings.bounds, like, notes, survey.total)
     return GridChoice(grid, suggested, "set by --like" if like else "set by --res" if settings.res else coverage.reason)
 
 

@@ -72,7 +72,7 @@ def test_control_characters_do_not_reach_the_terminal(cli, tmp_path):
 @pytest.mark.parametrize("command", ["fit", "batch"])
 def test_every_setting_and_target_is_a_flag(cli, command):
     names = {*(field.name for field in fields(Settings)), *PRODUCTS, "overwrite"} - {"tuned"}
-    assert set(map(flag, names)) <= set(cli(command, "--help").stdout.split())
+    assert set(map(flag, names)) <= set(cli(command, "--help").stdout.replace(",", " ").split())
 
 
 def test_the_help_names_every_choice():

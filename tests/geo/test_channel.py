@@ -57,7 +57,7 @@ def test_a_break_in_a_section_and_a_stray_shot_do_no_harm():
     assert (len(sections), np.count_nonzero(sections.number < 0)) == (len(rows) // 45, 1)
 
 
-@pytest.mark.parametrize("points", [scatter(500), scatter(40), lines(size=(200, 200)), lines(gap=10, step=2)])
+@pytest.mark.parametrize("points", [scatter(500), scatter(40), lines(), lines(gap=10, step=2)])
 def test_scatter_and_the_lines_of_an_area_are_no_sections(points):
     assert find_sections(points) is None
 

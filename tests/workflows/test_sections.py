@@ -6,7 +6,7 @@ import rasterio
 import shapely
 from boats import River, codes, grid, heights, write_shape, write_table
 from report_schema import validated
-from surveys import SHARED, hills, needs_shared, rmse
+from surveys import SHARED, hills, lines, needs_shared, rmse
 
 import rbfgrid
 from rbfgrid.errors import RbfgridError, UsageError
@@ -56,6 +56,12 @@ def test_sections_over_ordinary_ground_get_no_frame_and_an_honest_error(tmp_path
     report, errors = gridded(tmp_path, rows, checks)
     assert report["channel"]["squeeze"] < 2
     assert 0.7 < report["validation"]["rmse"] / rmse(errors) < 3
+
+
+def test_the_lines_of_a_long_area_keep_their_grid(tmp_path):
+    points = lines(gap=10, step=2, size=(300, 60), surface=lambda x, y: hills(3 * y, 3 * x))
+    report = grid(tmp_path, write_table(tmp_path / "points.csv", [points.x, points.y, points.z]), res=2, method="tin")
+    assert (report["channel"], report["grid"]["bounds"]) == (None, [0, 0, 300, 60])
 
 
 def test_another_method_follows_the_channel_only_if_told_to(tmp_path, centreline):
