@@ -7,6 +7,7 @@ import numpy as np
 
 from rbfgrid.accuracy.audit import Audit
 from rbfgrid.accuracy.checkpoints import Assessment
+from rbfgrid.accuracy.correlation import Correlation
 from rbfgrid.accuracy.standards import Iho, gate
 from rbfgrid.accuracy.survey_error import SurveyError
 from rbfgrid.accuracy.uncertainty import CalibrationCheck
@@ -54,6 +55,7 @@ class FitResult:
     calibration: CalibrationCheck | None
     assessment: Assessment | None
     rasters: dict[str, WrittenFile]
+    correlation: Correlation | None
 
 
 def fit_report(result: FitResult, settings: Settings, command: Sequence[str], run: RunContext) -> FitReport:
@@ -80,6 +82,7 @@ def fit_report(result: FitResult, settings: Settings, command: Sequence[str], ru
         "residuals": audit.residuals.statistics(),
         "validation": validation,
         "uncertainty": {**result.calibration, **gridded.buffers["sigma"].statistics()} if result.calibration else None,
+        "correlation": result.correlation,
         "outlier_count": audit.blunder_count,
         "outliers": _outliers(job.survey, audit),
         "provenance": sections.provenance(settings, command),

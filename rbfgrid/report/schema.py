@@ -5,6 +5,7 @@ Scripts rely on these keys, so a released one is never renamed or removed.
 
 from typing import NotRequired, TypedDict
 
+from rbfgrid.accuracy.correlation import Correlation
 from rbfgrid.accuracy.standards import Asprs, Gate, Iho
 from rbfgrid.accuracy.statistics import Figures, Statistics
 from rbfgrid.core.raster import CellStatistics
@@ -250,6 +251,7 @@ class FitReport(Remarks):
     residuals: Statistics
     validation: ValidationSection
     uncertainty: UncertaintySection | None
+    correlation: Correlation | None
     outlier_count: int
     outliers: list[Outlier]
     provenance: Provenance

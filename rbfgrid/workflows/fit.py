@@ -10,6 +10,7 @@ from rbfgrid.report.fit_report import FitResult, fit_report
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows import review
 from rbfgrid.workflows.channel import review_channel
+from rbfgrid.workflows.correlation import correlation_of
 from rbfgrid.workflows.preparation import prepare_job, read_fit_checkpoints
 from rbfgrid.workflows.products import Products
 from rbfgrid.workflows.request import FitRequest
@@ -36,6 +37,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
 
     run.progress.stage("validate")
     error = SurveyError.of(TileErrors.join(gridded.errors))
+    correlation = correlation_of(job, gridded) if with_sigma else None
     check = calibrate_sigma(job, gridded, error, settings.point_sigma, notes) if with_sigma else None
 
     run.progress.stage("write")
@@ -48,7 +50,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     rasters = products.write_rasters(gridded, fitting.method)
     assessment = assess_raster(outputs.staged(paths.dem), checkpoints, settings, notes) if checkpoints else None
 
-    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, rasters)
+    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, rasters, correlation)
     report = fit_report(result, settings, request.command, run)
     products.write_documents(report, result)
     return report

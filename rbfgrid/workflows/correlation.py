@@ -1,0 +1,12 @@
+"""The step of a fit that measures how far its errors stay alike."""
+
+from rbfgrid.accuracy.correlation import Correlation, measure_correlation
+from rbfgrid.engine.gridding import Gridded
+from rbfgrid.engine.job import Job
+
+
+def correlation_of(job: Job, gridded: Gridded) -> Correlation | None:
+    """It comes before sigma is calibrated, since that frees the layer of gaps."""
+    survey, layers = job.survey, gridded.buffers
+    sample = survey.sample()
+    return measure_correlation(layers["sigma"], layers["gap"], sample, survey.focus(sample), survey.frame)
