@@ -11,7 +11,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.version import __version__
 
 if TYPE_CHECKING:
-    from rbfgrid.api import Model, PointSet, fit, make_dem, read_points
+    from rbfgrid.api import Model, PointSet, fit, make_dem, read_points, volume
     from rbfgrid.geo.shapes.outline import Outline
     from rbfgrid.pde.solver import Solution, solve_poisson
 
@@ -26,6 +26,7 @@ __all__ = [
     "make_dem",
     "read_points",
     "solve_poisson",
+    "volume",
 ]
 
 _HOMES = {"Outline": "geo.shapes.outline", "Solution": "pde.solver", "solve_poisson": "pde.solver"}

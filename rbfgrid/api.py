@@ -1,9 +1,10 @@
 """The Python interface. Options are those of `rbfgrid fit`, with underscores; warnings come as `UserWarning`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import dataclass
+from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,8 @@ from rbfgrid.workflows.request import FitRequest
 
 if TYPE_CHECKING:
     from pyproj import CRS
+
+    from rbfgrid.report.volume_schema import VolumeReport
 
 File = str | PathLike[str]
 _SHAPING = (
@@ -126,11 +129,53 @@ def make_dem(*files: File, output: File, **options: Any) -> FitReport:
     return run_fit(FitRequest([fspath(file) for file in files], make_settings(options), paths), _notes(), Progress())
 
 
+def volume(
+    *surface: File,
+    base: File | Sequence[File] | float | None = None,
+    base_layer: str | None = None,
+    name_field: str | None = None,
+    stages: float | None = None,
+    depths: bool = False,
+    stable: File | None = None,
+    offset_sigma: float | None = None,
+    difference: File | None = None,
+    report: File | Sequence[File] = (),
+    overwrite: bool = False,
+    **options: Any,
+) -> "VolumeReport":
+    """What `rbfgrid volume` does. The report is returned, and written only if `report` names files."""
+    from rbfgrid.options.volume import SHARED_SETTINGS, VolumeRequest, parse_base
+    from rbfgrid.workflows.volume.run import run_volume
+
+    if unknown := options.keys() - set(SHARED_SETTINGS):
+        raise UsageError(f"volume does not take {', '.join(sorted(unknown))}")
+    chosen = parse_base([str(base)]) if isinstance(base, str | Real | float) else _names(base) or None
+    request = VolumeRequest(
+        surface=_names(surface),
+        base=chosen,
+        settings=make_settings(_with_crs_text(options)),
+        base_layer=base_layer,
+        name_field=name_field,
+        stages=stages,
+        depths=depths,
+        stable=None if stable is None else fspath(stable),
+        offset_sigma=offset_sigma,
+        difference=None if difference is None else fspath(difference),
+        reports=_names(report),
+        overwrite=overwrite,
+        given=[name for name, value in options.items() if value is not None],
+    )
+    return run_volume(request, _notes(), Progress())
+
+
+def _names(files: File | Sequence[File] | None) -> tuple[str, ...]:
+    return (fspath(files),) if isinstance(files, str | PathLike) else tuple(fspath(file) for file in files or ())
+
+
 def _split(output: File, options: dict[str, Any]) -> tuple[OutputPaths, dict[str, Any]]:
     """The options that name files to write, and the rest."""
     rest = _with_crs_text(options)
-    reports = rest.pop("report", None) or ()
-    reports = tuple(map(fspath, [reports] if isinstance(reports, str | PathLike) else reports))
+    reports = _names(rest.pop("report", None) or ())
     products = {name: fspath(path) for name in PRODUCTS if (path := rest.pop(name, None))}
     overwrite = bool(rest.pop("overwrite", False))
     return OutputPaths(dem=fspath(output), reports=reports, products=products, overwrite=overwrite), rest

@@ -54,7 +54,7 @@ def write_html(
                 "distance": charts.error_against(fair.distance, fair.error, f"Distance to data ({xy_unit})", z_unit),
                 "slope": charts.error_against(slopes, fair.error, "Slope (degrees)", z_unit),
             }
-    _render(
+    render(
         path,
         "fit.html",
         report=report,
@@ -78,10 +78,10 @@ def write_comparison(path: Path, report: CompareReport, bounds: Box, previews: d
     with styled():
         pictures = {name: maps.hillshade_map(ground, exaggeration, xy_unit) for name, ground in grounds.items()}
     name = PurePath(report["files"][0]["name"]).name
-    _render(path, "compare.html", report=report, name=name, pictures=pictures, z_unit=report["z_unit"] or "z units")
+    render(path, "compare.html", report=report, name=name, pictures=pictures, z_unit=report["z_unit"] or "z units")
 
 
-def _render(path: Path, template: str, **values: Any) -> None:
+def render(path: Path, template: str, **values: Any) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rbfgrid.report"),
         autoescape=True,

@@ -54,7 +54,7 @@ def ranking(report: CompareReport) -> str:
         [
             f"Errors in {report['z_unit'] or 'z units'} at the same {counted(report['withheld'], 'withheld point')} "
             f"({report['scheme']})",
-            *_aligned([["  method", *FIGURES.values(), "seconds", ""], *rows]),
+            *aligned([["  method", *FIGURES.values(), "seconds", ""], *rows]),
             "* the best, or too close to it for these points to tell",
             *(f"{method['name']} failed: {method['reason']}" for method in report["failed"]),
         ]
@@ -89,10 +89,10 @@ def _departure(suspect: Outlier, unit: str | None) -> str:
 
 def _error_table(rows: dict[str, Figures], unit: str | None) -> list[str]:
     header = [f"Errors in {unit or 'z units'}", "n", *FIGURES.values()]
-    return _aligned([header, *([f"  {name}", *figures(statistics)] for name, statistics in rows.items())])
+    return aligned([header, *([f"  {name}", *figures(statistics)] for name, statistics in rows.items())])
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """The first column to the left, and the others to the right."""
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]).rstrip() for row in rows]

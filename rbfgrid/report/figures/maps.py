@@ -1,4 +1,4 @@
-"""Maps: the shaded relief, the errors at withheld points, and the uncertainty."""
+"""Maps: the shaded relief, the errors at withheld points, the uncertainty, and cut and fill."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +18,7 @@ from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.geo.extent import round_number
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.boxes import union
 from rbfgrid.report.figures.ground import Ground
 from rbfgrid.report.figures.style import INK, RED, RULE, data_uri
 from rbfgrid.report.schema import Outlier, WorstAreaSection
@@ -30,6 +31,8 @@ SUSPECTS_NUMBERED = 10
 # So many contours are drawn on either side of the median height, so that a spike cannot call for thousands.
 _MOST_CONTOURS = 25
 _TAIL = 0.2  # percent of the cells beyond each end of the colours, so that a blunder does not wash them out
+_MOST_LABELS = 50  # more would run into each other
+_MARGIN = 0.04  # of the map, so that an outline does not lie on its frame
 _LAND = LinearSegmentedColormap.from_list("land", ["#6f9f83", "#aec28f", "#e6dcab", "#d0a97c", "#b08a72", "#f2ece6"])
 _WATER = LinearSegmentedColormap.from_list("water", ["#2f6296", "#5f9cc4", "#a5d0df", "#e9f4f0"])
 _PLATE = {"alpha": 0.85, "edgecolor": RULE, "linewidth": 0.5}
@@ -120,6 +123,29 @@ def hillshade_map(ground: Ground, exaggeration: float, xy_unit: str) -> str:
     figure, axes = _sheet(ground, width=3.4, tallest=4.2, below=0.1)
     _show(axes, ground, _grey(ground, exaggeration), cmap="gray", vmin=0, vmax=1)
     _scale_bar(axes, ground, xy_unit)
+    return data_uri(figure, photographic=True)
+
+
+def change_map(difference: Ground, polygons: Sequence[Any], xy_unit: str, z_unit: str) -> str:
+    """Red above the base and blue below, on grey where nothing was measured. Polygons have their numbers."""
+    import shapely
+
+    west, south, east, north = union([difference.bounds, *(polygon.bounds for polygon in polygons)])
+    dx, dy = _MARGIN * (east - west), _MARGIN * (north - south)
+    sheet = Ground(difference.cells, (west - dx, south - dy, east + dx, north + dy), difference.geographic)
+    figure, axes = _sheet(sheet, width=8.4, tallest=5.2, beside=1.5, below=0.9)
+    axes.set_facecolor(RULE)
+    limit = max(map(abs, difference.value_range(tail=0.1)))
+    image = _show(axes, difference, difference.cells, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    for number, polygon in enumerate(polygons, 1):
+        for ring in shapely.get_rings(shapely.get_parts(polygon)):
+            axes.plot(*ring.xy, color=INK, linewidth=0.8)
+        if 1 < len(polygons) <= _MOST_LABELS:
+            place = polygon.representative_point()
+            axes.text(place.x, place.y, str(number), ha="center", va="center", weight="bold", path_effects=_HALO)
+    _coordinates(axes, sheet)
+    _scale_bar(axes, sheet, xy_unit)
+    _key(figure, axes, image, f"Height above the base ({z_unit})", beside=sheet.size[1] > 0.3 * sheet.size[0])
     return data_uri(figure, photographic=True)
 
 

@@ -1,0 +1,1 @@
+"""Volumes between two surfaces with their errors, and the stages of a reservoir."""

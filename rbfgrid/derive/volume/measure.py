@@ -1,0 +1,114 @@
+"""The volume within a polygon, and the parts of its error."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rbfgrid.derive.volume.cell_sums import CellErrors, sum_cells
+from rbfgrid.derive.volume.error_sums import Parcels, sigma_of_sum, sigma_of_volume
+from rbfgrid.derive.volume.outline_bases import OutlineBase
+from rbfgrid.derive.volume.prisms import sum_prisms
+from rbfgrid.derive.volume.sums import Sums
+from rbfgrid.derive.volume.surfaces import Plane, Surface
+from rbfgrid.derive.volume.tin import Tin
+from rbfgrid.derive.volume.windows import Cells
+
+_ROUNDING = 1e-6  # of a polygon's area; less than this without data is none
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A polygon with the base under it. `outline` says how that was made, if it was from the polygon's own outline."""
+
+    shape: Any
+    base: Surface
+    outline: OutlineBase | None = None
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`outline_variance` is what bases from outlines add to the variance of the net volume."""
+
+    sums: Sums
+    nodata_area: float = 0.0
+    outline_variance: float = 0.0
+
+    def __add__(self, other: "Measured") -> "Measured":
+        variance = self.outline_variance + other.outline_variance
+        return Measured(self.sums + other.sums, self.nodata_area + other.nodata_area, variance)
+
+
+@dataclass(frozen=True)
+class Meter:
+    """Measures `surface`. `errors` are those of "surface" and of "base", where they are known.
+
+    `offset` is the standard deviation of what the two differ by as a whole, or None if that is not known.
+    """
+
+    surface: Surface
+    cells: Cells
+    errors: Mapping[str, CellErrors]
+    offset: float | None
+
+    @property
+    def knows_error(self) -> bool:
+        return bool(self.errors) or self.offset is not None
+
+    def measure(self, piece: Piece) -> Measured:
+        surface, base, outline = self.surface, piece.base, piece.outline
+        shape = within_extents(piece.shape, surface, base)
+        exact = is_exact(surface, base)
+        sums = Sums()
+        if self.knows_error or not exact:
+            shared = math.hypot(self.offset or 0, outline.hidden if outline else 0) if self.knows_error else None
+            sums = sum_cells(surface, base, shape, self.cells.fine_enough([surface, base], shape), self.errors, shared)
+        if isinstance(surface, Tin) and isinstance(base, Tin | Plane):
+            faces = sum_prisms(surface, base, piece.shape, self.cells.scale)
+            sums = replace(sums, above=faces.above, below=faces.below, area=faces.area, covered=faces.covered)
+        sums = replace(
+            sums,
+            unmatched=sums.unmatched + piece.shape.area - shape.area,
+            parcels={name: [Parcels.join(parts).pooled()] for name, parts in sums.parcels.items()},
+        )
+        variance = self._outline_sigma(outline) ** 2 * sums.area**2 if outline else 0.0
+        return Measured(sums, self._nodata_area(piece.shape, sums.covered), variance)
+
+    def sigmas(self, measured: Measured) -> dict[str, float]:
+        """The standard deviation of the net volume that comes from each of `errors`."""
+        parcels, area = measured.sums.parcels, measured.sums.area
+        return {
+            name: math.hypot(sigma_of_volume(Parcels.join(parcels[name])), error.bias * area)
+            for name, error in self.errors.items()
+        }
+
+    def _outline_sigma(self, outline: OutlineBase) -> float:
+        """The error of the base's mean height: from the hidden ground, and from the surface along the outline."""
+        if not (error := self.errors.get("surface")):
+            return outline.hidden
+        x, y, (along_x, along_y) = outline.x, outline.y, self.cells.scale.lengths
+        terms = outline.weights * np.nan_to_num(error.sigma.at(x, y))
+        own = sigma_of_sum(x * along_x, y * along_y, terms, error.lengths(x, y), np.zeros(len(x)))
+        return math.hypot(own, outline.hidden)
+
+    def _nodata_area(self, shape: Any, covered: float) -> float:
+        if (missing := shape.area - covered) < _ROUNDING * shape.area:
+            return 0.0
+        return float(missing * np.mean(self.cells.scale.at(*shapely.get_coordinates(shape.centroid).T)))
+
+
+def is_exact(surface: Surface, base: Surface) -> bool:
+    """Whether both are made of flat faces, so that no cells are needed."""
+    return isinstance(surface, Tin) and isinstance(base, Tin | Plane)
+
+
+def within_extents(shape: Any, *surfaces: Surface) -> Any:
+    """The part of `shape` that all the surfaces reach."""
+    for surface in surfaces:
+        if surface.extent is not None and surface.extent is not shape:
+            parts = shapely.get_parts(shape.intersection(surface.extent))
+            shape = shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+    return shape

@@ -1,0 +1,92 @@
+"""The cells of a raster from any tool, a window at a time and from any thread."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import MaskFlags
+from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
+from rasterio.windows import Window
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.read.rasters import open_dem
+from rbfgrid.read.screen import HUGE, SENTINELS, Screen
+from rbfgrid.system.aliases import without_aliases
+
+Heights = NDArray[np.floating[Any]]  # float32 where the file holds no more, since that halves the time of a large sum
+
+
+class DemCells:
+    """Band 1 of an open raster. `undeclared` collects the values that were found to mean nodata without saying so."""
+
+    def __init__(self, raster: DatasetReader, name: str, missing: Sequence[float]) -> None:
+        self.name, self.transform, self.bands = name, raster.transform, raster.count
+        self.height, self.width = raster.shape
+        self.crs: str | None = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
+        self.unit: str | None = raster.units[0]
+        self.in_strips = raster.block_shapes[0][1] >= raster.width
+        self.undeclared: set[float] = set()
+        self._raster, self._lock = raster, threading.Lock()
+        self._scale, self._offset = raster.scales[0], raster.offsets[0]
+        self._type = np.dtype(np.float32 if raster.dtypes[0] == "float32" else np.float64)
+        self._masked = not {MaskFlags.all_valid, MaskFlags.nodata} & set(raster.mask_flag_enums[0])
+        with np.errstate(over="ignore"):
+            self._empty = np.array([v for v in (raster.nodata, *missing) if v is not None and v == v], self._type)
+
+    def read(self, row: int, column: int, height: int, width: int) -> Heights:
+        """A block of cells, which may reach past the edges. Nodata and what lies outside are NaN."""
+        top, left = max(row, 0), max(column, 0)
+        bottom, right = min(row + height, self.height), min(column + width, self.width)
+        if (bottom - top, right - left) == (height, width):
+            return self._cells(Window(column, row, width, height))
+        block = np.full((height, width), np.nan, self._type)
+        if top < bottom and left < right:
+            inside = self._cells(Window(left, top, right - left, bottom - top))
+            block[top - row : bottom - row, left - column : right - column] = inside
+        return block
+
+    def close(self) -> None:
+        """A thread that is still reading is waited for, since GDAL would crash under it."""
+        with self._lock:
+            self._raster.close()
+
+    def _cells(self, window: Window) -> Heights:
+        try:
+            with self._lock:
+                cells: Heights = self._raster.read(1, window=window, out_dtype=self._type)
+                if self._masked:
+                    cells[self._raster.read_masks(1, window=window) == 0] = np.nan
+        except (RasterioError, CPLE_BaseError) as error:
+            cause = without_aliases(str(error.__cause__ or error))
+            raise RbfgridError(f"cannot read {self.name}: it is damaged or cut short ({cause})") from None
+        for value in self._empty:
+            np.copyto(cells, np.nan, where=cells == value)
+        self._screen(cells)
+        return cells if (self._scale, self._offset) == (1, 0) else cells.astype(float) * self._scale + self._offset
+
+    def _screen(self, cells: Heights) -> None:
+        """One cell of -9999 would outweigh thousands of others. Only the extremes are looked at, unless one is such."""
+        extremes = np.array([np.fmin.reduce(cells, axis=None), np.fmax.reduce(cells, axis=None)], np.float64)
+        if (np.isin(extremes, SENTINELS) | (np.abs(extremes) >= HUGE)).any():
+            cells[np.isinf(cells)] = np.nan
+            known = ~np.isnan(cells)
+            known[known] = Screen(geographic=False).no_data(cells[known].astype(np.float64))
+            self.undeclared.update(np.unique(cells[known]).tolist())
+            cells[known] = np.nan
+
+
+@contextmanager
+def open_cells(path: Path, name: str, missing: Sequence[float] = ()) -> Iterator[DemCells]:
+    """`name` is for messages, and `missing` are further values that mean nodata."""
+    with open_dem(path) as raster:
+        cells = DemCells(raster, name, missing)
+        try:
+            yield cells
+        finally:
+            cells.close()

@@ -1,0 +1,1 @@
+"""`volume`. `run.py` is the list of its steps."""

@@ -1,0 +1,188 @@
+"""The surface and the base as they come from their files. Points are gridded by `fit`, in a scratch folder."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pyproj import CRS
+
+from rbfgrid.core.checksums import checksum
+from rbfgrid.core.notes import Note, Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.crs.axes import with_unit
+from rbfgrid.geo.crs.common_frame import Reference, with_heights
+from rbfgrid.geo.crs.locating import usable_crs
+from rbfgrid.geo.crs.systems import horizontal, is_known, is_same, parse_file_crs, short_name
+from rbfgrid.geo.crs.units import find_unit, parse_unit
+from rbfgrid.numerics.boxes import box_of
+from rbfgrid.options.checks import flag, shape_layers
+from rbfgrid.options.products import OutputPaths
+from rbfgrid.options.settings import AccuracySettings, Settings, names_of
+from rbfgrid.options.volume import VolumeRequest
+from rbfgrid.read.completeness import ends_in_zeros
+from rbfgrid.read.dem_cells import DemCells, open_cells
+from rbfgrid.read.numbers import parse_number
+from rbfgrid.read.surface_files import Faces, is_raster, read_faces
+from rbfgrid.report.volume_schema import InputFile, SurfaceSection
+from rbfgrid.system.scratch import scratch_folder
+from rbfgrid.workflows.volume.fit_record import FitRecord, find_record, record_of
+
+# The settings that have an effect on each kind of input. Points take them all.
+_ALWAYS = {"clip", "shape_layer", "src_crs", "z_unit", "nodata", "co", "threads", "max_memory", "scratch_dir"}
+_SETTINGS_OF = {"raster": {"missing"}, "tin": {"layer"}}
+_NOT_FOR_THE_FIT = ("clip", "nodata", "co", *names_of(AccuracySettings))
+_ONE_SURVEY_ONLY = ("breaklines", "contours")  # they hold measured heights
+
+
+@dataclass(frozen=True)
+class Input:
+    """`data` is what was read, in the file's own coordinates. `sigma` is the uncertainty raster of `record`."""
+
+    reference: Reference
+    section: SurfaceSection
+    data: DemCells | Faces
+    record: FitRecord | None = None
+    sigma: DemCells | None = None
+
+
+@dataclass(frozen=True)
+class Opener:
+    """Files stay open, and scratch files in place, as long as `stack`."""
+
+    request: VolumeRequest
+    stack: ExitStack
+    notes: Notes
+    progress: Progress
+
+    def open_all(self) -> list[Input]:
+        """The surface and, if it is a file, the base. What each is, is settled before any points are gridded."""
+        request, layer = self.request, self.request.settings.layer
+        wanted = [(request.surface, layer, "--layer")]
+        if request.base_files:
+            wanted.append((request.base_files, request.base_layer or layer, "--base-layer"))
+        found = [_identify(*one) for one in wanted]
+        self._check_options(["tin" if isinstance(one, Faces) else one for one in found])
+        inputs = []
+        for (files, own_layer, _), one in zip(wanted, found, strict=True):
+            if isinstance(one, Faces):
+                inputs.append(self._tin(files[0], one))
+            else:
+                inputs.append(self._raster(files[0]) if one == "raster" else self._points(files, own_layer))
+        return inputs
+
+    def _check_options(self, kinds: list[str]) -> None:
+        request = self.request
+        if request.base_layer and kinds[-1] == "raster":
+            raise UsageError(f"--base-layer has no effect, since {request.base_files[0]} is a raster")
+        if "points" not in kinds:
+            meant = _ALWAYS.union(*(_SETTINGS_OF[kind] for kind in kinds))
+            meant |= {"res"} if request.difference and "raster" not in kinds else set()
+            if unused := [name for name in request.given if name not in meant]:
+                advice = "; for a surface of depths, give --depths" if unused[0] == "z_scale" else ""
+                raise UsageError(f"{flag(unused[0])} has no effect, since no surface is gridded from points{advice}")
+        for name in _ONE_SURVEY_ONLY if kinds == ["points", "points"] else ():
+            if getattr(request.settings, name):
+                self.notes.warn(
+                    "shapes_shared",
+                    f"{flag(name)} shapes both surveys, and so hides any change there; grid each with fit instead",
+                )
+
+    def _raster(self, name: str) -> Input:
+        missing = [value for word in self.request.settings.missing if (value := parse_number(word)) is not None]
+        cells = self.stack.enter_context(open_cells(Path(name), name, missing))
+        if cells.bands > 1:
+            self.notes.warn("several_bands", f"{name} has {cells.bands} bands; band 1 is taken for the heights")
+        # Without compression, the unfilled end of a copy reads as cells of 0. So does the sea, hence only a warning.
+        if (
+            cells.read(cells.height - 1, cells.width - 1, 1, 1) == 0
+            and Path(name).is_file()
+            and ends_in_zeros(Path(name))
+        ):
+            self.notes.warn(
+                "dem_zeros", f"{name} ends in zeros; it may be damaged, like a copy that was never finished"
+            )
+        return self._dem("raster", name, cells, find_record(name, self.notes), [self._file(name)])
+
+    def _points(self, files: tuple[str, ...], layer: str | None) -> Input:
+        from rbfgrid.workflows.launch import run_fit
+        from rbfgrid.workflows.request import FitRequest
+
+        given, name = self.request.settings, "standard input" if files[0] == "-" else files[0]
+        layers = tuple(one for one in given.shape_layer if "clip" not in shape_layers([one]))
+        usual = {option: getattr(Settings(), option) for option in _NOT_FOR_THE_FIT}
+        settings = replace(given, layer=layer, shape_layer=layers, **usual)
+        folder = self.stack.enter_context(scratch_folder(given.scratch_dir))
+        dem, sigma = folder / "dem.tif", folder / "sigma.tif"
+
+        def pass_on(note: Note) -> None:
+            if note.code != "depth" or "positive down;" not in note.message:  # depths are dealt with here
+                self.notes.add(note if name in note.message else replace(note, message=f"{name}: {note.message}"))
+
+        paths = OutputPaths(dem=str(dem), products={"uncertainty": str(sigma)})
+        report = run_fit(FitRequest(files, settings, paths), Notes(pass_on), self.progress)
+        read = [InputFile(name=one["name"], sha256=one.get("sha256")) for one in report["input"]["files"]]
+        cells = self.stack.enter_context(open_cells(dem, name))
+        return self._dem("points", name, cells, record_of(report, sigma, name, self.notes), read)
+
+    def _dem(self, kind: str, name: str, cells: DemCells, record: FitRecord | None, files: list[InputFile]) -> Input:
+        corners = [cells.transform * (column, row) for column in (0, cells.width) for row in (0, cells.height)]
+        xs, ys = zip(*corners, strict=True)
+        crs = usable_crs(cells.crs, name) if kind == "points" else self._crs(cells.crs, name)
+        source = record.source_crs if record and record.source_crs and is_known(record.source_crs) else None
+        heights = with_heights(crs, parse_file_crs(source, name) if source else None)
+        unit = find_unit(cells.unit or "")
+        if cells.unit and not unit:
+            self.notes.warn("z_unit_unknown", f"{name} gives its unit as {cells.unit[:40]!r}, which is no known length")
+        box, depths = (min(xs), min(ys), max(xs), max(ys)), bool(record and record.depths)
+        reference = Reference(name, box, crs, heights, None, self._z_unit(unit, name), depths)
+        method, rmse = (record.method, record.rmse) if record else (None, None)
+        section = SurfaceSection(kind=kind, files=files, layer=None, level=None, method=method, rmse=rmse)
+        sigma = (
+            self.stack.enter_context(open_cells(record.sigma, str(record.sigma))) if record and record.sigma else None
+        )
+        return Input(reference, section, cells, record, sigma)
+
+    def _tin(self, name: str, faces: Faces) -> Input:
+        if faces.crs and not is_known(faces.crs):
+            self.notes.warn("crs_unusable", f"{name}: its CRS {faces.crs[:60]!r} is not known to PROJ, and is ignored")
+        crs = self._crs(faces.crs if faces.crs and is_known(faces.crs) else None, name)
+        crs = with_unit(crs, faces.xy_unit) if crs and faces.xy_unit else crs
+        box = box_of(faces.corners[..., 0], faces.corners[..., 1])
+        reference = Reference(name, box, crs, with_heights(crs), faces.xy_unit, self._z_unit(faces.z_unit, name))
+        files = [self._file(name)]
+        section = SurfaceSection(kind="tin", files=files, layer=faces.layer, level=None, method=None, rmse=None)
+        return Input(reference, section, faces)
+
+    def _crs(self, stated: str | None, name: str) -> CRS | None:
+        """The option fills in for a file that names none. It may be meant for the other surface."""
+        own, given = usable_crs(stated, name), usable_crs(self.request.settings.src_crs, "--src-crs")
+        if own and given and is_same(horizontal(own), horizontal(given)):
+            return with_heights(own, given) or own
+        if own and given:
+            self.notes.tell("crs_kept", f"{name} has its own CRS, {short_name(own)}, so --src-crs does not apply to it")
+        return own or given
+
+    def _z_unit(self, stated: str | None, name: str) -> str | None:
+        given = parse_unit(text) if (text := self.request.settings.z_unit) else None
+        if stated and given and stated != given:
+            self.notes.warn(
+                "z_unit_kept", f"{name} says that its heights are in {stated}, so --z-unit does not apply to it"
+            )
+        return stated or given
+
+    def _file(self, name: str) -> InputFile:
+        """A checksum takes longer than the volume, so only a report that is kept gets one."""
+        is_kept = any(path.lower().endswith((".json", ".html")) for path in self.request.reports)
+        return {"name": name, "sha256": checksum(name) if is_kept and Path(name).is_file() else None}
+
+
+def _identify(files: tuple[str, ...], layer: str | None, option: str) -> Faces | str:
+    """The faces of a triangulated surface, or else "raster" or "points"."""
+    rasters = [name for name in files if is_raster(name)]
+    if rasters and len(files) > 1:
+        raise RbfgridError(
+            f"{rasters[0]} is a raster, and only files of points can be joined. The second surface goes after --base; "
+            "gdalbuildvrt makes one raster of several tiles"
+        )
+    return "raster" if rasters else (len(files) == 1 and read_faces(files[0], layer, option)) or "points"
