@@ -15,13 +15,27 @@ from scipy.stats import qmc
 
 from rbfgrid.numerics.arrays import Floats
 
-LAKE_EPSG = 32633
+EPSG = 32633  # of the lake and the yard
 LAKE_CENTRE = np.array([412_000.0, 5_830_000.0])
 LOG_START = datetime(2026, 5, 14, 6, tzinfo=UTC)
+YARD_CORNER = np.array([414_300.0, 5_831_200.0])
 
 
 def write_table(path: Path, header: str, columns: list[Floats], formats: str) -> None:
     np.savetxt(path, np.column_stack(columns), formats, header=header, comments="")
+
+
+def write_prj(path: Path) -> None:
+    path.write_text(CRS.from_epsg(EPSG).to_wkt("WKT1_GDAL") + "\n")
+
+
+def write_polygons(path: Path, polygons: dict[str, shapely.Polygon], origin: Floats) -> None:
+    features = []
+    for name, polygon in polygons.items():
+        geometry = shapely.geometry.mapping(shapely.transform(polygon, lambda corners: (corners + origin).round(2)))
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": geometry})
+    crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{EPSG}"}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}) + "\n")
 
 
 def write_jacksboro(folder: Path) -> None:
@@ -77,14 +91,34 @@ def write_lake(folder: Path) -> None:
     z = lake_bed(lake, x, y) + random.normal(0, 0.05, len(x))
     table = [x + LAKE_CENTRE[0], y + LAKE_CENTRE[1], z]
     write_table(folder / "lake_soundings.csv", "easting,northing,elevation", table, "%.2f,%.2f,%.2f")
-    (folder / "lake_soundings.prj").write_text(CRS.from_epsg(LAKE_EPSG).to_wkt("WKT1_GDAL") + "\n")
-    geometry = shapely.geometry.mapping(shapely.transform(lake, lambda corners: (corners + LAKE_CENTRE).round(2)))
-    shoreline = {
-        "type": "FeatureCollection",
-        "crs": {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{LAKE_EPSG}"}},
-        "features": [{"type": "Feature", "properties": {"name": "simulated lake"}, "geometry": geometry}],
-    }
-    (folder / "lake_shoreline.geojson").write_text(json.dumps(shoreline) + "\n")
+    write_prj(folder / "lake_soundings.prj")
+    write_polygons(folder / "lake_shoreline.geojson", {"simulated lake": lake}, LAKE_CENTRE)
+
+
+def yard_floor(x: Floats, y: Floats) -> Floats:
+    """A yard that drains to the south-west, with a few centimetres of unevenness."""
+    return 52 + 0.012 * x + 0.02 * y + 0.03 * np.sin(x / 9) * np.cos(y / 7)
+
+
+def yard_piles(x: Floats, y: Floats) -> Floats:
+    """Heights above the floor: a cone of 2,144.7 m3, and a ridge with round ends of 1,135.8 m3."""
+    gravel = 8 - 0.5 * np.hypot(x - 28, y - 30)
+    sand = 4.8 - 0.6 * np.hypot(x - 72, y - np.clip(y, 19.4, 40.6))
+    return np.maximum(np.maximum(gravel, sand), 0)
+
+
+def write_yard(folder: Path) -> None:
+    """The yard when it was empty and with two piles, each with 2 cm of noise, and a polygon around each pile."""
+    random = np.random.default_rng(3)
+    for name, count, piles in (("yard_empty", 600, 0), ("yard", 2000, 1)):
+        x, y = random.uniform(0, [100, 60], (count, 2)).T
+        z = yard_floor(x, y) + piles * yard_piles(x, y) + random.normal(0, 0.02, count)
+        table = [x + YARD_CORNER[0], y + YARD_CORNER[1], z]
+        write_table(folder / f"{name}.csv", "easting,northing,elevation", table, "%.2f,%.2f,%.3f")
+        write_prj(folder / f"{name}.prj")
+    gravel, sand = shapely.Point(28, 30), shapely.LineString([(72, 19.4), (72, 40.6)])
+    toes = {"gravel": gravel.buffer(19, 6), "sand": sand.buffer(11, 6)}
+    write_polygons(folder / "yard_piles.geojson", toes, YARD_CORNER)
 
 
 def lake_level(seconds: Floats) -> Floats:
@@ -95,7 +129,7 @@ def lake_level(seconds: Floats) -> Floats:
 def write_lake_log(folder: Path) -> None:
     """Two mornings in a boat at 2 m/s, with a fix every 3 s that lags the sounder by 1 s, and the gauge at the dam."""
     random, lake, sentences = np.random.default_rng(3), lake_polygon(), []
-    to_degrees = Transformer.from_crs(LAKE_EPSG, 4326, always_xy=True)
+    to_degrees = Transformer.from_crs(EPSG, 4326, always_xy=True)
     for day, (gap, turn) in enumerate([(40, 1j), (60, 1)]):
         corners = [
             turn * complex(along * (-1) ** i, across)
@@ -160,5 +194,5 @@ def write_franke(folder: Path) -> None:
 
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for write in (write_jacksboro, write_lake, write_lake_log, write_river, write_franke):
+    for write in (write_jacksboro, write_lake, write_lake_log, write_river, write_yard, write_franke):
         write(target)
