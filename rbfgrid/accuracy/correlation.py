@@ -16,6 +16,8 @@ _BLOCKS = 48  # along the longer side at the most, which keeps the map within 3 
 _GAPS_A_BLOCK = 4  # at the least, so that a block holds both the points and the gaps between them
 _DIGITS, _STEPS_AN_OCTAVE = string.digits + string.ascii_lowercase, 3
 _PATCHES, _POINTS_A_PATCH = 6, 200  # six settle the variogram; those of a small survey would only repeat each other
+# No method is quite as good as kriging with the true variogram. On lines, sigma has a margin already.
+_MARGIN = 1.12
 _VOID_FROM = 1.5  # times the usual gap. Beyond it lies a void, whose cells err together whatever the survey's pattern
 
 
@@ -34,7 +36,7 @@ class Correlation(TypedDict):
 
 
 def measure_correlation(
-    sigma: RasterBuffer, gap: RasterBuffer, points: Points, focus: Ints, frame: Frame
+    sigma: RasterBuffer, gap: RasterBuffer, points: Points, focus: Ints, frame: Frame, on_lines: bool
 ) -> Correlation | None:
     """`gap` is each cell's distance from the survey, and `focus` picks the `points` amid its full density."""
     grid = sigma.grid
@@ -55,7 +57,7 @@ def measure_correlation(
         points, [place for place in zip(chosen.x, chosen.y, gaps[rows, columns], strict=True) if place[2]]
     )
 
-    own = ratio or USUAL_RATIO
+    own = (ratio or USUAL_RATIO) * (1.0 if on_lines else _MARGIN)
     in_voids = max(USUAL_RATIO**2 - own**2, 0) * np.maximum(gaps**2 - (_VOID_FROM * usual) ** 2, 0)
     lengths = np.maximum(np.sqrt((own * gaps) ** 2 + in_voids), cell_length(res))
     shortest = float(lengths.min())

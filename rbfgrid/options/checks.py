@@ -26,7 +26,7 @@ KNOT_RULES = ("auto", "bisection", "strict")
 FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "centreline", "gauge", "checkpoints")
 PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
 
-_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "centreline", "no-flow")
+_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "centreline", "no-flow", "stable")
 _FLOAT32_MAX = 3.4028235e38
 _RANGES: tuple[tuple[str, Callable[[float], bool], tuple[str, ...]], ...] = (
     ("above 0", lambda value: value > 0, ("res", "max_distance", "epsilon", "tolerance", "knot_spacing", "power")),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.checks import check_paths, check_settings, flag, input_files
+from rbfgrid.options.checks import check_paths, check_settings, flag, input_files, shape_layers
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import AccuracySettings, Settings, names_of
 
@@ -111,6 +111,8 @@ def _check_needs(request: VolumeRequest) -> None:
     for name in ("nodata", "co"):
         if name in request.given and not request.difference:
             raise UsageError(f"{flag(name)} needs --difference")
+    if request.stable is None and "stable" in shape_layers(request.settings.shape_layer):
+        raise UsageError("--shape-layer stable=... needs --stable")
     if request.stable is not None and request.offset_sigma is not None:
         raise UsageError("--stable measures the offset that --offset-sigma states; give only one")
     if request.base in OUTLINE_BASES and not has_clip:

@@ -5,7 +5,7 @@ import io
 
 from rbfgrid.report.summary import aligned
 from rbfgrid.report.volume_schema import VolumeFigures, VolumeReport
-from rbfgrid.report.volume_wording import acre_feet, amount, customary, surface_name, units, volume_row
+from rbfgrid.report.volume_wording import acre_feet, amount, customary, significant, surface_name, units, volume_row
 from rbfgrid.write.text import as_text, encodable
 
 _FIGURES = ("above", "below", "net", "net_sigma", "area", "nodata_area")
@@ -19,15 +19,12 @@ def volume_summary(report: VolumeReport) -> str:
         header = ["", "above (fill)", "below (cut)", "net", "+/- (95%)", "area", "no data"]
         lines = [
             f"{name} against {surface_name(base, report['depths'])}, in {cubic} and {square}",
-            *aligned([header, *([" ".join(label.split()), *volume_row(figures)] for label, figures in rows)]),
+            *aligned([header, *([" ".join(label.split()), *volume_row(figures, report)] for label, figures in rows)]),
         ]
     else:
         lines = [f"{name}: {amount(report['area'])} {square} with data, {amount(report['nodata_area'])} without"]
-    if change := report["significant"]:
-        above, below = (
-            amount(value, max(change["above"], change["below"])) for value in (change["above"], change["below"])
-        )
-        lines.append(f"Significant at 95%: {above} above and {below} below, on {amount(change['area'])} {square}")
+    if report["significant"]:
+        lines.append(f"Significant at 95%: {significant(report, cubic, square)}")
     return "\n".join([*lines, *customary(report), *_stage_lines(report)])
 
 

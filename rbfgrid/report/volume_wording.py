@@ -27,12 +27,22 @@ def margin(sigma: float | None) -> str:
     return "n/a" if sigma is None else amount(WIDTH * sigma, like=100 * WIDTH * sigma)
 
 
-def volume_row(figures: VolumeFigures) -> list[str]:
-    """Above, below, net, its margin, the area, and the area without data."""
-    like = max(figures["above"] or 0, figures["below"] or 0)
-    volumes = (amount(value, like) for value in (figures["above"], figures["below"], figures["net"]))
-    areas = (amount(value, figures["area"]) for value in (figures["area"], figures["nodata_area"]))
+def volume_row(figures: VolumeFigures, whole: VolumeFigures) -> list[str]:
+    """Above, below, net, its margin, the area, and the area without data, with the decimals of the `whole`."""
+    volumes = (amount(value, _size(whole)) for value in (figures["above"], figures["below"], figures["net"]))
+    areas = (amount(value, whole["area"]) for value in (figures["area"], figures["nodata_area"]))
     return [*volumes, margin(figures["net_sigma"]), *areas]
+
+
+def significant(report: VolumeReport, cubic: str, square: str) -> str:
+    change = report["significant"]
+    assert change
+    above, below = (amount(value, _size(report)) for value in (change["above"], change["below"]))
+    return f"{above} {cubic} above the base and {below} below it, on {amount(change['area'], report['area'])} {square}"
+
+
+def _size(figures: VolumeFigures) -> float:
+    return max(figures["above"] or 0, figures["below"] or 0)
 
 
 def units(report: VolumeReport) -> tuple[str, str]:

@@ -9,4 +9,5 @@ def correlation_of(job: Job, gridded: Gridded) -> Correlation | None:
     """It comes before sigma is calibrated, since that frees the layer of gaps."""
     survey, layers = job.survey, gridded.buffers
     sample = survey.sample()
-    return measure_correlation(layers["sigma"], layers["gap"], sample, survey.focus(sample), survey.frame)
+    focus, on_lines = survey.focus(sample), job.coverage.on_lines
+    return measure_correlation(layers["sigma"], layers["gap"], sample, focus, survey.frame, on_lines)

@@ -37,13 +37,14 @@ def sum_cells(
         shares = shares_in(near, window)
         upper, lower = surface.on(window), base.on(window)
         rise, areas = upper - lower, cells.areas(window, shares)
-        known, unmatched = ~np.isnan(rise), 0.0
+        known, unmatched, holes = ~np.isnan(rise), 0.0, 0
         if not known.all():
             unmatched = weighted_sum(np.isnan(upper) != np.isnan(lower), shares) * window.res**2
+            holes = int(np.count_nonzero(~known & (shares == 1)))
             rise[~known] = 0
         above, below = np.maximum(rise, 0), np.minimum(rise, 0)
         covered, area = weighted_sum(known, shares) * window.res**2, weighted_sum(known, areas)
-        sums = Sums(weighted_sum(above, areas), -weighted_sum(below, areas), area, covered, unmatched)
+        sums = Sums(weighted_sum(above, areas), -weighted_sum(below, areas), area, covered, unmatched, holes)
         if shared is None or not area:
             return sums
         variances = {name: np.nan_to_num(error.sigma.on(window)) ** 2 for name, error in errors.items()}

@@ -37,6 +37,10 @@ class Measured:
     nodata_area: float = 0.0
     outline_variance: float = 0.0
 
+    @property
+    def nodata_share(self) -> float:
+        return self.nodata_area / (self.nodata_area + self.sums.area)
+
     def __add__(self, other: "Measured") -> "Measured":
         variance = self.outline_variance + other.outline_variance
         return Measured(self.sums + other.sums, self.nodata_area + other.nodata_area, variance)

@@ -16,8 +16,8 @@ _LATTICE = 97  # nodes a side on which the toe is evaluated, so about as close a
 LEAST_KNOWN = 0.5  # of the outline; with less, the base would be extrapolated from one side
 _ARCS = 12  # the outline is averaged over so many, so that the noise of the survey is not taken for relief
 # The mean error of a toe laid over bare ground, as a multiple of how far its outline departs from a plane. It was set
-# so that 95 % of such errors on real and fractal terrain lie within 1.96 times that.
-_HIDDEN_RELIEF = 1.0
+# from real and fractal terrain, on which it lay between 0.5 and 0.9.
+_HIDDEN_RELIEF = 0.7
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ class Sums:
     """Volumes are true areas times heights, still in the unit of the heights. `area` is where both surfaces have them.
 
     `covered` is that area in the frame's coordinates, and so is `unmatched`, where only one of the two has heights.
+    `holes` counts the cells without data that lie wholly within the polygon.
     `parcels` are the errors of the cells, by the name of the surface that they belong to.
     """
 
@@ -18,10 +19,15 @@ class Sums:
     area: float = 0.0
     covered: float = 0.0
     unmatched: float = 0.0
+    holes: int = 0
     significant_above: float = 0.0
     significant_below: float = 0.0
     significant_area: float = 0.0
     parcels: dict[str, list[Parcels]] = field(default_factory=dict)
+
+    @property
+    def unmatched_share(self) -> float:
+        return self.unmatched / (self.unmatched + self.covered)
 
     def __add__(self, other: "Sums") -> "Sums":
         numbers = {f.name: getattr(self, f.name) + getattr(other, f.name) for f in fields(self) if f.name != "parcels"}

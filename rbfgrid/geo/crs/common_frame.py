@@ -40,7 +40,7 @@ class Reference:
     @property
     def depths(self) -> bool | None:
         """None if nothing says which way z counts."""
-        return counts_depth(self.heights) if self.heights else self.says_depths or None
+        return self.says_depths or (counts_depth(self.heights) if self.heights else None)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,10 @@ _BIAS_ERRORS = 3.0  # standard errors that a mean withheld error may reach by ch
 
 @dataclass(frozen=True)
 class FitRecord:
-    """`lengths` is the map of correlation lengths, in blocks of `block` cells. `files` are those that were found."""
+    """`lengths` is the map of correlation lengths, in blocks of `block` cells.
+
+    `blunders` has a row of x, y and error for each suspect point. `files` are those that were found beside the DEM.
+    """
 
     method: str
     rmse: float | None
@@ -33,7 +36,9 @@ class FitRecord:
     sigma: Path | None
     lengths: Floats
     block: int
-    files: tuple[str, ...] = ()
+    spacing: float
+    blunders: Floats
+    files: tuple[str, ...]
 
 
 def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, files: tuple[str, ...] = ()) -> FitRecord:
@@ -52,10 +57,25 @@ def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, fi
         notes.warn("uncertainty_uncalibrated", f"{name} has too few points for a sound interval; take it as rough")
     chance = _BIAS_ERRORS * (validation["rmse"] or 0) / max(validation["n"], 1) ** 0.5
     bias = max((validation["bias"] or 0) ** 2 - chance**2, 0) ** 0.5
-    depths = any(note["code"] == "depth" for note in report["notes"]) and sum(report["input"]["z_range"]) >= 0
-    method, source_crs = str(report["method"]["name"]), report["projection"]["source_crs"]
-    rmse = validation["rmse"] and float(validation["rmse"])
-    return FitRecord(method, rmse, source_crs, depths, on_lines, bias, sigma, lengths, block, files)
+    return FitRecord(
+        method=str(report["method"]["name"]),
+        rmse=validation["rmse"] and float(validation["rmse"]),
+        source_crs=report["projection"]["source_crs"],
+        depths=_holds_depths(report),
+        on_lines=on_lines,
+        bias=bias,
+        sigma=sigma,
+        lengths=lengths,
+        block=block,
+        spacing=float(report["sampling"]["spacing"]),
+        blunders=np.array([(one["x"], one["y"], one["error"]) for one in report["outliers"]], np.float64),
+        files=files,
+    )
+
+
+def _holds_depths(report: FitReport) -> bool:
+    """A fit leaves this note if it gridded a column of depths without turning them into heights."""
+    return any(note["code"] == "depth" for note in report["notes"]) and sum(report["input"]["z_range"]) >= 0
 
 
 def find_record(dem: str, notes: Notes) -> FitRecord | None:

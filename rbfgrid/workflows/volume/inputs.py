@@ -109,15 +109,14 @@ class Opener:
         from rbfgrid.workflows.request import FitRequest
 
         given, name = self.request.settings, "standard input" if files[0] == "-" else files[0]
-        layers = tuple(one for one in given.shape_layer if "clip" not in shape_layers([one]))
+        layers = tuple(one for one in given.shape_layer if not shape_layers([one]).keys() & {"clip", "stable"})
         usual = {option: getattr(Settings(), option) for option in _NOT_FOR_THE_FIT}
         settings = replace(given, layer=layer, shape_layer=layers, **usual)
         folder = self.stack.enter_context(scratch_folder(given.scratch_dir))
         dem, sigma = folder / "dem.tif", folder / "sigma.tif"
 
         def pass_on(note: Note) -> None:
-            if note.code != "depth" or "positive down;" not in note.message:  # depths are dealt with here
-                self.notes.add(note if name in note.message else replace(note, message=f"{name}: {note.message}"))
+            self.notes.add(note if name in note.message else replace(note, message=f"{name}: {note.message}"))
 
         paths = OutputPaths(dem=str(dem), products={"uncertainty": str(sigma)})
         report = run_fit(FitRequest(files, settings, paths), Notes(pass_on), self.progress)

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import shapely
+
+from rbfgrid.accuracy.uncertainty import WIDTH
 from rbfgrid.core.notes import Notes
 from rbfgrid.derive.volume.measure import Measured, Meter
 from rbfgrid.derive.volume.surfaces import Raster
@@ -9,13 +12,14 @@ from rbfgrid.geo.crs.plan_scale import SURVEY_GRID
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.dem_cells import DemCells
 from rbfgrid.read.drawing import listed
-from rbfgrid.report.volume_schema import RegionFigures, StableSection, VolumeFigures
-from rbfgrid.report.wording import length, number
-from rbfgrid.workflows.volume.scene import ROLES, Scene
+from rbfgrid.read.regions import Region
+from rbfgrid.report.volume_schema import StableSection, VolumeFigures
+from rbfgrid.report.wording import counted, length, number
+from rbfgrid.workflows.volume.scene import ROLES, Scene, fit_unit
 
 _NOTABLE_GAP = 0.005  # of the area; cells along an outline, whose centres lie just outside it, come to less
 _NOTABLE_SCALE = 1e-5  # a smaller departure from true areas does not show in the figures
-_HOW = "give its points, or a DEM that fit wrote with --uncertainty and that has its report beside it"
+_HOW = "give points, or a DEM that fit wrote with --uncertainty and that has its report beside it"
 
 
 def review_scene(scene: Scene, notes: Notes) -> None:
@@ -41,19 +45,21 @@ def review_scene(scene: Scene, notes: Notes) -> None:
         )
 
 
-def review_nodata(total: VolumeFigures, regions: Sequence[RegionFigures], measured: Measured, notes: Notes) -> None:
-    def lacking(figures: VolumeFigures) -> float:
-        return figures["nodata_area"] / (figures["area"] + figures["nodata_area"])
-
-    sums, gaps = measured.sums, [f"{r['name']} ({lacking(r):.1%})" for r in regions if lacking(r) > _NOTABLE_GAP]
+def review_nodata(regions: Sequence[Region], parts: Sequence[Measured], two_files: bool, notes: Notes) -> None:
+    """Most rasters have empty corners, so without polygons only a mismatch of the two surfaces is warned of."""
+    gaps = [
+        f"{region.name} ({number(100 * part.nodata_share)}%)"
+        for region, part in zip(regions, parts, strict=False)
+        if part.nodata_area and (part.sums.holes or part.nodata_share > _NOTABLE_GAP)
+    ]
+    total = sum(parts[1:], parts[0])
     if gaps:
         notes.warn("nodata", f"these polygons have parts without data, which the volumes leave out: {listed(gaps)}")
-    elif not regions and sums.unmatched > _NOTABLE_GAP * sums.covered:
-        part = sums.unmatched / (sums.unmatched + sums.covered)
-        notes.warn("nodata", f"{part:.1%} of the ground has a height in only one surface, and the volumes leave it out")
-    elif total["nodata_area"]:
-        whole = "the polygons" if regions else "the surface's extent"
-        notes.tell("nodata", f"{number(100 * lacking(total))}% of {whole} has no data, and the volumes leave it out")
+    elif two_files and not regions and (unmatched := total.sums.unmatched_share) > _NOTABLE_GAP:
+        notes.warn("nodata", f"{unmatched:.1%} of the ground lies in only one surface, and the volumes leave it out")
+    elif total.nodata_area:
+        whole = "the polygons' area" if regions else "the surface's extent"
+        notes.tell("nodata", f"{number(100 * total.nodata_share)}% of {whole} has no data, and is left out")
 
 
 def review_interval(scene: Scene, meter: Meter, request: VolumeRequest, notes: Notes) -> None:
@@ -62,9 +68,8 @@ def review_interval(scene: Scene, meter: Meter, request: VolumeRequest, notes: N
     lacking = [one for role, one in zip(ROLES, scene.inputs, strict=False) if role not in meter.errors]
     stable = "--stable with ground that did not change, or " if request.base_files else ""
     if not meter.knows_error:
-        names = " or ".join(one.reference.name for one in lacking)
         other = "" if isinstance(request.base, str) else f"; or give {stable}--offset-sigma"
-        notes.tell("no_interval", f"the volume has no interval, since nothing says how good {names} is: {_HOW}{other}")
+        notes.tell("no_interval", f"there is no interval, since nothing says how good the heights are: {_HOW}{other}")
         return
     for one in lacking:
         if one.section["kind"] == "tin":
@@ -100,12 +105,32 @@ def review_stable(
     )
 
 
-def review_stages(tables: Sequence[tuple[str, VolumeFigures]], notes: Notes) -> None:
+def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]], notes: Notes) -> None:
+    """A fit holds back points that stand out, and a pile with only a few points on it looks just like them."""
+    for one, placing in zip(scene.inputs, scene.frame.placings, strict=True):
+        if not (one.record and one.sigma and len(one.record.blunders)):
+            continue
+        x, y, errors = one.record.blunders.T
+        x, y = placing.move(x, y) if placing.move else (x, y)
+        area = (one.record.spacing * fit_unit(one, placing, scene.frame, scene.cells.scale)) ** 2
+        volumes = errors * placing.factor * scene.frame.z_factor * area
+        for region, figures in tables:
+            inside = shapely.contains_xy(region.shape, x, y)
+            if figures["net_sigma"] and abs(shift := float(volumes[inside].sum())) > WIDTH * figures["net_sigma"]:
+                notes.warn(
+                    "blunders_matter",
+                    f"{one.reference.name} has {counted(int(inside.sum()), 'suspected blunder')}"
+                    f"{f' in {region.name!r}' if region.name else ''}. If that is real ground, the net may be off by "
+                    f"about {length(abs(shift), figures['unit'])}, which is beyond the interval; fit lists the points",
+                )
+
+
+def review_stages(tables: Sequence[tuple[Region, VolumeFigures]], notes: Notes) -> None:
     """A full lake reaches its shoreline, so the top row alone is no cause for a warning."""
-    for name, figures in tables:
+    for region, figures in tables:
         if spilling := [row["level"] for row in figures["stages"] if row["reaches_edge"]]:
             wet = sum(row["area"] > 0 for row in figures["stages"])
-            where = f" of {name!r}" if name else ""
+            where = f" of {region.name!r}" if region.name else ""
             hint = ". If the surface holds depths, give --depths" if len(spilling) == wet > 1 else ""
             (notes.warn if len(spilling) > 1 else notes.tell)(
                 "stage_reaches_edge",

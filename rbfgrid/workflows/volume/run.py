@@ -40,7 +40,7 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
 
         progress.stage("measure", len(regions) or None)
         measurer, results = Measurer(scene, meter, request, notes), []
-        for region in regions or [Region("", surface.extent)]:
+        for region in (measured := regions or [Region("", surface.extent)]):
             results.append(measurer.region(region))
             progress.advance()
         whole = measurer.total(regions, results)
@@ -53,10 +53,12 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
             for region, result in zip(regions, results, strict=False)
         ]
         on_stable = StableSection(area=stable.area, offset=stable.offset, spread=stable.spread) if stable else None
+        tables = list(zip(measured, [*named, total], strict=False))
         review.review_scene(scene, notes)
-        review.review_nodata(total, named, whole.measured, notes)
+        review.review_nodata(regions, [result.measured for result in results], bool(request.base_files), notes)
         review.review_interval(scene, meter, request, notes)
-        review.review_stages([(one["name"], one) for one in named] or [("", total)], notes)
+        review.review_blunders(scene, tables, notes)
+        review.review_stages(tables, notes)
         if on_stable:
             review.review_stable(on_stable, total, frame.z_factor, frame.z_unit, notes)
 

@@ -18,7 +18,6 @@ from rbfgrid.geo.crs.common_frame import CommonFrame, Placing, common_frame
 from rbfgrid.geo.crs.plan_scale import PlanScale
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.options.settings import ShapeSettings
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.dem_cells import DemCells
 from rbfgrid.read.geometry import Site
@@ -53,7 +52,7 @@ def read_polygons(request: VolumeRequest, notes: Notes) -> tuple[list[Layer], li
     clip, stable = request.settings.clip, request.stable
     return (
         read_layers(clip, "clip", request.settings, notes, areas=True) if clip else [],
-        read_layers(stable, "stable", ShapeSettings(), notes, areas=True) if stable is not None else [],
+        read_layers(stable, "stable", request.settings, notes, areas=True) if stable is not None else [],
     )
 
 
@@ -95,14 +94,19 @@ def _surface(one: Input, placing: Placing, notes: Notes) -> Surface:
     return tin
 
 
+def fit_unit(one: Input, placing: Placing, frame: CommonFrame, scale: PlanScale) -> float:
+    """The true length, in the frame's unit, of the unit in which the report of a DEM gives its distances."""
+    assert isinstance(one.data, DemCells)
+    if one.reference.crs and one.reference.crs.is_geographic:  # its fit was in metres
+        return 1 / METRES.get(frame.xy_unit or "", 1.0)
+    cell = Raster(one.data, move=placing.move).res
+    return cell * math.sqrt(math.prod(scale.lengths) / abs(one.data.transform.determinant))
+
+
 def _errors(one: Input, placing: Placing, frame: CommonFrame, scale: PlanScale) -> CellErrors:
-    record, own = one.record, one.reference.crs
+    record, unit = one.record, fit_unit(one, placing, frame, scale)
     assert record and one.sigma
     sigma = Raster(one.sigma, abs(placing.factor), placing.move)
-    if own and own.is_geographic:  # its fit was in metres
-        unit = 1 / METRES.get(frame.xy_unit or "", 1.0)
-    else:
-        unit = sigma.res * math.sqrt(math.prod(scale.lengths) / abs(one.sigma.transform.determinant))
 
     def lengths(x: Floats, y: Floats) -> Floats:
         column, row = (np.nan_to_num(along) // record.block for along in sigma.in_cells(x, y))
