@@ -47,6 +47,7 @@ TERRAINS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "coast (real)": lambda x, y: map_coordinates(sample_dem("topobathy.npz", "topo"), [y / 12 + 3, x / 12 + 20]) / 50,
     "fractal": true_height,
     "piles": piles,
+    "level pad": lambda x, y: 20 + 0.01 * x,
 }
 
 
@@ -141,10 +142,8 @@ def main() -> None:
                     found[group] += trials
 
     def cell(group: str, diameter: float) -> str:
-        errors = np.array(found[group])[:, sizes == diameter]
-        return f"{np.mean(np.abs(errors) < 1.96):.0%}, {np.quantile(np.abs(errors), 0.95) / 1.96:.2f}".replace(
-            "%", " %"
-        )
+        errors = np.abs(found[group])[:, sizes == diameter]
+        return f"{100 * np.mean(errors < 1.96):.0f} %, {np.quantile(errors, 0.95) / 1.96:.2f}"
 
     rows = [[group, *(cell(group, diameter) for diameter in DIAMETERS)] for group in (*args.layouts, *TERRAINS, "all")]
     print_table(["surveys", *(f"discs {diameter} m wide" for diameter in DIAMETERS)], rows)

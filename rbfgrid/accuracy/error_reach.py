@@ -3,8 +3,8 @@
 Errors at withheld points cannot show this: two neighbours that are withheld in turn err in opposite directions, while
 the cells between them err together. So a variogram is fitted to a few patches of the survey, and the covariance of the
 kriging errors follows from it and from where the points really lie (Chilès and Delfiner 2012, chapters 3 and 4). Rough
-ground between scattered points gives a long reach. Between regular lines, the errors of one gap largely cancel those of
-the next, and the reach is short.
+ground between scattered points gives a long reach. Between regular lines, the errors of one gap partly cancel those of
+the next, and the reach is shorter.
 """
 
 import math
@@ -74,7 +74,11 @@ class _Patch:
         system = np.block([[own, self.trend], [self.trend.T, np.zeros((3, 3))]])
         sides = np.vstack([_covariance(self.xy, nodes, exponent), np.ones(len(nodes)), nodes.T])
         weights = np.linalg.solve(system, sides)
-        true = _covariance(nodes, nodes, exponent).sum() - weights.sum(axis=1) @ sides.sum(axis=1)
+        pulls = weights.sum(axis=1)
+        true = _covariance(nodes, nodes, exponent).sum() - pulls @ sides.sum(axis=1)
+        # Smoothing lets the square borrow from the points around it. A larger area has to do with its own.
+        own_points = max(int((np.abs(self.xy) < _SQUARE).all(axis=1).sum()), 1)
+        true += nugget * max(len(nodes) ** 2 / own_points - pulls[:count] @ pulls[:count], 0)
         sigma = np.zeros(_NODES**2)  # of a new measurement, as in the uncertainty raster
         sigma[inside] = np.sqrt(np.maximum(-(weights * sides).sum(axis=0), 0) + nugget)
         lengths = _RATIOS * math.sqrt(np.average(gaps**2, weights=sigma**2))

@@ -15,6 +15,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Box
 from rbfgrid.read.rasters import open_dem
 from rbfgrid.read.screen import HUGE, SENTINELS, Screen
 from rbfgrid.system.aliases import without_aliases
@@ -28,6 +29,8 @@ class DemCells:
     def __init__(self, raster: DatasetReader, name: str, missing: Sequence[float]) -> None:
         self.name, self.transform, self.bands = name, raster.transform, raster.count
         self.height, self.width = raster.shape
+        left, bottom, right, top = raster.bounds
+        self.bounds: Box = min(left, right), min(bottom, top), max(left, right), max(bottom, top)
         self.crs: str | None = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
         self.unit: str | None = raster.units[0]
         self.in_strips = raster.block_shapes[0][1] >= raster.width

@@ -1,5 +1,6 @@
 """Telling a raster from a triangulated surface and from points, and reading the faces of the second."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from rbfgrid.read.formats import read_drawing, unpack
 from rbfgrid.read.rasters import open_dem
 from rbfgrid.read.storage import Stored, naming
 
-_RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".img", ".adf", ".bag", ".nc", ".grd", ".jp2")
+_RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".img", ".adf", ".bag", ".nc", ".jp2")
+_TIFF = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,11 @@ def is_raster(name: str) -> bool:
         raise RbfgridError(f"cannot read {name}: no such file")
     if name == "-" or not (path.is_file() or path.is_dir()):
         return False
-    try:
-        if _format(path) != "vector" or path.suffix.lower() != ".gpkg":  # a GeoPackage can hold either
+    if path.suffix.lower() in _RASTER_SUFFIXES:
+        return True
+    with suppress(RbfgridError):
+        if _holds_points(path):
             return False
-    except (RbfgridError, OSError):
-        if path.suffix.lower() in _RASTER_SUFFIXES:
-            return True
     try:
         with open_dem(path):
             return True
@@ -74,8 +75,9 @@ def read_faces(name: str, layer: str | None, option: str) -> Faces | None:
     return Faces(chosen[0], corners, drawing.crs or prj, drawing.xy_unit, drawing.z_unit)
 
 
-def _format(path: Path) -> str:
+def _holds_points(path: Path) -> bool:
+    """Whether its first bytes settle that. Those of a TIFF can pass for wide text, and a GeoPackage can hold either."""
     with naming(str(path)):
         stored = Stored(path)
         with stored.resources:
-            return unpack(stored)[0]
+            return not stored.head.startswith(_TIFF) and unpack(stored)[0] != "vector"

@@ -13,6 +13,7 @@ from rbfgrid.cli.group import COMMANDS, load_command
 from rbfgrid.cli.manual import pages
 
 SHORE = {"type": "Polygon", "coordinates": [[[-5, -5], [305, -5], [305, 205], [-5, 205], [-5, -5]]]}
+PILE = {"type": "Polygon", "coordinates": [[[100, 50], [200, 50], [200, 150], [100, 50]]]}
 
 
 def test_the_man_pages_are_current():
@@ -36,7 +37,10 @@ def test_an_example_of_the_help_works(cli, survey, tmp_path, name, line):
     survey("check.csv", seed=1)
     survey("control.csv", seed=2)
     (tmp_path / "shore.geojson").write_text(json.dumps(SHORE))
-    if name == "assess":
+    if name == "volume":
+        survey("before.csv", seed=3)
+        (tmp_path / "piles.geojson").write_text(json.dumps(PILE))
+    if "dem.tif" in line and name in ("assess", "volume"):
         cli("fit", "points.csv", "-o", "dem.tif", "--method", "qi")
     if set(line) & set("|*><"):
         run_shell(line, tmp_path)

@@ -73,8 +73,10 @@ class Meter:
         if isinstance(surface, Tin) and isinstance(base, Tin | Plane):
             faces = sum_prisms(surface, base, piece.shape, self.cells.scale)
             sums = replace(sums, above=faces.above, below=faces.below, area=faces.area, covered=faces.covered)
+        beyond = piece.shape.difference(shape).buffer(-self.cells.grid.res / 2)
         sums = replace(
             sums,
+            holes=sums.holes + (not beyond.is_empty),
             unmatched=sums.unmatched + piece.shape.area - shape.area,
             parcels={name: [Parcels.join(parts).pooled()] for name, parts in sums.parcels.items()},
         )

@@ -12,7 +12,7 @@ from rbfgrid.numerics.lattice import Lattice
 
 _SAMPLES = 4000  # along the outline, among which the lowest is looked for
 _NODES = 250  # of those, through which the toe and the plane are fitted
-_LATTICE = 97  # nodes a side on which the toe is evaluated, so about as close as those along the outline
+_LATTICE = 65  # nodes a side on which the toe is evaluated, so about as close as those along the outline
 LEAST_KNOWN = 0.5  # of the outline; with less, the base would be extrapolated from one side
 _ARCS = 12  # the outline is averaged over so many, so that the noise of the survey is not taken for relief
 # The mean error of a toe laid over bare ground, as a multiple of how far its outline departs from a plane. It was set

@@ -10,7 +10,7 @@ class Sums:
     """Volumes are true areas times heights, still in the unit of the heights. `area` is where both surfaces have them.
 
     `covered` is that area in the frame's coordinates, and so is `unmatched`, where only one of the two has heights.
-    `holes` counts the cells without data that lie wholly within the polygon.
+    `holes` counts the places without data that are a cell wide or more, and so no slivers along the outline.
     `parcels` are the errors of the cells, by the name of the surface that they belong to.
     """
 

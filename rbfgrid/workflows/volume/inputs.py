@@ -125,15 +125,13 @@ class Opener:
         return self._dem("points", name, cells, record_of(report, sigma, name, self.notes), read)
 
     def _dem(self, kind: str, name: str, cells: DemCells, record: FitRecord | None, files: list[InputFile]) -> Input:
-        corners = [cells.transform * (column, row) for column in (0, cells.width) for row in (0, cells.height)]
-        xs, ys = zip(*corners, strict=True)
         crs = usable_crs(cells.crs, name) if kind == "points" else self._crs(cells.crs, name)
         source = record.source_crs if record and record.source_crs and is_known(record.source_crs) else None
         heights = with_heights(crs, parse_file_crs(source, name) if source else None)
         unit = find_unit(cells.unit or "")
         if cells.unit and not unit:
             self.notes.warn("z_unit_unknown", f"{name} gives its unit as {cells.unit[:40]!r}, which is no known length")
-        box, depths = (min(xs), min(ys), max(xs), max(ys)), bool(record and record.depths)
+        box, depths = cells.bounds, bool(record and record.depths)
         reference = Reference(name, box, crs, heights, None, self._z_unit(unit, name), depths)
         method, rmse = (record.method, record.rmse) if record else (None, None)
         section = SurfaceSection(kind=kind, files=files, layer=None, level=None, method=method, rmse=rmse)
