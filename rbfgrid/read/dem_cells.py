@@ -33,11 +33,12 @@ class DemCells:
         self.bounds: Box = min(left, right), min(bottom, top), max(left, right), max(bottom, top)
         self.crs: str | None = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
         self.unit: str | None = raster.units[0]
-        self.in_strips = raster.block_shapes[0][1] >= raster.width
         self.undeclared: set[float] = set()
         self._raster, self._lock = raster, threading.Lock()
         self._scale, self._offset = raster.scales[0], raster.offsets[0]
         self._type = np.dtype(np.float32 if raster.dtypes[0] == "float32" else np.float64)
+        in_strips = raster.block_shapes[0][1] >= raster.width
+        self.strip_bytes: int = in_strips * raster.width * raster.count * self._type.itemsize  # of a row; 0 if tiled
         self._masked = not {MaskFlags.all_valid, MaskFlags.nodata} & set(raster.mask_flag_enums[0])
         with np.errstate(over="ignore"):
             self._empty = np.array([v for v in (raster.nodata, *missing) if v is not None and v == v], self._type)

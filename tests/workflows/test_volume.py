@@ -109,6 +109,12 @@ def test_volumes_are_true_where_the_map_is_not(volume, crs, origin, side):
     assert report["unit"] == "m3" and "true_areas" in codes(report, "notes")
 
 
+def test_a_raster_that_may_be_in_degrees_is_warned_of_and_can_be_given_its_crs(volume):
+    dem = write_raster("dem.tif", lambda x, y: 1.0, (0.01, 0.01), 0.001, (10, 60), crs=None)
+    assert codes(volume(dem, base=0)) == ["looks_like_degrees"]
+    assert volume(dem, base=0, src_crs="EPSG:4326")["net"] == pytest.approx(558 * 1114, rel=1e-3)
+
+
 def test_height_datums_must_agree_but_their_units_and_directions_need_not(volume):
     dem = write_raster("dem.tif", lambda x, y: 4.048, crs="EPSG:32633+5703")
     with pytest.raises(RbfgridError, match=r"height datums differ: dem.tif has NAVD88.* has EGM96"):

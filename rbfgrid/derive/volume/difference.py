@@ -1,6 +1,7 @@
 """The DEM of difference: the surface minus the base, where a volume was measured."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import shapely
@@ -12,12 +13,15 @@ from rbfgrid.derive.volume.windows import Cells, shares_in
 from rbfgrid.numerics import arrays
 from rbfgrid.numerics.boxes import overlap, union
 
+_COLUMNS = 1024  # at a time, which keeps the arrays of a resampling small
+
 
 class Difference:
     """A cell has a value if at least half of it was measured. Where polygons overlap, the later one shows."""
 
     def __init__(self, surface: Surface, pieces: Sequence[Piece], cells: Cells) -> None:
-        self._surface = surface
+        self._surface, self._rows, self._first = surface, cells.rows, 0
+        self._band: arrays.Cells | None = None
         shapes = ((within_extents(piece.shape, surface, piece.base), piece.base) for piece in pieces)
         self._parts = [(shape, base) for shape, base in shapes if shape.area]
         self.grid = cells.over(union([shape.bounds for shape, _ in self._parts]))
@@ -36,4 +40,10 @@ class Difference:
         return rise
 
     def read(self, row: int, column: int, height: int, width: int) -> arrays.Cells:
-        return self.on(self.grid.window(row, column, height, width))
+        """A block of `grid`. Its rows are made in full and kept, since a file in strips is best read that way."""
+        if self._band is None or (self._first, len(self._band)) != (row, height):
+            self._first, self._band = row, np.empty((height, self.grid.width), np.float32)
+            for top, left in product(range(0, height, self._rows), range(0, self.grid.width, _COLUMNS)):
+                block = self._band[top : top + self._rows, left : left + _COLUMNS]
+                block[:] = self.on(self.grid.window(row + top, left, *block.shape))
+        return self._band[:, column : column + width]

@@ -21,6 +21,7 @@ from rbfgrid.numerics.threads import stream
 R = TypeVar("R")
 
 _SIDE = 512  # cells; the usual tile of a GeoTIFF, and small enough for the arrays of a window to stay in the cache
+_STRIP_BYTES = 2**24  # half of GDAL's cache, which must keep whole rows of a file in strips from window to window
 _MOST_THREADS = 4  # each file is read by one thread at a time, so more would only wait and hold memory
 _SNAP = 1e-6  # of a cell
 # Faces are sampled on at least this many cells in all, and this many each. A volume is then right to about 0.01 %.
@@ -30,11 +31,11 @@ _THINNEST = 0.01  # the share of its box that a polygon is taken to fill, so tha
 
 @dataclass(frozen=True)
 class Cells:
-    """A grid without end, of which `grid` is any part. `in_strips` says that its files are stored row by row."""
+    """A grid without end, of which `grid` is any part. A window has at most so many `rows`."""
 
     grid: Grid
     scale: PlanScale
-    in_strips: bool = False
+    rows: int = _SIDE
 
     @staticmethod
     def of(surfaces: Sequence[Surface], scale: PlanScale, res: float | None = None) -> "Cells":
@@ -47,8 +48,9 @@ class Cells:
         finest = min(raster.res for raster in rasters)
         grids = [raster.grid for raster in rasters if raster.grid] or [Grid(west, north, finest, 1, 1)]
         grid = min(grids, key=lambda grid: grid.res)
-        in_strips = any(raster.cells.in_strips for raster in rasters)
-        return Cells(replace(grid, res=grid.res / max(round(grid.res / finest), 1)), scale, in_strips)
+        row_bytes = sum(raster.cells.strip_bytes for raster in rasters)
+        rows = min(2 ** int(math.log2(max(_STRIP_BYTES / (row_bytes or 1), 1))), _SIDE)
+        return Cells(replace(grid, res=grid.res / max(round(grid.res / finest), 1)), scale, rows)
 
     def fine_enough(self, surfaces: Sequence[Surface], shape: Any) -> "Cells":
         """These cells, divided until they resolve any faces within `shape`."""
@@ -85,11 +87,9 @@ class Cells:
         if not shape.area:
             return
         rows, columns = self._span(shape.bounds)
-        down = _runs(rows, max(_SIDE**2 // len(columns), 1) if self.in_strips else _SIDE)
-        across = [columns] if self.in_strips else _runs(columns, _SIDE)
         shapely.prepare(shape)
-        for some_rows in down:
-            for some_columns in across:
+        for some_rows in _runs(rows, self.rows):
+            for some_columns in _runs(columns, _SIDE**2 // self.rows):
                 window = self.grid.window(some_rows.start, some_columns.start, len(some_rows), len(some_columns))
                 if shape.intersects(shapely.box(*window.bounds)):
                     yield window, shape.intersection(shapely.box(*grown(window.bounds, 2 * window.res)))

@@ -13,9 +13,10 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.common_frame import Reference, with_heights
 from rbfgrid.geo.crs.locating import usable_crs
+from rbfgrid.geo.crs.plausibility import looks_like_degrees
 from rbfgrid.geo.crs.systems import horizontal, is_known, is_same, parse_file_crs, short_name
 from rbfgrid.geo.crs.units import find_unit, parse_unit
-from rbfgrid.numerics.boxes import box_of
+from rbfgrid.numerics.boxes import box_of, outline
 from rbfgrid.options.checks import flag, shape_layers
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import AccuracySettings, Settings, names_of
@@ -128,6 +129,8 @@ class Opener:
         crs = usable_crs(cells.crs, name) if kind == "points" else self._crs(cells.crs, name)
         source = record.source_crs if record and record.source_crs and is_known(record.source_crs) else None
         heights = with_heights(crs, parse_file_crs(source, name) if source else None)
+        if kind == "raster" and not crs and looks_like_degrees(*outline(cells.bounds)):
+            self.notes.warn("looks_like_degrees", f"{name} names no CRS, and may be in degrees; if so, give --src-crs")
         unit = find_unit(cells.unit or "")
         if cells.unit and not unit:
             self.notes.warn("z_unit_unknown", f"{name} gives its unit as {cells.unit[:40]!r}, which is no known length")
