@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from surveys import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
+_NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?")
 
 
 @pytest.fixture
@@ -25,6 +27,19 @@ def folder(tmp_path):
 def test_shell_examples_run(folder, page):
     run_page(page, folder)
     assert list(folder.glob("*.tif"))
+
+
+def test_the_volumes_page_shows_what_its_examples_print(cli, folder):
+    """They run in this process, which saves starting the command for each."""
+    page = (ROOT / "docs/volumes.md").read_text(encoding="utf-8")
+    examples = re.findall(r"^```sh\n([^`]*)^```\n\n```text\n([^`]*)^```$", page, re.MULTILINE)
+    assert len(examples) == page.count("```sh") > 0
+    for script, shown in examples:
+        printed = "".join(cli(*shlex.split(line)[1:]).stdout for line in script.replace("\\\n", "").splitlines())
+        # A method may improve, so the figures need only be near.
+        assert _NUMBER.sub("", printed).split() == _NUMBER.sub("", shown).split()
+        got, wanted = ([float(one.replace(",", "")) for one in _NUMBER.findall(text)] for text in (printed, shown))
+        assert got == pytest.approx(wanted, rel=0.1, abs=5)
 
 
 @pytest.mark.parametrize("page", ["docs/python.md", "docs/solve.md"])
