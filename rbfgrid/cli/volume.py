@@ -39,7 +39,7 @@ def _own_options(function: Any) -> Any:
         ("Measure stockpiles over their toes", "rbfgrid volume points.csv --clip piles.geojson --base toe"),
         (
             "Find the cut and fill since an earlier survey",
-            "rbfgrid volume points.csv --base before.csv --difference change.tif --report change.html",
+            "rbfgrid volume points.csv --base before.csv --difference change.tif",
         ),
         (
             "Tabulate a reservoir up to its spillway",

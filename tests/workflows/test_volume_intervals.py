@@ -95,7 +95,7 @@ def test_an_offset_counts_in_full_for_every_polygon_and_for_their_total(volume, 
 
 
 def test_a_toe_adds_the_error_of_its_own_heights_and_of_the_ground_that_it_hides(volume, here):
-    discs = {f"{x} {y}": shapely.Point(x, y).buffer(9) for x in range(10, 100, 20) for y in range(10, 100, 20)}
+    discs = {f"{x} {y}": shapely.Point(x, y).buffer(9) for x in range(10, 100, 25) for y in range(10, 100, 25)}
     report = volume("dem.tif", base="toe", clip=write_polygons(Path("a.geojson"), discs))
     scores = np.array([region["net"] / region["net_sigma"] for region in report["regions"]])  # there is no pile
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 2

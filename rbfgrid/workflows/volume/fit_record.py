@@ -10,6 +10,7 @@ import numpy as np
 from rbfgrid.accuracy.correlation import cell_length, lengths_of
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
+from rbfgrid.geo.crs.systems import is_known
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.report.schema import FitReport
 from rbfgrid.write.outputs import default_report
@@ -60,7 +61,7 @@ def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, fi
     return FitRecord(
         method=str(report["method"]["name"]),
         rmse=validation["rmse"] and float(validation["rmse"]),
-        source_crs=report["projection"]["source_crs"],
+        source_crs=crs if (crs := report["projection"]["source_crs"]) and is_known(crs) else None,
         depths=_holds_depths(report),
         on_lines=on_lines,
         bias=bias,

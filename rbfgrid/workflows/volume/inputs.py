@@ -14,8 +14,8 @@ from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.common_frame import Reference, with_heights
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.geo.crs.plausibility import looks_like_degrees
-from rbfgrid.geo.crs.systems import horizontal, is_known, is_same, parse_file_crs, short_name
-from rbfgrid.geo.crs.units import find_unit, parse_unit
+from rbfgrid.geo.crs.systems import horizontal, is_known, is_same, metres_a_unit, parse_file_crs, short_name
+from rbfgrid.geo.crs.units import find_unit, parse_unit, unit_of
 from rbfgrid.numerics.boxes import box_of, outline
 from rbfgrid.options.checks import flag, shape_layers
 from rbfgrid.options.products import OutputPaths
@@ -57,7 +57,7 @@ class Opener:
     progress: Progress
 
     def open_all(self) -> list[Input]:
-        """The surface and, if it is a file, the base. What each is, is settled before any points are gridded."""
+        """The surface and, if it is a file, the base. Both are identified before any points are gridded."""
         request, layer = self.request, self.request.settings.layer
         wanted = [(request.surface, layer, "--layer")]
         if request.base_files:
@@ -95,11 +95,8 @@ class Opener:
         if cells.bands > 1:
             self.notes.warn("several_bands", f"{name} has {cells.bands} bands; band 1 is taken for the heights")
         # Without compression, the unfilled end of a copy reads as cells of 0. So does the sea, hence only a warning.
-        if (
-            cells.read(cells.height - 1, cells.width - 1, 1, 1) == 0
-            and Path(name).is_file()
-            and ends_in_zeros(Path(name))
-        ):
+        last = cells.read(cells.height - 1, cells.width - 1, 1, 1)
+        if last == 0 and Path(name).is_file() and ends_in_zeros(Path(name)):
             self.notes.warn(
                 "dem_zeros", f"{name} ends in zeros; it may be damaged, like a copy that was never finished"
             )
@@ -127,20 +124,18 @@ class Opener:
 
     def _dem(self, kind: str, name: str, cells: DemCells, record: FitRecord | None, files: list[InputFile]) -> Input:
         crs = usable_crs(cells.crs, name) if kind == "points" else self._crs(cells.crs, name)
-        source = record.source_crs if record and record.source_crs and is_known(record.source_crs) else None
-        heights = with_heights(crs, parse_file_crs(source, name) if source else None)
+        heights = with_heights(crs, parse_file_crs(record.source_crs, name) if record and record.source_crs else None)
         if kind == "raster" and not crs and looks_like_degrees(*outline(cells.bounds)):
             self.notes.warn("looks_like_degrees", f"{name} names no CRS, and may be in degrees; if so, give --src-crs")
         unit = find_unit(cells.unit or "")
         if cells.unit and not unit:
             self.notes.warn("z_unit_unknown", f"{name} gives its unit as {cells.unit[:40]!r}, which is no known length")
-        box, depths = cells.bounds, bool(record and record.depths)
-        reference = Reference(name, box, crs, heights, None, self._z_unit(unit, name), depths)
+        unit = self._z_unit(unit or (unit_of(metres_a_unit(crs, 2)) if crs and cells.crs else None), name)
+        reference = Reference(name, cells.bounds, crs, heights, None, unit, bool(record and record.depths))
         method, rmse = (record.method, record.rmse) if record else (None, None)
         section = SurfaceSection(kind=kind, files=files, layer=None, level=None, method=method, rmse=rmse)
-        sigma = (
-            self.stack.enter_context(open_cells(record.sigma, str(record.sigma))) if record and record.sigma else None
-        )
+        path = record.sigma if record else None
+        sigma = self.stack.enter_context(open_cells(path, str(path))) if path else None
         return Input(reference, section, cells, record, sigma)
 
     def _tin(self, name: str, faces: Faces) -> Input:

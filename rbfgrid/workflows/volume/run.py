@@ -38,9 +38,10 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
         stable = stable_ground(scene, stable_layers, notes) if stable_layers else None
         meter = make_meter(scene, request, stable)
 
-        progress.stage("measure", len(regions) or None)
+        wanted = regions or [Region("", surface.extent)]
+        progress.stage("measure", len(wanted))
         measurer, results = Measurer(scene, meter, request, notes), []
-        for region in (measured := regions or [Region("", surface.extent)]):
+        for region in wanted:
             results.append(measurer.region(region))
             progress.advance()
         whole = measurer.total(regions, results)
@@ -53,7 +54,7 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
             for region, result in zip(regions, results, strict=False)
         ]
         on_stable = StableSection(area=stable.area, offset=stable.offset, spread=stable.spread) if stable else None
-        tables = list(zip(measured, [*named, total], strict=False))
+        tables = list(zip(wanted, [*named, total], strict=False))
         review.review_scene(scene, notes)
         review.review_nodata(regions, [result.measured for result in results], bool(request.base_files), notes)
         review.review_interval(scene, meter, request, notes)
