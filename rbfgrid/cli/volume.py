@@ -36,7 +36,7 @@ def _own_options(function: Any) -> Any:
 
 @command(
     examples=[
-        ("Measure stockpiles over their toes", "rbfgrid volume points.csv --clip piles.geojson --base toe"),
+        ("Measure stockpiles over their toes", "rbfgrid volume dem.tif --clip piles.geojson --base toe"),
         (
             "Find the cut and fill since an earlier survey",
             "rbfgrid volume points.csv --base before.csv --difference change.tif",

@@ -13,7 +13,7 @@ from terrain_files import CONE, ORIGIN, UTM, codes, cone, write_polygons, write_
 import rbfgrid
 from rbfgrid.errors import RbfgridError
 
-COUNT, NOISE = 1500, 0.05
+COUNT, NOISE = 2100, 0.05
 GRID = {"res": 1, "bounds": (*ORIGIN, ORIGIN[0] + 100, ORIGIN[1] + 100), "mask": "none", "src_crs": UTM}
 
 
@@ -63,6 +63,13 @@ def test_a_report_of_the_first_release_serves_with_a_usual_correlation(volume, h
     assumed = volume("dem.tif", base=240)
     assert 0.7 < assumed["net_sigma"] / measured["net_sigma"] < 1.6
     assert "correlation_assumed" in codes(assumed, "notes")
+
+
+def test_the_interval_of_a_dem_from_contours_is_warned_of(volume, here):
+    report = json.loads(Path("dem.report.json").read_text())
+    report["sampling"]["contour_levels"] = 12
+    Path("dem.report.json").write_text(json.dumps(report))
+    assert codes(volume("dem.tif", base=240)) == ["interval_on_contours"]
 
 
 @pytest.mark.parametrize(("changed", "code"), [("dem.tif", "stale_report"), ("sigma.tif", "uncertainty_missing")])

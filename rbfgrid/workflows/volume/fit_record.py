@@ -33,6 +33,7 @@ class FitRecord:
     source_crs: str | None
     depths: bool
     on_lines: bool
+    on_contours: bool
     bias: float
     sigma: Path | None
     lengths: Floats
@@ -44,12 +45,14 @@ class FitRecord:
 
 def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, files: tuple[str, ...] = ()) -> FitRecord:
     """`name` is that of the DEM, for messages."""
-    validation, on_lines = report["validation"], report["sampling"]["pattern"] in ("lines", "contours")
+    validation, sampling = report["validation"], report["sampling"]
+    on_contours = bool(sampling.get("contour_levels"))
+    on_lines = on_contours or sampling["pattern"] == "lines"
     if correlation := report.get("correlation"):
         lengths, block = lengths_of(correlation), int(correlation["block"])
     else:
         matched = validation["scheme"] == "gap-matched" and validation["median_distance"]
-        length = (_RULE_FOR_LINES if on_lines else _RULE_FOR_SCATTER) * (matched or report["sampling"]["fill_distance"])
+        length = (_RULE_FOR_LINES if on_lines else _RULE_FOR_SCATTER) * (matched or sampling["fill_distance"])
         lengths, block = np.full((1, 1), max(length, cell_length(report["grid"]["res"]))), 1
     if sigma and not (correlation and correlation["measured"]):
         cause = "the survey is too small or too flat to measure" if correlation else "its report lacks"
@@ -64,11 +67,12 @@ def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, fi
         source_crs=crs if (crs := report["projection"]["source_crs"]) and is_known(crs) else None,
         depths=_holds_depths(report),
         on_lines=on_lines,
+        on_contours=on_contours,
         bias=bias,
         sigma=sigma,
         lengths=lengths,
         block=block,
-        spacing=float(report["sampling"]["spacing"]),
+        spacing=float(sampling["spacing"]),
         blunders=np.array([(one["x"], one["y"], one["error"]) for one in report["outliers"]], np.float64),
         files=files,
     )

@@ -86,7 +86,15 @@ def review_interval(scene: Scene, meter: Meter, request: VolumeRequest, notes: N
             f"give {stable}--offset-sigma",
         )
     for one in scene.inputs:
-        if one.record and one.record.on_lines and one.sigma and meter.offset is None:
+        if not (one.record and one.sigma):
+            continue
+        if one.record.on_contours:
+            notes.warn(
+                "interval_on_contours",
+                f"{one.reference.name} comes from contours, which miss whole crests and valley floors, "
+                "so the interval may be too narrow by half",
+            )
+        elif one.record.on_lines and meter.offset is None:
             notes.tell(
                 "track_errors_left_out",
                 f"{one.reference.name} lies on lines, and the interval cannot see an error that a whole line has",
