@@ -129,6 +129,11 @@ def test_a_pile_that_a_fit_takes_for_blunders_is_warned_of(volume):
     assert "blunders_matter" in codes(volume(write_csv(Path("p.csv"), points), base=240, res=2))
 
 
+def test_a_handful_of_points_gives_no_interval(volume):
+    report = volume(write_csv(Path("p.csv"), scatter(4)), base=0)
+    assert report["net_sigma"] is None and "error_unmeasured" in codes(report)
+
+
 def test_a_column_of_depths_is_taken_as_depths(volume):
     points = scatter(300, lambda x, y: 5 + x / 100, (100, 100), 0.001)
     report = volume(write_csv(Path("p.csv"), points, ORIGIN, "x,y,depth"), base=0, stages=2, **GRID)

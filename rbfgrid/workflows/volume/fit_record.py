@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rbfgrid.accuracy.correlation import cell_length, lengths_of
+from rbfgrid.accuracy.uncertainty import FEWEST_ERRORS
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.geo.crs.systems import is_known
@@ -48,6 +49,11 @@ def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, fi
     validation, sampling = report["validation"], report["sampling"]
     on_contours = bool(sampling.get("contour_levels"))
     on_lines = on_contours or sampling["pattern"] == "lines"
+    if sigma and report["uncertainty"] and report["uncertainty"]["calibration_points"] < FEWEST_ERRORS:
+        notes.warn(
+            "error_unmeasured", f"{name} has too few points to measure its error, so its uncertainty is not used"
+        )
+        sigma = None
     if correlation := report.get("correlation"):
         lengths, block = lengths_of(correlation), int(correlation["block"])
     else:
