@@ -45,8 +45,13 @@ class ChannelChoice:
     in_plane: float | None
 
     @property
+    def gain(self) -> float:
+        """The share by which the frame lowers that RMSE."""
+        return 1 - self.in_frame / self.in_plane if self.in_frame is not None and self.in_plane else 0.0
+
+    @property
     def helps(self) -> bool:
-        return bool(self.in_frame and self.in_plane and self.in_frame < (1 - _LEAST_GAIN) * self.in_plane)
+        return self.gain > _LEAST_GAIN
 
     def without(self, sections: Sections, kept: Flags) -> Channel:
         """The frame that the `kept` sections alone would give."""

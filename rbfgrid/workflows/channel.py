@@ -19,7 +19,9 @@ from rbfgrid.report.wording import box
 _FEW_POINTS = 3000  # sections of a few shots each do not look like lines, and so few points are quickly searched
 _MOST_BESIDE = 0.02  # of the points may lie well outside the sections' corridor; more are a survey of their own
 _BESIDE = 0.25  # widths
-_AREA_SPACING = 0.5  # widths; closer lines over ground that is no channel are just the lines of a long area
+# Lines closer together than so many widths are just those of a long area, unless the frame gains this much. Ground whose
+# ridges happen to run that way gains less.
+_AREA_SPACING, _AREA_GAIN = 0.5, 0.2
 _OFFSET_SHARE = 0.01  # of the points, on each side, do not count towards the width about a centreline
 _WIDEST = 2.0  # a survey that is more than so many times as wide as it is long does not follow the line
 _MOST_FOLDED = 0.002  # of the ground; so little is a corner at the end of a section
@@ -41,7 +43,7 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
     if sections:
         choice, step = through_sections(sections, drawn), sections.step
         banks = corridor.banks_of_sections(choice.channel, sections)
-        is_area = not (drawn or choice.helps) and sections.spacing < _AREA_SPACING * sections.width
+        is_area = not drawn and choice.gain < _AREA_GAIN and sections.spacing < _AREA_SPACING * sections.width
         if is_area or _share_beside(choice.channel, banks, points) > _MOST_BESIDE:
             sections = None
     if sections:

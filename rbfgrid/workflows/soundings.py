@@ -20,7 +20,7 @@ from rbfgrid.read.log_columns import date_question
 _LONGEST_STEP = 1.5  # point spacings; rows that follow each other at more than this are in no order
 # Tracks can lie too close together to look like lines. Their times then tell them from a scan, which is far quicker,
 # and from shots with a pole, which are slower and no closer along the walk than across it.
-_SOUNDER_SECONDS, _CLOSE_STEP = (0.02, 5.0), 0.8
+_SOUNDER_SECONDS, _CLOSE_STEP = (0.02, 5.0), 1.0
 
 
 def level_survey(
