@@ -12,6 +12,7 @@ from rbfgrid.numerics.arrays import Floats
 
 DAY = 86_400.0
 _UNIX_RANGE = (3e8, 4.2e9)  # seconds, from 1979 to 2103; a logger that counts from its start stays below it
+_LATEST = 9e9  # seconds; a time beyond the year 2255 is a slip, and pandas could not give it a zone
 _SERIAL_RANGE = (25_569, 73_051)  # a spreadsheet's days, from 1970 to 2100
 _SERIAL_STEP = 0.02  # in days; seconds of the day fall in that range too, but no sounder steps so finely through them
 _MIDNIGHT_FALL = 0.75 * DAY  # rows that are merely out of order fall back by less
@@ -53,6 +54,7 @@ class TimeFormat:
             seconds = _numbers(cells) * self.scale + self.epoch
         else:
             seconds = _iso(cells) if self.kind == "iso" else _text(cells, self.order, self.dated)
+        seconds = np.where(np.abs(seconds) < _LATEST, seconds, np.nan)
         return _from_zone(seconds, self.zone) if self.zone and self.dated and not self.zoned else seconds
 
 
@@ -111,7 +113,7 @@ def check_zone(zone: str) -> None:
 
 def shown(seconds: float, dated: bool) -> str:
     """For a message."""
-    if dated and abs(seconds) < 1e11:
+    if dated:
         return f"{np.datetime64(round(seconds), 's')}Z"
     return str(np.datetime64(round(seconds), "s"))[11:] if 0 <= seconds < DAY else f"{seconds:.10g} s"
 
@@ -154,7 +156,8 @@ def _numbers(cells: Sequence[str]) -> Floats:
 def _seconds(times: Any) -> Floats:
     import pandas as pd
 
-    return np.array((times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), np.float64)
+    moments = pd.DatetimeIndex(times).tz_convert(None).to_numpy().astype("datetime64[us]")
+    return np.asarray((moments - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
 
 def _iso(cells: Any) -> Floats:
@@ -198,5 +201,5 @@ def _from_zone(seconds: Floats, zone: str) -> Floats:
     """Local times as UTC. Those in the hour that repeats when summer time ends cannot be told, and become NaN."""
     import pandas as pd
 
-    local = pd.to_datetime(np.where(np.abs(seconds) < 9e9, seconds, np.nan), unit="s")
+    local = pd.to_datetime(seconds, unit="s")
     return _seconds(local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT"))

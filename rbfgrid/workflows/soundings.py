@@ -18,6 +18,7 @@ from rbfgrid.prepare.tracks import Tracks
 from rbfgrid.read.log_columns import date_question
 
 _LONGEST_STEP = 1.5  # point spacings; rows that follow each other at more than this are in no order
+_SCANNER_SECONDS = 0.002  # no sounder pings so quickly, so such lines are a scan's
 # Tracks can lie too close together to look like lines. Their times then tell them from a scan, which is far quicker,
 # and from shots with a pole, which are slower and no closer along the walk than across it.
 _SOUNDER_SECONDS, _CLOSE_STEP = (0.02, 5.0), 1.0
@@ -51,6 +52,8 @@ def _ordering(survey: Survey, coverage: Coverage) -> Ordering | None:
     if coverage.levels is not None or coverage.pattern == "lattice" or not (coverage.on_lines or has_times):
         return None
     ordering = Ordering.of(survey.in_windows if survey.windows else survey.overview, survey.sources)
+    if ordering.by_time.any() and ordering.interval < _SCANNER_SECONDS:
+        return None
     if coverage.on_lines:
         return ordering if ordering.step < _LONGEST_STEP * coverage.spacing else None
     is_sounder = ordering.by_time.any() and _SOUNDER_SECONDS[0] <= ordering.interval <= _SOUNDER_SECONDS[1]

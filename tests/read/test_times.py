@@ -106,3 +106,10 @@ def test_tracks_are_told_by_a_name_but_not_by_a_distance(tmp_path):
         read(tmp_path / "log.csv", log("Track (m)", lambda moment: f"{unix(moment) % 9973 / 7:.2f}")).points.track
         is None
     )
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Oslo"])
+def test_a_time_with_a_slip_in_it_is_no_time(tmp_path, zone):
+    content = log("time", written("%Y-%m-%d %H:%M:%S")).replace("2026-05-14 08:10", "5026-05-14 08:10")
+    found = read(tmp_path / "log.csv", content.replace("2026-05-14 08:20:02", "now"), time_zone=zone)
+    assert np.flatnonzero(np.isnan(found.points.time)).tolist() == [1, 2]

@@ -98,6 +98,12 @@ def test_other_surveys_are_never_levelled(tmp_path, kind):
     assert "tracks_not_levelled" in codes(report)
 
 
+def test_lines_that_were_measured_as_quickly_as_by_a_scanner_are_no_tracks(tmp_path):
+    columns = [BOAT.x, BOAT.y, BOAT.z + OFFSETS, np.arange(len(BOAT.z)) / 1000]
+    file = write_table(tmp_path / "points.csv", columns, "x,y,z,time")
+    assert grid(tmp_path, file, method="tin", validation="none", res=4)["tracks"] is None
+
+
 def test_short_tracks_far_apart_vouch_only_for_the_ground_beside_them(tmp_path):
     along = np.arange(0, 200, 2.0)
     x = np.concatenate([east + 8 * np.sin(along / 50) for east in (0, 2000, 2700)])
