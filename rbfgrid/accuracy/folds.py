@@ -65,6 +65,9 @@ class Tests:
     counts: Floats
     everyone: bool = False
 
+    def __getitem__(self, which: Flags) -> "Tests":
+        return Tests(self.index[which], self.areas[which], self.counts[which], self.everyone)
+
 
 def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, total: int) -> list[Holdout]:
     """Folds that withhold `tests`, each in a hole that stands for one of `gaps`. The points are in Z-order.

@@ -33,6 +33,7 @@ SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no mor
 TILE_TESTS = 400  # the fewest in a tile of a large survey
 _SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
 _DRAWN_BY = (0.4, 0.35, 0.25)  # area, roughness and number; the last serves sigma beside dense tracks
+_OTHER_FOLDS = 5  # for the points of a survey of sections that lie on none
 _LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
 
 
@@ -101,11 +102,16 @@ class Validation:
             blind = replace(fitting, method=replace(fitting.method, channel=channel))
             return replace(self, with_sigma=False)._errors(holdout, blind, points, heights, discs)
 
-        withheld, places = sections.measure(points, tests, errors)
-        if not len(withheld):
-            return withheld
-        _, distance, slope, sigma = self._read(fitting, points, discs, places)
-        return replace(withheld, distance=distance, slope=slope, sigma=sigma)
+        # The points on no section are withheld a few at a time, which opens gaps like those between them.
+        is_other = sections.sections.numbers_of(points) < 0
+        groups = np.where(is_other, np.cumsum(is_other) % _OTHER_FOLDS, -1)
+        holdouts = by_group(groups, points, tests[is_other[tests.index]])
+        found = [self._errors(holdout, fitting, points, heights, discs) for holdout in holdouts]
+        withheld, places = sections.measure(points, tests[~is_other[tests.index]], errors)
+        if len(withheld):
+            _, distance, slope, sigma = self._read(fitting, points, discs, places)
+            found.append(replace(withheld, distance=distance, slope=slope, sigma=sigma))
+        return Withheld.join(found)
 
     def _draw_tests(self, points: Points, heights: Floats, places: Places) -> tuple[Tests, Floats]:
         """The tests, and the distances from the places to the points."""

@@ -16,8 +16,11 @@ from rbfgrid.numerics.spatial.tree import nearest
 FEWEST_SECTIONS = 4  # with fewer, withholding one tells nothing
 _MOST_SECTIONS = 3000  # chaining them takes time with the square of their number
 _FEWEST_POINTS = 4  # of a section
-_LINKS = 2.0 * 1.4 ** np.arange(14)  # points are joined if they lie within one of these, in usual steps
+_LINKS = 1.4 ** np.arange(1, 16)  # points are joined if they lie within one of these, in usual steps
+# A link that is in line with a run, to within this sine, may be so many times longer. So many such links may follow.
+_IN_LINE_SINE, _IN_LINE_LINKS, _IN_LINE_ROUNDS = 0.15, 6.0, 4
 _STRAIGHT = 0.2  # a section strays from its line by at most this share of its length, from side to side
+_WOBBLE = 15.0  # usual steps; a piece of a section that a boat sounded may stray by so many
 _SHORTEST = 0.25  # of the usual width; a shorter run is a few shots beside the sections
 _ON_SECTIONS = 0.8  # the share of the points that has to lie on chained sections
 _ASKEW = 2.0  # how much longer a link counts for leaving a section along it, and not across it
@@ -93,14 +96,49 @@ def find_sections(points: Points) -> Sections | None:
     lengths, shortest = np.abs(places[first] - places[second]), np.full(len(points), np.inf)
     np.minimum.at(shortest, first[lengths > 0], lengths[lengths > 0])
     best, most = None, _ON_SECTIONS * len(points)
-    for link in float(np.median(shortest[np.isfinite(shortest)])) * _LINKS:
+    step = float(np.median(shortest[np.isfinite(shortest)]))
+    for link in step * _LINKS:
         group = connected_groups(len(points), first[lengths <= link], second[lengths <= link])
-        if np.bincount(group).max() > len(points) / 2:
+        if _is_tangled(places, group, step):
             break
+        group = _extended(
+            places, group, first[lengths <= _IN_LINE_LINKS * link], second[lengths <= _IN_LINE_LINKS * link]
+        )
         # A longer link closes the breaks in a section, so it wins a tie.
         if (chained := _chained(points, places, group)) and (count := int((chained.number >= 0).sum())) >= most:
             best, most = chained, count
     return best
+
+
+def _is_tangled(places: np.ndarray, group: Ints, step: float) -> bool:
+    """Whether too many points lie in groups that no longer link could make sections of."""
+    _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
+    starts, ends, strays = _axes(places, group, counts)
+    is_tangle = (strays > np.maximum(_STRAIGHT * np.abs(ends - starts), _WOBBLE * step)) | (counts > len(group) / 2)
+    return bool(counts[is_tangle].sum() > (1 - _ON_SECTIONS) * len(group))
+
+
+def _extended(places: np.ndarray, group: Ints, first: Ints, second: Ints) -> Ints:
+    """The groups, joined by those of the longer links that carry a straight run on.
+
+    A section that is shot by hand has its points close together at the breaks, and far apart on the plain between.
+    """
+    for _ in range(_IN_LINE_ROUNDS):
+        _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
+        apart = group[first] != group[second]
+        first, second = first[apart], second[apart]
+        starts, ends, strays = _axes(places, group, counts)
+        axes, links = ends - starts, places[second] - places[first]
+        has_way = (counts >= 2) & (strays < _STRAIGHT * np.abs(axes))
+        in_line = [
+            has_way[own] & (np.abs(np.sin(np.angle(axes[own] / links))) < _IN_LINE_SINE)
+            for own in (group[first], group[second])
+        ]
+        joins = (in_line[0] & (in_line[1] | (counts[group[second]] == 1))) | (in_line[1] & (counts[group[first]] == 1))
+        if not joins.any():
+            break
+        group = connected_groups(len(counts), group[first[joins]], group[second[joins]])[group]
+    return group
 
 
 def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None:

@@ -27,6 +27,7 @@ _SECTION_SCATTER = 0.5
 _LEAST_MATCHED_GAIN = 0.15  # on top of that, since matching the beds finds likenesses by chance
 # Halving the gap lowers the error of a guessed course far more than that of the bed, so its variance counts by this.
 _GUESS_SHARE = 0.1
+_FEWEST_OTHERS, _HARM = 12, 1.1  # fewer points, or a smaller ratio of their errors, may be chance
 _TESTS_A_FOLD = 500
 _PILOT_POINTS, _PILOT_NOISE = 64, 0.02
 _BLUNDER_SHARE = 0.01  # the errors beyond this share count as no larger than those at it
@@ -88,6 +89,17 @@ def through_sections(sections: Sections, drawn: Channel | None) -> ChannelChoice
     )
     in_frame = _rmse(frames, squeeze, folds, step)
     return ChannelChoice(replace(channel, squeeze=squeeze), course, in_frame, _in_plane(folds, step))
+
+
+def harms_other_points(choice: ChannelChoice, sections: Sections) -> bool:
+    """Whether the frame is worse than none for the points on no section, as at a junction or a weir."""
+    others = np.flatnonzero(sections.number < 0)
+    if len(others) < _FEWEST_OTHERS:
+        return False
+    withheld = (np.isin(np.arange(len(sections.points)), others[start::FOLDS]) for start in range(FOLDS))
+    folds, channel = [fold_of(sections.points, flags) for flags in withheld], choice.channel
+    in_frame = _rmse([channel] * FOLDS, channel.squeeze, folds, sections.step)
+    return in_frame > max(_HARM * _in_plane(folds, sections.step), choice.in_frame or 0.0)
 
 
 def along_line(drawn: Channel, points: Points, gap: float, step: float) -> ChannelChoice:

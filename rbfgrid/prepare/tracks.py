@@ -18,6 +18,10 @@ _FASTEST = 4.0  # the steps around it count as no more than this many usual ones
 _LOOP_NODES = 12  # a track that meets itself sooner has only turned on the spot
 _AROUND = 7  # nodes, over which the roughness at a crossing is judged
 _TWIN_NODES = 4  # two passes that weave around each other count as crossing once in so many nodes
+_MOST_BY_HAND = 3000  # nodes, which is some days of work
+# The usual change from one step to the next, in short runs and in those of so many nodes. Real logs of boats had up to
+# 0.2 in long runs, and real surveys by hand 0.27 or more, or 0.13 in short ones.
+_UNEVEN, _LONG_RUN = (0.1, 0.25), 40
 MOST_CROSSINGS = 100_000  # of more, so many are drawn by lot, which bounds the time and the memory of the adjustment
 
 
@@ -90,6 +94,18 @@ class Tracks:
     def passes(self) -> int:
         """The runs that are long enough to call a track."""
         return int(np.count_nonzero(np.bincount(self.run) >= _LOOP_NODES))
+
+    @property
+    def may_be_by_hand(self) -> bool:
+        """Whether these may be strings of shots with a pole, which are few, and unevenly spaced or in short runs.
+
+        Shots are taken at the breaks of slope, so two strings that cross may differ there and both be right.
+        """
+        steps, joined = np.hypot(np.diff(self.x), np.diff(self.y)) + 1e-9 * self.step, self.joined
+        if len(self.x) > _MOST_BY_HAND or not (within := joined[1:] & joined[:-1]).any():
+            return False
+        unevenness = np.median(np.abs(np.diff(np.log(steps)))[within])
+        return bool(unevenness > _UNEVEN[int(np.median(np.bincount(self.run)[self.run]) >= _LONG_RUN)])
 
     def later(self, values: Floats, places: Floats, delay: Floats) -> Floats:
         """The `values` of the nodes, so long after the fractional indices `places`. They are carried on past a run."""

@@ -19,8 +19,8 @@ from rbfgrid.report.wording import box
 _FEW_POINTS = 3000  # sections of a few shots each do not look like lines, and so few points are quickly searched
 _MOST_BESIDE = 0.02  # of the points may lie well outside the sections' corridor; more are a survey of their own
 _BESIDE = 0.25  # widths
-# Lines closer together than so many widths are just those of a long area, unless the frame gains this much. Ground whose
-# ridges happen to run that way gains less.
+# Lines closer together than so many widths are just those of a long area, unless the frame gains this much. Ground
+# whose ridges happen to run that way gains less.
 _AREA_SPACING, _AREA_GAIN = 0.5, 0.2
 _OFFSET_SHARE = 0.01  # of the points, on each side, do not count towards the width about a centreline
 _WIDEST = 2.0  # a survey that is more than so many times as wide as it is long does not follow the line
@@ -37,14 +37,21 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
     if sections is None and line is None:
         return coverage, None
     from rbfgrid.geo import corridor
-    from rbfgrid.methods.channel_tuning import along_line, through_sections
+    from rbfgrid.methods.channel_tuning import along_line, harms_other_points, through_sections
 
     drawn = None if line is None else _drawn(line, survey, sections)
     if sections:
         choice, step = through_sections(sections, drawn), sections.step
         banks = corridor.banks_of_sections(choice.channel, sections)
-        is_area = not drawn and choice.gain < _AREA_GAIN and sections.spacing < _AREA_SPACING * sections.width
-        if is_area or _share_beside(choice.channel, banks, points) > _MOST_BESIDE:
+        is_area = choice.gain < _AREA_GAIN and sections.spacing < _AREA_SPACING * sections.width
+        if not drawn and choice.helps and not is_area and harms_other_points(choice, sections):
+            notes.tell(
+                "sections_mixed",
+                f"{len(sections):,} cross-sections were found, but following them would harm the ground of the other "
+                "points, so the survey is gridded as a whole; --centreline follows the channel even so",
+            )
+            return coverage, None
+        if (is_area and not drawn) or _share_beside(choice.channel, banks, points) > _MOST_BESIDE:
             sections = None
     if sections:
         apart = f"usually {sections.spacing:.3g} apart"

@@ -28,14 +28,14 @@ def level_survey(
     survey: Survey, coverage: Coverage, action: str, notes: Notes
 ) -> tuple[TrackFindings | None, Levelling | None]:
     """`action` is that of --tracks. There are no findings unless the points lie on tracks."""
-    findings, levelling = None, None
+    findings, levelling, gap = None, None, float(np.median(coverage.gaps))
     if ordering := _ordering(survey, coverage):
-        gap = float(np.median(coverage.gaps))
-        slots = reduce(add, (Slots.of(points, ordering) for points in _all_points(survey)))
-        findings, levelling = level_tracks(Tracks.of(slots, ordering, gap), action, gap)
-        is_named = findings.by_time or any("track" in info.columns for info in survey.sources)
-        if not (len(findings.crossings) or (is_named and findings.count)):
-            findings = None
+        tracks = Tracks.of(reduce(add, (Slots.of(points, ordering) for points in _all_points(survey))), ordering, gap)
+        if action == "level" or _is_sounder(ordering) or not tracks.may_be_by_hand:
+            findings, levelling = level_tracks(tracks, action, gap)
+    is_named = any(info.columns.keys() & {"time", "track"} for info in survey.sources)
+    if findings and not (len(findings.crossings) or (is_named and findings.count)):
+        findings = None
     if findings and len(findings.crossings):
         _tell_of(findings, action, notes)
         for info in survey.sources:
@@ -56,8 +56,11 @@ def _ordering(survey: Survey, coverage: Coverage) -> Ordering | None:
         return None
     if coverage.on_lines:
         return ordering if ordering.step < _LONGEST_STEP * coverage.spacing else None
-    is_sounder = ordering.by_time.any() and _SOUNDER_SECONDS[0] <= ordering.interval <= _SOUNDER_SECONDS[1]
-    return ordering if is_sounder and ordering.step < _CLOSE_STEP * coverage.spacing else None
+    return ordering if _is_sounder(ordering) and ordering.step < _CLOSE_STEP * coverage.spacing else None
+
+
+def _is_sounder(ordering: Ordering) -> bool:
+    return bool(ordering.by_time.any()) and _SOUNDER_SECONDS[0] <= ordering.interval <= _SOUNDER_SECONDS[1]
 
 
 def _all_points(survey: Survey) -> Iterator[Points]:

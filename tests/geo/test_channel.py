@@ -57,6 +57,16 @@ def test_a_break_in_a_section_and_a_stray_shot_do_no_harm():
     assert (len(sections), np.count_nonzero(sections.number < 0)) == (len(rows) // 45, 1)
 
 
+def test_the_shots_of_a_road_section_may_lie_farther_apart_than_the_sections():
+    stations, offsets = (
+        axis.ravel() for axis in np.meshgrid(np.arange(5, 600, 15), [-32, -12, -5, -3.5, 0, 3.5, 5, 12, 32])
+    )
+    rows = RIVER.at(stations, offsets) + np.random.default_rng(0).normal(0, 0.05, (len(offsets), 3))
+    sections = find_sections(Points(*rows.T))
+    assert (len(sections), sections.number.min()) == (40, 0)
+    assert sections.width == pytest.approx(64, abs=0.2)
+
+
 @pytest.mark.parametrize("points", [scatter(500), scatter(40), lines(), lines(gap=10, step=2)])
 def test_scatter_and_the_lines_of_an_area_are_no_sections(points):
     assert find_sections(points) is None

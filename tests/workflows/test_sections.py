@@ -64,6 +64,27 @@ def test_the_lines_of_a_long_area_keep_their_grid(tmp_path):
     assert (report["channel"], report["grid"]["bounds"]) == (None, [0, 0, 300, 60])
 
 
+def with_shots_between(rows, bank):
+    """Fifty more shots between two sections, on a `bank` of this height that runs across the channel."""
+    random = np.random.default_rng(0)
+    stations = random.uniform(630, 730, 50)
+    shots = RIVER.at(stations, random.uniform(-20, 20, 50))
+    shots[:, 2] += bank * np.exp(-(((stations - 680) / 20) ** 2))
+    return np.vstack([rows, shots])
+
+
+def test_shots_between_the_sections_are_fitted_and_tested_with_them(tmp_path):
+    rows = with_shots_between(RIVER.sections(150), bank=0)
+    report, errors = gridded(tmp_path, rows)
+    assert rmse(errors) < 0.04
+    assert report["validation"]["n"] == len(rows) - 2 * 45  # all but the first section and the last
+
+
+def test_a_frame_that_would_smear_a_weir_is_declined(tmp_path):
+    report, _ = gridded(tmp_path, with_shots_between(RIVER.sections(150), bank=5), validation="none")
+    assert (report["channel"], "sections_mixed" in codes(report)) == (None, True)
+
+
 def test_another_method_follows_the_channel_only_if_told_to(tmp_path, centreline):
     report, errors = gridded(tmp_path, RIVER.sections(150), method="tin", validation="none")
     assert not report["channel"]["followed"]

@@ -104,6 +104,19 @@ def test_lines_that_were_measured_as_quickly_as_by_a_scanner_are_no_tracks(tmp_p
     assert grid(tmp_path, file, method="tin", validation="none", res=4)["tracks"] is None
 
 
+def test_strings_of_shots_by_hand_are_not_made_to_agree(tmp_path):
+    """The tops of some dykes cross the strings on the ground between them."""
+    random, strings = np.random.default_rng(0), []
+    for number in range(10):
+        along = np.cumsum(random.uniform(1, 5, 70))
+        across = np.full(70, 20.0 + 40 * (number // 2))
+        strings.append(np.c_[along, across, along / 50] if number % 2 else np.c_[across, along, across / 50 + 2])
+    file = write_table(tmp_path / "points.csv", np.vstack(strings).T)
+    options = {"method": "tin", "validation": "none", "res": 4}
+    assert grid(tmp_path, file, **options)["tracks"] is None
+    assert grid(tmp_path, file, tracks="level", **options)["tracks"]["crossings"] > 12
+
+
 def test_short_tracks_far_apart_vouch_only_for_the_ground_beside_them(tmp_path):
     along = np.arange(0, 200, 2.0)
     x = np.concatenate([east + 8 * np.sin(along / 50) for east in (0, 2000, 2700)])
