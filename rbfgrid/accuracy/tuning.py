@@ -41,7 +41,7 @@ def make_tuning_set(
         is_whole=len(focus) > total / 2,
     )
     tests, size = Tests(sites, np.ones(len(sites)), np.ones(len(sites))), total
-    if tuning.ground_spacing > tuning.spacing:
+    if tuning.is_mostly_sparse:
         # The sparse ground around a dense scan gets the gaps and the many folds that it would get alone.
         tests, size = replace(tests, areas=_areas(sample, sites)), len(sample)
     folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, size)]

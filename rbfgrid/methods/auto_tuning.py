@@ -119,7 +119,7 @@ class Candidate:
 def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameters, Floats]:
     """The fields of a tuned `Auto` but for its tension, and the errors of that blend in the tuning folds."""
     # Most of the ground around a dense scan has few points, and deserves what a small survey gets.
-    is_mostly_sparse = tuning.ground_spacing > tuning.spacing and tuning.total <= _MOST_BESIDE_SPARSE
+    is_mostly_sparse = tuning.is_mostly_sparse and tuning.total <= _MOST_BESIDE_SPARSE
     size, capacity, overlap = FINE if tuning.total <= FINE_POINTS or is_mostly_sparse else LEAN
     priced = tuning.total * (_SPARSE_DISCOUNT if is_mostly_sparse else 1)
     sigma = surfaces.typical_sigma(tuning.points)

@@ -110,6 +110,11 @@ class TuningSet:
         sparse = _SPACING_A_GAP * float(np.median(self.gaps))
         return sparse if not self.on_lines and sparse > _CROWDED * self.spacing else self.spacing
 
+    @property
+    def is_mostly_sparse(self) -> bool:
+        """Whether a dense scan lies amid a sparse survey."""
+        return self.ground_spacing > self.spacing
+
     def errors(self, method: "Method") -> Floats:
         """Model minus measurement at the withheld points."""
 
