@@ -27,8 +27,6 @@ from rbfgrid.numerics.threads import stream
 # A cubic spline through a smooth course has 8, but the error in height levels off sooner.
 _BED_POWERS, _COURSE_POWERS = (0.3, 0.8, 1.0), (1.0, 4.0, 6.5)
 _USUAL_WEIGHT = 4  # the usual power counts as much as so many withheld sections do
-_FIT_NOISE = 1.5  # a withheld point differs by its own noise, and by half as much again from the fitted ones'
-_BEND_NOISE = 1.5  # the variance of a shot about the line between its neighbours, in that of its noise
 _BETWEEN_SHOTS = 0.2  # on a parabola, the RMS error between two shots over that of a shot which is left out
 
 
@@ -85,40 +83,37 @@ class SectionTests:
             return doubled.withheld, points[:0]
         wider = withholding(4, guesses_course=False)
         guessed = withholding(2, guesses_course=True) if self.is_followed and self.choice.course else doubled
-        bends = self._bends()
-        noise = min(
-            _FIT_NOISE * typical_size(bends[bends != 0]) ** 2 / _BEND_NOISE if bends.any() else 0.0, doubled.variance
-        )
-        widening = float(wider.lever.mean() / doubled.lever.mean())
+        withheld = doubled.withheld
 
         # Each test moves to a random place in the gap before or after its section, a wide gap being the likelier.
         random, section = np.random.default_rng(8), doubled.section
         back, ahead = stations[section - 1] - stations[section], stations[section + 1] - stations[section]
         gap = np.where(random.random(len(back)) * np.abs(ahead - back) < np.abs(back), back, ahead)
         share = random.random(len(back))
+        along, across = channel.locate(withheld.x, withheld.y)
+        places = Points(*channel.position(along + gap * share, across), withheld.z)
+
+        error = np.copysign(np.sqrt(self._squares(doubled, wider, guessed, np.abs(gap), share)), withheld.error)
+        return replace(withheld, error=error, area=withheld.area * tests.areas.sum() / withheld.area.sum()), places
+
+    def _squares(self, doubled: _Round, wider: _Round, guessed: _Round, gap: Floats, share: Floats) -> Floats:
+        """The squares of the errors of `doubled`, as they would be at this `share` of the way across a real `gap`."""
 
         def shrunk(power: float) -> Floats:
-            return (np.abs(gap) / 4 / doubled.lever) ** power * (4 * share * (1 - share)) ** min(power, 2)
+            return (gap / 4 / doubled.lever) ** power * (4 * share * (1 - share)) ** min(power, 2)
 
-        bed_power = self._power(doubled.variance - noise, wider.variance - noise, widening, _BED_POWERS)
-        variances = noise + (doubled.variance - noise) * shrunk(bed_power)
-        error = doubled.withheld.error * np.sqrt(variances / (doubled.variance or 1))
+        withheld, bends, widening = doubled.withheld, self._bends(), float(wider.lever.mean() / doubled.lever.mean())
+        noise = min(typical_size(bends[bends != 0]) ** 2 if bends.any() else 0.0, doubled.variance)
+        power = self._power(doubled.variance - noise, wider.variance - noise, widening, _BED_POWERS)
+        squares = withheld.error**2 * (noise + (doubled.variance - noise) * shrunk(power)) / (doubled.variance or 1)
         if guessed is not doubled:
-            course_power = self._power(self._course_misses(2), self._course_misses(4), widening, _COURSE_POWERS)
-            added = max(guessed.variance - doubled.variance, 0) * shrunk(course_power)
-            changes = guessed.withheld.error - doubled.withheld.error
-            spread = np.average(changes**2, weights=doubled.withheld.area) or 1
-            error = np.copysign(np.sqrt(error**2 + added * changes**2 / spread), error)
-
+            power = self._power(self._course_misses(2), self._course_misses(4), widening, _COURSE_POWERS)
+            changes = (guessed.withheld.error - withheld.error) ** 2
+            changes /= np.average(changes, weights=withheld.area) or 1
+            squares += max(guessed.variance - doubled.variance, 0) * shrunk(power) * changes
         # The shots of neighbouring sections often line up, and then no test shows the error between two shots.
-        withheld = doubled.withheld
-        between_shots = bends[nearest(self.sections.points.indexed[1], withheld.x, withheld.y)[1][:, 0]]
-        error = np.copysign(np.hypot(error, _BETWEEN_SHOTS * between_shots), error)
-        along, across = channel.locate(withheld.x, withheld.y)
-        area = withheld.area * tests.areas.sum() / withheld.area.sum()
-        return replace(withheld, error=error, area=area), Points(
-            *channel.position(along + gap * share, across), withheld.z
-        )
+        own = nearest(self.sections.points.indexed[1], withheld.x, withheld.y)[1][:, 0]
+        return squares + (_BETWEEN_SHOTS * bends[own]) ** 2
 
     def _kept_and_tested(self, count: int, start: int) -> tuple[Flags, Flags]:
         kept = self.sections.keeping_every(count, start)
@@ -145,7 +140,10 @@ class SectionTests:
         return float(np.mean(np.concatenate(misses) ** 2))
 
     def _bends(self) -> Floats:
-        """How far each point of a section lies from the line between its two neighbours; 0 for all others."""
+        """How far each point of a section lies from the line between its two neighbours; 0 for all others.
+
+        Noise alone gives these the same variance as it gives the error at a withheld section.
+        """
         points, bends = self.sections.points, np.zeros(len(self.sections.points))
         for own, left in zip(self.sections.members(), self.sections.left, strict=True):
             across = np.abs(points.x[own] + 1j * points.y[own] - left)

@@ -1,6 +1,7 @@
 """The step that recognises cross-sections or takes a centreline, and lays the survey's ground along its channel."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +13,13 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.channel import Channel
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.sections import Sections, find_sections
-from rbfgrid.numerics.boxes import box_of, grown, union
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.boxes import box_of, grown, longer_side, union
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.report.wording import box
+
+if TYPE_CHECKING:
+    from rbfgrid.methods.channel_tuning import ChannelChoice
 
 _FEW_POINTS = 3000  # sections of a few shots each do not look like lines, and so few points are quickly searched
 _MOST_BESIDE = 0.02  # of the points may lie well outside the sections' corridor; more are a survey of their own
@@ -24,6 +29,8 @@ _BESIDE = 0.25  # widths
 _AREA_SPACING, _AREA_GAIN = 0.5, 0.2
 _OFFSET_SHARE = 0.01  # of the points, on each side, do not count towards the width about a centreline
 _WIDEST = 2.0  # a survey that is more than so many times as wide as it is long does not follow the line
+_SHARP = 1e-3  # of the survey's size; until the width is known, a drawn line is rounded as for so narrow a channel
+_NO_HELP = 1.1  # a centreline that raises the withheld error by this factor is likely to be wrong
 _MOST_FOLDED = 0.002  # of the ground; so little is a corner at the end of a section
 
 
@@ -37,32 +44,17 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
     if sections is None and line is None:
         return coverage, None
     from rbfgrid.geo import corridor
-    from rbfgrid.methods.channel_tuning import along_line, harms_other_points, through_sections
+    from rbfgrid.methods.channel_tuning import along_line
 
     drawn = None if line is None else _drawn(line, survey, sections)
-    if sections:
-        choice, step = through_sections(sections, drawn), sections.step
+    if sections and (choice := _through(sections, drawn, notes)):
         banks = corridor.banks_of_sections(choice.channel, sections)
-        is_area = choice.gain < _AREA_GAIN and sections.spacing < _AREA_SPACING * sections.width
-        if not drawn and choice.helps and not is_area and harms_other_points(choice, sections):
-            notes.tell(
-                "sections_mixed",
-                f"{len(sections):,} cross-sections were found, but following them would harm the ground of the other "
-                "points, so the survey is gridded as a whole; --centreline follows the channel even so",
-            )
-            return coverage, None
-        if (is_area and not drawn) or _share_beside(choice.channel, banks, points) > _MOST_BESIDE:
-            sections = None
-    if sections:
-        apart = f"usually {sections.spacing:.3g} apart"
-        notes.tell("sections", f"the points lie on {len(sections):,} cross-sections, {apart}")
-        coverage = corridor.resolving(replace(coverage, pattern="lines"), sections.width, step)
+        coverage = corridor.resolving(replace(coverage, pattern="lines"), sections.width, sections.step)
     elif drawn:
-        gap = corridor.passing_gap(drawn, points)
+        sections, gap = None, corridor.passing_gap(drawn, points)
         step = float(np.median(nearest(points.indexed[1], points.x, points.y, 3)[0][:, -1])) or coverage.spacing
         choice, banks = along_line(drawn, points, max(gap, step), step), corridor.banks_of_points(drawn, points, gap)
-        resolved = corridor.resolving(coverage, drawn.width, step)
-        coverage = min(coverage, resolved, key=lambda one: one.suggested_res)
+        coverage = min(coverage, corridor.resolving(coverage, drawn.width, step), key=lambda one: one.suggested_res)
     else:
         return coverage, None
     choice = replace(choice, channel=choice.channel.with_folds())
@@ -80,7 +72,7 @@ def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, note
     choice, channel = found.choice, found.choice.channel
     if choice.in_frame is not None and choice.in_plane is not None:
         tested = f"{choice.in_frame:.3g} along the channel and {choice.in_plane:.3g} without regard to it"
-        if choice.course is None and choice.in_frame > 1.1 * choice.in_plane:
+        if choice.course is None and choice.in_frame > _NO_HELP * choice.in_plane:
             notes.warn("centreline_no_help", f"withheld parts of the survey are missed by {tested}; check --centreline")
         else:
             way = (
@@ -99,12 +91,13 @@ def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, note
 
 
 def _drawn(line: np.ndarray, survey: Survey, sections: Sections | None) -> Channel:
-    """The frame about the user's line, which has to run down the whole survey."""
+    """The frame about the user's line, which has to run down the whole survey, and may run on far beyond."""
     from rbfgrid.geo.centrelines import along_drawn_line
 
     assert survey.shapes
     name, points, length = survey.shapes.files["centreline"], survey.overview, float(np.abs(np.diff(line)).sum())
-    stations, offsets = along_drawn_line(line, length / 100).locate(points.x, points.y)
+    sharp = along_drawn_line(line, _SHARP * min(length, longer_side(survey.extent)))
+    stations, offsets = sharp.locate(points.x, points.y)
     is_beside = (stations >= 0) & (stations <= length)
     low, high = np.quantile(offsets[is_beside], [_OFFSET_SHARE, 1 - _OFFSET_SHARE]) if is_beside.any() else (0.0, 0.0)
     width = float(high - low)
@@ -115,18 +108,37 @@ def _drawn(line: np.ndarray, survey: Survey, sections: Sections | None) -> Chann
         raise RbfgridError(
             f"--centreline {name} ends short of {past.mean():.0%} of the points, within {where}; extend it"
         )
-    return along_drawn_line(line, sections.width if sections else width)
+    reach = (sharp.stations >= stations.min() - 2 * width) & (sharp.stations <= stations.max() + 2 * width)
+    return along_drawn_line(sharp.vertices[reach], sections.width if sections else width)
 
 
-def _share_beside(channel: Channel, banks: list[np.ndarray], points: Points) -> float:
+def _through(sections: Sections, drawn: Channel | None, notes: Notes) -> "ChannelChoice | None":
+    """The frame of the sections, or None if the survey is better not treated as one of sections after all."""
+    from rbfgrid.geo.corridor import banks_of_sections
+    from rbfgrid.methods.channel_tuning import harms_other_points, through_sections
+
+    choice = through_sections(sections, drawn)
+    if not drawn and choice.gain < _AREA_GAIN and sections.spacing < _AREA_SPACING * sections.width:
+        return None
+    is_mixed = (
+        _share_beside(choice.channel, banks_of_sections(choice.channel, sections), sections.points) > _MOST_BESIDE
+    )
+    if not drawn and choice.helps and (is_mixed or harms_other_points(choice, sections)):
+        notes.tell(
+            "sections_mixed",
+            f"{len(sections):,} cross-sections were found, but the other points do not follow them, so the survey is "
+            "gridded as a whole; --centreline follows the channel even so",
+        )
+        return None
+    if is_mixed:
+        return None
+    notes.tell("sections", f"the points lie on {len(sections):,} cross-sections, usually {sections.spacing:.3g} apart")
+    return choice
+
+
+def _share_beside(channel: Channel, banks: list[Floats], points: Points) -> float:
     stations, offsets = channel.locate(points.x, points.y)
     (right, left), slack = (np.interp(stations, *bank) for bank in banks), _BESIDE * channel.width
     first, last = min(bank[0, 0] for bank in banks), max(bank[0, -1] for bank in banks)
-    return float(
-        np.mean(
-            (offsets < right - slack)
-            | (offsets > left + slack)
-            | (stations < first - slack)
-            | (stations > last + slack)
-        )
-    )
+    beyond = np.max([right - offsets, offsets - left, first - stations, stations - last], axis=0)
+    return float(np.mean(beyond > slack))

@@ -104,6 +104,18 @@ def test_a_centreline_works_with_a_boundary_that_cuts_across_the_channel(tmp_pat
     assert "overshoot" not in codes(report)
 
 
+def test_a_centreline_may_run_on_far_beyond_the_survey(tmp_path):
+    whole = shapely.LineString([(-80_000, -43_000), *RIVER.line.coords, (90_000, 30_000)])
+    stations = np.linspace(5, 1270, 1100)
+    rows = RIVER.at(stations, 44 * np.abs(stations / 160 % 1 * 2 - 1) - 22)
+    centreline = write_shape(tmp_path / "whole.geojson", whole)
+    report, errors = gridded(
+        tmp_path, rows, RIVER.checks(last=1100), centreline=centreline, method="tin", validation="none"
+    )
+    assert report["channel"]["width"] == pytest.approx(44, rel=0.05)
+    assert rmse(errors[np.isfinite(errors)]) < 0.1
+
+
 def test_a_zigzag_follows_its_centreline(tmp_path, centreline):
     stations = np.linspace(5, 1270, 1100)
     rows = RIVER.at(stations, 44 * np.abs(stations / 160 % 1 * 2 - 1) - 22)
