@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.checks import PATH_OPTIONS
 from rbfgrid.options.config import make_settings
+from rbfgrid.options.drawings import ContourRequest, MeshRequest, ProfileRequest
 from rbfgrid.options.products import PRODUCTS, OutputPaths
 from rbfgrid.options.settings import ReadSettings, Settings, names_of
 from rbfgrid.read import open_source
@@ -31,8 +32,10 @@ from rbfgrid.workflows.model import fit_model
 from rbfgrid.workflows.request import FitRequest
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from pyproj import CRS
 
+    from rbfgrid.report.drawings.results import ContourResult, MeshResult
     from rbfgrid.report.volume_schema import VolumeReport
 
 File = str | PathLike[str]
@@ -43,6 +46,18 @@ _SHAPING = (
     "contours",
     "centreline",
 )  # the files that a surface is fitted to besides its points
+
+
+class DemOptions(TypedDict, total=False):
+    """The options that `contour`, `profile` and `mesh` share."""
+
+    z_scale: float
+    z_unit: str
+    missing: float | Sequence[float]
+    src_crs: "str | CRS"
+    dst_crs: "str | CRS"
+    overwrite: bool
+    threads: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +181,89 @@ def volume(
         given=[name for name, value in options.items() if value is not None],
     )
     return run_volume(request, _notes(), Progress())
+
+
+def contour(
+    dem: File,
+    *,
+    output: File,
+    interval: float | None = None,
+    bands: bool = False,
+    major: int | None = None,
+    smooth: int | None = None,
+    min_length: float | None = None,
+    label_height: float | None = None,
+    uncertainty: File | None = None,
+    **options: Unpack[DemOptions],
+) -> "ContourResult":
+    """What `rbfgrid contour` does. It returns what `--json` prints."""
+    from rbfgrid.workflows.contour import run_contour
+
+    request = ContourRequest(
+        interval=interval,
+        bands=bands,
+        major=major,
+        smooth=smooth,
+        min_length=min_length,
+        label_height=label_height,
+        **_drawing("contour", [dem], output, uncertainty, options),
+    )
+    return run_contour(request, _notes(), Progress())
+
+
+def profile(
+    *dems: File,
+    line: File,
+    output: File | None = None,
+    sections: float | None = None,
+    width: float | None = None,
+    step: float | None = None,
+    exaggeration: float | None = None,
+    shape_layer: str | None = None,
+    name_field: str | None = None,
+    uncertainty: File | Sequence[File] = (),
+    **options: Unpack[DemOptions],
+) -> "DataFrame":
+    """What `rbfgrid profile` does. The table is returned, with NaN in the gaps, and written only to an `output`."""
+    from pandas import DataFrame
+
+    from rbfgrid.workflows.profile import run_profile
+
+    request = ProfileRequest(
+        line=fspath(line),
+        sections=sections,
+        width=width,
+        step=step,
+        exaggeration=exaggeration,
+        shape_layer=_names(shape_layer),
+        name_field=name_field,
+        **_drawing("profile", dems, output, uncertainty, options),
+    )
+    return DataFrame(run_profile(request, _notes()).columns)
+
+
+def mesh(dem: File, *, output: File, tolerance: float | None = None, **options: Unpack[DemOptions]) -> "MeshResult":
+    """What `rbfgrid mesh` does. It returns what `--json` prints."""
+    from rbfgrid.workflows.mesh import run_mesh
+
+    request = MeshRequest(tolerance=tolerance, **_drawing("mesh", [dem], output, None, options))
+    return run_mesh(request, _notes(), Progress())
+
+
+def _drawing(
+    function: str, dems: Sequence[File], output: File | None, sigma: File | Sequence[File] | None, options: DemOptions
+) -> dict[str, Any]:
+    """The fields that the three requests share."""
+    if unknown := options.keys() - DemOptions.__annotations__.keys():
+        raise UsageError(f"{function} does not take {', '.join(sorted(unknown))}")
+    settings = make_settings(_with_crs_text({name: value for name, value in options.items() if name != "overwrite"}))
+    return {
+        "dems": _names(dems),
+        "output": None if output is None else fspath(output),
+        "uncertainty": _names(sigma),
+        "overwrite": options.get("overwrite", False),
+        **{name: getattr(settings, name) for name in options if name != "overwrite"},
+    }
 
 
 def _names(files: File | Sequence[File] | None) -> tuple[str, ...]:

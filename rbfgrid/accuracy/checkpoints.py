@@ -16,7 +16,7 @@ from rbfgrid.geo.crs.units import METRES, find_unit
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.options.settings import AccuracySettings, ReadSettings
 from rbfgrid.read import open_source
-from rbfgrid.read.rasters import open_dem, sample_bilinear
+from rbfgrid.read.rasters import band_unit, open_dem, sample_bilinear
 
 _OPPOSITE = 0.2  # of the error as it stands; near z = 0, either sign fits about as well
 
@@ -99,7 +99,7 @@ def assess_raster(dem: Path, checkpoints: Checkpoints, settings: AccuracySetting
     points, info = checkpoints.points, checkpoints.info
     with open_dem(dem) as raster:
         heights, inside = sample_bilinear(raster, points.x, points.y)
-        unit = find_unit(raster.units[0] or "") or checkpoints.z_unit
+        unit = find_unit(band_unit(raster) or "") or checkpoints.z_unit
     usable = np.isfinite(heights)
     _report_unusable(info.name, inside, usable, notes)
     points = _in_unit(points[usable], checkpoints.z_unit, unit, notes)

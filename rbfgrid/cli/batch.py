@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 @option("out_dir", "Batch", Entry(FOLDER, "DIR", "Folder for the outputs; made if need be."), required=True)
 @option("jobs", "Batch", Entry(click.IntRange(min=1), "N", "Files at a time. Default: up to one a core."))
 @option("summary", "Batch", Entry(FILE, "FILE", "The CSV table, or - for standard output. Default: DIR/summary.csv."))
+@option("output", "Batch", Entry(FILE, "PATTERN", "The DEM's name and format. Default: '{name}.tif'."))
 @options(*FIT_OPTIONS)
 def batch(files: tuple[str, ...], out_dir: str, **values: Any) -> None:
     """Grid many files, one DEM each; made for cron.
@@ -44,11 +45,16 @@ def batch(files: tuple[str, ...], out_dir: str, **values: Any) -> None:
 
     Other outputs take a pattern within DIR, as in --report '{name}.html'.
     """
-    from rbfgrid.workflows.batch.plan import NAME, Batch
+    from rbfgrid.workflows.batch.plan import USUAL_DEM, Batch
 
     console = Console(values)
     work = Batch(
-        files, out_dir, paths_from(values, f"{NAME}.tif"), settings_from(values), values["summary"], command_line()
+        files,
+        out_dir,
+        paths_from(values, values["output"] or USUAL_DEM),
+        settings_from(values),
+        values["summary"],
+        command_line(),
     )
     if values["dry_run"]:
         outcomes = work.review()

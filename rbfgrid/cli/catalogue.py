@@ -106,6 +106,7 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "co": Entry([str], "NAME=VALUE", "Creation option of GDAL's COG driver. Repeatable."),
         **{name: Entry(FILE, "FILE", raster.help) for name, raster in RASTERS.items()},
         **_documents("Output"),
+        "contour_interval": Entry(float, "I", "Height between those lines. Default: from the relief and the accuracy."),
     },
     "Report": {
         "report": Entry([FILE], "FILE", "A .json or .html report, or - for JSON on standard output. Repeatable."),

@@ -5,7 +5,7 @@ from typing import Any
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import SETTINGS, TALK, command_line, options, paths_from, points_argument, settings_from
-from rbfgrid.options.checks import check_paths, check_points, check_settings, input_files
+from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
 from rbfgrid.options.products import PRODUCTS
 
 FIT_OPTIONS = (*SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
@@ -40,7 +40,7 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
     console, settings, paths = Console(values), settings_from(values), paths_from(values)
     check_points(points, settings)
     check_settings(settings)
-    check_paths(paths)
+    check_products(paths, settings)
     inputs = [*points, *input_files(settings), *filter(None, [values["config"]])]
     Outputs(paths.files, inputs, paths.overwrite)  # refuses before the slow imports, and in a dry run
 

@@ -43,8 +43,8 @@ def options(*names: str, required: tuple[str, ...] = ()) -> Callable[[F], F]:
     return decorate
 
 
-def option(name: str, heading: str, entry: Entry, required: bool = False) -> Callable[[F], F]:
-    """Add one option, which need not be in the catalogue."""
+def option(name: str, heading: str, entry: Entry, required: bool = False, variable: bool = True) -> Callable[[F], F]:
+    """Add one option, which need not be in the catalogue. A setting can be given as a `variable` too."""
     details: dict[str, Any] = {"metavar": entry.value, "help": entry.help, "required": required}
     if entry.kind is bool:
         details["is_flag"] = True
@@ -52,13 +52,24 @@ def option(name: str, heading: str, entry: Entry, required: bool = False) -> Cal
         details |= {"type": entry.kind[0], "multiple": True}
     else:
         details["type"] = entry.kind
-    if name in _VARIABLES:
+    if variable and name in _VARIABLES:
         details["envvar"] = f"RBFGRID_{name.upper()}"
     if name in _WORDS:
         details["shell_complete"] = lambda _, __, start: [word for word in _WORDS[name] if word.startswith(start)]
     spellings = [_SHORT[name], flag(name)] if name in _SHORT else [flag(name)]
     spellings += [_AMERICAN[name]] if name in _AMERICAN else []
     return click.option(*spellings, name, cls=Option, section=heading, **details)
+
+
+def own_options(heading: str, entries: Mapping[str, Entry], required: tuple[str, ...] = ()) -> Callable[[F], F]:
+    """Add options with a meaning of their own in one command. A variable that is set for `fit` does not reach them."""
+
+    def decorate(function: F) -> F:
+        for name, entry in reversed(list(entries.items())):
+            function = option(name, heading, entry, name in required, variable=False)(function)
+        return function
+
+    return decorate
 
 
 def points_argument(function: F) -> F:

@@ -61,7 +61,7 @@ def solve(**values: Any) -> None:
     scheme = Scheme(**{name: value for name, value in chosen.items() if value is not None})
     console, settings, paths = Console(values), settings_from(values), paths_from(values)
     check_settings(settings)
-    check_paths(paths)
+    check_paths(paths, geotiff_only=True)
     if paths.pages:
         raise UsageError("solve writes its report as JSON only; end the name of --report in .json")
 

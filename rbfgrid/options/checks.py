@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from pathlib import Path
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.products import DOCUMENTS, OutputPaths
+from rbfgrid.options.products import DOCUMENTS, GRID_SUFFIXES, OutputPaths, is_grid_file, suffix_of
 from rbfgrid.options.settings import KERNELS, METHODS, VALIDATION_SCHEMES, Settings
 from rbfgrid.system.paths import refuse_clashes
 
@@ -26,11 +25,11 @@ KNOT_RULES = ("auto", "bisection", "strict")
 FILE_OPTIONS = ("like", "clip", "boundary", "breaklines", "faults", "contours", "centreline", "gauge", "checkpoints")
 PATH_OPTIONS = (*FILE_OPTIONS, "scratch_dir")
 
-_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "centreline", "no-flow", "stable")
+_SHAPE_OPTIONS = ("clip", "boundary", "breaklines", "faults", "contours", "centreline", "no-flow", "stable", "line")
 _FLOAT32_MAX = 3.4028235e38
 _RANGES: tuple[tuple[str, Callable[[float], bool], tuple[str, ...]], ...] = (
     ("above 0", lambda value: value > 0, ("res", "max_distance", "epsilon", "tolerance", "knot_spacing", "power")),
-    ("above 0", lambda value: value > 0, ("accuracy_class", "point_sigma")),
+    ("above 0", lambda value: value > 0, ("accuracy_class", "point_sigma", "contour_interval")),
     ("0 or more", lambda value: value >= 0, ("merge_distance", "smoothing", "checkpoint_rmse", "max_rmse", "draft")),
     ("1 or more", lambda value: value >= 1, ("neighbors", "threads")),
     ("other than 0", lambda value: value != 0, ("z_scale",)),
@@ -46,21 +45,7 @@ _NEEDS = {
     "accuracy_class": "checkpoints",
     "water_level": "iho_order",
 }
-_OTHER_FORMATS = {
-    ".asc",
-    ".bag",
-    ".dem",
-    ".dxf",
-    ".gpkg",
-    ".grd",
-    ".img",
-    ".jpeg",
-    ".jpg",
-    ".nc",
-    ".pdf",
-    ".png",
-    ".vrt",
-}
+_OTHER_FORMATS = {".dem", ".dxf", ".gpkg", ".img", ".jpeg", ".jpg", ".pdf", ".png", ".vrt"}
 
 
 def flag(name: str) -> str:
@@ -152,27 +137,38 @@ def _check_bounds(*edges: float) -> None:
         raise UsageError("--bounds takes WEST SOUTH EAST NORTH, with west below east and south below north")
 
 
-def check_paths(paths: OutputPaths) -> None:
+def check_paths(paths: OutputPaths, geotiff_only: bool = False) -> None:
     """Raise `UsageError` unless every output has a name of its own that suits its format."""
     for name, path in {"output": paths.dem, **paths.products}.items():
         option = "-o" if name == "output" else flag(name)
         if path in ("", "-"):
             raise UsageError(f"{option} needs a file name; only --report can go to standard output")
         if name not in DOCUMENTS:
-            if _suffix(path) in _OTHER_FORMATS:
-                raise UsageError(f"{option} {path}: rasters are written as GeoTIFF, so end the name in .tif")
-        elif (suffixes := DOCUMENTS[name].suffixes) and _suffix(path) not in suffixes:
-            raise UsageError(f"{option} {path}: end the name in {' or '.join(suffixes)}")
+            if geotiff_only and suffix_of(path) in (*_OTHER_FORMATS, *GRID_SUFFIXES):
+                raise UsageError(f"{option} {path}: this raster is written as GeoTIFF, so end the name in .tif")
+            if suffix_of(path) in _OTHER_FORMATS:
+                raise UsageError(f"{option} {path}: end the name in .tif for a GeoTIFF, or in {either(GRID_SUFFIXES)}")
+            if suffix_of(path) == ".bag" and name != "output":
+                raise UsageError(f"{option} {path}: only the DEM can be a BAG, which has the uncertainty in it")
+        elif (suffixes := DOCUMENTS[name].suffixes) and suffix_of(path) not in suffixes:
+            raise UsageError(f"{option} {path}: end the name in {either(suffixes)}")
     check_reports(paths.reports)
     refuse_clashes(paths.files, ())
+
+
+def check_products(paths: OutputPaths, settings: Settings) -> None:
+    """The same for a fit, whose settings may be meant for an output that it does not write."""
+    check_paths(paths)
+    if settings.co and all(map(is_grid_file, paths.rasters.values())):
+        raise UsageError("--co applies to GeoTIFF, and no output is one")
+
+
+def either(choices: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
 
 
 def check_reports(paths: Sequence[str]) -> None:
     """Raise `UsageError` unless each report's name tells its format."""
     for path in paths:
-        if path != "-" and _suffix(path) not in (".json", ".html"):
+        if path != "-" and suffix_of(path) not in (".json", ".html"):
             raise UsageError(f"--report {path}: end the name in .json or .html, or give - for standard output")
-
-
-def _suffix(path: str) -> str:
-    return Path(path).suffix.lower()

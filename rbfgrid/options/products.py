@@ -5,12 +5,16 @@ This one table gives each product its option, its checks, its place in a batch, 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Literal
+
+GRID_SUFFIXES = (".asc", ".xyz", ".grd", ".nc", ".bag")  # a raster with any other suffix is a GeoTIFF
+CONTOUR_SUFFIXES = (".gpkg", ".geojson", ".shp", ".kml", ".dxf")
 
 
 @dataclass(frozen=True)
 class RasterProduct:
-    """A GeoTIFF on the DEM's grid. `source` is what its cells are made from; the `unit` "z" is that of the heights.
+    """A raster on the DEM's grid. `source` is what its cells are made from; the `unit` "z" is that of the heights.
 
     One made from the derivatives has an entry of its name in `derive.terrain`.
     """
@@ -32,7 +36,7 @@ class Document:
     suffixes: tuple[str, ...] = ()
 
 
-DEM = RasterProduct("The GeoTIFF to write.", "z", "elevation", "z")
+DEM = RasterProduct("The DEM: a GeoTIFF or, by its suffix, .asc, .xyz, .grd, .nc or .bag.", "z", "elevation", "z")
 RASTERS = {
     "uncertainty": RasterProduct(
         "Also write each cell's estimated error (one standard deviation).",
@@ -52,9 +56,21 @@ RASTERS = {
 }
 DOCUMENTS = {
     "residuals": Document("Every point with its residual, as .csv or .gpkg.", "Report", (".csv", ".gpkg")),
+    "contour_lines": Document(
+        "Also write contour lines, as .gpkg, .geojson, .shp, .kml or .dxf.", "Output", CONTOUR_SUFFIXES
+    ),
     "save_config": Document("Record the grid and the tuned settings, for --config.", "Output"),
 }
 PRODUCTS = (*RASTERS, *DOCUMENTS)
+
+
+def suffix_of(path: str | PurePath) -> str:
+    return PurePath(path).suffix.lower()
+
+
+def is_grid_file(path: str) -> bool:
+    """Whether a raster of this name is written in another format than GeoTIFF."""
+    return suffix_of(path) in GRID_SUFFIXES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,10 +92,16 @@ class OutputPaths:
         """The HTML reports."""
         return [path for path in self.reports if path.lower().endswith(".html")]
 
+    @property
+    def rasters(self) -> dict[str, str]:
+        """The DEM, under the name "dem", and the rasters that go with it."""
+        return {"dem": self.dem} | {name: self.products[name] for name in RASTERS if name in self.products}
+
     def needs(self, source: str) -> bool:
-        """Whether an output is made from `source`. An HTML report has a map of sigma."""
-        rasters = [RASTERS[name] for name in self.products if name in RASTERS]
-        return any(raster.source == source for raster in rasters) or (source == "sigma" and bool(self.pages))
+        """Whether an output is made from `source`. An HTML report, a BAG and contour lines all show sigma."""
+        if source == "sigma" and (self.pages or "contour_lines" in self.products or suffix_of(self.dem) == ".bag"):
+            return True
+        return any(RASTERS[name].source == source for name in self.products if name in RASTERS)
 
     def renamed(self, rename: Callable[[str], str]) -> "OutputPaths":
         products = {name: rename(path) for name, path in self.products.items()}

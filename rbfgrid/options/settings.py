@@ -119,10 +119,11 @@ class ShapeSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class RasterSettings:
-    """How rasters are stored."""
+    """How rasters are stored, and the contours that are drawn from them."""
 
     nodata: float | None = None
     co: tuple[str, ...] = ()
+    contour_interval: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,9 @@ from rbfgrid.options.settings import AccuracySettings, Settings, names_of
 
 OUTLINE_BASES = ("toe", "plane", "lowest")
 # The settings of `fit` that `volume` takes too. It needs the withheld errors as they are, and tests no DEM.
-SHARED_SETTINGS = tuple(name for name in names_of(Settings) if name not in ("tuned", *names_of(AccuracySettings)))
+SHARED_SETTINGS = tuple(
+    name for name in names_of(Settings) if name not in ("tuned", "contour_interval", *names_of(AccuracySettings))
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +82,7 @@ def check_volume(request: VolumeRequest) -> None:
     check_settings(request.settings)
     if request.difference is not None:
         try:
-            check_paths(OutputPaths(dem=request.difference))
+            check_paths(OutputPaths(dem=request.difference), geotiff_only=True)
         except UsageError as error:
             raise UsageError(str(error).replace("-o", "--difference", 1)) from None
     for path in request.reports:

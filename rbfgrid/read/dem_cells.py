@@ -15,8 +15,8 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from rbfgrid.errors import RbfgridError
-from rbfgrid.numerics.arrays import Box
-from rbfgrid.read.rasters import open_dem
+from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.read.rasters import band_unit, open_dem, sample_cells
 from rbfgrid.read.screen import HUGE, SENTINELS, Screen
 from rbfgrid.system.aliases import without_aliases
 
@@ -24,18 +24,22 @@ Heights = NDArray[np.floating[Any]]  # float32 where the file holds no more, sin
 
 
 class DemCells:
-    """Band 1 of an open raster. `undeclared` collects the values that were found to mean nodata without saying so."""
+    """A band of an open raster, times `factor`.
 
-    def __init__(self, raster: DatasetReader, name: str, missing: Sequence[float]) -> None:
-        self.name, self.transform, self.bands = name, raster.transform, raster.count
+    `undeclared` collects the values that were found to mean nodata without saying so.
+    """
+
+    def __init__(self, raster: DatasetReader, name: str, missing: Sequence[float], band: int, factor: float) -> None:
+        self.name, self.transform = name, raster.transform
+        self.bands: int = 1 if raster.driver == "BAG" else raster.count  # its second band is the uncertainty
         self.height, self.width = raster.shape
         left, bottom, right, top = raster.bounds
         self.bounds: Box = min(left, right), min(bottom, top), max(left, right), max(bottom, top)
         self.crs: str | None = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
-        self.unit: str | None = raster.units[0]
+        self.unit: str | None = band_unit(raster)
         self.undeclared: set[float] = set()
-        self._raster, self._lock = raster, threading.Lock()
-        self._scale, self._offset = raster.scales[0], raster.offsets[0]
+        self._raster, self._band, self._lock = raster, band, threading.Lock()
+        self._scale, self._offset = raster.scales[band - 1] * factor, raster.offsets[band - 1] * factor
         self._type = np.dtype(np.float32 if raster.dtypes[0] == "float32" else np.float64)
         in_strips = raster.block_shapes[0][1] >= raster.width
         self.strip_bytes: int = in_strips * raster.width * raster.count * self._type.itemsize  # of a row; 0 if tiled
@@ -55,6 +59,14 @@ class DemCells:
             block[top - row : bottom - row, left - column : right - column] = inside
         return block
 
+    def at(self, x: Floats, y: Floats) -> Floats:
+        """Bilinear values. They are NaN outside, and where a cell that counts is."""
+        return sample_cells(self._raster, self.read, x, y)[0]
+
+    def under(self, xy: Floats) -> Floats:
+        """The value of the cell that each row of x and y lies in."""
+        return sample_cells(self._raster, self.read, xy[:, 0], xy[:, 1], nearest=True)[0]
+
     def close(self) -> None:
         """A thread that is still reading is waited for, since GDAL would crash under it."""
         with self._lock:
@@ -63,9 +75,9 @@ class DemCells:
     def _cells(self, window: Window) -> Heights:
         try:
             with self._lock:
-                cells: Heights = self._raster.read(1, window=window, out_dtype=self._type)
+                cells: Heights = self._raster.read(self._band, window=window, out_dtype=self._type)
                 if self._masked:
-                    cells[self._raster.read_masks(1, window=window) == 0] = np.nan
+                    cells[self._raster.read_masks(self._band, window=window) == 0] = np.nan
         except (RasterioError, CPLE_BaseError) as error:
             cause = without_aliases(str(error.__cause__ or error))
             raise RbfgridError(f"cannot read {self.name}: it is damaged or cut short ({cause})") from None
@@ -86,10 +98,12 @@ class DemCells:
 
 
 @contextmanager
-def open_cells(path: Path, name: str, missing: Sequence[float] = ()) -> Iterator[DemCells]:
+def open_cells(
+    path: Path, name: str, missing: Sequence[float] = (), band: int = 1, factor: float = 1.0
+) -> Iterator[DemCells]:
     """`name` is for messages, and `missing` are further values that mean nodata."""
     with open_dem(path) as raster:
-        cells = DemCells(raster, name, missing)
+        cells = DemCells(raster, name, missing, band, factor)
         try:
             yield cells
         finally:

@@ -1,9 +1,10 @@
 """Reading a raster from any tool: its grid, or its heights at given positions."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rasterio._err import CPLE_BaseError
@@ -55,6 +56,11 @@ def open_dem(path: Path) -> Iterator[DatasetReader]:
         yield dem
 
 
+def band_unit(raster: DatasetReader) -> str | None:
+    """The unit that a raster names for its heights. The standard fixes that of a BAG."""
+    return "m" if raster.driver == "BAG" else raster.units[0] or raster.tags(1).get("units")
+
+
 def read_template(path: str) -> tuple[Grid, str | None]:
     """The cells of the raster named by `--like`, and its CRS as WKT."""
     if not Path(path).exists():
@@ -83,19 +89,36 @@ def sample_bilinear(dem: DatasetReader, x: Floats, y: Floats) -> tuple[Floats, F
 
     The outermost half cell takes the edge's value. The height is NaN outside, and where any cell that counts is nodata.
     """
+
+    def read(row: int, column: int, height: int, width: int) -> Floats:
+        window = Window(column, row, width, height)
+        cells: Floats = dem.read(1, window=window, out_dtype="float64")
+        cells[(dem.read_masks(1, window=window) == 0) | ~np.isfinite(cells)] = np.nan
+        return cells
+
+    heights, inside = sample_cells(dem, read, x, y)
+    return heights * dem.scales[0] + dem.offsets[0], inside
+
+
+def sample_cells(
+    dem: DatasetReader, read: Callable[[int, int, int, int], Any], x: Floats, y: Floats, nearest: bool = False
+) -> tuple[Floats, Flags]:
+    """The same for the cells that `read(row, column, height, width)` gives, or else the `nearest` cell's value."""
     x, to_cells = _longitudes_of(dem, x), ~dem.transform
     column, row = to_cells.a * x + to_cells.b * y + to_cells.c, to_cells.d * x + to_cells.e * y + to_cells.f
     inside = (np.abs(column - dem.width / 2) <= dem.width / 2 + _SNAP) & (
         np.abs(row - dem.height / 2) <= dem.height / 2 + _SNAP
     )
     column, row = _from_first_centre(column, dem.width), _from_first_centre(row, dem.height)
+    if nearest:
+        column, row = np.round(column), np.round(row)
     chosen = np.flatnonzero(inside)
     blocks = row[chosen] // _BLOCK * dem.width + column[chosen] // _BLOCK
     order = np.argsort(blocks)
     heights = np.full(len(x), np.nan)
     for group in np.split(chosen[order], np.flatnonzero(np.diff(blocks[order])) + 1) if len(chosen) else []:
-        heights[group] = _interpolate(dem, row[group], column[group])
-    return heights * dem.scales[0] + dem.offsets[0], inside
+        heights[group] = _interpolate(read, row[group], column[group])
+    return heights, inside
 
 
 def _longitudes_of(dem: DatasetReader, x: Floats) -> Floats:
@@ -111,14 +134,12 @@ def _from_first_centre(position: Floats, count: int) -> Floats:
     return np.where(np.abs(position - np.round(position)) < _SNAP, np.round(position), position)
 
 
-def _interpolate(dem: DatasetReader, row: Floats, column: Floats) -> Floats:
+def _interpolate(read: Callable[[int, int, int, int], Any], row: Floats, column: Floats) -> Floats:
     top, left = int(row.min()), int(column.min())
     row, column = row - top, column - left
     above, below = np.floor(row).astype(int), np.ceil(row).astype(int)
     before, after = np.floor(column).astype(int), np.ceil(column).astype(int)
-    window = Window(left, top, int(after.max()) + 1, int(below.max()) + 1)
-    cells = dem.read(1, window=window, out_dtype="float64")
-    cells[(dem.read_masks(1, window=window) == 0) | ~np.isfinite(cells)] = np.nan
+    cells = read(top, left, int(below.max()) + 1, int(after.max()) + 1)
     down, across = row - above, column - before
     upper = cells[above, before] * (1 - across) + cells[above, after] * across
     lower = cells[below, before] * (1 - across) + cells[below, after] * across

@@ -1,5 +1,6 @@
-"""The polygons of a file one by one, with their names."""
+"""The polygons or the lines of a file, one by one and by name."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +9,9 @@ import shapely
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.read.drawing import listed
-from rbfgrid.read.geometry import Site, area_of, placed
+from rbfgrid.read.geometry import Site, area_of, as_lines, placed
 from rbfgrid.read.shape_layers import Layer, is_polygon
 
 _NAME_FIELDS = ("name", "label", "title", "id")  # in the order of preference
@@ -25,11 +27,7 @@ class Region:
 
 def regions_of(layers: list[Layer], name_field: str | None, site: Site, notes: Notes) -> list[Region]:
     """A region for each feature, in the file's order. One without a name is called after its layer and its place."""
-    fields = list(dict.fromkeys(field for layer in layers for field in layer.attributes))
-    if name_field is not None and name_field.lower() not in map(str.lower, fields):
-        choices = f"--name-field can be {listed(fields)}" if fields else "it has none at all"
-        raise RbfgridError(f"{layers[0].label} has no attribute {name_field!r}; {choices}")
-    wanted = _NAME_FIELDS if name_field is None else (name_field.lower(),)
+    wanted = _name_fields(layers, name_field)
     ends = np.cumsum([len(layer.shapes) for layer in layers])
     regions = []
     for layer, shapes in zip(layers, np.split(placed(layers, site, notes), ends[:-1]), strict=True):
@@ -39,6 +37,41 @@ def regions_of(layers: list[Layer], name_field: str | None, site: Site, notes: N
             usual = stem if len(found) == 1 else f"{stem} {number}"
             regions.append(Region((row is not None and _name(layer, row, wanted)) or usual, shape))
     return regions
+
+
+def named_lines(layers: list[Layer], name_field: str | None, site: Site, notes: Notes) -> list[tuple[str, Floats]]:
+    """Each line's name and vertices, in the file's order and direction. No two have the same name.
+
+    The parts of a feature are joined where one starts at the end of another, and so are the pieces on a CAD layer.
+    """
+    wanted, ends = _name_fields(layers, name_field), np.cumsum([len(layer.shapes) for layer in layers])
+    found = []
+    for layer, shapes in zip(layers, np.split(placed(layers, site, notes), ends[:-1]), strict=True):
+        pieces, rows = as_lines(shapely.force_2d(shapes))
+        stem = layer.name if layer.cad or len(layers) > 1 else "line"
+        named: list[tuple[str, list[Floats]]] = []
+        for place, (piece, row) in enumerate(zip(pieces, rows.tolist(), strict=True)):
+            name, vertices = _name(layer, row, wanted) or stem, shapely.get_coordinates(piece)
+            is_part = place and (layer.cad or layer.features[row] == layer.features[rows[place - 1]])
+            if is_part and named[-1][0] == name and (named[-1][1][-1][-1] == vertices[0]).all():
+                named[-1][1].append(vertices)
+            else:
+                named.append((name, [vertices]))
+        found += [(name, np.concatenate(parts)) for name, parts in named]
+    counts, seen, lines = Counter(name for name, _ in found), Counter[str](), []
+    for name, vertices in found:
+        seen[name] += 1
+        distinct = vertices[np.r_[True, np.diff(vertices, axis=0).any(axis=1)]]
+        lines.append((f"{name} {seen[name]}" if counts[name] > 1 else name, distinct))
+    return lines
+
+
+def _name_fields(layers: list[Layer], name_field: str | None) -> tuple[str, ...]:
+    fields = list(dict.fromkeys(field for layer in layers for field in layer.attributes))
+    if name_field is not None and name_field.lower() not in map(str.lower, fields):
+        choices = f"--name-field can be {listed(fields)}" if fields else "it has none at all"
+        raise RbfgridError(f"{layers[0].label} has no attribute {name_field!r}; {choices}")
+    return _NAME_FIELDS if name_field is None else (name_field.lower(),)
 
 
 def _features(layer: Layer, notes: Notes) -> list[tuple[int | None, Any]]:

@@ -236,6 +236,7 @@ class CheckpointSection(Statistics):
 class WrittenFile(TypedDict):
     path: str
     sha256: str
+    z_factor: NotRequired[float]
 
 
 class FitReport(Remarks):

@@ -18,7 +18,7 @@ def run_assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> 
         crs, bounds = raster.crs.to_wkt() if raster.crs else None, raster.bounds
         label = raster.crs.to_string() if crs else None
         about = AssessedDem(name=dem, crs=label, bounds=list(bounds), width=raster.width, height=raster.height)
-        if raster.count > 1:
+        if raster.count > 1 and raster.driver != "BAG":
             notes.warn("several_bands", f"{dem} has {raster.count} bands; band 1 is taken for the heights")
     points = read_checkpoints(checkpoints, settings, notes, crs, bounds)
     assessment = assess_raster(Path(dem), points, settings, notes)

@@ -13,10 +13,10 @@ from rbfgrid.workflows.channel import review_channel
 from rbfgrid.workflows.correlation import correlation_of
 from rbfgrid.workflows.preparation import prepare_job, read_fit_checkpoints
 from rbfgrid.workflows.products import Products
+from rbfgrid.workflows.rasters import Rasters, check_rasters
 from rbfgrid.workflows.request import FitRequest
 from rbfgrid.workflows.surface import calibrate_sigma, checked_method, choose_fitting, make_recipe
 from rbfgrid.write.outputs import Outputs
-from rbfgrid.write.stored_crs import storable_crs
 
 
 def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) -> FitReport:
@@ -24,9 +24,10 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     settings, paths, notes = request.settings, request.paths, run.notes
     method, with_sigma = checked_method(settings), paths.needs("sigma")
     job = prepare_job(intake, settings, run, request.breakline_step)
-    storable_crs(job.survey.frame.projection.crs, job.grid, notes)
+    check_rasters(job, settings, paths, notes)
     checkpoints = read_fit_checkpoints(job, settings, settings, notes)
     products = Products(job, settings, paths, outputs, run)
+    products.stage_companions()
 
     run.progress.stage("tune")
     fitting = choose_fitting(method, job, settings, notes)
@@ -47,10 +48,11 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
         review_channel(job.channel, job.survey, bool(fitting.method.channel), notes)
     iho = review.review_validation(job, error, settings, notes)
     review.review_blunders(job, fitting, gridded.audit, notes)
-    rasters = products.write_rasters(gridded, fitting.method)
-    assessment = assess_raster(outputs.staged(paths.dem), checkpoints, settings, notes) if checkpoints else None
+    rasters = Rasters(job, gridded, fitting.method, settings, paths, outputs, run)
+    written = rasters.write() | products.write_contours(rasters, error)
+    assessment = assess_raster(rasters.geotiff("dem"), checkpoints, settings, notes) if checkpoints else None
 
-    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, rasters, correlation)
+    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, written, correlation)
     report = fit_report(result, settings, request.command, run)
-    products.write_documents(report, result)
+    products.write_documents(report, result, rasters)
     return report

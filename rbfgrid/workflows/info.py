@@ -11,9 +11,9 @@ from rbfgrid.options.settings import Settings
 from rbfgrid.report.fit_report import info_report
 from rbfgrid.report.schema import InfoReport
 from rbfgrid.workflows.preparation import lay_out, open_job, read_fit_checkpoints
+from rbfgrid.workflows.rasters import check_rasters
 from rbfgrid.workflows.surface import checked_method, sample_for_tuning
 from rbfgrid.write.geotiff import check_creation_options
-from rbfgrid.write.stored_crs import storable_crs
 
 
 def describe(inputs: Sequence[str], settings: Settings, notes: Notes) -> InfoReport:
@@ -29,7 +29,7 @@ def rehearse(inputs: Sequence[str], settings: Settings, paths: OutputPaths, note
     check_creation_options(settings.co, paths.products)
     checked_method(settings)
     with open_job(inputs, settings, notes, Progress()) as (job, _):
-        storable_crs(job.survey.frame.projection.crs, job.grid, notes)
+        check_rasters(job, settings, paths, notes)
         read_fit_checkpoints(job, settings, settings, notes)
         sample_for_tuning(job, tempered=False, for_voids=False, notes=notes)
         return info_report(job.survey, job.coverage, job.cells, settings, notes)

@@ -10,7 +10,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.engine.context import open_run
 from rbfgrid.engine.intake import take_in
-from rbfgrid.options.checks import check_paths, check_points, check_settings, input_files
+from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
 from rbfgrid.report.schema import FitReport
 from rbfgrid.system.memory import peak_memory
 from rbfgrid.workflows.request import FitRequest
@@ -22,7 +22,7 @@ def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:
     inputs, settings, paths = request.inputs, request.settings, request.paths
     check_points([name if isinstance(name, str) else "arrays" for name in inputs], settings)
     check_settings(settings)
-    check_paths(paths)
+    check_products(paths, settings)
     if settings.co:
         from rbfgrid.write.geotiff import check_creation_options
 

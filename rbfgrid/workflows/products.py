@@ -1,32 +1,30 @@
-"""Writing the files of a fit, as the table in `options.products` describes them."""
+"""Writing the files of a fit other than its rasters, as the table in `options.products` describes them."""
 
-import json
-import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from rbfgrid.accuracy.audit import ResidualRows
+from rbfgrid.accuracy.survey_error import SurveyError, rmse
 from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.checksums import checksum
-from rbfgrid.derive.terrain import terrain_layer
+from rbfgrid.core.notes import Notes
 from rbfgrid.engine.context import RunContext
-from rbfgrid.engine.evaluator import DERIVATIVES
-from rbfgrid.engine.gridding import Gridded
 from rbfgrid.engine.job import Job
+from rbfgrid.geo.crs.common_frame import Reference
+from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.methods.base import Method
-from rbfgrid.numerics.arrays import Cells
 from rbfgrid.options.config import save_config
-from rbfgrid.options.products import DEM, RASTERS, OutputPaths, RasterProduct
+from rbfgrid.options.drawings import ContourRequest
+from rbfgrid.options.products import OutputPaths, suffix_of
 from rbfgrid.options.settings import Settings
+from rbfgrid.report.drawings.results import contour_figures
 from rbfgrid.report.fit_report import FitResult
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import FitReport, WrittenFile
-from rbfgrid.version import __version__
-from rbfgrid.write.geotiff import Reader, write_geotiff
+from rbfgrid.workflows.rasters import Rasters
 from rbfgrid.write.outputs import Outputs
 
 _ROWS_AT_ONCE = 50_000  # of --residuals; as Arrow tables, more would show in the peak memory
@@ -34,7 +32,7 @@ _ROWS_AT_ONCE = 50_000  # of --residuals; as Arrow tables, more would show in th
 
 @dataclass(frozen=True)
 class Products:
-    """It takes all the settings because the rasters' tags and --save-config record them."""
+    """It takes all the settings because --save-config records them."""
 
     job: Job
     settings: Settings
@@ -63,75 +61,50 @@ class Products:
         with ResidualWriter(self.outputs.staged(path), names, frame.projection.crs, bool(self.job.tracks)) as writer:
             yield append
 
-    def write_rasters(self, gridded: Gridded, method: Method) -> dict[str, WrittenFile]:
-        """Write the DEM and the rasters that go with it, and return their names and checksums for the report."""
-        tags = {
-            "RBFGRID_VERSION": __version__,
-            "RBFGRID_METHOD": method.name,
-            "RBFGRID_PARAMETERS": json.dumps(method.parameters()),
-            "RBFGRID_SETTINGS": json.dumps(self.settings.chosen()),
-        }
-        paths = {"dem": self.paths.dem, **self.paths.products}
-        written: dict[str, WrittenFile] = {}
-        for name, product in {"dem": DEM, **RASTERS}.items():
-            if path := paths.get(name):
-                self._write_raster(name, product, self.outputs.staged(path), gridded, tags)
-                written[name] = {"path": path, "sha256": checksum(self.outputs.staged(path))}
-        if self.paths.pages and "uncertainty" not in written:
-            self._write_raster("uncertainty", RASTERS["uncertainty"], self._sigma_file, gridded, tags)
-        return written
+    def stage_companions(self) -> None:
+        """Write the .prj files and place the contours, so that what would fail for them fails before the fit."""
+        if path := self.paths.products.get("contour_lines"):
+            from rbfgrid.workflows.contour import plan_contours
 
-    def write_documents(self, report: FitReport, result: FitResult) -> None:
+            projection = self.job.survey.frame.projection
+            dem = Reference(
+                self.paths.dem, self.job.grid.bounds, usable_crs(projection.crs, "the DEM"), None, None, None
+            )
+            plan_contours(dem, path, None, self.outputs, Notes())
+        for path in self.paths.rasters.values():
+            if suffix_of(path) == ".asc":
+                from rbfgrid.write.prj import write_prj
+
+                write_prj(path, self.job.survey.frame.projection.crs, self.outputs)
+
+    def write_contours(self, rasters: Rasters, error: SurveyError) -> dict[str, WrittenFile]:
+        """The contours of the DEM as it was written. They are marked where approximate, so they need its sigma."""
+        if not (path := self.paths.products.get("contour_lines")):
+            return {}
+        from rbfgrid.workflows.contour import draw_contours
+        from rbfgrid.workflows.dem_input import DemOpener
+
+        request = ContourRequest(dems=(self.paths.dem,), output=path, interval=self.settings.contour_interval)
+        notes, accuracy = self.run.notes, rmse(error.reported) if len(error.reported) else None
+        with ExitStack() as stack:
+            opener = DemOpener(request.reading, stack, notes)
+            dem = opener.fresh(
+                rasters.geotiff("dem"), rasters.geotiff("uncertainty"), self.paths.dem, accuracy, rasters.holds_depths()
+            )
+            notes.tell("contours", contour_figures(draw_contours(dem, request, self.outputs, notes, self.run.progress)))
+        return {"contour_lines": {"path": path, "sha256": checksum(self.outputs.staged(path))}}
+
+    def write_documents(self, report: FitReport, result: FitResult, rasters: Rasters) -> None:
         self.run.budget.tidy()
         for path in self.paths.reports:
             if path in self.paths.pages:
-                self._write_page(path, report, result.error.reported)
+                self._write_page(path, report, result.error.reported, rasters)
             elif path != "-":
                 self.outputs.staged(path).write_text(dumps(report), encoding="utf-8")
         if config := self.paths.products.get("save_config"):
             save_config(self.outputs.staged(config), self._settled(result.fitting.method))
 
-    @property
-    def _sigma_file(self) -> Path:
-        path = self.paths.products.get("uncertainty")
-        return self.outputs.staged(path) if path else self.run.scratch / "uncertainty.tif"
-
-    def _write_raster(
-        self, name: str, product: RasterProduct, path: Path, gridded: Gridded, tags: dict[str, str]
-    ) -> None:
-        projection, nodata = self.job.survey.frame.projection, self.settings.nodata
-        write_geotiff(
-            path,
-            self.job.grid,
-            self._reader(name, product, gridded),
-            crs=projection.crs,
-            tags=tags,
-            description=product.description or name,
-            unit=projection.z_unit if product.unit == "z" else product.unit,
-            nodata=nodata if product is DEM or (nodata or 0) < -360 else None,  # 0 is a real slope
-            options=(*product.options, *self.settings.co),
-            dtype=product.dtype,
-            scratch=self.run.scratch,
-            memory=self.run.budget.writing,
-        )
-
-    def _reader(self, name: str, product: RasterProduct, gridded: Gridded) -> Reader:
-        buffers, projection = gridded.buffers, self.job.survey.frame.projection
-        if product.source == "sigma":
-            return buffers["sigma"].read
-        if product.source == "z":
-            low, high = _inner_float32(*self.job.limits)
-            unlimited = low == -math.inf and high == math.inf
-            return buffers["z"].read if unlimited else lambda *block: np.clip(buffers["z"].read(*block), low, high)
-        z_factor = projection.z_metres / projection.xy_metres if projection.z_metres and projection.xy_metres else 1.0
-
-        def read(*block: int) -> Cells:
-            dx, dy, laplacian = (buffers[layer].read(*block).astype(np.float64) for layer in DERIVATIVES)
-            return terrain_layer(name, *projection.east_and_north(dx, dy), laplacian, z_factor)
-
-        return read
-
-    def _write_page(self, path: str, report: FitReport, withheld: Withheld) -> None:
+    def _write_page(self, path: str, report: FitReport, withheld: Withheld, rasters: Rasters) -> None:
         from rbfgrid.report.html import write_html
 
         frame = self.job.survey.frame
@@ -142,19 +115,10 @@ class Products:
             crossings = np.array(
                 [*frame.to_raster(tracks.crossings.x, tracks.crossings.y), tracks.before, tracks.after]
             )
-        dem = self.outputs.staged(self.paths.dem)
-        write_html(self.outputs.staged(path), report, dem, self._sigma_file, points, shown, crossings)
+        dem, sigma = rasters.geotiff("dem"), rasters.geotiff("uncertainty")
+        write_html(self.outputs.staged(path), report, dem, sigma, points, shown, crossings)
 
     def _settled(self, method: Method) -> Settings:
         """The settings that give a later survey the same grid and the same tuned method."""
         grid, crs = self.job.grid, self.job.survey.frame.projection.label
         return replace(self.settings, tuned=method.parameters(), res=grid.res, bounds=grid.bounds, dst_crs=crs)
-
-
-def _inner_float32(low: float, high: float) -> tuple[np.float32, np.float32]:
-    """The limits as float32, rounded inwards, so that no stored cell lies beyond them."""
-    lower, upper = np.float32(low), np.float32(high)
-    return (
-        lower if float(lower) >= low else np.nextafter(lower, np.float32(np.inf)),
-        upper if float(upper) <= high else np.nextafter(upper, np.float32(-np.inf)),
-    )

@@ -76,24 +76,30 @@ def write_geotiff(
         _label(draft, tags, description, unit)
         checksum = 0
         for window in _windows(draft):
-            cells = _stored(read(window.row_off, window.col_off, window.height, window.width), empty, dtype)
+            cells = stored_cells(read(window.row_off, window.col_off, window.height, window.width), empty, dtype)
             draft.write(cells[np.newaxis], window=window)
             checksum = checksum if draft.driver == "MEM" else zlib.crc32(cells.data, checksum)
         if factors := overview_factors(grid.width, grid.height, given):
             draft.build_overviews(factors, Resampling.average)
         return checksum
 
+    with write_failures(path), gdal_writing(cache=min(memory // 4, 2**27)):
+        if _COPIES_IN_MEMORY * np.dtype(dtype).itemsize * grid.width * grid.height <= memory:
+            _write_from_memory(path, profile, fill, cog_options(given))
+        else:
+            with (
+                scratch_folder(str(scratch) if scratch else None) as folder,
+                plain_output(folder / "draft.tif") as draft,
+                plain_output(path) as file,
+            ):
+                _write_from_disk(file, draft, profile, fill, cog_options(given))
+
+
+@contextmanager
+def write_failures(path: Path) -> Iterator[None]:
+    """Turns a failure to write the raster `path` into an `RbfgridError`."""
     try:
-        with _gdal(cache=min(memory // 4, 2**27)):
-            if _COPIES_IN_MEMORY * np.dtype(dtype).itemsize * grid.width * grid.height <= memory:
-                _write_from_memory(path, profile, fill, cog_options(given))
-            else:
-                with (
-                    scratch_folder(str(scratch) if scratch else None) as folder,
-                    plain_output(folder / "draft.tif") as draft,
-                    plain_output(path) as file,
-                ):
-                    _write_from_disk(file, draft, profile, fill, cog_options(given))
+        yield
     except (OSError, *_GDAL_ERRORS) as error:
         cause = getattr(error, "strerror", None) or error.__cause__ or error
         raise RbfgridError(
@@ -116,7 +122,7 @@ def _objections(raster: RasterProduct, options: Sequence[str]) -> list[str]:
     chosen = cog_options(given_options([*raster.options, *options]))
     transform = rasterio.Affine(2, 0, 0, 0, -2, 0)
     profile = {"width": 8, "height": 8, "count": 1, "dtype": raster.dtype, "transform": transform}
-    with _gdal(cache=2**24), _gdal_warnings() as records, MemoryFile() as file:
+    with gdal_writing(cache=2**24), _gdal_warnings() as records, MemoryFile() as file:
         try:
             with rasterio.open("", "w+", driver="MEM", **profile) as draft:
                 rasterio.shutil.copy(draft, file.name, driver="COG", **chosen)
@@ -127,7 +133,7 @@ def _objections(raster: RasterProduct, options: Sequence[str]) -> list[str]:
 
 
 @contextmanager
-def _gdal(cache: int) -> Iterator[None]:
+def gdal_writing(cache: int) -> Iterator[None]:
     """GDAL with a block cache of `cache` bytes, and no .aux.xml files."""
     with gdal_env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=max(cache, 2**23)), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells with a corner at (0, 0) are a real grid
@@ -161,7 +167,7 @@ def _windows(raster: DatasetWriter) -> Iterator[Window]:
             yield Window(column, row, min(4 * BLOCK, raster.width - column), min(BLOCK, raster.height - row))
 
 
-def _stored(cells: Cells, nodata: float, dtype: str) -> NDArray[Any]:
+def stored_cells(cells: Cells, nodata: float, dtype: str) -> NDArray[Any]:
     """Cells as the file holds them."""
     if dtype == "uint8":
         return np.nan_to_num(np.clip(np.rint(cells), 1, 255), nan=nodata).astype(np.uint8)

@@ -11,7 +11,8 @@ from typing import Self
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.options.products import is_grid_file
 from rbfgrid.system.paths import identity, refuse_clashes
 from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.system.stopping import uninterrupted
@@ -48,6 +49,7 @@ class Outputs:
         self._inputs, self._overwrite, self._notes = inputs, overwrite, notes or Notes()
         self._before_commit = before_commit
         self._folders: dict[Path, Path] = {}
+        self._companions: list[str] = []
         self._stack = ExitStack()
         for path in paths:
             self._check(path)
@@ -69,6 +71,25 @@ class Outputs:
         folder = self._folders[self._places[path].parent] / str(list(self._places).index(path))
         folder.mkdir(exist_ok=True)
         return folder / Path(path).name
+
+    def companion(self, path: str, suffix: str) -> Path:
+        """The file to write for the one that goes with the output `path`, and has `suffix` in place of its own.
+
+        It is checked like any output. If it is not written, an earlier file of that name is taken away.
+        """
+        other = str(Path(path).with_suffix(suffix))
+        if other not in self._places:
+            namesakes = (name for name in self._inputs if Path(name).name and name != "-")
+            for name in namesakes:
+                if identity(Path(name).with_suffix(suffix)) == identity(other):
+                    raise UsageError(f"{path} needs {other}, which goes with the input {name}; give it another name")
+            refuse_clashes([*self._places, other], self._inputs)
+            place = self._places[other] = Path(os.path.realpath(other))
+            self._check(other)
+            self._companions.append(other)
+            if place.parent not in self._folders:
+                self._folders[place.parent] = self._stack.enter_context(scratch_folder(str(place.parent)))
+        return self.staged(other)
 
     def _check(self, path: str) -> None:
         place = self._places[path]
@@ -95,6 +116,8 @@ class Outputs:
             self._before_commit({path: self.staged(path) for path in written})
         outdated = [file for path in written for file in self._sidecars(path)]
         outdated += [place for path in written[1:] if (place := self._places[path]).exists()]
+        unwritten = [path for path in self._companions if path not in written]
+        outdated += [place for path in unwritten if (place := self._places[path]).exists()]
         with uninterrupted:
             self._swap(written, outdated)
 
@@ -108,7 +131,7 @@ class Outputs:
     def _sidecars(self, path: str) -> list[Path]:
         """Files that go with an earlier raster of this name. Reports that must stay are warned of."""
         with self.staged(path).open("rb") as stream:
-            if stream.read(3) not in _TIFF_STARTS:
+            if stream.read(3) not in _TIFF_STARTS and not is_grid_file(path):
                 return []
         stem = default_report(path).removesuffix(_REPORT)
         stale = [file for file in self._untouched(stem, _OTHER_REPORTS) if self._describes(file, path)]

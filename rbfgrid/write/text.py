@@ -10,6 +10,11 @@ def as_text(cell: str) -> str:
     return re.sub(FORMULA_START, r"'\1", cell)
 
 
+def one_line(text: str) -> str:
+    """`text` without control characters and line breaks, which neither XML nor DXF can hold."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]", " ", encodable(text))
+
+
 def encodable(text: str) -> str:
     """`text` with the undecodable bytes of a file name spelt out, since no Unicode file can hold them."""
     return text.encode("utf-8", "backslashreplace").decode()

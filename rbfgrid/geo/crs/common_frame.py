@@ -160,7 +160,7 @@ def _directions(references: Sequence[Reference], depths: bool, notes: Notes) -> 
 
 def _check_datums(references: Sequence[Reference], notes: Notes) -> None:
     known = [(one.name, one.heights) for one in references if one.heights]
-    if len({_datum(crs) for _, crs in known}) > 1:
+    if len({datum_of(crs) for _, crs in known}) > 1:
         (first, one), (second, other) = known
         raise RbfgridError(
             f"the height datums differ: {first} has {height_datum(one)} and {second} has {height_datum(other)}. "
@@ -173,7 +173,7 @@ def _check_datums(references: Sequence[Reference], notes: Notes) -> None:
         )
 
 
-def _datum(crs: CRS) -> str | None:
+def datum_of(crs: CRS) -> str | None:
     """The same for heights and depths, and for metres and feet, from one surface."""
     if not crs.is_compound:
         return height_datum(crs)

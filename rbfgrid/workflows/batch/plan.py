@@ -11,7 +11,7 @@ from rbfgrid.engine.context import open_workers
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.methods import make_method
 from rbfgrid.numerics.threads import available_cores
-from rbfgrid.options.checks import FILE_OPTIONS, PATH_OPTIONS, check_paths, check_settings, input_files
+from rbfgrid.options.checks import FILE_OPTIONS, PATH_OPTIONS, check_products, check_settings, input_files
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import METHOD_OPTIONS, RUN_OPTIONS, Settings
 from rbfgrid.system.memory import SMALLEST, Budget
@@ -23,6 +23,7 @@ from rbfgrid.workflows.batch.task import BatchTask, Outcome, carry_out
 from rbfgrid.write.outputs import Outputs
 
 NAME = "{name}"
+USUAL_DEM = f"{NAME}.tif"
 _FILES_A_PROCESS = 4  # with fewer, another process hardly earns its start-up
 
 
@@ -113,7 +114,7 @@ def _check(files: Sequence[str], patterns: OutputPaths, settings: Settings) -> N
     if "-" in (*files, *patterns.reports):
         raise UsageError("batch works on files; for standard input or --report -, use rbfgrid fit")
     check_settings(settings)
-    check_paths(patterns)
+    check_products(patterns, settings)
     for pattern in patterns.files:
         if NAME not in pattern:
             raise UsageError(
@@ -135,7 +136,8 @@ def _options(patterns: OutputPaths, settings: Settings) -> str:
         for field in fields(settings)
         if field.name not in RUN_OPTIONS and (value := getattr(settings, field.name)) != field.default
     }
-    return json.dumps([chosen, dict(patterns.products), patterns.reports], sort_keys=True)
+    dem = {} if patterns.dem == USUAL_DEM else {"dem": patterns.dem}
+    return json.dumps([chosen, dem | dict(patterns.products), patterns.reports], sort_keys=True)
 
 
 def _named(patterns: OutputPaths, out_dir: str, name: str) -> OutputPaths:

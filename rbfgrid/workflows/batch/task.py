@@ -81,20 +81,20 @@ def carry_out(task: BatchTask, dry_run: bool = False) -> Outcome:
 def _review(task: BatchTask, recipe: str) -> Outcome:
     if (result := task.ledger.result(recipe, task.paths.files)) is not None:
         return Outcome(task, "skipped", result)
-    _refuse_foreign(task)
+    _refuse_foreign(task, task.paths.files)
     return Outcome(task, "pending")
 
 
-def _refuse_foreign(task: BatchTask) -> None:
+def _refuse_foreign(task: BatchTask, files: Sequence[str]) -> None:
     if not task.paths.overwrite:
-        task.ledger.refuse_foreign(task.paths.files)
+        task.ledger.refuse_foreign(files)
 
 
 def _fit(task: BatchTask, recipe: str, notes: Notes) -> Headline:
     from rbfgrid.workflows.launch import run_fit
 
     def before_commit(staged: dict[str, Path]) -> None:
-        _refuse_foreign(task)
+        _refuse_foreign(task, list(staged))  # which has the companions of a Shapefile or an ASCII grid too
         task.ledger.expect(staged)
 
     files = task.paths.files

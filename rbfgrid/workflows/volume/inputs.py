@@ -4,30 +4,24 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pyproj import CRS
-
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.common_frame import Reference, with_heights
-from rbfgrid.geo.crs.locating import usable_crs
-from rbfgrid.geo.crs.plausibility import looks_like_degrees
-from rbfgrid.geo.crs.systems import horizontal, is_known, is_same, metres_a_unit, parse_file_crs, short_name
-from rbfgrid.geo.crs.units import find_unit, parse_unit, unit_of
-from rbfgrid.numerics.boxes import box_of, outline
+from rbfgrid.geo.crs.systems import is_known
+from rbfgrid.numerics.boxes import box_of
 from rbfgrid.options.checks import flag, shape_layers
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import AccuracySettings, Settings, names_of
 from rbfgrid.options.volume import VolumeRequest
-from rbfgrid.read.completeness import ends_in_zeros
-from rbfgrid.read.dem_cells import DemCells, open_cells
-from rbfgrid.read.numbers import parse_number
+from rbfgrid.read.dem_cells import DemCells
 from rbfgrid.read.surface_files import Faces, is_raster, read_faces
 from rbfgrid.report.volume_schema import InputFile, SurfaceSection
 from rbfgrid.system.scratch import scratch_folder
-from rbfgrid.workflows.volume.fit_record import FitRecord, find_record, record_of
+from rbfgrid.workflows.dem_input import Dem, DemOpener
+from rbfgrid.workflows.fit_record import FitRecord, record_of
 
 # The settings that have an effect on each kind of input. Points take them all.
 _ALWAYS = {"clip", "shape_layer", "src_crs", "z_unit", "nodata", "co", "threads", "max_memory", "scratch_dir"}
@@ -89,18 +83,12 @@ class Opener:
                     f"{flag(name)} shapes both surveys, and so hides any change there; grid each with fit instead",
                 )
 
+    @property
+    def _dems(self) -> DemOpener:
+        return DemOpener(self.request.settings, self.stack, self.notes)
+
     def _raster(self, name: str) -> Input:
-        missing = [value for word in self.request.settings.missing if (value := parse_number(word)) is not None]
-        cells = self.stack.enter_context(open_cells(Path(name), name, missing))
-        if cells.bands > 1:
-            self.notes.warn("several_bands", f"{name} has {cells.bands} bands; band 1 is taken for the heights")
-        # Without compression, the unfilled end of a copy reads as cells of 0. So does the sea, hence only a warning.
-        last = cells.read(cells.height - 1, cells.width - 1, 1, 1)
-        if last == 0 and Path(name).is_file() and ends_in_zeros(Path(name)):
-            self.notes.warn(
-                "dem_zeros", f"{name} ends in zeros; it may be damaged, like a copy that was never finished"
-            )
-        return self._dem("raster", name, cells, find_record(name, self.notes), [self._file(name)])
+        return _as_input("raster", self._dems.raster(name), [self._file(name)])
 
     def _points(self, files: tuple[str, ...], layer: str | None) -> Input:
         from rbfgrid.workflows.launch import run_fit
@@ -119,57 +107,29 @@ class Opener:
         paths = OutputPaths(dem=str(dem), products={"uncertainty": str(sigma)})
         report = run_fit(FitRequest(files, settings, paths), Notes(pass_on), self.progress)
         read = [InputFile(name=one["name"], sha256=one.get("sha256")) for one in report["input"]["files"]]
-        cells = self.stack.enter_context(open_cells(dem, name))
-        return self._dem("points", name, cells, record_of(report, sigma, name, self.notes), read)
-
-    def _dem(self, kind: str, name: str, cells: DemCells, record: FitRecord | None, files: list[InputFile]) -> Input:
-        crs = usable_crs(cells.crs, name) if kind == "points" else self._crs(cells.crs, name)
-        heights = with_heights(crs, parse_file_crs(record.source_crs, name) if record and record.source_crs else None)
-        if kind == "raster" and not crs and looks_like_degrees(*outline(cells.bounds)):
-            self.notes.warn("looks_like_degrees", f"{name} names no CRS, and may be in degrees; if so, give --src-crs")
-        unit = find_unit(cells.unit or "")
-        if cells.unit and not unit:
-            self.notes.warn("z_unit_unknown", f"{name} gives its unit as {cells.unit[:40]!r}, which is no known length")
-        unit = self._z_unit(unit or (unit_of(metres_a_unit(crs, 2)) if crs and cells.crs else None), name)
-        reference = Reference(name, cells.bounds, crs, heights, None, unit, bool(record and record.depths))
-        method, rmse = (record.method, record.rmse) if record else (None, None)
-        section = SurfaceSection(kind=kind, files=files, layer=None, level=None, method=method, rmse=rmse)
-        path = record.sigma if record else None
-        sigma = self.stack.enter_context(open_cells(path, str(path))) if path else None
-        return Input(reference, section, cells, record, sigma)
+        return _as_input("points", self._dems.fitted(dem, name, record_of(report, sigma, name, self.notes)), read)
 
     def _tin(self, name: str, faces: Faces) -> Input:
         if faces.crs and not is_known(faces.crs):
             self.notes.warn("crs_unusable", f"{name}: its CRS {faces.crs[:60]!r} is not known to PROJ, and is ignored")
-        crs = self._crs(faces.crs if faces.crs and is_known(faces.crs) else None, name)
+        crs = self._dems.crs(faces.crs if faces.crs and is_known(faces.crs) else None, name)
         crs = with_unit(crs, faces.xy_unit) if crs and faces.xy_unit else crs
         box = box_of(faces.corners[..., 0], faces.corners[..., 1])
-        reference = Reference(name, box, crs, with_heights(crs), faces.xy_unit, self._z_unit(faces.z_unit, name))
+        reference = Reference(name, box, crs, with_heights(crs), faces.xy_unit, self._dems.z_unit(faces.z_unit, name))
         files = [self._file(name)]
         section = SurfaceSection(kind="tin", files=files, layer=faces.layer, level=None, method=None, rmse=None)
         return Input(reference, section, faces)
-
-    def _crs(self, stated: str | None, name: str) -> CRS | None:
-        """The option fills in for a file that names none. It may be meant for the other surface."""
-        own, given = usable_crs(stated, name), usable_crs(self.request.settings.src_crs, "--src-crs")
-        if own and given and is_same(horizontal(own), horizontal(given)):
-            return with_heights(own, given) or own
-        if own and given:
-            self.notes.tell("crs_kept", f"{name} has its own CRS, {short_name(own)}, so --src-crs does not apply to it")
-        return own or given
-
-    def _z_unit(self, stated: str | None, name: str) -> str | None:
-        given = parse_unit(text) if (text := self.request.settings.z_unit) else None
-        if stated and given and stated != given:
-            self.notes.warn(
-                "z_unit_kept", f"{name} says that its heights are in {stated}, so --z-unit does not apply to it"
-            )
-        return stated or given
 
     def _file(self, name: str) -> InputFile:
         """A checksum takes longer than the volume, so only a report that is kept gets one."""
         is_kept = any(path.lower().endswith((".json", ".html")) for path in self.request.reports)
         return {"name": name, "sha256": checksum(name) if is_kept and Path(name).is_file() else None}
+
+
+def _as_input(kind: str, dem: Dem, files: list[InputFile]) -> Input:
+    method = dem.record.method if dem.record else None
+    section = SurfaceSection(kind=kind, files=files, layer=None, level=None, method=method, rmse=dem.rmse)
+    return Input(dem.reference, section, dem.cells, dem.record, dem.sigma)
 
 
 def _identify(files: tuple[str, ...], layer: str | None, option: str) -> Faces | str:

@@ -15,6 +15,7 @@ from rbfgrid.read.drawing import listed
 from rbfgrid.read.regions import Region
 from rbfgrid.report.volume_schema import StableSection, VolumeFigures
 from rbfgrid.report.wording import counted, length, number
+from rbfgrid.workflows.dem_input import warn_of_undeclared
 from rbfgrid.workflows.volume.scene import ROLES, Scene, fit_unit
 
 _NOTABLE_GAP = 0.005  # of the area; cells along an outline, whose centres lie just outside it, come to less
@@ -28,11 +29,8 @@ def review_scene(scene: Scene, notes: Notes) -> None:
         name = one.reference.name
         if isinstance(surface, Raster) and not surface.corner_of(grid):
             notes.tell("resampled", f"{name} was resampled bilinearly, to cells of {grid.res:.6g}")
-        if isinstance(one.data, DemCells) and one.data.undeclared:
-            values = listed(f"{value:g}" for value in sorted(one.data.undeclared))
-            notes.warn(
-                "nodata_undeclared", f"{name}: cells of {values} were taken for nodata, though it does not say so"
-            )
+        if isinstance(one.data, DemCells):
+            warn_of_undeclared(one.data, notes)
     ratio = scale.true_over_grid
     if scale.factors:
         how_far = f", which in the middle are {ratio:.5g} times those on the map" if ratio else ""

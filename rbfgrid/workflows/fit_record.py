@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +28,7 @@ class FitRecord:
     """`lengths` is the map of correlation lengths, in blocks of `block` cells.
 
     `blunders` has a row of x, y and error for each suspect point. `files` are those that were found beside the DEM.
+    A DEM `in_bag` has the uncertainty as its second band, at the 95 % level.
     """
 
     method: str
@@ -42,11 +44,14 @@ class FitRecord:
     spacing: float
     blunders: Floats
     files: tuple[str, ...]
+    z_unit: str | None
+    in_bag: bool
 
 
 def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, files: tuple[str, ...] = ()) -> FitRecord:
     """`name` is that of the DEM, for messages."""
     validation, sampling = report["validation"], report["sampling"]
+    factor = float(report["outputs"]["dem"].get("z_factor", 1))
     on_contours = bool(sampling.get("contour_levels"))
     on_lines = on_contours or sampling["pattern"] == "lines"
     if sigma and report["uncertainty"] and report["uncertainty"]["calibration_points"] < FEWEST_ERRORS:
@@ -69,27 +74,29 @@ def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, fi
     bias = max((validation["bias"] or 0) ** 2 - chance**2, 0) ** 0.5
     return FitRecord(
         method=str(report["method"]["name"]),
-        rmse=validation["rmse"] and float(validation["rmse"]),
+        rmse=validation["rmse"] and float(validation["rmse"]) * abs(factor),
         source_crs=crs if (crs := report["projection"]["source_crs"]) and is_known(crs) else None,
-        depths=_holds_depths(report),
+        depths=factor > 0 and holds_depths([note["code"] for note in report["notes"]], report["input"]["z_range"]),
         on_lines=on_lines,
         on_contours=on_contours,
-        bias=bias,
+        bias=bias * abs(factor),
         sigma=sigma,
         lengths=lengths,
         block=block,
         spacing=float(sampling["spacing"]),
-        blunders=np.array([(one["x"], one["y"], one["error"]) for one in report["outliers"]], np.float64),
+        blunders=np.array([(one["x"], one["y"], one["error"] * factor) for one in report["outliers"]], np.float64),
         files=files,
+        z_unit=report["grid"]["z_unit"],
+        in_bag="z_factor" in report["outputs"]["dem"],
     )
 
 
-def _holds_depths(report: FitReport) -> bool:
+def holds_depths(codes: Sequence[str], z_range: Sequence[float]) -> bool:
     """A fit leaves this note if it gridded a column of depths without turning them into heights."""
-    return any(note["code"] == "depth" for note in report["notes"]) and sum(report["input"]["z_range"]) >= 0
+    return "depth" in codes and sum(z_range) >= 0
 
 
-def find_record(dem: str, notes: Notes) -> FitRecord | None:
+def find_record(dem: str, notes: Notes, with_sigma: bool = True) -> FitRecord | None:
     """From the report beside `dem`. Checksums tie the three files together, so none from another run is used."""
     usual = default_report(dem)
     for path in filter(os.path.isfile, (usual, usual.removesuffix(".report.json") + ".json")):
@@ -98,7 +105,7 @@ def find_record(dem: str, notes: Notes) -> FitRecord | None:
             if report["outputs"]["dem"]["sha256"] != checksum(dem):
                 notes.warn("stale_report", f"{path} is not used, since it describes another version of {dem}")
                 continue
-            sigma = _find_sigma(report, dem, notes)
+            sigma = _find_sigma(report, dem, notes) if with_sigma else None
             return record_of(report, sigma, dem, notes, (path, *([str(sigma)] if sigma else [])))
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
             if path == usual:
@@ -108,6 +115,8 @@ def find_record(dem: str, notes: Notes) -> FitRecord | None:
 
 def _find_sigma(report: FitReport, dem: str, notes: Notes) -> Path | None:
     """Its name was given from the folder in which the fit ran, and the files may have been moved since."""
+    if "z_factor" in report["outputs"]["dem"]:
+        return Path(dem)  # a BAG has its own
     if not (written := report["outputs"].get("uncertainty")):
         return None
     folder, path = Path(dem).parent, Path(written["path"])

@@ -1,0 +1,1 @@
+"""Contour lines and bands of a DEM."""

@@ -1,0 +1,111 @@
+"""`contour`, step by step. `fit --contour-lines` takes the same steps."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.polylines import Polylines
+from rbfgrid.core.progress import Progress
+from rbfgrid.core.round_numbers import round_up
+from rbfgrid.derive.contour.approximate import split_by_sigma
+from rbfgrid.derive.contour.contours import ContourBands, ContourLines
+from rbfgrid.derive.contour.levels import INTERVALS_AN_RMSE, Levels, usual_interval
+from rbfgrid.derive.contour.refining import usual_parts
+from rbfgrid.derive.contour.tracing import Tracing
+from rbfgrid.derive.nodes import Relief, cell_size, relief_of
+from rbfgrid.geo.crs.common_frame import Reference
+from rbfgrid.geo.crs.drawing_frame import DrawingFrame, drawing_frame
+from rbfgrid.options.drawings import ContourRequest
+from rbfgrid.options.products import suffix_of
+from rbfgrid.report.drawings.contour_files import write_contours
+from rbfgrid.report.drawings.results import ContourResult
+from rbfgrid.report.wording import length
+from rbfgrid.workflows.dem_input import Dem, warn_of_undeclared
+from rbfgrid.workflows.drawing import drawing_result, open_drawing, review_for_cad
+from rbfgrid.write.outputs import Outputs
+
+_FRAMES = {".dxf": "planar", ".kml": "degrees", ".geojson": "degrees by default"}
+
+
+def run_contour(request: ContourRequest, notes: Notes, progress: Progress) -> ContourResult:
+    with open_drawing(request, notes) as ((dem,), outputs):
+        return draw_contours(dem, request, outputs, notes, progress)
+
+
+def plan_contours(dem: Reference, path: str, dst_crs: str | None, outputs: Outputs, notes: Notes) -> DrawingFrame:
+    """The frame of the file `path`. This fails, before any work, if the file cannot be written."""
+    frame = drawing_frame(dem, dst_crs, _FRAMES.get(suffix_of(path)), path, notes)
+    if suffix_of(path) == ".shp":
+        from rbfgrid.write.vectors import claim_companions
+
+        claim_companions(path, frame.wkt, outputs)
+    return frame
+
+
+def draw_contours(
+    dem: Dem, request: ContourRequest, outputs: Outputs, notes: Notes, progress: Progress
+) -> ContourResult:
+    (path,) = request.outputs
+    frame = plan_contours(dem.reference, path, request.dst_crs, outputs, notes)
+    if request.suffix == ".dxf":
+        review_for_cad(frame, path, notes)
+
+    progress.stage("contour")
+    relief = relief_of(dem.cells)
+    warn_of_undeclared(dem.cells, notes)
+    levels = _levels(dem, relief, request, notes)
+    tracing = Tracing(dem.cells, levels, request.smooth or usual_parts(relief.cells))
+    contours = _bands(tracing, frame) if request.bands else _lines(tracing, dem, frame, request.min_length, notes)
+    if not len(contours.numbers):
+        notes.warn(
+            "no_contours",
+            f"{path} is empty: {dem.reference.name} runs from {relief.low:.8g} to {relief.high:.8g}, and no line was "
+            f"found at an interval of {levels.interval:g}",
+        )
+    write_contours(path, outputs, contours, frame, Path(dem.reference.name).stem, request.label_height)
+
+    share = None
+    if isinstance(contours, ContourLines) and contours.approximate is not None and len(contours.lines):
+        share = float(np.average(contours.approximate, weights=contours.lines.lengths))
+    return {
+        **drawing_result(dem, path, frame, notes),
+        "interval": levels.interval,
+        "levels": len(levels.numbers),
+        "features": len(contours.numbers),
+        "bands": request.bands,
+        "approximate_share": share,
+    }
+
+
+def _levels(dem: Dem, relief: Relief, request: ContourRequest, notes: Notes) -> Levels:
+    interval, unit = request.interval or usual_interval(relief, dem.rmse), dem.reference.z_unit
+    levels = Levels.of(relief, interval, request.major)
+    if dem.rmse and interval < (supported := INTERVALS_AN_RMSE * dem.rmse):
+        notes.tell(
+            "interval_too_fine",
+            f"an interval of {interval:g} is finer than the DEM's accuracy supports: for nine heights in ten to lie "
+            f"within half an interval, its RMSE of {length(dem.rmse, unit)} calls for {round_up(supported):g}",
+        )
+    return levels
+
+
+def _lines(tracing: Tracing, dem: Dem, frame: DrawingFrame, min_length: float | None, notes: Notes) -> ContourLines:
+    lines, numbers = tracing.lines()
+    if min_length and len(lines):
+        kept = Polylines(frame.place(lines.xy), lines.offsets).lengths >= min_length
+        notes.tell("short_lines", f"{(~kept).sum():,} line(s) shorter than {min_length:g} were left out")
+        lines, numbers = lines[kept], numbers[kept]
+    approximate = None
+    if dem.sigma:
+        limit = tracing.levels.interval / 2 / WIDTH
+        lines, origin, approximate = split_by_sigma(lines, dem.sigma, limit, cell_size(dem.cells))
+        numbers = numbers[origin]
+    return ContourLines(Polylines(frame.place(lines.xy), lines.offsets), numbers, tracing.levels, approximate)
+
+
+def _bands(tracing: Tracing, frame: DrawingFrame) -> ContourBands:
+    polygons, numbers = tracing.bands()
+    return ContourBands(shapely.orient_polygons(shapely.transform(polygons, frame.place)), numbers, tracing.levels)

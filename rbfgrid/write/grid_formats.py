@@ -1,0 +1,179 @@
+"""Rasters in the formats of other programs, chosen by the suffix of the file's name.
+
+GDAL does not report every failed write, so what it wrote is read back and compared with the cells.
+"""
+
+import errno
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio.windows import Window
+
+from rbfgrid.core.grid import Grid
+from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Cells
+from rbfgrid.system.aliases import plain_output
+from rbfgrid.system.scratch import scratch_folder
+from rbfgrid.version import __version__
+from rbfgrid.write.geotiff import Reader, gdal_writing, stored_cells, write_failures
+
+_CELLS_AT_ONCE = 2**19
+# Programs that read ASCII grids expect the first. The others serve a DEM that goes deeper, as the sea does in feet.
+_ASCII_NODATA = (-9999.0, -99999.0, -9999999.0, float(np.finfo(np.float32).min))
+_SURFER_BLANK, _BAG_NODATA = 1.70141e38, 1e6
+_READ_BACK = 2e-7  # of a value; an ASCII grid keeps eight digits
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridFile:
+    """What a raster holds. `bands` read its cells; only a BAG has a second, the uncertainty."""
+
+    grid: Grid
+    bands: Sequence[Reader]
+    crs: str | None
+    name: str
+    description: str
+    unit: str | None
+    nodata: float | None
+    tags: dict[str, str]
+
+    def strips(self, band: int = 0) -> Iterator[tuple[Window, Cells]]:
+        step = max(1, _CELLS_AT_ONCE // self.grid.width)
+        for row in range(0, self.grid.height, step):
+            rows = min(step, self.grid.height - row)
+            yield Window(0, row, self.grid.width, rows), self.bands[band](row, 0, rows, self.grid.width)
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value of the first band; NaN if it has none."""
+        ends = np.array([(np.fmin.reduce(z, axis=None), np.fmax.reduce(z, axis=None)) for _, z in self.strips()])
+        return float(np.fmin.reduce(ends[:, 0])), float(np.fmax.reduce(ends[:, 1]))
+
+
+def check_grid_file(path: str, grid: Grid, crs: str | None) -> None:
+    """Refuse, before any work, a grid that the format of `path` cannot hold."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".bag" and not crs:
+        raise RbfgridError(f"{path}: a BAG must have a CRS, and none is known; give --src-crs")
+    if suffix in (".grd", ".nc", ".bag") and min(grid.shape) < 2:
+        raise RbfgridError(f"{path}: this format needs two rows and two columns or more; give a smaller --res")
+
+
+def write_grid_file(path: Path, content: GridFile, scratch: Path) -> None:
+    """`path` ends in one of `GRID_SUFFIXES`. The .prj of an ASCII grid is left to the caller."""
+    suffix = path.suffix.lower()
+    nodata = math.nan if content.nodata is None else float(np.float32(content.nodata))
+    with write_failures(path):
+        if suffix == ".xyz":
+            _write_xyz(path, content)
+        elif suffix == ".asc":
+            if math.isnan(nodata):
+                lowest = content.extremes()[0]
+                nodata = next(value for value in _ASCII_NODATA if not lowest <= value)
+            _copy(path, content, scratch, "AAIGrid", nodata, {"SIGNIFICANT_DIGITS": "8"})
+        elif suffix == ".grd":
+            _copy(path, content, scratch, "GS7BG", _SURFER_BLANK, {})
+        elif suffix == ".bag":
+            _copy(path, content, scratch, "BAG", _BAG_NODATA, _bag_options(content))
+        elif content.crs:
+            options = {"FORMAT": "NC4C", "COMPRESS": "DEFLATE", "WRITE_GDAL_HISTORY": "NO"}
+            _copy(path, content, scratch, "netCDF", nodata, options)
+        else:
+            _write_plain_netcdf(path, content, nodata)
+
+
+def _bag_options(content: GridFile) -> dict[str, str]:
+    return {
+        "VAR_ABSTRACT": "Elevation in metres, positive up. The uncertainty is in metres at the 95 % confidence level: "
+        "1.96 times the estimated standard deviation of a new measurement.",
+        "VAR_VERTICAL_UNCERT_CODE": "productUncert",
+        "VAR_PROCESS_STEP_DESCRIPTION": f"Gridded by rbfgrid {__version__}, method {content.tags['RBFGRID_METHOD']}",
+    }
+
+
+def _copy(path: Path, content: GridFile, scratch: Path, driver: str, nodata: float, options: dict[str, str]) -> None:
+    """These drivers only copy, so the cells go first into a plain GeoTIFF."""
+    grid, nodata = content.grid, float(np.float32(nodata))
+    profile = {"width": grid.width, "height": grid.height, "count": len(content.bands), "dtype": "float32"}
+    profile |= {"transform": rasterio.Affine(grid.res, 0, grid.west, 0, -grid.res, grid.north), "nodata": nodata}
+    crs = content.crs if driver in ("BAG", "netCDF") else None
+    with (
+        gdal_writing(cache=2**26),
+        scratch_folder(str(scratch)) as folder,
+        plain_output(folder / "draft.tif") as name,
+        plain_output(path) as file,
+    ):
+        with rasterio.open(name, "w", driver="GTiff", crs=crs, interleave="band", bigtiff="YES", **profile) as draft:
+            if driver == "netCDF":
+                low, high = content.extremes()
+                draft.update_tags(**content.tags)
+                draft.update_tags(1, NETCDF_VARNAME=content.name, actual_range=f"{{{low!r},{high!r}}}")
+                draft.update_tags(1, **_netcdf_attributes(content))
+            for band in range(len(content.bands)):
+                for window, cells in content.strips(band):
+                    draft.write(stored_cells(cells, nodata, "float32"), band + 1, window=window)
+        rasterio.shutil.copy(name, file, driver=driver, **options)
+        if not _holds(file, driver, content):
+            raise OSError(errno.EIO, "it came out incomplete")
+
+
+def _holds(path: Path, driver: str, content: GridFile) -> bool:
+    with rasterio.open(path, driver=driver) as raster:
+        for band in range(len(content.bands)):
+            for window, cells in content.strips(band):
+                stored = raster.read(band + 1, window=window, out_dtype="float32")
+                stored[stored == np.float32(raster.nodata)] = np.nan
+                if not np.allclose(stored, cells, rtol=_READ_BACK, atol=1e-30, equal_nan=True):
+                    return False
+    return True
+
+
+def _netcdf_attributes(content: GridFile) -> dict[str, str]:
+    unit = "US_survey_foot" if content.unit == "us-ft" else content.unit  # as UDUNITS spells it
+    return {"long_name": content.description} | ({"units": unit} if unit else {})
+
+
+def _write_plain_netcdf(path: Path, content: GridFile, nodata: float) -> None:
+    """GDAL would call the axes of a grid without a CRS longitude and latitude. SciPy holds the cells in memory."""
+    from scipy.io import netcdf_file
+
+    grid = content.grid
+    with netcdf_file(path, "w", version=2) as file:
+        file.Conventions, file.node_offset = "CF-1.7", np.int32(1)  # the second tells GMT that these are cells
+        for name, text in content.tags.items():
+            setattr(file, name, text)
+        west, south, east, north = grid.bounds
+        for name, centres, edges in (("x", grid.xs, (west, east)), ("y", grid.ys[::-1], (south, north))):
+            file.createDimension(name, len(centres))
+            axis = file.createVariable(name, "d", (name,))
+            axis[:], axis.axis, axis.actual_range = centres, name.upper(), np.array(edges)
+            axis.standard_name = f"projection_{name}_coordinate"
+        values = file.createVariable(content.name, "f", ("y", "x"))
+        values._FillValue, values.actual_range = np.float32(nodata), np.array(content.extremes())
+        for name, text in _netcdf_attributes(content).items():
+            setattr(values, name, text)
+        for window, cells in content.strips():
+            values.data[::-1][window.toslices()] = stored_cells(cells, nodata, "float32")
+
+
+def _write_xyz(path: Path, content: GridFile) -> None:
+    """A row for each cell with a value, from the north-west. The centres are rounded to a millionth of a cell."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    decimals = 6 - math.floor(math.log10(content.grid.res))
+    xs, ys = (
+        pa.array([np.format_float_positional(centre, decimals, trim="-") for centre in centres])
+        for centres in (content.grid.xs, content.grid.ys)
+    )
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ", quoting_style="none")
+    with path.open("wb") as stream:
+        for window, cells in content.strips():
+            rows, columns = np.nonzero(~np.isnan(cells))
+            z = cells[rows, columns].astype(np.float32)
+            table = pa.table({"x": xs.take(columns), "y": ys.take(rows + window.row_off), "z": z})
+            pyarrow.csv.write_csv(table, stream, options)
