@@ -68,16 +68,18 @@ def mesh_of(cells: DemCells, tolerance: float) -> Tin:
         _check_size(len(keys), tolerance)
     parts: list[list[Ints]] = [[] for _ in polygons]
     for owner, ring in zip(owners.tolist(), rings, strict=True):
-        nodes = keys_of(shapely.get_coordinates(ring))
+        nodes = keys_of(shapely.get_coordinates(ring)[:-1])
         places = np.searchsorted(keys, nodes).clip(max=len(keys) - 1)
-        parts[owner].append(places[keys[places] == nodes])
+        places = places[keys[places] == nodes]
+        parts[owner].append(np.r_[places, places[0]])
     return Tin(np.column_stack([to_map(cells, xy.astype(float)), z]), faces, parts, float(errors.max()), reached)
 
 
 def _turns(ring: Floats) -> Floats:
-    """The vertices of a closed ring at which it changes direction, and its ends."""
+    """The closed ring of the vertices at which `ring` changes direction."""
     steps = np.diff(ring, axis=0)
-    return ring[np.r_[True, np.any(steps[1:] != steps[:-1], axis=1), True]]
+    turns = np.flatnonzero(np.any(steps != np.roll(steps, 1, axis=0), axis=1))
+    return ring[np.r_[turns, turns[0]]]
 
 
 def _first_choice(cells: DemCells, tolerance: float) -> tuple[Ints, int]:

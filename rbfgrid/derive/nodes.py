@@ -6,6 +6,7 @@ heights, and on the triangle of a square that has three. So nothing is drawn bey
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import contourpy
@@ -55,6 +56,7 @@ def windows(cells: DemCells, size: int) -> Iterator[Window]:
 
 
 def relief_of(cells: DemCells) -> Relief:
+    cells.hold()
     low, high, count, sample = np.nan, np.nan, 0, []
     step = max(1, round((cells.width * cells.height / _SAMPLED) ** 0.5))
     for row in range(0, cells.height, _STRIP):
@@ -90,10 +92,25 @@ def on_surface(window: Window) -> Flags:
 
 
 def tracer(z: Heights) -> Any:
-    """Marching squares on these nodes, with NaN for nodata."""
-    return contourpy.contour_generator(
-        z=z, name="serial", corner_mask=True, line_type="ChunkCombinedOffset", fill_type="ChunkCombinedOffsetOffset"
+    """Marching squares on these nodes, with NaN for nodata. Only the threaded kind lets other threads run beside it."""
+    mask: Any = missing if (missing := np.isnan(z)).any() else None
+    return contourpy.ThreadedContourGenerator(
+        *_positions(z.shape),
+        np.ascontiguousarray(z, np.float64),
+        mask,
+        corner_mask=True,
+        line_type=contourpy.LineType.ChunkCombinedOffset,
+        fill_type=contourpy.FillType.ChunkCombinedOffsetOffset,
+        quad_as_tri=False,
+        z_interp=contourpy.ZInterp.Linear,
+        thread_count=1,
     )
+
+
+@lru_cache(maxsize=8)
+def _positions(shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    y, x = np.indices(shape, np.float64)
+    return x, y
 
 
 def polygons_of(xy: Floats, rings: Any, outers: Any) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbfgrid.accuracy.uncertainty import WIDTH
 from rbfgrid.core.polylines import Polylines
 from rbfgrid.numerics.arrays import Floats
 
@@ -74,6 +75,13 @@ class Profile:
         known = np.concatenate(self.z)
         known = known[~np.isnan(known)]
         return (float(known.min()), float(known.max())) if len(known) else None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The range of the heights with their 95 % intervals, in a profile that has any."""
+        reaches = [WIDTH * np.nan_to_num(0 if sigma is None else sigma) for sigma in self.sigma]
+        bounds = [z + side * reach for z, reach in zip(self.z, reaches, strict=True) for side in (-1, 1)]
+        return float(np.nanmin(bounds)), float(np.nanmax(bounds))
 
 
 def unbroken(z: Floats) -> list[slice]:

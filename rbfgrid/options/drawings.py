@@ -79,7 +79,7 @@ class ContourRequest(DrawingRequest):
             raise UsageError(f"--smooth must be from 1 to {MOST_PARTS}, not {self.smooth}")
         if self.label_height and self.suffix != ".dxf":
             raise UsageError("--label-height applies only to a DXF file")
-        for name in ("uncertainty", "min_length", "major", "label_height") if self.bands else ():
+        for name in ("uncertainty", "min_length", "major") if self.bands else ():
             if getattr(self, name):
                 raise UsageError(f"{flag(name)} applies to lines, and so cannot go with --bands")
 

@@ -16,9 +16,11 @@ from rasterio.windows import Window
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.read.rasters import band_unit, open_dem, sample_cells
+from rbfgrid.read.rasters import band_unit, crs_of, open_dem, sample_cells
 from rbfgrid.read.screen import HUGE, SENTINELS, Screen
 from rbfgrid.system.aliases import without_aliases
+
+_HELD_BYTES = 2**27
 
 Heights = NDArray[np.floating[Any]]  # float32 where the file holds no more, since that halves the time of a large sum
 
@@ -35,9 +37,10 @@ class DemCells:
         self.height, self.width = raster.shape
         left, bottom, right, top = raster.bounds
         self.bounds: Box = min(left, right), min(bottom, top), max(left, right), max(bottom, top)
-        self.crs: str | None = raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None
+        self.crs = crs_of(raster, "WKT2_2019")
         self.unit: str | None = band_unit(raster)
         self.undeclared: set[float] = set()
+        self._held: Heights | None = None
         self._raster, self._band, self._lock = raster, band, threading.Lock()
         self._scale, self._offset = raster.scales[band - 1] * factor, raster.offsets[band - 1] * factor
         self._type = np.dtype(np.float32 if raster.dtypes[0] == "float32" else np.float64)
@@ -67,12 +70,20 @@ class DemCells:
         """The value of the cell that each row of x and y lies in."""
         return sample_cells(self._raster, self.read, xy[:, 0], xy[:, 1], nearest=True)[0]
 
+    def hold(self) -> None:
+        """Keep the cells in memory if they are few, for work that passes over them several times."""
+        if self._held is None and self.height * self.width * self._type.itemsize <= _HELD_BYTES:
+            self._held = self.read(0, 0, self.height, self.width)
+            self._held.flags.writeable = False
+
     def close(self) -> None:
         """A thread that is still reading is waited for, since GDAL would crash under it."""
         with self._lock:
             self._raster.close()
 
     def _cells(self, window: Window) -> Heights:
+        if self._held is not None:
+            return self._held[window.toslices()]
         try:
             with self._lock:
                 cells: Heights = self._raster.read(self._band, window=window, out_dtype=self._type)

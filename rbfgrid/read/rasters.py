@@ -56,6 +56,21 @@ def open_dem(path: Path) -> Iterator[DatasetReader]:
         yield dem
 
 
+def crs_of(raster: DatasetReader, version: str | None = None) -> str | None:
+    """As WKT. A BAG always counts upwards, but GDAL gives it an axis of depth unless its datum says otherwise."""
+    if not raster.crs or raster.driver != "BAG":
+        return raster.crs.to_wkt(version=version) if raster.crs else None
+    from pyproj import CRS
+
+    from rbfgrid.geo.crs.axes import counts_depth, with_heights_up
+    from rbfgrid.geo.crs.systems import height_datum, horizontal
+
+    crs = CRS(raster.crs.to_wkt(version="WKT2_2019"))
+    if (height_datum(crs) or "").lower() == "unknown":
+        return str(horizontal(crs).to_wkt())
+    return str((with_heights_up(crs) if crs.is_compound and counts_depth(crs) else crs).to_wkt())
+
+
 def band_unit(raster: DatasetReader) -> str | None:
     """The unit that a raster names for its heights. The standard fixes that of a BAG."""
     return "m" if raster.driver == "BAG" else raster.units[0] or raster.tags(1).get("units")
@@ -67,7 +82,7 @@ def read_template(path: str) -> tuple[Grid, str | None]:
         raise RbfgridError(f"{path}: no such file (--like)")
     with _open_raster(Path(path), f"{path}: --like needs a raster, and this cannot be read as one") as raster:
         transform, width, height = raster.transform, raster.width, raster.height
-        crs = raster.crs.to_wkt() if raster.crs else None
+        crs = crs_of(raster)
     fault = None
     if transform.is_identity:
         fault = "has no position on the ground"

@@ -7,7 +7,7 @@ from rbfgrid.accuracy.standards import gate
 from rbfgrid.core.notes import Notes
 from rbfgrid.options.settings import Settings
 from rbfgrid.read.completeness import ends_in_zeros
-from rbfgrid.read.rasters import open_dem
+from rbfgrid.read.rasters import crs_of, open_dem
 from rbfgrid.report.schema import SCHEMA_VERSION, AssessedDem, AssessReport
 from rbfgrid.report.sections import checkpoint_section, remarks
 from rbfgrid.version import __version__
@@ -15,7 +15,7 @@ from rbfgrid.version import __version__
 
 def run_assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> AssessReport:
     with open_dem(Path(dem)) as raster:
-        crs, bounds = raster.crs.to_wkt() if raster.crs else None, raster.bounds
+        crs, bounds = crs_of(raster), raster.bounds
         label = raster.crs.to_string() if crs else None
         about = AssessedDem(name=dem, crs=label, bounds=list(bounds), width=raster.width, height=raster.height)
         if raster.count > 1 and raster.driver != "BAG":

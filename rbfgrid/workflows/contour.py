@@ -1,5 +1,7 @@
 """`contour`, step by step. `fit --contour-lines` takes the same steps."""
 
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -31,17 +33,21 @@ _FRAMES = {".dxf": "planar", ".kml": "degrees", ".geojson": "degrees by default"
 
 
 def run_contour(request: ContourRequest, notes: Notes, progress: Progress) -> ContourResult:
-    with open_drawing(request, notes) as ((dem,), outputs):
+    with open_drawing(request, notes) as ((dem,), outputs), ThreadPoolExecutor(1) as beside:
+        if request.suffix in (".gpkg", ".geojson"):  # their library takes as long to load as a large DEM to read
+            beside.submit(import_module, "pyogrio")
         return draw_contours(dem, request, outputs, notes, progress)
 
 
-def plan_contours(dem: Reference, path: str, dst_crs: str | None, outputs: Outputs, notes: Notes) -> DrawingFrame:
+def plan_contours(
+    dem: Reference, path: str, dst_crs: str | None, outputs: Outputs, notes: Notes, reprojected: bool = False
+) -> DrawingFrame:
     """The frame of the file `path`. This fails, before any work, if the file cannot be written."""
     frame = drawing_frame(dem, dst_crs, _FRAMES.get(suffix_of(path)), path, notes)
     if suffix_of(path) == ".shp":
         from rbfgrid.write.vectors import claim_companions
 
-        claim_companions(path, frame.wkt, outputs)
+        claim_companions(path, frame.wkt, outputs, reprojected)
     return frame
 
 

@@ -59,10 +59,10 @@ class DemOpener:
             self.notes.warn(
                 "dem_zeros", f"{name} ends in zeros; it may be damaged, like a copy that was never finished"
             )
-        crs = self.crs(cells.crs, name)
+        record = find_record(name, self.notes, with_sigma=not uncertainty)
+        crs = self.crs(cells.crs or (record.crs if record else None), name)  # a Surfer grid holds none
         if not crs and looks_like_degrees(*outline(cells.bounds)):
             self.notes.warn("looks_like_degrees", f"{name} names no CRS, and may be in degrees; if so, give --src-crs")
-        record = find_record(name, self.notes, with_sigma=not uncertainty)
         dem = self._described(cells, crs, record, z_scale)
         return replace(dem, sigma=self._given_sigma(uncertainty, cells, z_scale)) if uncertainty else dem
 

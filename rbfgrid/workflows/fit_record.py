@@ -44,6 +44,7 @@ class FitRecord:
     spacing: float
     blunders: Floats
     files: tuple[str, ...]
+    crs: str | None
     z_unit: str | None
     in_bag: bool
 
@@ -86,6 +87,7 @@ def record_of(report: FitReport, sigma: Path | None, name: str, notes: Notes, fi
         spacing=float(sampling["spacing"]),
         blunders=np.array([(one["x"], one["y"], one["error"] * factor) for one in report["outliers"]], np.float64),
         files=files,
+        crs=label if (label := report["grid"]["crs"]) and is_known(label) else None,
         z_unit=report["grid"]["z_unit"],
         in_bag="z_factor" in report["outputs"]["dem"],
     )

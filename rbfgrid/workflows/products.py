@@ -63,19 +63,20 @@ class Products:
 
     def stage_companions(self) -> None:
         """Write the .prj files and place the contours, so that what would fail for them fails before the fit."""
+        projection = self.job.survey.frame.projection
+        reprojected = projection.geographic or any(route.operation for route in projection.routes.values())
         if path := self.paths.products.get("contour_lines"):
             from rbfgrid.workflows.contour import plan_contours
 
-            projection = self.job.survey.frame.projection
             dem = Reference(
                 self.paths.dem, self.job.grid.bounds, usable_crs(projection.crs, "the DEM"), None, None, None
             )
-            plan_contours(dem, path, None, self.outputs, Notes())
+            plan_contours(dem, path, None, self.outputs, Notes(), reprojected)
         for path in self.paths.rasters.values():
             if suffix_of(path) == ".asc":
                 from rbfgrid.write.prj import write_prj
 
-                write_prj(path, self.job.survey.frame.projection.crs, self.outputs)
+                write_prj(path, projection.crs, self.outputs, reprojected)
 
     def write_contours(self, rasters: Rasters, error: SurveyError) -> dict[str, WrittenFile]:
         """The contours of the DEM as it was written. They are marked where approximate, so they need its sigma."""

@@ -11,7 +11,7 @@ from typing import Self
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
-from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.errors import RbfgridError
 from rbfgrid.options.products import is_grid_file
 from rbfgrid.system.paths import identity, refuse_clashes
 from rbfgrid.system.scratch import scratch_folder
@@ -79,10 +79,6 @@ class Outputs:
         """
         other = str(Path(path).with_suffix(suffix))
         if other not in self._places:
-            namesakes = (name for name in self._inputs if Path(name).name and name != "-")
-            for name in namesakes:
-                if identity(Path(name).with_suffix(suffix)) == identity(other):
-                    raise UsageError(f"{path} needs {other}, which goes with the input {name}; give it another name")
             refuse_clashes([*self._places, other], self._inputs)
             place = self._places[other] = Path(os.path.realpath(other))
             self._check(other)
@@ -90,6 +86,11 @@ class Outputs:
             if place.parent not in self._folders:
                 self._folders[place.parent] = self._stack.enter_context(scratch_folder(str(place.parent)))
         return self.staged(other)
+
+    def input_beside(self, file: Path) -> str | None:
+        """An input that has the name of `file`, but for the suffix."""
+        named = (name for name in self._inputs if Path(name).name and name != "-")
+        return next((name for name in named if identity(Path(name).with_suffix(file.suffix)) == identity(file)), None)
 
     def _check(self, path: str) -> None:
         place = self._places[path]

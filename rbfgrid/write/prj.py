@@ -6,20 +6,23 @@ from pathlib import Path
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.axes import directions
 from rbfgrid.geo.crs.systems import horizontal, is_same, parse_file_crs, short_name
 from rbfgrid.write.outputs import Outputs
 
 
-def write_prj(path: str, crs: str | None, outputs: Outputs) -> None:
+def write_prj(path: str, crs: str | None, outputs: Outputs, reprojected: bool) -> None:
     """Give the output `path` its .prj, or take away an earlier one if there is no CRS.
 
-    Files with one stem share the .prj, so one that already holds this CRS is left as it is.
+    Files with one stem share the .prj, so one that already holds this CRS is left as it is. That of an input is never
+    changed, and an input gets no new one if the output is `reprojected` from it.
     """
     prj, text = Path(path).with_suffix(".prj"), _esri_wkt(crs, path) if crs else None
     if (crs and _holds(prj, crs)) or not (crs or prj.exists()):
         return
+    if (reprojected or prj.exists()) and (other := outputs.input_beside(prj)):
+        raise UsageError(f"{path} needs {prj}, which goes with the input {other}; give it another name")
     staged = outputs.companion(path, ".prj")
     if text and staged.exists() and staged.read_text("utf-8") != text:
         raise RbfgridError(f"two outputs with different CRS would share {prj}; give {path} another name")

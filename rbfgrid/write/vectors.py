@@ -21,18 +21,17 @@ _SHAPEFILE_NAMES = {"approximate": "approx"}  # a field's name has ten letters a
 _FAILURES = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 
 
-def claim_companions(path: str, crs: str | None, outputs: Outputs) -> None:
+def claim_companions(path: str, crs: str | None, outputs: Outputs, reprojected: bool) -> None:
     """Check the other files of a Shapefile before any work, and write its .prj."""
-    if suffix_of(path) == ".shp":
-        for suffix in (*_SHAPEFILE_PARTS, *_SHAPEFILE_INDEXES):
-            outputs.companion(path, suffix)
-        write_prj(path, crs, outputs)
+    for suffix in (*_SHAPEFILE_PARTS, *_SHAPEFILE_INDEXES):
+        outputs.companion(path, suffix)
+    write_prj(path, crs, outputs, reprojected)
 
 
 def write_layer(
     path: str, outputs: Outputs, layer: str, kind: str, shapes: Any, fields: Mapping[str, Any], crs: str | None
 ) -> None:
-    """`kind` is GDAL's name for the type of the `shapes`. `claim_companions` comes first."""
+    """`kind` is GDAL's name for the type of the `shapes`. For a Shapefile, `claim_companions` comes first."""
 
     def write(file: Path, driver: str, names: list[str], **options: Any) -> None:
         with warnings.catch_warnings():
@@ -72,7 +71,8 @@ def write_layer(
 def _is_whole(file: Path, driver: str, count: int) -> bool:
     """GeoJSON would have to be parsed to be counted, so it is judged by its end."""
     if driver != "GeoJSON":
-        return bool(pyogrio.read_info(file)["features"] == count)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # an empty Shapefile reads as measured
+            return bool(pyogrio.read_info(file)["features"] == count)
     with file.open("rb") as stream:
         stream.seek(max(file.stat().st_size - 16, 0))
         return b"".join(stream.read().split()).endswith(b"]}") and stream.tell() > 16

@@ -14,7 +14,7 @@ from rbfgrid.read.dem_cells import Heights
 # The United States National Map Accuracy Standards of 1947 want 90 % of heights within half an interval.
 INTERVALS_AN_RMSE = 3.29
 MOST_LEVELS = 10_000
-_USUAL_LEVELS, _FEWEST_LEVELS = 40, 10  # at most, before the interval is rounded up
+_USUAL_LEVELS, _FEWEST_LEVELS = 40, 6  # at most, before the interval is rounded up
 # A contour is traced this share of an interval below its level, so that it never runs through a node or over a flat.
 _BELOW = 1.3e-6
 
@@ -54,6 +54,8 @@ class Levels:
     def crossing(self, z: Heights) -> range:
         """The numbers of the levels that pass between these heights."""
         low, high = (float(extreme.reduce(z, axis=None)) / self.interval + _BELOW for extreme in (np.fmin, np.fmax))
+        if math.isnan(low):
+            return range(0)
         first = min(max(math.ceil(low), self.numbers.start), max(self.numbers.stop, self.numbers.start))
         return range(first, max(first, min(math.floor(high) + 1, self.numbers.stop)))
 

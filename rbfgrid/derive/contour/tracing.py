@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
 from rbfgrid.read.dem_cells import DemCells
 
-_WINDOW = 256  # nodes along a side; each level that occurs in a window costs a pass over all of it
+_WINDOW = 512  # nodes along a side
+_BLOCK = 128  # the same for the parts of a window; each level that occurs in one costs a pass over all of it
 THINNING = 0.03  # of a cell: vertices are left out as long as the line moves no more than this
 _BAND_THINNING = 0.2  # of a cell: the root of the largest area that leaving out a vertex may move between bands
 _CLEARANCE = 2.0**-9  # of a square's side, kept between a line and a node so that rounding cannot make two lines touch
@@ -47,20 +49,27 @@ class Tracing:
         numbers = sorted(pieces)
         bands = list(stream(lambda number: merged(np.concatenate(pieces.pop(number))), numbers))
         polygons = np.concatenate([np.empty(0, object), *bands])
-        polygons = shapely.coverage_simplify(polygons, _BAND_THINNING * self.parts) if bands else polygons
+        polygons = (
+            shapely.coverage_simplify(polygons, _BAND_THINNING * self.parts, simplify_boundary=False)
+            if bands
+            else polygons
+        )
         polygons = shapely.transform(polygons, lambda xy: to_map(self.cells, xy / self.parts))
         return polygons, np.repeat(np.array(numbers, np.int64), [len(band) for band in bands])
 
     def _window_lines(self, window: Window) -> tuple[Polylines, Ints]:
-        groups, numbers = [], []
-        if crossing := self.levels.crossing(window.z):
-            trace = tracer(refined(window, self.parts)).lines
-            for number in crossing:
-                (xy,), (offsets,) = trace(self.levels.traced_at(number))
-                if xy is not None:
-                    groups.append(Polylines(xy, offsets.astype(np.int64)))
-                    numbers += [number] * (len(offsets) - 1)
-        lines = Polylines.join(groups)
+        z, vertices, counts, numbers = refined(window, self.parts), [np.empty((0, 2))], [0], []
+        for row, column in product(range(0, z.shape[0] - 1, _BLOCK), range(0, z.shape[1] - 1, _BLOCK)):
+            block, corner = z[row : row + _BLOCK + 1, column : column + _BLOCK + 1], np.array([column, row], float)
+            if crossing := self.levels.crossing(block):
+                trace = tracer(block).lines
+                for number in crossing:
+                    (xy,), (offsets,) = trace(self.levels.traced_at(number))
+                    if xy is not None:
+                        vertices.append(xy + corner)
+                        counts += (offsets[1:] - offsets[:-1]).tolist()
+                        numbers += [number] * (len(offsets) - 1)
+        lines = Polylines(np.concatenate(vertices), np.cumsum(counts))
         lines = _thinned(Polylines(self._placed(lines.xy, window), lines.offsets), THINNING * self.parts)
         kept = (lines.counts > 3) | ~lines.closed  # a ring that is thinner than the tolerance has collapsed
         return lines[kept], np.array(numbers, np.int64)[kept]
@@ -88,8 +97,12 @@ def _thinned(lines: Polylines, tolerance: float) -> Polylines:
     """By Douglas and Peucker's rule, which keeps the ends. Where lines would then touch, the tolerance is lowered."""
     if len(lines):
         shapes = shapely.from_ragged_array(shapely.GeometryType.LINESTRING, lines.xy, (lines.offsets,))
+        # A bend that leaves the window's edge and returns to it must not come to lie on it, as another may do.
+        in_line = (lines.xy[lines.offsets[:-1]] == lines.xy[lines.offsets[1:] - 1]).sum(axis=1) == 1
+        in_line &= np.ptp(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1).all(axis=1)
         for share in (1, 1 / 8):
             thin = shapely.simplify(shapes, tolerance * share, preserve_topology=False)
+            thin = np.where(in_line & (shapely.get_num_points(thin) == 2), shapes, thin)
             counts = shapely.get_num_points(thin)
             if shapely.is_simple(shapely.multilinestrings(thin[(counts > 3) | ~lines.closed])) and counts.all():
                 return Polylines(shapely.get_coordinates(thin), np.r_[0, np.cumsum(counts)])

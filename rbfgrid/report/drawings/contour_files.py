@@ -35,10 +35,12 @@ def write_contours(
     suffix, is_lines = suffix_of(path), isinstance(contours, ContourLines)
     if suffix == ".dxf":
         drawing, heights = Dxf(frame.xy_unit), contours.fields["elevation"]
+        height = label_height or float(f"{longer_side(frame.box) / _LETTERS_ACROSS:.1g}")
         if isinstance(contours, ContourLines):
-            _draw_lines(drawing, contours, label_height or _usual_height(frame))
+            _draw_lines(drawing, contours, height)
         else:
             _draw_bands(drawing, contours, frame)
+            _draw_key(drawing, contours, frame, 2 * height)
         drawing.save(outputs.staged(path), frame.box, (heights.min(), heights.max()) if len(heights) else (0, 0))
     elif suffix == ".kml":
         _write_kml(outputs.staged(path), contours, frame, title)
@@ -48,10 +50,6 @@ def write_contours(
         shapes = contours.shapes() if isinstance(contours, ContourLines) else contours.polygons
         layer, kind = ("contours", "LineString Z") if is_lines else ("bands", "Polygon")
         write_layer(path, outputs, layer, kind, shapes, contours.fields, frame.wkt)
-
-
-def _usual_height(frame: DrawingFrame) -> float:
-    return float(f"{longer_side(frame.box) / _LETTERS_ACROSS:.1g}")
 
 
 def _draw_lines(drawing: Dxf, contours: ContourLines, height: float) -> None:
@@ -84,6 +82,17 @@ def _draw_bands(drawing: Dxf, bands: ContourBands, frame: DrawingFrame) -> None:
         hatch.set_solid_fill(style=0, rgb=tuple(colour))
         for place, ring in enumerate(shapely.get_rings(polygon)):
             hatch.paths.add_polyline_path(shapely.get_coordinates(ring)[:-1].tolist(), flags=0 if place else 1)
+
+
+def _draw_key(drawing: Dxf, bands: ContourBands, frame: DrawingFrame, height: float) -> None:
+    """A swatch and a name for each band, beside the top right corner."""
+    colours = dict(zip(_band_names(bands), _band_colours(bands, frame).tolist(), strict=True))
+    layer, left = drawing.layer("C-TOPO-TEXT", 7), frame.box[2] + 2 * height
+    for row, name in enumerate(colours if frame.depths else reversed(colours), 1):
+        y = frame.box[3] - 2 * height * row
+        corners = [(left + across * height, y + up * height) for up in (-1, 1) for across in (0, 3)]
+        drawing.space.add_solid(corners, {"layer": layer}).rgb = tuple(colours[name])
+        drawing.text(f"{name} {frame.z_unit or ''}", (left + 4 * height, y), height, layer, "MIDDLE_LEFT")
 
 
 def _write_kml(path: Path, contours: ContourLines | ContourBands, frame: DrawingFrame, title: str) -> None:

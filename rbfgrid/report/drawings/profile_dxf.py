@@ -58,10 +58,9 @@ class _Sheet:
 
     def draw_unrolled(self, profile: Profile, left: float, top: float) -> float:
         """Returns the lower edge of its grid. Depths grow downwards."""
-        assert profile.z_range
         sign, scale = -1 if self.profiles.depths else 1, self.stretch * self.profiles.z_factor
         distances, step = profile.path.distances, round_up(3 * self.letter / scale)
-        low, high = sorted(sign * end / step for end in profile.z_range)
+        low, high = sorted(sign * end / step for end in profile.span)
         levels = np.arange(math.ceil(low) - 1, math.floor(high) + 2, dtype=np.float64) * step
 
         def placed(distance: Floats, height: Floats) -> Floats:

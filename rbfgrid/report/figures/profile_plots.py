@@ -41,12 +41,12 @@ def write_plot(path: Path, profiles: Profiles) -> None:
 def _figure(shown: Sequence[Profile], profiles: Profiles, columns: int, rows: int) -> Figure:
     figure = Figure((_PAGE_WIDTH, max(rows * _PAGE_HEIGHT / _ROWS_A_PAGE, _PAGE_HEIGHT / 2)), layout="constrained")
     # Sections share one scale of heights, so that they can be compared by eye.
-    spans = [_span(profile) for profile in profiles.profiles if profile.z_range and profile.path.is_section]
+    spans = [profile.span for profile in profiles.profiles if profile.z_range and profile.path.is_section]
     common = max((high - low for low, high in spans), default=0)
     for place, profile in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, place)
         handles = _draw(axes, profile, profiles)
-        low, high = _span(profile)
+        low, high = profile.span
         reach = 0.55 * max(common, high - low, _LEAST_RELIEF * np.ptp(profile.path.distances) / profiles.z_factor)
         axes.set_ylim(*((low + high) / 2 + reach * np.array([1, -1] if profiles.depths else [-1, 1])))
         if profiles.exaggeration:
@@ -59,13 +59,6 @@ def _figure(shown: Sequence[Profile], profiles: Profiles, columns: int, rows: in
     for text, name in zip(legend.get_texts(), names, strict=True):  # Matplotlib hides a name with a leading underscore
         text.set_text(name)
     return figure
-
-
-def _span(profile: Profile) -> tuple[float, float]:
-    """The range of the heights and their intervals."""
-    reaches = [WIDTH * np.nan_to_num(0 if sigma is None else sigma) for sigma in profile.sigma]
-    bounds = [z + side * reach for z, reach in zip(profile.z, reaches, strict=True) for side in (-1, 1)]
-    return float(np.nanmin(bounds)), float(np.nanmax(bounds))
 
 
 def _draw(axes: Any, profile: Profile, profiles: Profiles) -> list[Any]:
