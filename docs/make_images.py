@@ -5,9 +5,13 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import ezdxf
 import matplotlib.pyplot as plt
 import numpy as np
 import rasterio
+from ezdxf.addons.drawing import Frontend, RenderContext
+from ezdxf.addons.drawing.config import BackgroundPolicy, Configuration
+from ezdxf.addons.drawing.matplotlib import MatplotlibBackend
 from matplotlib.colors import LightSource
 from PIL import Image
 
@@ -52,6 +56,19 @@ def draw_levelling(folder: Path) -> None:
     figure.savefig(folder / "levelling.png", dpi=85)
 
 
+def draw_contours(folder: Path) -> None:
+    dem = folder / "lake.tif"
+    sigma = folder / "lake_sigma.tif"
+    rbfgrid.make_dem(ROOT / "sample_data/lake_soundings.csv", output=dem, z_unit="m", uncertainty=sigma)
+    figure, axes = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
+    for axis, options in zip(axes, ({"uncertainty": sigma}, {"bands": True}), strict=True):
+        rbfgrid.contour(dem, output=folder / "lake.dxf", interval=1, label_height=7, overwrite=True, **options)
+        drawing, look = ezdxf.readfile(folder / "lake.dxf"), Configuration(background_policy=BackgroundPolicy.WHITE)
+        backend = MatplotlibBackend(axis, adjust_figure=False)
+        Frontend(RenderContext(drawing), backend, look).draw_layout(drawing.modelspace())
+    figure.savefig(folder / "contours.png", dpi=110)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -59,10 +76,11 @@ def main() -> None:
         subprocess.run([*FIT.split(), *CHECKPOINTS.split()], cwd=folder, check=True)
         draw_result(folder)
         draw_levelling(folder)
+        draw_contours(folder)
         as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
         page = [f"--user-data-dir={folder / 'profile'}", (folder / "dem.html").as_uri()]
         subprocess.run([*BROWSER.split(), *as_root, *page], cwd=folder, check=True, capture_output=True)
-        for picture in ("result.png", "levelling.png", "report.png"):
+        for picture in ("result.png", "levelling.png", "contours.png", "report.png"):
             Image.open(folder / picture).convert("RGB").save(ROOT / "docs/images" / picture, optimize=True)
 
 

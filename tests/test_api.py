@@ -25,7 +25,8 @@ def point_set(**more):
 
 def test_the_public_names():
     """Released names may never leave this list."""
-    names = "Model Outline PointSet RbfgridError Solution __version__ fit make_dem read_points solve_poisson volume"
+    names = "Model Outline PointSet RbfgridError Solution __version__ "
+    names += "contour fit make_dem mesh profile read_points solve_poisson volume"
     assert rbfgrid.__all__ == names.split()
     assert all(getattr(rbfgrid, name) for name in rbfgrid.__all__)
 

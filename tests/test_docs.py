@@ -29,6 +29,14 @@ def test_shell_examples_run(folder, page):
     assert list(folder.glob("*.tif"))
 
 
+def test_the_examples_of_drawings_run(cli, folder):
+    page = (ROOT / "docs/drawings.md").read_text(encoding="utf-8")
+    for script in re.findall(r"^```sh\n([^`]*)^```$", page, re.MULTILINE):
+        for line in script.replace("\\\n", "").splitlines():
+            assert cli(*shlex.split(line)[1:]).exit_code == 0, line
+    assert {file.suffix for file in folder.iterdir()} >= {".dxf", ".kml", ".csv", ".pdf", ".xml"}
+
+
 def test_the_volumes_page_shows_what_its_examples_print(cli, folder):
     """They run in this process, which saves starting the command for each."""
     page = (ROOT / "docs/volumes.md").read_text(encoding="utf-8")

@@ -1,5 +1,8 @@
 """`rbfgrid contour`."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -23,6 +26,17 @@ _OWN = {
 }
 
 
+@contextmanager
+def _without_pandas() -> Iterator[None]:
+    """pyogrio loads pandas if it can, which would be a fifth of a large run, and contours have no use for it."""
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules["pandas"] is None:
+            del sys.modules["pandas"]
+
+
 @command(
     examples=[
         ("Draw contours for CAD", "rbfgrid contour dem.tif -o contours.dxf"),
@@ -43,7 +57,7 @@ def contour(dem: str, **values: Any) -> None:
     from rbfgrid.report.drawings.results import contour_figures
     from rbfgrid.workflows.contour import run_contour
 
-    with console.progress() as progress:
+    with console.progress() as progress, _without_pandas():
         result = run_contour(request, console.notes, progress)
     if values["json"]:
         print_json(result)

@@ -22,7 +22,7 @@ FIT_OPTIONS = (*SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", 
         ("Work in a pipeline", "cat points.csv | rbfgrid fit - -o quick.tif --method qi --report - -q"),
     ],
     files=[
-        ("DEM.tif", "The elevation model: a north-up float32 Cloud Optimized GeoTIFF."),
+        ("DEM.tif", "The elevation model: a north-up float32 Cloud Optimized GeoTIFF, or as its suffix says."),
         ("DEM.report.json", "The error report, unless --report or --no-report is given."),
     ],
 )

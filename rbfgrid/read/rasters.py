@@ -16,6 +16,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.gdal_env import gdal_env
 from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.threads import thread_count
 from rbfgrid.read.raster_files import RasterFiles
 from rbfgrid.system.aliases import private_folder, without_aliases
 
@@ -28,7 +29,7 @@ _SNAP = 1e-6  # of a cell: a position this near a centre or an edge is on it
 def _open_raster(path: Path, label: str) -> Iterator[DatasetReader]:
     """A failure to read the raster, inside the block too, is an `RbfgridError` that begins with `label`."""
     try:
-        with private_folder() as folder, gdal_env(GDAL_CACHEMAX=_CACHE_BYTES):
+        with private_folder() as folder, gdal_env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_NUM_THREADS=thread_count()):
             try:
                 with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
                     raster = RasterFiles(folder).open(path)

@@ -38,15 +38,15 @@ class Dxf:
         return name
 
     def dashes(self, length: float) -> dict[str, Any]:
-        """The attributes of a line with dashes of this length, which run on past its vertices."""
+        """The attributes of a line with dashes of this length."""
         if "DASHED" not in self.document.linetypes:
             self.document.linetypes.add("DASHED", [0.75, 0.5, -0.25], description="Dashed __ __ __ __")
         return {"linetype": "DASHED", "ltscale": 2 * length}
 
     def polyline(self, xy: Floats, layer: str, **attributes: Any) -> None:
-        """A flat line, which is closed if it ends where it starts."""
+        """A flat line, which is closed if it ends where it starts. The flag lets dashes run on past its vertices."""
         closed = len(xy) > 3 and bool((xy[0] == xy[-1]).all())
-        line = self.space.add_lwpolyline([], dxfattribs={"layer": layer, "flags": 128 + closed, **attributes})
+        line = self.space.add_lwpolyline([], close=closed, dxfattribs={"layer": layer, "flags": 128, **attributes})
         line.lwpoints.extend(np.pad(xy[:-1] if closed else xy, ((0, 0), (0, 3))))  # adding each in turn is quadratic
 
     def text(self, text: str, at: Any, height: float, layer: str, align: str = "LEFT", angle: float = 0) -> None:

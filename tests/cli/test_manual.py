@@ -40,7 +40,10 @@ def test_an_example_of_the_help_works(cli, survey, tmp_path, name, line):
     if name == "volume":
         survey("before.csv", seed=3)
         (tmp_path / "piles.geojson").write_text(json.dumps(PILE))
-    if "dem.tif" in line and name in ("assess", "volume"):
+    (tmp_path / "line.geojson").write_text(
+        json.dumps({"type": "LineString", "coordinates": PILE["coordinates"][0][:2]})
+    )
+    if "dem.tif" in line and name not in ("fit", "solve"):
         cli("fit", "points.csv", "-o", "dem.tif", "--method", "qi")
     if set(line) & set("|*><"):
         run_shell(line, tmp_path)

@@ -73,7 +73,7 @@ def test_json_stands_alone_on_standard_output_and_settings_for_a_fit_may_lie_abo
         ("dem.tif --base 0 --z-scale -1", "give --depths"),
         ("dem.tif --base 0 --nodata 0", "--nodata needs --difference"),
         ("dem.tif --base flat.tif --base-layer EG", "flat.tif is a raster"),
-        ("dem.tif --base 0 --difference d.png", "--difference d.png: rasters are written as GeoTIFF"),
+        ("dem.tif --base 0 --difference d.png", "--difference d.png: this raster is written as GeoTIFF"),
         ("dem.tif --base 0 --report v.pdf", ".json, .html or .csv"),
         ("dem.tif --base flat.tif --difference flat.tif --overwrite", "is the input"),
     ],

@@ -48,8 +48,13 @@ class DrawingFrame:
         return _COMPASS[x] * 1j != _COMPASS[y]
 
     def place(self, xy: Floats) -> Floats:
-        """Rows of the DEM's x and y, in this frame."""
-        return np.column_stack(self.move(*xy.T)) if self.move and len(xy) else xy
+        """Rows of the DEM's x and y, in this frame. Longitudes run on past 180, so that no line circles the globe."""
+        if not (self.move and len(xy)):
+            return xy
+        x, y = self.move(*xy.T)
+        if self.crs and self.crs.is_geographic and self.area:
+            x -= 360 * np.round((x - (self.area[0] + self.area[2]) / 2) / 360)
+        return np.column_stack([x, y])
 
 
 def drawing_frame(dem: Reference, dst_crs: str | None, needs: str | None, output: str, notes: Notes) -> DrawingFrame:
