@@ -9,7 +9,7 @@ from rbfgrid.accuracy.statistics import ErrorTally
 from rbfgrid.core.points import Points
 from rbfgrid.methods.fitting import Fitted
 from rbfgrid.numerics.arrays import Box, Flags, Floats
-from rbfgrid.numerics.boxes import within
+from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.numerics.spatial.thinning import group_leaders
 from rbfgrid.numerics.spatial.tree import Tree, nearest
 from rbfgrid.prepare.cleaning import ADDED, Cleaned
@@ -52,7 +52,8 @@ class Smoothed:
         step = nearest(points.indexed[1], missed.x[[worst]], missed.y[[worst]], min(20, len(points)))[0][0, -1]
         rising = np.sort(apart)
         feature = feature[apart <= rising[np.argmax(np.diff(rising, append=np.inf) > step)]]
-        return Smoothed(len(missed), float(sizes[worst]), feature.bounds)
+        box = feature.bounds if len(feature) > 1 else grown(feature.bounds, float(step) / 4)
+        return Smoothed(len(missed), float(sizes[worst]), box)
 
 
 @dataclass(frozen=True)

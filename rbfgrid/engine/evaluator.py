@@ -7,10 +7,12 @@ import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
+from rbfgrid.engine.fine_cells import FineCells
 from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.mask import Mask
 from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.spatial.raster_gaps import gaps_on_raster
 from rbfgrid.numerics.spatial.tree import nearest
 
 if TYPE_CHECKING:
@@ -25,7 +27,8 @@ _INNER = np.s_[1:-1, 1:-1]
 class Evaluator:
     """How cells are made: which are kept, the limits on z, and the layers wanted besides z.
 
-    A corridor `is_narrow`: it keeps so few of its raster's cells that only those are worth evaluating.
+    A corridor `is_narrow`: it keeps so few of its raster's cells that only those are worth evaluating. With a
+    `coarsest` step, cells are so fine that most of them are interpolated; see `fine_cells`.
     """
 
     frame: Frame
@@ -35,6 +38,7 @@ class Evaluator:
     with_sigma: bool = False
     derivatives: bool = False
     is_narrow: bool = False
+    coarsest: int = 0
 
     @property
     def layers(self) -> list[str]:
@@ -54,7 +58,9 @@ class Evaluator:
         if not keep.any():
             return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
         wanted = _with_neighbours(keep) if self.is_narrow else None
-        if self.with_sigma:
+        if self.coarsest:
+            z, layers = self._from_fewer(FineCells(surface, points, self.coarsest), window, keep)
+        elif self.with_sigma:
             padded = _padded(window)
             z, raw = self._heights(surface, padded, True, wanted)
             assert raw is not None
@@ -75,7 +81,18 @@ class Evaluator:
             values[masked] = np.nan
         return layers, limited
 
+    def _from_fewer(self, fine: FineCells, window: Grid, keep: Flags) -> tuple[Floats, dict[str, Floats]]:
+        local, padded = self.frame.local_grid(window), _padded(window)
+        if not self.with_sigma:
+            return fine.heights(local, keep), {}
+        z = fine.heights(self.frame.local_grid(padded), _with_neighbours(keep))
+        slope = np.hypot(*self._differences(z, padded)[:2])
+        return z[_INNER], {"sigma": fine.sigma(local, keep), "slope": slope, "gap": fine.gaps(local, keep)}
+
     def _gaps(self, points: Points, window: Grid, keep: Flags) -> Floats:
+        if not self.frame.projection.geographic:
+            local = self.frame.local_grid(window)
+            return gaps_on_raster(points.indexed[1], local.xs, local.ys, local.res, keep)
         gaps, (x, y) = np.zeros(window.shape), np.broadcast_arrays(*self.positions(window))
         gaps[keep] = nearest(points.indexed[1], x[keep], y[keep])[0][:, 0]
         return gaps
@@ -121,7 +138,8 @@ class Evaluator:
         west, east, north, south = np.s_[1:-1, :-2], np.s_[1:-1, 2:], np.s_[:-2, 1:-1], np.s_[2:, 1:-1]
         slopes, laplacian = [], np.zeros(z[_INNER].shape)
         for low, high in ((west, east), (south, north)):
-            step = np.hypot(x[high] - x[low], y[high] - y[low]) / 2
+            is_planar = not self.frame.projection.geographic
+            step = padded.res if is_planar else np.hypot(x[high] - x[low], y[high] - y[low]) / 2
             slopes.append((z[high] - z[low]) / (2 * step))
             laplacian += (z[high] - 2 * z[_INNER] + z[low]) / step**2
         return slopes[0], slopes[1], laplacian

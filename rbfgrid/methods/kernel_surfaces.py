@@ -1,5 +1,7 @@
 """The surfaces that `rbf`, `kriging` and `auto` share."""
 
+import threading
+
 import numpy as np
 
 from rbfgrid.core.grid import Grid
@@ -10,10 +12,11 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import make_model
 from rbfgrid.numerics.rbf.patch_layout import lay_patches, make_cloud
 from rbfgrid.numerics.rbf.patches import Mixture, Patches
-from rbfgrid.numerics.spatial.tree import nearest
+from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
 GLOBAL_POINTS = 1500  # up to this many, `rbf` and `kriging` solve one system
 NEIGHBOURS = 64
+_FEW_POSITIONS = 3  # points to a position; with fewer, nearly all patches would be laid anyway
 _LEAST_SHARE = 1e-6
 _SINGULAR = 1e16  # the least condition number of a system that could not be solved as it stood
 _SMALL_PATCHES = 32, 16, 1.6  # residuals have no long reach, so few points a patch are enough
@@ -72,25 +75,42 @@ class PatchSurface(Surface):
         super().__init__()
         points, tree = points.indexed
         cloud = make_cloud(tree, barriers)
-        layout = lay_patches(cloud, capacity, overlap)
-        self.patches = Patches(cloud, points.z, noise_shares(points, sigma), mixture, size, layout)
+        noise = noise_shares(points, sigma)
+
+        def lay(targets: Tree | None) -> Patches:
+            return Patches(cloud, points.z, noise, mixture, size, lay_patches(cloud, capacity, overlap, targets))
+
+        self._lay, self._points, self._lock = lay, len(points), threading.Lock()
+        self._all: Patches | None = None
+
+    @property
+    def patches(self) -> Patches:
+        """All of them. They are laid when they are first needed."""
+        with self._lock:
+            self._all = self._all or self._lay(None)
+            return self._all
+
+    def _at(self, x: Floats, y: Floats, variance: bool) -> Floats:
+        """A validation fold is read once, at few positions, so it lays only the patches that reach those."""
+        is_few = self._all is None and 0 < len(x) * _FEW_POSITIONS < self._points
+        patches = self._lay(build_tree(x, y)[1]) if is_few else self.patches
+        return self._noted(patches, patches.evaluate(x, y, variance))
 
     def predict(self, x: Floats, y: Floats) -> Floats:
-        return self._noted(self.patches.evaluate(x, y))[0]
+        return self._at(x, y, False)[0]
 
     def on_grid(self, grid: Grid) -> Floats:
-        return self._noted(self.patches.on_raster(grid.xs, grid.ys))[0]
+        return self._noted(self.patches, self.patches.on_raster(grid.xs, grid.ys))[0]
 
     def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        z, variance = self._noted(self.patches.evaluate(x, y, variance=True))
+        z, variance = self._at(x, y, True)
         return z, np.sqrt(variance)
 
     def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats]:
-        z, variance = self._noted(self.patches.on_raster(grid.xs, grid.ys, variance=True))
+        z, variance = self._noted(self.patches, self.patches.on_raster(grid.xs, grid.ys, variance=True))
         return z, np.sqrt(variance)
 
-    def _noted(self, result: Floats) -> Floats:
-        patches = self.patches
+    def _noted(self, patches: Patches, result: Floats) -> Floats:
         self.details["condition"] = max(float(patches.condition), _SINGULAR * bool(patches.jittered)) or None
         for what, count in ((STEADIED, patches.jittered), (LOWERED, patches.lowered), (ENCLOSED, patches.blind)):
             if count:

@@ -10,6 +10,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.spatial.barriers import index_barriers
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods, estimate_at, estimate_on_lattice, look_past_barriers
 
 _MOST_STEPS = 5
@@ -61,7 +62,7 @@ class LocalSurface(Surface):
         self.points, self.tree = points.indexed
         self.precision = precision_of(self.points)
         self.count = min(count, len(points))
-        self.barriers = np.empty((0, 4)) if barriers is None else np.require(barriers, np.float64, ["C", "W"])
+        self.barriers = index_barriers(barriers)
 
     @abstractmethod
     def estimate(self, near: Neighbourhoods) -> Floats:
@@ -74,7 +75,7 @@ class LocalSurface(Surface):
         return estimate_on_lattice(self.tree, self.count, grid.xs, grid.ys, self._estimate_in_sight)
 
     def _estimate_in_sight(self, near: Neighbourhoods) -> Floats:
-        if len(self.barriers):
+        if len(self.barriers.segments):
             blind = look_past_barriers(self.tree, self.barriers, near)
             count_fallback(self, "positions had no point in sight and took points from behind a line", blind)
         return self.estimate(near)

@@ -18,6 +18,7 @@ from rbfgrid.numerics.rbf.crosscheck import (
     spread_out,
 )
 from rbfgrid.numerics.robust import NMAD_FACTOR
+from rbfgrid.numerics.spatial.barriers import index_barriers
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
 # A point is suspect above this score, which is its error over the error expected there. Real ground has heavier tails
@@ -72,7 +73,7 @@ class _Inquiry:
     """Tests points in rounds. Suspects found in one round are no longer neighbours in the next."""
 
     def __init__(self, points: Points, tree: Tree, among: Flags, barriers: Floats | None) -> None:
-        self.points, self.tree, self.among, self.barriers = points, tree, among, barriers
+        self.points, self.tree, self.among, self.barriers = points, tree, among, index_barriers(barriers)
         self.suspect = np.zeros(len(points), bool)
         self.smoothing, self.least_expected = self._calibrate()
 
@@ -117,9 +118,8 @@ class _Inquiry:
         _, patches = nearest(self.tree, x[centres], y[centres], count + 1)
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
         patches[:, 0] = centres
-        if self.barriers is not None:
-            segments = np.require(self.barriers, np.float64, ["C", "W"])
-            hide_blocked(x, y, patches, segments, np.empty_like(segments))
+        if len(self.barriers.segments):
+            hide_blocked(x, y, patches, self.barriers, np.empty_like(self.barriers.segments))
         return patches
 
     def _upheld(self, accused: Ints) -> Flags:

@@ -13,6 +13,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import Evaluator
+from rbfgrid.engine.fine_cells import coarsest_step
 from rbfgrid.engine.gridding import Gridded, validate_survey
 from rbfgrid.engine.job import Job
 from rbfgrid.engine.places import WrittenGround
@@ -129,7 +130,14 @@ def make_recipe(
         validation = replace(
             validation, sections=SectionTests(job.channel.sections, job.channel.choice, bool(fitting.method.channel))
         )
-    evaluator = Evaluator(survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel))
+    # The other methods are defined by a formula that users may check a cell against, or are quick as they are.
+    # Breaklines, faults and channels crease the surface between its points, where a coarser lattice could miss it.
+    is_creased = job.channel or job.cleaner.barriers is not None
+    is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
+    coarsest = coarsest_step(coverage.gaps, job.grid.res) if is_refined else 0
+    evaluator = Evaluator(
+        survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel), coarsest
+    )
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
     return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
 

@@ -4,6 +4,7 @@ from surveys import scatter
 
 from rbfgrid.numerics.rbf.crosscheck import hide_blocked
 from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, make_cloud, patches_at
+from rbfgrid.numerics.spatial.barriers import index_barriers
 
 TREE = scatter(400).indexed[1]
 _rng = np.random.default_rng(0)
@@ -26,6 +27,6 @@ def test_a_patch_takes_no_point_behind_a_barrier_however_far_off():
 def test_neighbours_behind_a_barrier_are_struck_out():
     rows = np.argsort(np.hypot(TREE.x[:40, None] - TREE.x, TREE.y[:40, None] - TREE.y))[:, :30].copy()
     expected = [np.where(hidden(TREE.x[row[0]], TREE.y[row[0]], row), -1, row) for row in rows]
-    hide_blocked(TREE.x, TREE.y, rows, SEGMENTS, np.empty_like(SEGMENTS))
+    hide_blocked(TREE.x, TREE.y, rows, index_barriers(SEGMENTS), np.empty_like(SEGMENTS))
     np.testing.assert_array_equal(rows, expected)
     assert (rows < 0).any()

@@ -14,7 +14,7 @@ import numpy as np
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.local.local_polynomials import solve_centre, sum_moments, work_arrays
-from rbfgrid.numerics.spatial.barriers import blocked, segments_near
+from rbfgrid.numerics.spatial.barriers import Barriers, blocked, segments_near
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, squared_gap
 
@@ -45,7 +45,7 @@ class MovingFit(NamedTuple):
     precision: Floats
     terms: Ints
     weight: int  # an index into WEIGHTS
-    barriers: Floats
+    barriers: Barriers
 
 
 class _Work(NamedTuple):
@@ -61,7 +61,7 @@ class _Work(NamedTuple):
 
 def moving_fits(tree: Tree, model: MovingFit, near: Neighbourhoods) -> tuple[Floats, int, int]:
     """The heights, and how many of them came mostly from a wider support and from a lower degree."""
-    lists = np.empty((_LISTS, _ROOM), np.int64), np.empty((_LISTS, len(model.barriers), 4))
+    lists = np.empty((_LISTS, _ROOM), np.int64), np.empty((_LISTS, len(model.barriers.segments), 4))
     stack, discs, sizes = np.empty(STACK_SIZE, np.int64), np.zeros((_LISTS, 3)), np.empty((_LISTS, 2), np.int64)
     values = np.empty(len(near.x))
     work = _Work(*work_arrays(model.terms, max(_ROOM, near.found.shape[1])), stack, discs, sizes, *lists)

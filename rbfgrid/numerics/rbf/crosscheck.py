@@ -11,7 +11,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
-from rbfgrid.numerics.spatial.barriers import blocked, segments_near
+from rbfgrid.numerics.spatial.barriers import Barriers, blocked, segments_near
 from rbfgrid.numerics.threads import in_ranges
 
 # More neighbours would measure the roughness better, but a test takes time in the cube of their number.
@@ -58,14 +58,14 @@ def crosscheck(x: Floats, y: Floats, z: Floats, patches: Ints, smoothing: float)
 
 
 @compiled
-def hide_blocked(x: Floats, y: Floats, patches: Ints, segments: Floats, near: Floats) -> None:
-    """Put -1 for each neighbour that a segment hides from the first point of its row. `near` is like `segments`."""
+def hide_blocked(x: Floats, y: Floats, patches: Ints, barriers: Barriers, near: Floats) -> None:
+    """Put -1 for each neighbour that a segment hides from the first point of its row. `near` has room for all."""
     for row in range(len(patches)):
         centre, square = patches[row, 0], 0.0
         for other in patches[row]:
             if other >= 0:
                 square = max(square, (x[other] - x[centre]) ** 2 + (y[other] - y[centre]) ** 2)
-        count = segments_near(segments, x[centre], y[centre], square**0.5, near)
+        count = segments_near(barriers, x[centre], y[centre], square**0.5, near)
         for slot in range(1, patches.shape[1]):
             other = patches[row, slot]
             if other >= 0 and blocked(near, count, x[centre], y[centre], x[other], y[other]):

@@ -23,7 +23,7 @@ from rbfgrid.numerics.rbf.patch_system import (
 )
 from rbfgrid.numerics.rbf.patch_system import X as TARGET_X
 from rbfgrid.numerics.rbf.patch_system import Y as TARGET_Y
-from rbfgrid.numerics.spatial.barriers import blocked
+from rbfgrid.numerics.spatial.barriers import Barriers, blocked
 from rbfgrid.numerics.spatial.tree import Tree, find_in_box
 
 SCALE, LIKELIHOOD, CONDITION, JITTERED, RANK, FIGURES = range(6)  # of a model on a patch; see `factor_model`
@@ -45,7 +45,7 @@ class Data(NamedTuple):
     models: Floats
     anisotropic: Flags  # whether a model is stretched along the terrain's local direction
     pilot: Floats  # the model that finds that direction
-    barriers: Floats
+    barriers: Barriers
     clamped: bool  # whether a patch's surface is kept near the range of its points
 
 

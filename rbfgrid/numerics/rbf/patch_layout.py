@@ -7,7 +7,16 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
-from rbfgrid.numerics.spatial.barriers import add_segments, blocked, segments_near
+from rbfgrid.numerics.spatial.barriers import (
+    Barriers,
+    blocked,
+    ends_in_box,
+    index_barriers,
+    keep_in_box,
+    out_of_sight,
+    segments_near,
+    side_of,
+)
 from rbfgrid.numerics.spatial.thinning import thinning_radii
 from rbfgrid.numerics.spatial.tree import BITS, LEAF_SIZE, STACK_SIZE, Tree, find_in_box, squared_gap
 from rbfgrid.numerics.threads import in_ranges
@@ -19,6 +28,9 @@ X, Y, HALF_WIDTH, HALF_HEIGHT, ANCHOR_X, ANCHOR_Y, PATCH_SIZE = range(7)
 _MORE_OVERLAP_IN_GAPS = 0.8
 _BEYOND = 2.0**12  # the patches reach this many times the points' extent from them
 _MOST_HIDDEN = 2000  # a search gives up after so many points behind barriers: it is then in an enclosure
+_USUAL_BOUND = 2.9  # on the scores of the points that a patch takes, in the sum of its half sides
+# The barriers within so many radii of a support are listed, unless they are more than this. The others are looked up.
+_LISTED, _MOST_LISTED = 6.0, 40
 _ANCHORS = np.array([(0.013, 0.007), (-0.61, -0.63), (0.63, -0.61), (0.61, 0.63), (-0.63, 0.61)])
 
 
@@ -28,40 +40,40 @@ class Cloud(NamedTuple):
     tree: Tree
     radii: Floats
     reach: Floats
-    barriers: Floats
+    barriers: Barriers
 
 
 def make_cloud(tree: Tree, barriers: Floats | None) -> Cloud:
     radii, reach = thinning_radii(tree), np.empty(len(tree.nodes))
     _fill_reach(tree.nodes, radii, reach)
-    return Cloud(
-        tree, radii, reach, np.empty((0, 4)) if barriers is None else np.array(barriers, np.float64, order="C")
-    )
+    return Cloud(tree, radii, reach, index_barriers(barriers))
 
 
-def lay_patches(cloud: Cloud, capacity: int, overlap: float) -> Floats:
+def lay_patches(cloud: Cloud, capacity: int, overlap: float, targets: Tree | None = None) -> Floats:
     """Halve the plane until each cell, enlarged by `overlap` to its support, holds at most `capacity` points.
 
     The cells are those of the Z-order curve, so neighbouring tiles lay the same patches where they see the same points.
-    A patch that a barrier may cross comes in five copies, anchored in its middle and towards its corners.
+    A patch that barriers cross comes in up to five copies, anchored in its middle and towards its corners, so that each
+    side has one. With `targets`, patches that cannot reach one of them are left out.
     """
     room = 1024 + 8 * len(cloud.radii) // capacity
     while True:
         patches, work = np.empty((room, PATCH_SIZE)), np.empty((4 * STACK_SIZE, 4))
-        count = _lay(
-            cloud.tree, overlap, patches, work, np.empty(capacity + 1, np.int64), np.empty(STACK_SIZE, np.int64)
-        )
+        found, stack = np.empty(capacity + 1, np.int64), np.empty(STACK_SIZE, np.int64)
+        count = _lay(cloud.tree, targets or cloud.tree, targets is not None, overlap, patches, work, found, stack)
         if count < room:
             break
         room *= 4
     patches = patches[:count].copy()
-    if not len(cloud.barriers):
+    if not len(cloud.barriers.segments):
         return patches
-    crossed = np.empty(count, np.int64)
-    _count_barriers(cloud.barriers, patches, crossed, np.empty_like(cloud.barriers))
-    copies = np.repeat(patches[crossed > 0], len(_ANCHORS), axis=0)
-    copies[:, ANCHOR_X:] += np.tile(_ANCHORS, ((crossed > 0).sum(), 1)) * copies[:, HALF_WIDTH:ANCHOR_X]
-    return np.concatenate([patches[crossed == 0], copies])
+    views = np.empty((count, len(_ANCHORS)), np.int64)
+    _find_views(cloud.barriers, patches, _ANCHORS, views, np.empty_like(cloud.barriers.segments))
+    is_new = ~np.tril(views[:, :, None] == views[:, None, :], -1).any(axis=2)
+    patch, anchor = np.nonzero(is_new)
+    copies = patches[patch]
+    copies[:, ANCHOR_X:] += _ANCHORS[anchor] * copies[:, HALF_WIDTH:ANCHOR_X]
+    return copies
 
 
 def patches_at(x: Floats, y: Floats, half_side: Floats | float) -> Floats:
@@ -79,8 +91,8 @@ def choose_neighbours(cloud: Cloud, patches: Floats, count: int) -> Ints:
 
     def choose(a: int, b: int) -> None:
         room = 2 * (count + LEAF_SIZE)
-        work = np.empty(room), np.empty(room, np.int64), np.empty(STACK_SIZE, np.int64), np.empty_like(cloud.barriers)
-        _choose(cloud, patches[a:b], chosen[a:b], *work)
+        work = np.empty(room), np.empty(room, np.int64), np.empty(STACK_SIZE, np.int64)
+        _choose(cloud, patches[a:b], chosen[a:b], *work, np.empty_like(cloud.barriers.segments))
 
     in_ranges(choose, len(patches), 2000)
     return chosen
@@ -106,7 +118,16 @@ def _is_gap(tree: Tree, x: float, y: float, width: float, height: float, held: I
 
 
 @compiled
-def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints, stack: Ints) -> int:
+def _lay(
+    tree: Tree,
+    targets: Tree,
+    is_partial: bool,
+    overlap: float,
+    patches: Floats,
+    cells: Floats,
+    found: Ints,
+    stack: Ints,
+) -> int:
     """`cells` is a stack of middles and half sides. Returns the number of patches, or all there is room for."""
     side = tree.frame[2] / 2
     cells[0, 0], cells[0, 1] = tree.frame[0] + side, tree.frame[1] + side
@@ -115,6 +136,9 @@ def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints
     while depth and count < len(patches):
         depth -= 1
         x, y, width, height = cells[depth, 0], cells[depth, 1], cells[depth, 2], cells[depth, 3]
+        wide, high = (overlap + _MORE_OVERLAP_IN_GAPS) * width, (overlap + _MORE_OVERLAP_IN_GAPS) * height
+        if is_partial and not find_in_box(targets, (x - wide, y - high, x + wide, y + high), found[:1], stack):
+            continue
         wide, high = overlap * width, overlap * height
         held = find_in_box(tree, (x - wide, y - high, x + wide, y + high), found, stack)
         if held < len(found) and _is_gap(tree, x, y, width, height, found[:held], overlap):
@@ -135,16 +159,27 @@ def _lay(tree: Tree, overlap: float, patches: Floats, cells: Floats, found: Ints
 
 
 @inline
-def barriers_in(barriers: Floats, patches: Floats, patch: int, near: Floats) -> int:
+def barriers_in(barriers: Barriers, patches: Floats, patch: int, near: Floats) -> int:
     """Copy to `near` the barriers that may cross a patch's support, and return their number."""
     radius = math.sqrt(patches[patch, HALF_WIDTH] ** 2 + patches[patch, HALF_HEIGHT] ** 2)
     return segments_near(barriers, patches[patch, X], patches[patch, Y], radius, near)
 
 
 @compiled
-def _count_barriers(barriers: Floats, patches: Floats, counts: Ints, near: Floats) -> None:
+def _find_views(barriers: Barriers, patches: Floats, anchors: Floats, views: Ints, near: Floats) -> None:
+    """Number the anchors of each patch so that those which see the same part of its support have the same number.
+
+    They do if they lie on the same side of every segment there, unless a line ends there and casts shadows.
+    """
     for patch in range(len(patches)):
-        counts[patch] = barriers_in(barriers, patches, patch, near)
+        x, y, wide, high = patches[patch, X], patches[patch, Y], patches[patch, HALF_WIDTH], patches[patch, HALF_HEIGHT]
+        count = keep_in_box(near, barriers_in(barriers, patches, patch, near), x, y, wide, high)
+        is_plain = count <= _MOST_LISTED and not ends_in_box(near, count, x, y, wide, high)
+        for anchor in range(len(anchors)):
+            here_x, here_y, sides = x + anchors[anchor, 0] * wide, y + anchors[anchor, 1] * high, 0
+            for i in range(count if is_plain else 0):
+                sides = 2 * sides + (side_of(near, i, here_x, here_y) >= 0)
+            views[patch, anchor] = sides if is_plain else anchor
 
 
 @inline
@@ -183,12 +218,14 @@ def _choose(
     wanted, guess = chosen.shape[1], np.inf
     for patch in range(len(patches)):
         # The last patch's bound is a good guess at this one's, and the choice does not depend on the guess.
-        bound = np.inf if len(near) else guess
+        # Where a search may give up behind barriers it does, so there the guess follows from the patch alone.
+        bound = _USUAL_BOUND * (patches[patch, HALF_WIDTH] + patches[patch, HALF_HEIGHT]) if len(near) else guess
         for attempt in range(6):
-            count = _gather(cloud, patches[patch], bound, wanted, scores, points, stack, near)
-            if count > wanted or bound == np.inf:
+            count, hidden = _gather(cloud, patches[patch], bound, wanted, scores, points, stack, near)
+            is_hemmed_in = hidden > wanted and 2 * count >= wanted  # little more would be seen from further off
+            if count > wanted or bound == np.inf or is_hemmed_in:
                 break
-            bound = 3 * bound if attempt < 4 else np.inf
+            bound = (1.7 + attempt) * bound if attempt < 4 else np.inf
         if count > wanted:
             count, guess = _keep_best(scores, points, count, wanted)
             guess *= 1.4
@@ -199,12 +236,15 @@ def _choose(
 @inner
 def _gather(
     cloud: Cloud, patch: Floats, bound: float, wanted: int, scores: Floats, points: Ints, stack: Ints, near: Floats
-) -> int:
-    """List points that score below `bound`, among them the best `wanted`, and return their number."""
+) -> tuple[int, int]:
+    """List points that score below `bound`, among them the best `wanted`. Counts them, and the hidden ones."""
     tree, x, y, wide, high = cloud.tree, patch[X], patch[Y], patch[HALF_WIDTH], patch[HALF_HEIGHT]
     support, blind = wide * wide + high * high, bound == np.inf  # with no bound, the nearer half first finds one
     detail = 2 / (math.sqrt(support) + 1e-300)
-    stack[0], depth, count, hidden, barriers, searched = 0, 1, 0, 0, 0, -1.0
+    around = _LISTED * math.sqrt(support)
+    close = segments_near(cloud.barriers, x, y, around, near) if len(near) else 0
+    around, close = (around, close) if close <= _MOST_LISTED else (0.0, 0)
+    stack[0], depth, count, hidden = 0, 1, 0, 0
     while depth and hidden < _MOST_HIDDEN:
         depth -= 1
         node = stack[depth]
@@ -226,16 +266,13 @@ def _gather(
             )
             scores[count], points[count] = score, i
             if len(near) and score < bound:
-                # Barriers are fetched ring by ring, and only while none hides the point: the near ones hide most.
-                unseen = blocked(near, barriers, patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i])
-                while not unseen and square >= searched:
-                    wider = max(4 * searched, support, 1e-6 * square, 1e-300)
-                    barriers, searched = add_segments(cloud.barriers, x, y, searched, wider, near, barriers), wider
-                    unseen = blocked(near, barriers, patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i])
+                sight = patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i]
+                unseen = blocked(near, close, *sight) or (square >= around**2 and out_of_sight(cloud.barriers, *sight))
                 if unseen:
                     hidden += 1
                     continue
             count += score < bound
         if count + LEAF_SIZE > len(scores):
             count, bound = _keep_best(scores, points, count, wanted + 1)
-    return count
+    # A search that gave up has the best points only if it began with the nearest.
+    return count if blind or not depth else 0, hidden

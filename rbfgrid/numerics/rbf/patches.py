@@ -25,6 +25,7 @@ from rbfgrid.numerics.rbf.patch_kernels import (
     solve_patches,
 )
 from rbfgrid.numerics.rbf.patch_system import TARGETS, make_system, tail_terms
+from rbfgrid.numerics.spatial.barriers import index_barriers
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, build_tree, nearest
 from rbfgrid.numerics.threads import in_ranges, stream
 
@@ -167,7 +168,7 @@ class Patches:
         def solve(which: Ints) -> None:
             chosen = layout.choose_neighbours(self.cloud, self.sites[which], self.size)
             if (blind := chosen[:, 0] < 0).any():  # enclosed by barriers, with no point inside
-                unbarred = self.cloud._replace(barriers=self.cloud.barriers[:0])
+                unbarred = self.cloud._replace(barriers=index_barriers(None))
                 chosen[blind] = layout.choose_neighbours(unbarred, self.sites[which[blind]], self.size)
                 self.blind += int(blind.sum())
             solutions.chosen[which] = chosen
@@ -196,7 +197,7 @@ class Patches:
         raster = not len(targets.listed)
         sums = np.zeros((2 + variance, len(targets.x) * (len(targets.y) if raster else 1)))
         mixture = self.mixture.shares(self.solutions.figures[targets.which, :, LIKELIHOOD], shares)
-        places, near = np.zeros(TARGETS + self.size, np.int64), np.empty_like(self.cloud.barriers)
+        places, near = np.zeros(TARGETS + self.size, np.int64), np.empty_like(self.cloud.barriers.segments)
         work = np.empty(MODEL_SIZE), np.empty((SQUARE + 1, TARGETS)), places, near
         system = make_system(self.size, self.terms)
         add_patches(self.data, self.solutions, mixture, targets, sums, sums[2] if variance else None, system, work)

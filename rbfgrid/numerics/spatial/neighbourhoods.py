@@ -13,7 +13,7 @@ import numpy as np
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.compile.simd import LANES, aligned, in_order, load, store, tagged
-from rbfgrid.numerics.spatial.barriers import blocked, segments_near
+from rbfgrid.numerics.spatial.barriers import Barriers, blocked, segments_near
 from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_nearest, squared_gap
 from rbfgrid.numerics.threads import in_ranges
 
@@ -76,11 +76,11 @@ def estimate_on_lattice(tree: Tree, count: int, xs: Floats, ys: Floats, estimato
     return values
 
 
-def look_past_barriers(tree: Tree, segments: Floats, near: Neighbourhoods) -> int:
+def look_past_barriers(tree: Tree, barriers: Barriers, near: Neighbourhoods) -> int:
     """Change each row to the nearest points in plain sight. Returns the number of rows left alone for want of any."""
     room = near.found.shape[1] + _FARTHEST_LOOK
-    work = np.empty((2, len(segments), 4)), np.empty(room, np.int64), np.empty((1, 3))
-    return _replace_hidden(tree, segments, near, *work, np.empty(STACK_SIZE, np.int64))
+    work = np.empty_like(barriers.segments), np.empty(room, np.int64), np.empty((1, 3))
+    return _replace_hidden(tree, barriers, near, *work, np.empty(STACK_SIZE, np.int64))
 
 
 def _empty(x: Floats, y: Floats, count: int) -> Neighbourhoods:
@@ -248,25 +248,20 @@ def _take_visible(tree: Tree, candidates: Ints, segments: Floats, near: Neighbou
 
 @compiled
 def _replace_hidden(
-    tree: Tree, segments: Floats, near: Neighbourhoods, lists: Floats, candidates: Ints, disc: Floats, stack: Ints
+    tree: Tree, barriers: Barriers, near: Neighbourhoods, segments: Floats, candidates: Ints, disc: Floats, stack: Ints
 ) -> int:
     count, blind = near.found.shape[1], 0
-    around_x, around_y, around, listed = 0.0, 0.0, -1.0, 0  # lists[0] has the segments near this wider disc
     for row in range(len(near.x)):
         x, y, square, seen = near.x[row], near.y[row], 1e-18, -1
         for slot in range(count):
             square = max(square, near.squares[row, slot] * _SLACK)
         while seen < count:
-            radius = np.sqrt(square)
-            if np.hypot(x - around_x, y - around_y) + radius > around:
-                around_x, around_y, around = x, y, 12 * radius
-                listed = segments_near(segments, x, y, around, lists[0])
-            close = segments_near(lists[0, :listed], x, y, radius, lists[1])
+            close = segments_near(barriers, x, y, np.sqrt(square), segments)
             if close == 0:
                 break
             disc[0, 0], disc[0, 1], disc[0, 2] = x, y, square
             total = _gather(tree, disc, candidates, stack)
-            seen = _take_visible(tree, candidates if total < 0 else candidates[:total], lists[1, :close], near, row)
+            seen = _take_visible(tree, candidates if total < 0 else candidates[:total], segments[:close], near, row)
             if total < 0 or total == len(tree.x):
                 break
             square *= 2
