@@ -36,6 +36,7 @@ class Auto(Method):
     support_points: int = 24
     overlap: float = 1.5
     typical_sigma: float | None = None
+    plain_scale: float = 0.0  # see `Mixture`
     tin: float = 0.0
     hull_margin: float | None = None  # see `Triangles`
     tension_cell: float = 1.0
@@ -62,6 +63,7 @@ class Auto(Method):
         mixture = mixture_of(
             members, self.tail_degree, self.pool, from_stored(Member, self.pilot) if self.pilot else None
         )
+        mixture = replace(mixture, plain_scale=self.plain_scale)
         shape = self.patch_points, self.support_points, self.overlap
         surface: Surface = surfaces.PatchSurface(points, mixture, self.typical_sigma, self.barriers, *shape)
         if self.barriers is not None:

@@ -16,7 +16,7 @@ from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import MODEL_SIZE, make_model, radial
-from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD
+from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
 from rbfgrid.numerics.rbf.patches import Mixture
 from rbfgrid.numerics.stacking import blend
 from rbfgrid.numerics.threads import stream
@@ -49,6 +49,7 @@ _MOST_BESIDE_SPARSE = 2_000_000  # points; generous patches take three times as 
 _SPARSE_DISCOUNT = 1 / 8  # of the price there; in full, it would cost the sparse ground up to a sixth of its accuracy
 PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000  # from here on, the solves take longer than starting and reading do
+_PLAIN, _SELDOM = 1.5, 0.005  # times the median roughness, and the share that the spline may have of such patches
 _ANISOTROPY_SOLVES = 4  # of the pilot model
 _TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as so many solves a patch
 # A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
@@ -186,10 +187,24 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
         "support_points": capacity,
         "overlap": overlap,
         "typical_sigma": sigma,
+        "plain_scale": 0.0 if size > LEAN[0] else _plain_scale(tuning, members, degree, sigma, barriers),
         "tin": shares.get("tin", 0.0),
         "hull_margin": margin or None,
     }
     return recipe, errors @ weights
+
+
+def _plain_scale(
+    tuning: TuningSet, members: list[Member], degree: int, sigma: float | None, barriers: Floats | None
+) -> float:
+    """The roughness below which a lone fragile kernel needs no spline to fall back on, which halves the solves."""
+    if len(members) != 2 or members[1].weight or members[1].pooled or members[0].anisotropic:
+        return 0.0
+    mixture, (study, x, y) = mixture_of(members, degree), surfaces.study_sites(tuning, 400)
+    figures = surfaces.patches_at(study, mixture, LEAN[0], x, y, sigma, barriers).figures()
+    limit = _PLAIN * float(np.median(figures[:, 0, SCALE]))
+    given_up = mixture.shares(figures[figures[:, 0, SCALE] <= limit, :, LIKELIHOOD])[:, 1]
+    return float(f"{limit:.4g}") if given_up.mean() < _SELDOM else 0.0
 
 
 def _is_planar(points: Points) -> bool:

@@ -180,6 +180,23 @@ def _sqrt(builder: Any, x: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f64"), [x])
 
 
+def _three_quarters(builder: Any, x: Any) -> Any:
+    """x times its inverse fourth root, which is found in single precision and then corrected by its series.
+
+    That takes half the time of two square roots. It holds from 1e-36, which stands for zero, to 1e38.
+    """
+    singles = ir.VectorType(ir.FloatType(), LANES)
+    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(singles, [singles]), f"llvm.sqrt.v{LANES}f32")
+    x = _at_least(builder, x, 1e-36)
+    rough = builder.call(root, [builder.call(root, [builder.fptrunc(x, singles)])])
+    y = builder.fpext(builder.fdiv(ir.Constant(singles, [1.0] * LANES), rough), _FLOATS)
+    first = builder.fmul(x, y, flags=_FLAGS)
+    cube = builder.fmul(builder.fmul(y, y, flags=_FLAGS), y, flags=_FLAGS)
+    miss = _times_plus(builder, first, cube, _constant(-1.0))
+    series = _times_plus(builder, miss, _constant(5 / 32), _constant(-1 / 4))
+    return _times_plus(builder, builder.fmul(first, miss, flags=_FLAGS), series, first)
+
+
 def _positive_part(builder: Any, x: Any) -> Any:
     return _at_least(builder, x, 0.0)
 
@@ -208,4 +225,4 @@ def _log(builder: Any, x: Any) -> Any:
     return _times_plus(builder, n, _constant(math.log(2)), builder.fmul(s, series, flags=_FLAGS))
 
 
-sqrt, positive_part, exp, log = map(_unary, (_sqrt, _positive_part, _exp, _log))
+sqrt, three_quarters, positive_part, exp, log = map(_unary, (_sqrt, _three_quarters, _positive_part, _exp, _log))

@@ -5,6 +5,8 @@ Tables need room for whole blocks: rows to a multiple of four, columns to a mult
 
 import math
 
+import numpy as np
+
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.compile.jit import inline, inner
 from rbfgrid.numerics.compile.simd import LANES, load, store
@@ -69,9 +71,10 @@ def solve_forward(factor: Floats, size: int, table: Floats, columns: int) -> Non
 
 @inline
 def solve_back(factor: Floats, size: int, out: Floats) -> None:
-    """U^-1 of the factor's column `size`."""
-    for row in range(size - 1, -1, -1):
-        value = factor[row, size]
-        for k in range(row + 1, size):
-            value -= factor[row, k] * out[k]
-        out[row] = value / factor[row, row]
+    """U^-1 of the factor's column `size`. Going by columns, each step waits for only one product of the last."""
+    for row in range(size):
+        out[row] = factor[row, size]
+    for column in range(size - 1, -1, -1):
+        value = out[np.uint64(column)] = out[np.uint64(column)] / factor[np.uint64(column), np.uint64(column)]
+        for row in range(np.uint64(column)):
+            out[row] -= factor[row, np.uint64(column)] * value

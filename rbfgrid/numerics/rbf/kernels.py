@@ -9,7 +9,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.compile.jit import compiled, inline
-from rbfgrid.numerics.compile.simd import LANES, exp, load, log, positive_part, sqrt, store
+from rbfgrid.numerics.compile.simd import LANES, exp, load, log, positive_part, sqrt, store, three_quarters
 
 # The forms, with p a cubic polynomial:
 DAMPED = 0  # p(r) exp(-r)
@@ -134,8 +134,7 @@ def add_kernel(
             r = sqrt(square)
             value = (p0 + r * (p1 + r * p2)) * exp(0.0 - r)
         elif by_roots:  # roots cost a third of a logarithm and an exponential
-            root = sqrt(square + offset)
-            value = p0 * (root if exponent == 0.5 else root * sqrt(root))
+            value = p0 * (sqrt(square + offset) if exponent == 0.5 else three_quarters(square + offset))
         elif form == POWER:
             value = p0 * exp(exponent * log(square + offset))
         elif form == LOGARITHMIC:

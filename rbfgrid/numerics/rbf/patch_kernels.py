@@ -47,6 +47,7 @@ class Data(NamedTuple):
     pilot: Floats  # the model that finds that direction
     barriers: Barriers
     clamped: bool  # whether a patch's surface is kept near the range of its points
+    plain_scale: float  # where the first model's scale is less, the second is not solved; see `Mixture`
 
 
 class Solutions(NamedTuple):
@@ -118,6 +119,10 @@ def solve_patches(
         for m in range(len(data.models)):
             _stretched(data.models[m], along * data.anisotropic[m], across * data.anisotropic[m], model)
             figures = solutions.figures[patch, m]
+            if m and solutions.figures[patch, 0, SCALE] < data.plain_scale:
+                for figure in range(FIGURES):
+                    figures[figure] = solutions.figures[patch, 0, figure]
+                continue
             figures[SCALE], figures[LIKELIHOOD], figures[CONDITION], figures[JITTERED] = factor_model(system, model)
             figures[RANK] = system.sizes[0] - system.sizes[1]
             find_coefficients(system, solutions.coefficients[patch, m])

@@ -46,6 +46,7 @@ class Mixture:
 
     Smooth kernels ring wildly about a spike or a cliff. So the `fragile` models give their shares up to the last model
     wherever that is far likelier than they are, and a `clamped` surface stays near the range of each patch's points.
+    Of just two such models, the second is not tried where the first finds the ground smoother than `plain_scale`.
     """
 
     models: Floats
@@ -57,6 +58,7 @@ class Mixture:
     pilot: Floats = field(default_factory=lambda: np.zeros(MODEL_SIZE))
     fragile: Flags = field(default_factory=_none)
     clamped: bool = False
+    plain_scale: float = 0.0
 
     def shares(self, likelihoods: Floats, fixed: Floats | None = None) -> Floats:
         """A row for each row of the models' log-likelihoods. `fixed` stands in for both `self.fixed` and the pool."""
@@ -90,6 +92,7 @@ class Patches:
             mixture.pilot,
             cloud.barriers,
             mixture.clamped,
+            float(mixture.plain_scale),
         )
         self.solutions = Solutions(
             patches,

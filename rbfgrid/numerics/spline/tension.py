@@ -18,13 +18,14 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.compile.jit import compiled, inline
+from rbfgrid.numerics.compile.simd import LANES
+from rbfgrid.numerics.spline.banded import PAD, PLANES, multiply, offsets, sweep
 
 COARSEST = 8  # a lattice is halved until a side has no more cells than this, or an odd number
 STIFF = 8.0  # the weight of a cell's points; with more, the slope between two noisy cells is carried into a void
 _MOST_STEPS = 40  # about ten are needed
 _STARTING_STEPS = 4  # on each coarser level, which only gives the next one its start
 _COARSE_SWEEPS = 10  # enough to solve the coarsest level, which has few cells
-_PAD = 2  # a coefficient is coupled to those up to two cells away
 
 # The integrals of the products of two quadratic B-splines that lie 0, 1 and 2 cells apart, and of their derivatives.
 _PRODUCTS = np.array([[11 / 20, 13 / 60, 1 / 120], [1, -1 / 3, -1 / 6], [6, -4, 1]])
@@ -32,8 +33,9 @@ _PRODUCTS = np.array([[11 / 20, 13 / 60, 1 / 120], [1, -1 / 3, -1 / 6], [6, -4, 
 
 @dataclass(frozen=True)
 class _Level:
-    """`stencils[row, column]` couples a coefficient to the 5 x 5 around it. The other arrays have a margin of zeros."""
+    """The equations of a lattice of `shape` cells, in the form of `numerics.spline.banded`."""
 
+    shape: tuple[int, int]
     stencils: Floats
     right: Floats
     values: Floats
@@ -56,7 +58,8 @@ def solve_tension(u: Floats, v: Floats, z: Floats, shape: tuple[int, int], lengt
             break
         u, v, z, weights = _cell_means(u, v, z, weights, shape)
         u, v, shape = u / 2, v / 2, (shape[0] // 2, shape[1] // 2)
-    return _conjugate_gradients(levels, tolerance * float(z.std()))[_PAD:-_PAD, _PAD:-_PAD] + offset
+    rows, columns = levels[0].shape
+    return _conjugate_gradients(levels, tolerance * float(z.std()))[PAD : PAD + rows, PAD : PAD + columns] + offset
 
 
 def _cell_means(u: Floats, v: Floats, z: Floats, weights: Floats, shape: tuple[int, int]) -> list[Floats]:
@@ -69,34 +72,35 @@ def _cell_means(u: Floats, v: Floats, z: Floats, weights: Floats, shape: tuple[i
 
 @cache
 def _bands(count: int) -> Floats:
-    """`_PRODUCTS` along `count` cells, by derivative, cell and offset. The splines are mirrored at both ends."""
-    bands, cells = np.zeros((3, count, 5)), np.arange(count)
+    """`_PRODUCTS` along `count` cells, by derivative, offset and cell. The splines are mirrored at both ends."""
+    bands, cells = np.zeros((3, 5, count)), np.arange(count)
     for offset in range(-2, 3):
         other = cells + offset
         mirrored = np.where(other < 0, -1 - other, np.where(other >= count, 2 * count - 1 - other, other))
-        bands[:, cells, mirrored - cells + 2] += _PRODUCTS[:, abs(offset), None]
+        bands[:, mirrored - cells + 2, cells] += _PRODUCTS[:, abs(offset), None]
     return bands
 
 
 def _assemble(
     u: Floats, v: Floats, z: Floats, weights: Floats, shape: tuple[int, int], bending: float, tension: float
 ) -> _Level:
-    right, values, residual = np.zeros((3, shape[0] + 2 * _PAD, shape[1] + 2 * _PAD))
-    level = _Level(np.empty((*shape, 25)), right, values, residual)
+    rows, columns = shape[0] + 2 * PAD, -(-shape[1] // LANES) * LANES + 2 * PAD
+    level = _Level(shape, np.zeros((rows * PLANES, columns)), *np.zeros((3, rows, columns)))
     _fill_energy(_bands(shape[0]), _bands(shape[1]), bending, tension, level.stencils)
-    _add_points(u, v, z, weights, level.stencils, right)
+    _add_points(u, v, z, weights, shape, level.stencils, level.right)
     return level
 
 
 def _conjugate_gradients(levels: list[_Level], enough: float, steps: int = _MOST_STEPS) -> Floats:
     """Start from the coarser levels' solution, and stop at a step whose root mean square is less than `enough`."""
     finest = levels[0]
-    right, nothing = finest.right.copy(), np.zeros_like(finest.right)
+    right, cells = finest.right.copy(), finest.shape[0] * finest.shape[1]
     solution, direction, product = np.zeros((3, *right.shape))
     if len(levels) > 1:
-        _transfer(solution, _conjugate_gradients(levels[1:], enough, _STARTING_STEPS), False)
+        _transfer(solution, _conjugate_gradients(levels[1:], enough, _STARTING_STEPS), levels[1].shape, False)
     residual, size = finest.right, 1.0  # a V-cycle reads the residual from there
-    _fill_residual(finest.stencils, right, solution, residual)
+    multiply(finest.stencils, solution, product, False)
+    np.subtract(right, product, out=residual)
     for _ in range(steps):
         _v_cycle(levels)
         before, size = size, _dot(residual, finest.values)
@@ -104,11 +108,9 @@ def _conjugate_gradients(levels: list[_Level], enough: float, steps: int = _MOST
             break
         direction *= size / before
         direction += finest.values
-        _fill_residual(finest.stencils, nothing, direction, product)
-        step = -size / _dot(direction, product)
-        solution += step * direction
-        residual += step * product
-        if step**2 * _dot(direction, direction) <= enough**2 * direction.size:
+        multiply(finest.stencils, direction, product, False)
+        step = size / _dot(direction, product)
+        if _advance(step, direction, product, solution, residual) <= enough**2 * cells:
             break
     return solution
 
@@ -118,34 +120,46 @@ def _dot(first: Floats, second: Floats) -> float:
     return float(np.einsum("ij,ij", first, second))
 
 
+@compiled
+def _advance(step: float, direction: Floats, product: Floats, solution: Floats, residual: Floats) -> float:
+    """Take a step, and return its sum of squares."""
+    squares = 0.0
+    for row in range(solution.shape[0]):
+        for column in range(solution.shape[1]):
+            solution[row, column] += step * direction[row, column]
+            residual[row, column] -= step * product[row, column]
+            squares += direction[row, column] ** 2
+    return step**2 * squares
+
+
 def _v_cycle(levels: list[_Level]) -> None:
     """Approximate the first level's `values` for its `right`. Sweeps go both ways, which keeps the cycle symmetric."""
     level, coarser = levels[0], levels[1:]
     level.values[:] = 0
     sweeps = 1 if coarser else _COARSE_SWEEPS
-    _sweep(level.stencils, level.right, level.values, sweeps, False)
+    sweep(level.stencils, level.right, level.values, level.shape[1], sweeps, False)
     if coarser:
-        _fill_residual(level.stencils, level.right, level.values, level.residual)
+        multiply(level.stencils, level.values, level.residual, True)
         coarser[0].right[:] = 0
-        _transfer(level.residual, coarser[0].right, True)
+        _transfer(level.residual, coarser[0].right, coarser[0].shape, True)
         _v_cycle(coarser)
-        _transfer(level.values, coarser[0].values, False)
-    _sweep(level.stencils, level.right, level.values, sweeps, True)
+        _transfer(level.values, coarser[0].values, coarser[0].shape, False)
+    sweep(level.stencils, level.right, level.values, level.shape[1], sweeps, True)
 
 
 @compiled
 def _fill_energy(rows: Floats, columns: Floats, bending: float, tension: float, stencils: Floats) -> None:
-    for row in range(stencils.shape[0]):
-        for i in range(5):
-            plain, slope, curve = rows[0, row, i], rows[1, row, i], rows[2, row, i]
+    for row in range(rows.shape[2]):
+        for plane in range(PLANES):
+            up, across = offsets(plane)
+            plain, slope, curve = rows[0, up + 2, row], rows[1, up + 2, row], rows[2, up + 2, row]
             with_plain, with_slope = bending * curve + tension * slope, 2 * bending * slope + tension * plain
-            for column in range(stencils.shape[1]):
-                for j in range(5):
-                    stencils[row, column, 5 * i + j] = (
-                        with_plain * columns[0, column, j]
-                        + with_slope * columns[1, column, j]
-                        + bending * plain * columns[2, column, j]
-                    )
+            for column in range(columns.shape[2]):
+                stencils[(row + PAD) * PLANES + plane, column + PAD] = (
+                    with_plain * columns[0, across + 2, column]
+                    + with_slope * columns[1, across + 2, column]
+                    + bending * plain * columns[2, across + 2, column]
+                )
 
 
 @inline
@@ -158,64 +172,37 @@ def _basis(position: float, count: int) -> tuple[float, float, float]:
 
 
 @compiled
-def _add_points(u: Floats, v: Floats, z: Floats, weights: Floats, stencils: Floats, right: Floats) -> None:
-    height, width = stencils.shape[0], stencils.shape[1]
+def _add_points(
+    u: Floats, v: Floats, z: Floats, weights: Floats, shape: tuple[int, int], stencils: Floats, right: Floats
+) -> None:
+    height, width = shape
     for point in range(len(z)):
         across, up = _basis(u[point], width), _basis(v[point], height)
         for a in range(3):
             for b in range(3):
                 weight, row, column = weights[point] * up[a] * across[b], int(v[point]) + a - 1, int(u[point]) + b - 1
                 if weight:
-                    right[row + _PAD, column + _PAD] += weight * z[point]
-                    for i in range(3):
-                        for j in range(3):
-                            stencils[row, column, 5 * (i - a + 2) + j - b + 2] += weight * up[i] * across[j]
-
-
-@inline
-def _left_over(stencils: Floats, right: Floats, values: Floats, row: int, column: int) -> float:
-    """The residual of one equation. Unsigned indices spare the test for negative ones."""
-    r, c = np.uint64(row), np.uint64(column)
-    total = right[r + np.uint64(_PAD), c + np.uint64(_PAD)]
-    for i in range(5):
-        for j in range(5):
-            total -= stencils[r, c, np.uint64(5 * i + j)] * values[r + np.uint64(i), c + np.uint64(j)]
-    return float(total)
+                    right[row + PAD, column + PAD] += weight * z[point]
+                    for i in range(a, 3):
+                        for j in range(b if i == a else 0, 3):
+                            plane = 5 * (i - a) + j - b
+                            stencils[(row + PAD) * PLANES + plane, column + PAD] += weight * up[i] * across[j]
 
 
 @compiled
-def _fill_residual(stencils: Floats, right: Floats, values: Floats, residual: Floats) -> None:
-    for row in range(stencils.shape[0]):
-        for column in range(stencils.shape[1]):
-            residual[row + _PAD, column + _PAD] = _left_over(stencils, right, values, row, column)
-
-
-@compiled
-def _sweep(stencils: Floats, right: Floats, values: Floats, sweeps: int, backwards: bool) -> None:
-    """Gauss-Seidel. Every third cell of a row is taken at a time, since those do not wait for each other."""
-    height, width = stencils.shape[0], stencils.shape[1]
-    for i in range(sweeps * height):
-        row = height - 1 - i % height if backwards else i % height
-        for j in range(3):
-            for column in range(2 - j if backwards else j, width, 3):
-                change = _left_over(stencils, right, values, row, column) / stencils[row, column, 12]
-                values[row + _PAD, column + _PAD] += change
-
-
-@compiled
-def _transfer(fine: Floats, coarse: Floats, downwards: bool) -> None:
+def _transfer(fine: Floats, coarse: Floats, shape: tuple[int, int], downwards: bool) -> None:
     """Add the coarse spline to the fine one or, `downwards`, add the transpose of that to the coarse one."""
-    height, width = coarse.shape[0] - 2 * _PAD, coarse.shape[1] - 2 * _PAD
+    height, width = shape
     for row in range(2 * height):
-        near_row, far_row = row // 2 + _PAD, min(max(row // 2 + 2 * (row & 1) - 1, 0), height - 1) + _PAD
+        near_row, far_row = row // 2 + PAD, min(max(row // 2 + 2 * (row & 1) - 1, 0), height - 1) + PAD
         for column in range(2 * width):
-            near, far = column // 2 + _PAD, min(max(column // 2 + 2 * (column & 1) - 1, 0), width - 1) + _PAD
+            near, far = column // 2 + PAD, min(max(column // 2 + 2 * (column & 1) - 1, 0), width - 1) + PAD
             if downwards:
-                value = fine[row + _PAD, column + _PAD] / 16
+                value = fine[row + PAD, column + PAD] / 16
                 coarse[near_row, near] += 9 * value
                 coarse[near_row, far] += 3 * value
                 coarse[far_row, near] += 3 * value
                 coarse[far_row, far] += value
             else:
                 sides = coarse[near_row, far] + coarse[far_row, near]
-                fine[row + _PAD, column + _PAD] += (9 * coarse[near_row, near] + 3 * sides + coarse[far_row, far]) / 16
+                fine[row + PAD, column + PAD] += (9 * coarse[near_row, near] + 3 * sides + coarse[far_row, far]) / 16
