@@ -13,6 +13,7 @@ demo: $(VENV)/.installed
 	@echo "Open demo/dem.html in a browser, or demo/dem.tif in a GIS."
 
 test: $(VENV)/.installed-dev
+	$(BIN)/rbfgrid compile --quiet
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev

@@ -44,10 +44,6 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
     inputs = [*points, *input_files(settings), *filter(None, [values["config"]])]
     Outputs(paths.files, inputs, paths.overwrite)  # refuses before the slow imports, and in a dry run
 
-    from rbfgrid.report.summary import summary
-    from rbfgrid.workflows.launch import run_fit
-    from rbfgrid.workflows.request import FitRequest
-
     if values["dry_run"]:
         from rbfgrid.report.description import description
         from rbfgrid.workflows.info import rehearse
@@ -58,7 +54,13 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
         else:
             print_text(description(found, paths.files))
         return
-    with console.progress() as progress:
+    from rbfgrid.workflows.precompile import compiling_ahead
+
+    with compiling_ahead(settings), console.progress() as progress:
+        from rbfgrid.report.summary import summary
+        from rbfgrid.workflows.launch import run_fit
+        from rbfgrid.workflows.request import FitRequest
+
         report = run_fit(FitRequest(points, settings, paths, command_line()), console.notes, progress)
     if "-" in paths.reports:
         print_json(report)

@@ -14,6 +14,7 @@ MEGABYTE = 1 << 20
 LIBRARIES = 330 * MEGABYTE  # Python, NumPy, numba, pyarrow and GDAL, once loaded
 TILE = 110 * MEGABYTE  # one full tile being fitted
 THREAD = 32 * MEGABYTE  # the blocks of text, work arrays or raster blocks that one thread holds
+COMPILER = 260 * MEGABYTE  # a process that compiles
 # A lower limit would leave next to nothing beside the libraries.
 SMALLEST = 400 * MEGABYTE
 # The sizes above are estimates, so a peak is warned of only where it passes the limit by more than this factor.
@@ -91,6 +92,11 @@ class Budget:
     def processes(self) -> int:
         """How many workers of a local cluster there is room for beside this process."""
         return max(1, self.spare // (LIBRARIES + TILE))
+
+    @property
+    def compilers(self) -> int:
+        """How many processes that compile there is room for beside this one."""
+        return max(1, self.spare // COMPILER)
 
     @property
     def points(self) -> int:

@@ -1,9 +1,11 @@
 """Processes that each work through many items. Unlike in the standard pools, one that dies costs only its item."""
 
 import multiprocessing
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
@@ -11,6 +13,8 @@ from rbfgrid.system.stopping import cleaning_up, stop, stop_on_signals, uninterr
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_HAS_MASKS = hasattr(signal, "pthread_sigmask")
 
 
 def in_processes(function: Callable[[T], R], items: Sequence[T], count: int) -> Iterator[tuple[T, R | None]]:
@@ -44,15 +48,30 @@ def _start(function: Callable[[T], R], stack: ExitStack) -> Any:
         process.terminate()
         process.join()
 
-    with uninterrupted, theirs:
+    with uninterrupted, theirs, _interrupts_held():
         process.start()
         stack.enter_context(ours)
         stack.enter_context(cleaning_up(end))
     return ours
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started in the block inherits the hold, so Ctrl-C cannot end its start-up with a traceback."""
+    if _HAS_MASKS:
+        resource_tracker.ensure_running()  # its own start would lift the hold
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        if _HAS_MASKS:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _serve(function: Callable[[T], R], connection: Any) -> None:
     stop_on_signals()
+    if _HAS_MASKS:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:

@@ -13,7 +13,6 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +22,9 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from rbfgrid import numerics
 from rbfgrid.numerics.compile import compiling
 from rbfgrid.numerics.compile.cache_folders import read_trusted, trusted_folders, writable_folder, write_whole
+from rbfgrid.numerics.compile.sources import file_digest, package_digest
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -37,10 +36,12 @@ class CodeCache(NullCache):
         source = Path(function.__code__.co_filename)
         self._name = f"{source.stem}.{function.__name__}"
         # The sources are read now, since an upgrade may replace them before the first call.
-        self._sources = _package_digest(), _file_digest(source)
+        self._sources = package_digest(), file_digest(source)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context)
+        if compiling.wait:
+            compiling.wait()
         for folder in trusted_folders():
             with suppress(Exception):
                 content = read_trusted(folder / name)
@@ -66,20 +67,3 @@ class CodeCache(NullCache):
 def _checksum(name: str, code: bytes) -> bytes:
     """The name counts too, so that one function's file cannot stand in for another's."""
     return hashlib.sha256(name.encode() + code).digest()
-
-
-@cache
-def _package_digest() -> str:
-    """Of every module of `numerics`.
-
-    Compiled code takes in the functions and constants of other modules, and that package imports no other. Following
-    the imports would spare a developer some compiling, but one that was missed would load stale code.
-    """
-    top = Path(numerics.__file__).parent
-    files = [(path.relative_to(top).as_posix(), _file_digest(path)) for path in sorted(top.rglob("[!.]*.py"))]
-    return hashlib.sha256(repr(files).encode()).hexdigest()
-
-
-@cache
-def _file_digest(source: Path) -> str:
-    return hashlib.sha256(source.read_bytes()).hexdigest()
