@@ -19,6 +19,7 @@ from rbfgrid.engine.tile_task import Recipe, TileResult, TileTask, run_task
 from rbfgrid.engine.tiles import Tile
 from rbfgrid.methods.base import Details
 from rbfgrid.numerics.boxes import box_of, grown, outline, overlap
+from rbfgrid.numerics.threads import stream
 
 BLOCK_SIDE = 2048  # cells; a task's block has at most the square of this, and fewer if there are many layers
 
@@ -49,9 +50,12 @@ class Gridded:
     def calibrate(self, calibration: Calibration) -> None:
         """Turn the raw sigma into the calibrated one, and free the other layers that it takes."""
         raw, slope, gap = self.buffers["sigma"], *(self.buffers.pop(name) for name in SIGMA_PARTS[1:])
-        for strip in raw.strips():
+
+        def calibrated(strip: tuple[int, int, int, int]) -> None:
             sigma = calibration(*(layer.read(*strip).astype(np.float64) for layer in (raw, slope, gap)))
             raw.write(*strip[:2], sigma.astype(np.float32))
+
+        list(stream(calibrated, raw.strips()))
 
 
 def validate_survey(job: Job, recipe: Recipe, run: RunContext) -> list[TileErrors]:

@@ -32,6 +32,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     run.progress.stage("tune")
     fitting = choose_fitting(method, job, settings, notes)
 
+    products.load_drawing_library()
     with products.residual_rows() as on_rows:  # each tile is cleaned, fitted, evaluated and validated
         recipe = make_recipe(fitting, job, settings.validation, with_sigma, paths.needs("derivatives"), bool(on_rows))
         gridded = grid_survey(job, recipe, run, on_rows)

@@ -63,7 +63,7 @@ def compiling_ahead(settings: Settings) -> Iterator[None]:
 
 
 def _usual(method: str) -> Sequence[str]:
-    return (*AUTO, *EVERY_FIT) if method == "auto" else EVERY_FIT
+    return (*AUTO, *EVERY_FIT) if method in ("auto", "rbf", "kriging") else EVERY_FIT
 
 
 def _processes(threads: int | None, max_memory: int | None) -> int:

@@ -1,8 +1,10 @@
 """Writing the files of a fit other than its rasters, as the table in `options.products` describes them."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from rbfgrid.engine.job import Job
 from rbfgrid.geo.crs.common_frame import Reference
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.methods.base import Method
+from rbfgrid.numerics.threads import thread_count
 from rbfgrid.options.config import save_config
 from rbfgrid.options.drawings import ContourRequest
 from rbfgrid.options.products import OutputPaths, suffix_of
@@ -77,6 +80,11 @@ class Products:
                 from rbfgrid.write.prj import write_prj
 
                 write_prj(path, projection.crs, self.outputs, reprojected)
+
+    def load_drawing_library(self) -> None:
+        """Matplotlib takes a while to load, which it can do during the fit if there is a core and memory to spare."""
+        if self.paths.pages and thread_count() > 1 and not self.settings.max_memory:
+            ThreadPoolExecutor(1).submit(import_module, "rbfgrid.report.html")  # a failure recurs where it is needed
 
     def write_contours(self, rasters: Rasters, error: SurveyError) -> dict[str, WrittenFile]:
         """The contours of the DEM as it was written. They are marked where approximate, so they need its sigma."""
