@@ -60,6 +60,11 @@ def measure(command: Sequence[object], folder: Path, environment: Mapping[str, s
     return Cost(seconds, peak / 2**20)
 
 
+def paired_ratio(costs: Sequence[Cost], others: Sequence[Cost]) -> float:
+    """The median ratio of the times of runs that were made in turn."""
+    return float(np.median([one.seconds / other.seconds for one, other in zip(costs, others, strict=True)]))
+
+
 def fit_command(points: Path | str, grid: Grid, *options: object) -> list[object]:
     """Grid `points` into out.tif and out.report.json."""
     return [

@@ -1,12 +1,16 @@
 """Other gridders, run on the same points and cells as rbfgrid.
 
-The programs are Debian's gmt, gdal-bin and saga; the libraries are SciPy and PyPI's verde, pykrige and startinpy.
+The programs are Debian's gmt, gdal-bin and saga. The libraries are SciPy, and PyPI's verde, pykrige, startinpy and
+whitebox-workflows.
 """
 
+import shlex
 import shutil
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +35,7 @@ VRT = (
 
 @dataclass(frozen=True)
 class Program:
-    """A shell script that needs `tool`, reads points.csv (with the header x,y,z) and writes the raster `output`."""
+    """A shell script that reads points.csv (x,y,z) and writes `output`. It needs the program or module `tool`."""
 
     tool: str
     script: str
@@ -41,12 +45,28 @@ class Program:
     def command(self) -> list[object]:
         return ["sh", "-c", self.script]
 
+    @property
+    def is_installed(self) -> bool:
+        return bool(shutil.which(self.tool) or find_spec(self.tool))
 
-def gmt_surface(grid: Grid, tension: float) -> Program:
+
+def gmt_surface(grid: Grid, tension: float, blockmean: bool = True) -> Program:
     """GMT 6.4 misplaces the grid when `surface` writes a GeoTIFF, so it writes netCDF."""
     region = f"-R{grid.xs[0]}/{grid.xs[-1]}/{grid.ys[-1]}/{grid.ys[0]} -I{grid.res}"
-    script = f"gmt blockmean points.csv -hi1 {region} | gmt surface {region} -Gout.nc -T{tension}"
-    return Program("gmt", script, "out.nc")
+    start = f"gmt blockmean points.csv -hi1 {region} | gmt surface" if blockmean else "gmt surface points.csv -hi1"
+    return Program("gmt", f"{start} {region} -Gout.nc -T{tension}", "out.nc")
+
+
+def whitebox_tin(grid: Grid, epsg: int) -> Program:
+    """Through a LAS file, since the tool for vector points takes minutes for a million in whitebox-workflows 2.0."""
+    code = (
+        "import whitebox_workflows; tools = whitebox_workflows.WbEnvironment().lidar; "
+        f"tools.io_management.ascii_to_las(inputs=['points.csv'], pattern='x,y,z', epsg_code={epsg}, "
+        "output_directory='.'); "
+        f"tools.interpolation_gridding.lidar_tin_gridding(input='points.las', resolution={float(grid.res)}, "
+        "output='out.tif')"
+    )
+    return Program("whitebox_workflows", shlex.join([sys.executable, "-c", code]))
 
 
 def gdal_grid(grid: Grid, algorithm: str) -> Program:

@@ -1,11 +1,14 @@
-"""Time rbfgrid against GMT, GDAL, SAGA and SciPy, whole process against whole process.
+"""Time rbfgrid against GMT, GDAL, SAGA, Whitebox and SciPy, whole process against whole process.
 
 The reference job grids 1,000,000 random points on 2 km x 2 km of fractal terrain, from CSV to 2000 x 2000 cells of 1 m,
 with the default mask, validation and report. The jobs run in turn, round after round, so that a busy spell touches
-all of them. One untimed round of rbfgrid's jobs first fills the compile cache. Missing peers are left out.
+all of them, and a ratio is the median of those within each round. One untimed round of rbfgrid's jobs first fills the
+compile cache. Missing peers are left out. Times are compared with the quicker of two GMT commands, and errors with the
+more accurate.
 
 sections:
-  reference   auto and qi against GMT
+  reference   auto and qi against GMT and Whitebox's TIN
+  products    auto with an uncertainty raster, with an HTML report, and with 10,000 segments of breaklines
   idw         idw against gdal_grid invdistnn
   rbf         rbf against SciPy's RBFInterpolator, which is timed on a part of the grid
   others      gdal_grid linear and SAGA
@@ -13,15 +16,14 @@ sections:
   tracks      tracks that cross under a tide, levelled against --tracks raw
   threads     one thread against two
   start       --help and a fit of 1,000 points against bare imports
-  first       the first run, with nothing compiled
+  first       the first run, with nothing compiled, on all cores and on one
 """
 
 import json
-import shutil
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median
 
@@ -34,27 +36,34 @@ from harness import (
     machine,
     make_parser,
     measure,
+    paired_ratio,
     print_table,
     print_targets,
     say,
     work_folder,
 )
-from peers import Program, gdal_grid, gmt_surface, load, saga_spline
+from peers import Program, gdal_grid, gmt_surface, load, saga_spline, whitebox_tin
 from scipy.interpolate import RBFInterpolator
 from synthetic import CRS, SPACING, Survey, raster_error
 
-SECTIONS = ("reference", "idw", "rbf", "others", "layouts", "tracks", "threads", "start", "first")
+SECTIONS = ("reference", "products", "idw", "rbf", "others", "layouts", "tracks", "threads", "start", "first")
 IDW_NEIGHBOURS, RBF_NEIGHBOURS = 12, 64
 SCIPY_CELLS = 20_000
-GMT, INVDISTNN = "gmt blockmean, surface -T0.25", "gdal_grid invdistnn"
+GMT, INVDISTNN, WHITEBOX = "GMT", "gdal_grid invdistnn", "Whitebox TIN"
+GMT_COMMANDS = {"gmt blockmean, surface -T0.25": (0.25, True), "gmt surface -T0": (0.0, False)}
 IMPORTS = "import numba, rasterio, pyproj"
 # A job, the job that it is measured against, and the largest ratio of their times.
 TIME_LIMITS = [
-    ("auto", GMT, 0.5),
-    ("qi", GMT, 0.25),
+    ("auto", GMT, 0.35),
+    ("qi", GMT, 0.2),
+    ("auto", WHITEBOX, 1),
+    ("auto, uncertainty", "auto", 1.2),
+    ("auto, HTML", "auto", 1.4),
+    ("auto, breaklines", "auto", 2),
     ("idw", INVDISTNN, 0.15),
     *((f"{method}, {layout}", method, 2) for method in ("auto", "qi") for layout in ("lines", "clusters")),
     ("tracks, levelled", "tracks, raw", 1.5),
+    ("first run", "first run, one core", 0.6),
     ("rbfgrid --help", "import click", 3),
     ("auto, 1,000 points", IMPORTS, 2.5),
 ]
@@ -67,6 +76,7 @@ class Job:
     command: list[object]
     survey: Survey | None = None
     output: str = "out.tif"
+    is_first_run: bool = False
     costs: list[Cost] = field(default_factory=list)
     timings: list[dict[str, float]] = field(default_factory=list)
     error: tuple[float, float] | None = None
@@ -82,7 +92,8 @@ class Job:
         folder = self.survey.write(data) if self.survey else data
         for old in folder.glob("out.*"):
             old.unlink()
-        cost = measure(self.command, folder)
+        with work_folder(None) as cache:
+            cost = measure(self.command, folder, {"NUMBA_CACHE_DIR": str(cache)} if self.is_first_run else {})
         if record:
             self.costs.append(cost)
             if (report := folder / "out.report.json").exists():
@@ -100,9 +111,12 @@ def plan(sections: list[str], reference: Survey) -> dict[str, Job]:
     grid, methods, tracks = reference.grid, ("auto", "qi"), Survey("tracks", reference.count)
 
     def peer(name: str, program: Program, survey: Survey = reference) -> dict[str, Job]:
-        return {name: Job(program.command, survey, program.output)} if shutil.which(program.tool) else {}
+        return {name: Job(program.command, survey, program.output)} if program.is_installed else {}
 
     ours = {method: fit(reference, method) for method in methods}
+    rivals = peer(WHITEBOX, whitebox_tin(grid, int(CRS.removeprefix("EPSG:"))))
+    for name, options in GMT_COMMANDS.items():
+        rivals |= peer(name, gmt_surface(grid, *options))
     layouts = dict(ours)
     for survey in (Survey(layout, reference.count) for layout in ("lines", "clusters")):
         layouts |= {f"{method}, {survey.layout}": fit(survey, method) for method in methods}
@@ -110,7 +124,17 @@ def plan(sections: list[str], reference: Survey) -> dict[str, Job]:
     # A radius of three spacings nearly always holds the neighbours; a wider one would only slow GDAL down.
     inverse_distance = gdal_grid(grid, f"invdistnn:radius={3 * SPACING}:max_points={IDW_NEIGHBOURS}")
     by_section = {
-        "reference": ours | peer(GMT, gmt_surface(grid, 0.25)),
+        "reference": ours | rivals,
+        "products": {
+            "auto": ours["auto"],
+            "auto, uncertainty": fit(reference, "auto", "--uncertainty", "out.sigma.tif"),
+            "auto, HTML": fit(reference, "auto", "--report", "out.report.json", "--report", "out.html"),
+            "auto, breaklines": fit(reference, "auto", "--breaklines", "lines.geojson"),
+        },
+        "first": {
+            "first run": replace(fit(reference, "auto"), is_first_run=True),
+            "first run, one core": replace(fit(reference, "auto", "--threads", 1), is_first_run=True),
+        },
         "idw": {"idw": fit(reference, "idw", "--neighbors", IDW_NEIGHBOURS)} | peer(INVDISTNN, inverse_distance),
         "rbf": {"rbf": fit(reference, "rbf", "--neighbors", RBF_NEIGHBOURS)},
         "others": peer("gdal_grid linear", gdal_grid(grid, "linear")) | peer("SAGA B-spline", saga_spline(grid)),
@@ -140,11 +164,6 @@ def scipy_seconds(survey: Survey, data: Path) -> float:
     return seconds
 
 
-def first_run_seconds(survey: Survey, data: Path) -> float:
-    with work_folder(None) as cache:
-        return measure(fit(survey, "auto").command, survey.write(data), {"NUMBA_CACHE_DIR": str(cache)}).seconds
-
-
 def print_jobs(jobs: dict[str, Job]) -> None:
     rows = []
     for name, job in jobs.items():
@@ -166,11 +185,13 @@ def print_jobs(jobs: dict[str, Job]) -> None:
 
 def compare(jobs: dict[str, Job]) -> Iterator[Target]:
     """The targets that the jobs which ran can show."""
+    if gmt := [jobs[name] for name in GMT_COMMANDS if name in jobs]:
+        jobs = jobs | {GMT: min(gmt, key=lambda job: job.seconds)}
     for name, other, limit in TIME_LIMITS:
         if name in jobs and other in jobs:
-            yield Target(f"time: {name} / {other}", jobs[name].seconds / jobs[other].seconds, limit)
-    if GMT in jobs and (ours := jobs["auto"].error) and (theirs := jobs[GMT].error):
-        yield Target(f"RMSE: auto / {GMT}", ours[0] / theirs[0], 0.95)
+            yield Target(f"time: {name} / {other}", paired_ratio(jobs[name].costs, jobs[other].costs), limit)
+    if gmt and (ours := jobs["auto"].error):
+        yield Target(f"RMSE: auto / {GMT}", ours[0] / min(job.error[0] for job in gmt if job.error), 0.95)
     for method in ("auto", "qi"):
         if (one := jobs.get(f"{method}, --threads 1")) and (two := jobs.get(f"{method}, --threads 2")):
             yield Target(f"fit stage of {method}: one thread / two", one.stage("fit") / two.stage("fit"), 1.6, True)
@@ -181,9 +202,10 @@ def main() -> None:
     reference = Survey("random", round(1_000_000 * args.scale))
     jobs = plan(args.sections, reference)
     with work_folder(args.data) as data:
+        reference.write_breaklines(data)
         for turn in range(args.repeats + 1):
             for name, job in jobs.items():
-                if turn or job.command[0] == RBFGRID:
+                if turn or (job.command[0] == RBFGRID and not job.is_first_run):
                     say(f"round {turn}: {name}" if turn else f"warming up: {name}")
                     job.run(data, record=turn > 0)
         side = reference.grid.width
@@ -192,8 +214,6 @@ def main() -> None:
         targets = list(compare(jobs))
         if "rbf" in jobs:
             targets.append(Target("time: SciPy / rbf", scipy_seconds(reference, data) / jobs["rbf"].seconds, 30, True))
-        if "first" in args.sections:
-            targets.append(Target("first run of auto, seconds", first_run_seconds(reference, data), 30))
     print_targets(targets)
 
 

@@ -1,5 +1,6 @@
 """Surveys of a fractal terrain whose true height is known everywhere."""
 
+import json
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -69,6 +70,18 @@ class Survey:
                 file.writelines(stream(self._text, range(0, self.count, CHUNK)))
             (home / "points.part").rename(home / "points.csv")
         return home
+
+    def write_breaklines(self, folder: Path) -> None:
+        """Write lines.geojson beside the points: a segment of 4 m for each 100 points, in winding lines of 20."""
+        random, side = np.random.default_rng(4), self.grid.width
+        headings = random.uniform(0, 2 * np.pi, (max(self.count // 2000, 1), 1))
+        headings = headings + random.normal(0, 0.15, (len(headings), 21)).cumsum(axis=1)
+        starts = random.uniform(0.05 * side, 0.95 * side, (len(headings), 2)) @ [1, 1j] + complex(WEST, SOUTH)
+        places = starts[:, None] + 4 * np.exp(1j * headings).cumsum(axis=1)
+        lines = np.stack([places.real, places.imag, true_height(places.real, places.imag)], axis=2).round(3)
+        crs = {"type": "name", "properties": {"name": CRS}}
+        shapes = {"type": "MultiLineString", "crs": crs, "coordinates": lines.tolist()}
+        (self.write(folder) / "lines.geojson").write_text(json.dumps(shapes))
 
     def _text(self, first: int) -> bytes:
         random = np.random.default_rng([1, first])

@@ -1,6 +1,5 @@
 """One standard deviation for each cell: the expected difference from a new measurement there. An estimate, no bound."""
 
-import math
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import TypedDict
@@ -36,7 +35,7 @@ class LeastSigma:
     usual_gap: float = 1.0
 
     def __call__(self, gap: Floats) -> Floats:
-        return np.hypot(self.precision, self.interval / math.sqrt(12) * gap**2 / (gap**2 + self.usual_gap**2))
+        return np.sqrt(self.precision**2 + (self.interval * gap**2 / (gap**2 + self.usual_gap**2)) ** 2 / 12)
 
 
 @dataclass(frozen=True)
@@ -58,10 +57,9 @@ class Calibration:
     least: LeastSigma = field(default_factory=LeastSigma)
 
     def __call__(self, raw: Floats, slope: Floats, gap: Floats) -> Floats:
-        spread = np.sqrt(raw**2 + self.floor**2 + (self.shift * slope) ** 2 + self.growth**2 * gap)
-        return np.maximum(
-            np.hypot(np.interp(gap, self.gaps, self.scales) * spread, self.between_passes), self.least(gap)
-        )
+        variance = raw**2 + self.floor**2 + (self.shift * slope) ** 2 + self.growth**2 * gap
+        variance = np.interp(gap, self.gaps, self.scales) ** 2 * variance + self.between_passes**2
+        return np.maximum(np.sqrt(variance), self.least(gap))
 
     def at(self, withheld: Withheld) -> Floats:
         return self(withheld.sigma, withheld.slope, withheld.distance)

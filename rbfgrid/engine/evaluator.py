@@ -64,10 +64,9 @@ class Evaluator:
             padded = _padded(window)
             z, raw = self._heights(surface, padded, True, wanted)
             assert raw is not None
-            east, north, _ = self._differences(z, padded)
             z, layers = (
                 z[_INNER],
-                {"sigma": raw[_INNER], "slope": np.hypot(east, north), "gap": self._gaps(points, window, keep)},
+                {"sigma": raw[_INNER], "slope": self._slope(z, padded), "gap": self._gaps(points, window, keep)},
             )
         else:
             z, layers = self._heights(surface, window, False, None if wanted is None else keep)[0], {}
@@ -86,8 +85,16 @@ class Evaluator:
         if not self.with_sigma:
             return fine.heights(local, keep), {}
         z = fine.heights(self.frame.local_grid(padded), _with_neighbours(keep))
-        slope = np.hypot(*self._differences(z, padded)[:2])
-        return z[_INNER], {"sigma": fine.sigma(local, keep), "slope": slope, "gap": fine.gaps(local, keep)}
+        return z[_INNER], {
+            "sigma": fine.sigma(local, keep),
+            "slope": self._slope(z, padded),
+            "gap": fine.gaps(local, keep),
+        }
+
+    def _slope(self, z: Floats, padded: Grid) -> Floats:
+        if self.frame.projection.geographic:
+            return np.hypot(*self._differences(z, padded)[:2])
+        return np.sqrt((z[1:-1, 2:] - z[1:-1, :-2]) ** 2 + (z[2:, 1:-1] - z[:-2, 1:-1]) ** 2) / (2 * padded.res)
 
     def _gaps(self, points: Points, window: Grid, keep: Flags) -> Floats:
         if not self.frame.projection.geographic:
@@ -138,8 +145,7 @@ class Evaluator:
         west, east, north, south = np.s_[1:-1, :-2], np.s_[1:-1, 2:], np.s_[:-2, 1:-1], np.s_[2:, 1:-1]
         slopes, laplacian = [], np.zeros(z[_INNER].shape)
         for low, high in ((west, east), (south, north)):
-            is_planar = not self.frame.projection.geographic
-            step = padded.res if is_planar else np.hypot(x[high] - x[low], y[high] - y[low]) / 2
+            step = np.hypot(x[high] - x[low], y[high] - y[low]) / 2
             slopes.append((z[high] - z[low]) / (2 * step))
             laplacian += (z[high] - 2 * z[_INNER] + z[low]) / step**2
         return slopes[0], slopes[1], laplacian
