@@ -13,7 +13,7 @@ from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.refinement import refine
 from rbfgrid.numerics.spatial.tree import nearest
 
-_LEAST_GAP = 2.5  # cells from a typical cell to the nearest point; with fewer, most have to be evaluated anyway
+_LEAST_GAP = 4.0  # cells from a typical cell to the nearest point; with fewer, most have to be evaluated anyway
 _COARSEST = 16  # cells
 # A prediction may miss a height by this share of the points' roughness, and sigma or a gap by this share of itself.
 # That is one step coarser than the raster, whose cells are several times nearer still.

@@ -1,9 +1,9 @@
 """A smooth function on a fine raster, from few of its values.
 
 It is evaluated on a coarse lattice, which is then halved again and again. Each new node is predicted by the cubic
-through its four neighbours (Deslauriers and Dubuc, 1989). It is evaluated only beside a node at which the last such
-prediction missed by more than the tolerance, or beside a marked position, where the function may have a peak too
-narrow for the lattice to notice. This is the adaptive wavelet collocation of Holmström (1999).
+through its four neighbours (Deslauriers and Dubuc, 1989). It is evaluated only where it leans on a node at which the
+last such prediction missed by more than the tolerance, or beside a marked position, where the function may have a peak
+too narrow for the lattice to notice. This is the adaptive wavelet collocation of Holmström (1999).
 
 The lattices are fixed to the cells' numbers, so a cell gets the same value in whichever window it is asked for.
 """
@@ -33,7 +33,7 @@ def refine(
     ends = [(start, start + size - 1) for start, size in zip(corner, wanted.shape, strict=True)]
     totals = np.pad(wanted.cumsum(0, np.int32).cumsum(1), ((1, 0), (1, 0)))
     values: Floats = np.empty(0)
-    rough: Flags = np.empty(0, bool)
+    misses: Floats = np.empty(0)  # in tolerances
     step, axes = coarsest, [np.empty(0, np.int64)] * 2
     while step:
         margin = _MARGIN * (step > 1)
@@ -42,34 +42,36 @@ def refine(
         if step == coarsest:
             values = np.zeros(due.shape)
         else:
-            _mark(rough, before, marks / (2 * step))
+            _mark(misses, before, marks / (2 * step))
             for axis in (0, 1):
                 first = axes[axis][0] - 2 * before[axis][1]
-                kept, (values, rough) = slice(first, first + len(axes[axis])), _halved(values, rough)
-                values, rough = values[kept].T, rough[kept].T
-            due &= rough & ((axes[0] & 1)[:, None] | (axes[1] & 1)).astype(bool)
+                kept, (values, misses) = slice(first, first + len(axes[axis])), _halved(values, misses)
+                values, misses = values[kept].T, misses[kept].T
+            due &= (misses >= 1) & ((axes[0] & 1)[:, None] | (axes[1] & 1)).astype(bool)
         rows, columns = np.nonzero(due)
         exact = function(axes[0][rows] * step, axes[1][columns] * step) if len(rows) else np.empty(0)
-        rough = np.full(due.shape, step == coarsest)
-        rough[rows, columns] |= np.abs(exact - values[rows, columns]) > tolerance(exact)
+        misses = np.full(due.shape, float(step == coarsest))
+        if step < coarsest:
+            misses[rows, columns] = np.abs(exact - values[rows, columns]) / (tolerance(exact) + 1e-100)
         values[rows, columns] = exact
         step //= 2
     return np.ascontiguousarray(values)
 
 
-def _halved(values: Floats, rough: Flags) -> tuple[Floats, Flags]:
-    """Rows at half the step, from the second to the last but one. A new row is rough if one beside it is."""
-    shape = 2 * len(values) - 5, values.shape[1]
-    finer, beside = np.empty(shape), np.empty(shape, bool)
-    finer[::2], beside[::2] = values[1:-1], rough[1:-1]
+def _halved(values: Floats, misses: Floats) -> tuple[Floats, Floats]:
+    """Rows at half the step, from the second to the last but one, and the largest miss that each may inherit."""
+    finer, beside = np.empty((2, 2 * len(values) - 5, values.shape[1]))
+    finer[::2], beside[::2] = values[1:-1], misses[1:-1]
     inner = values[1:-2] + values[2:-1]
-    finer[1::2], beside[1::2] = inner / 2 + (inner - values[:-3] - values[3:]) / 16, rough[1:-2] | rough[2:-1]
+    finer[1::2] = inner / 2 + (inner - values[:-3] - values[3:]) / 16
+    beside[1::2] = np.maximum(np.maximum(misses[1:-2], misses[2:-1]), np.maximum(misses[:-3], misses[3:]) / 16)
     return finer, beside
 
 
-def _mark(rough: Flags, axes: list[Ints], marks: Floats) -> None:
+def _mark(misses: Floats, axes: list[Ints], marks: Floats) -> None:
     nodes = np.floor(marks + 0.4999).astype(np.int64) - [axes[0][0], axes[1][0]]  # so that no half is a tie
-    rough[tuple(nodes[((nodes >= 0) & (nodes < rough.shape)).all(axis=1)].T)] = True
+    marked = tuple(nodes[((nodes >= 0) & (nodes < misses.shape)).all(axis=1)].T)
+    misses[marked] = np.maximum(misses[marked], 1)
 
 
 def _near_wanted(totals: Ints, corner: tuple[int, int], axes: list[Ints], step: int) -> Flags:

@@ -18,13 +18,14 @@ def _fill_functions(table):
         store(table, 2, column, simd.positive_part(x))
         store(table, 3, column, simd.exp(x))
         store(table, 4, column, simd.log(x))
+        store(table, 5, column, simd.three_quarters(x))
 
 
 def function(name, values):
-    table = np.ones((5, len(values) + -len(values) % LANES))
+    table = np.ones((6, len(values) + -len(values) % LANES))
     table[0, : len(values)] = values
     _fill_functions(table)
-    return table[1 + ["sqrt", "positive_part", "exp", "log"].index(name), : len(values)]
+    return table[1 + ["sqrt", "positive_part", "exp", "log", "three_quarters"].index(name), : len(values)]
 
 
 @compiled
@@ -95,3 +96,9 @@ def test_aligned_rows_begin_on_cache_lines_wherever_the_memory_begins(offset):
     table = simd.aligned(3, 2 * LANES, lambda size: np.zeros(size + offset)[offset:])
     assert (table.shape, table.flags.c_contiguous) == ((3, 2 * LANES), True)
     assert [row.ctypes.data % 64 for row in table] == [0, 0, 0]
+
+
+def test_the_power_three_quarters_has_double_precision():
+    values = 10 ** np.random.default_rng(0).uniform(-35, 37, 5000)
+    np.testing.assert_allclose(function("three_quarters", values), values**0.75, rtol=8 * EPS)
+    assert 0 <= function("three_quarters", [0.0])[0] < 1e-26
