@@ -15,6 +15,7 @@ import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.threads import stream
 
 USUAL_RATIO = 1.0  # that of random scatter; it stands in where no patch can be measured
 _PATCH, _SQUARE = 9.0, 5.0  # half sides, in gaps: five survey lines cross a patch, and three the square in its middle
@@ -96,7 +97,7 @@ def reach_ratio(points: Points, places: Sequence[tuple[float, float, float]]) ->
     patches = [patch for place in places if (patch := _Patch.about(points, *place)).is_usable]
     if not patches:
         return None
-    misfits = np.array([sum(patch.misfits(exponent) for patch in patches) for exponent in _EXPONENTS])
+    misfits = np.array(list(stream(lambda exponent: sum(patch.misfits(exponent) for patch in patches), _EXPONENTS)))
     row, column = np.unravel_index(misfits.argmin(), misfits.shape)
     stated = np.array([patch.variances(_EXPONENTS[row], _NUGGETS[column]) for patch in patches])
     stated = stated[np.isfinite(stated[:, 0])]

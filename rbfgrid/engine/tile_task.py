@@ -18,6 +18,7 @@ from rbfgrid.methods.base import Details, Surface
 from rbfgrid.methods.fitting import Fitted, Fitting
 from rbfgrid.numerics.arrays import Cells
 from rbfgrid.numerics.boxes import grown, within
+from rbfgrid.numerics.threads import stream
 from rbfgrid.prepare.cleaning import Cleaned, Cleaner
 
 STRIP_CELLS = 600_000  # evaluated at a time, over all layers
@@ -103,7 +104,9 @@ def _evaluate(task: TileTask, surface: Surface, points: Points) -> TileResult:
     blocks = {name: np.empty((height, width), np.float32) for name in evaluator.layers}
     result = TileResult(task.rows.start, task.columns.start, blocks)
     strips = min(-(-height * width * len(blocks) // STRIP_CELLS), height)
-    for strip in range(strips):
+
+    def fill(strip: int) -> int:
+        """Returns the number of the tile's own cells that a limit on z changed."""
         top, bottom = height * strip // strips, height * (strip + 1) // strips
         window = task.recipe.ground.grid.window(result.row + top, result.column, bottom - top, width)
         layers, limited = evaluator.evaluate(surface, points, window)
@@ -112,6 +115,8 @@ def _evaluate(task: TileTask, surface: Surface, points: Points) -> TileResult:
         for name, values in layers.items():
             np.multiply(values, weights, out=blocks[name][top:bottom], casting="same_kind")
             blocks[name][top:bottom][weights == 0] = 0  # a neighbour's cell, whatever this tile's mask says
-        if limited.any():
-            result.limited += int((limited & within(task.tile.core, x, y)).sum())
+        return int((limited & within(task.tile.core, x, y)).sum()) if limited.any() else 0
+
+    # A surface shares a whole strip among the threads by itself, but not the few cells that refining asks for.
+    result.limited = sum((stream if evaluator.coarsest else map)(fill, range(strips)))
     return result

@@ -111,10 +111,11 @@ class PatchSurface(Surface):
         return z, np.sqrt(variance)
 
     def _noted(self, patches: Patches, result: Floats) -> Floats:
-        self.details["condition"] = max(float(patches.condition), _SINGULAR * bool(patches.jittered)) or None
-        for what, count in ((STEADIED, patches.jittered), (LOWERED, patches.lowered), (ENCLOSED, patches.blind)):
-            if count:
-                self.fallbacks[what] = count
+        with self._lock:
+            self.details["condition"] = max(float(patches.condition), _SINGULAR * bool(patches.jittered)) or None
+            for what, count in ((STEADIED, patches.jittered), (LOWERED, patches.lowered), (ENCLOSED, patches.blind)):
+                if count:
+                    self.fallbacks[what] = count
         return result
 
 

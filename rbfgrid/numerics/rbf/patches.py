@@ -33,6 +33,7 @@ TEMPER = 0.3  # pooled models are weighted by their likelihood to this power; tr
 _NEGLIGIBLE = 0.02  # a model with a smaller share of a patch is not evaluated
 _FAR_LIKELIER = 10.0  # in log-likelihood; at twice this, a fragile model has nothing left
 _BATCH = 60_000  # targets a thread takes at a time
+_FEWEST_SOLVES, _MOST_SOLVES = 700, 4000  # that a thread takes at a time
 _UNSEEN = 1e-9  # a target with less weight than this is hidden from every patch by barriers
 
 
@@ -181,7 +182,8 @@ class Patches:
 
         with self._lock:
             due = wanted[~self.solved[wanted]]
-            grain = max(4000 // (len(self.mixture.models) + 4 * stretches), 1)
+            solves = len(self.mixture.models) + 4 * stretches
+            grain = max(min(_MOST_SOLVES, max(len(due) * solves // 8, _FEWEST_SOLVES)) // solves, 1)
             in_ranges(lambda a, b: solve(due[a:b]), len(due), grain)
             self.solved[due] = True
             self.condition = solutions.figures[due, :, CONDITION].max(initial=self.condition)
