@@ -101,4 +101,4 @@ def test_aligned_rows_begin_on_cache_lines_wherever_the_memory_begins(offset):
 def test_the_power_three_quarters_has_double_precision():
     values = 10 ** np.random.default_rng(0).uniform(-35, 37, 5000)
     np.testing.assert_allclose(function("three_quarters", values), values**0.75, rtol=8 * EPS)
-    assert 0 <= function("three_quarters", [0.0])[0] < 1e-26
+    assert function("three_quarters", [0.0])[0] == 0

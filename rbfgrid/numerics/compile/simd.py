@@ -183,12 +183,11 @@ def _sqrt(builder: Any, x: Any) -> Any:
 def _three_quarters(builder: Any, x: Any) -> Any:
     """x times its inverse fourth root, which is found in single precision and then corrected by its series.
 
-    That takes half the time of two square roots. It holds from 1e-36, which stands for zero, to 1e38.
+    That takes half the time of two square roots. It holds at zero, and from 1e-36 to 1e38.
     """
     singles = ir.VectorType(ir.FloatType(), LANES)
     root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(singles, [singles]), f"llvm.sqrt.v{LANES}f32")
-    x = _at_least(builder, x, 1e-36)
-    rough = builder.call(root, [builder.call(root, [builder.fptrunc(x, singles)])])
+    rough = builder.call(root, [builder.call(root, [builder.fptrunc(_at_least(builder, x, 1e-36), singles)])])
     y = builder.fpext(builder.fdiv(ir.Constant(singles, [1.0] * LANES), rough), _FLOATS)
     first = builder.fmul(x, y, flags=_FLAGS)
     cube = builder.fmul(builder.fmul(y, y, flags=_FLAGS), y, flags=_FLAGS)
