@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint man clean
+.PHONY: demo test test-lowest lint man clean
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -16,6 +16,12 @@ test: $(VENV)/.installed-dev
 	$(BIN)/rbfgrid compile --quiet
 	$(BIN)/pytest -n 2 --dist worksteal
 
+# The same tests in an environment of their own, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) tests/lowest.py > .venv-lowest/lowest.txt
+	PIP_CONSTRAINT=.venv-lowest/lowest.txt $(MAKE) test VENV=.venv-lowest
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,7 +32,7 @@ man: $(VENV)/.installed
 	$(BIN)/python -m rbfgrid.cli.manual man
 
 clean:
-	rm -rf .venv demo build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-lowest demo build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rbfgrid needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'

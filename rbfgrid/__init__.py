@@ -11,7 +11,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.version import __version__
 
 if TYPE_CHECKING:
-    from rbfgrid.api import Model, PointSet, contour, fit, make_dem, mesh, profile, read_points, volume
+    from rbfgrid.api import Model, PointSet, compare, contour, fit, make_dem, mesh, profile, read_points, stages, volume
     from rbfgrid.geo.shapes.outline import Outline
     from rbfgrid.pde.solver import Solution, solve_poisson
 
@@ -22,6 +22,7 @@ __all__ = [
     "RbfgridError",
     "Solution",
     "__version__",
+    "compare",
     "contour",
     "fit",
     "make_dem",
@@ -29,6 +30,7 @@ __all__ = [
     "profile",
     "read_points",
     "solve_poisson",
+    "stages",
     "volume",
 ]
 

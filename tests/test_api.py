@@ -26,7 +26,7 @@ def point_set(**more):
 def test_the_public_names():
     """Released names may never leave this list."""
     names = "Model Outline PointSet RbfgridError Solution __version__ "
-    names += "contour fit make_dem mesh profile read_points solve_poisson volume"
+    names += "compare contour fit make_dem mesh profile read_points solve_poisson stages volume"
     assert rbfgrid.__all__ == names.split()
     assert all(getattr(rbfgrid, name) for name in rbfgrid.__all__)
 

@@ -5,8 +5,6 @@ from typing import Any
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.cli.options import READING, TALK, command_line, options, points_argument, section, settings_from
-from rbfgrid.errors import UsageError
-from rbfgrid.options.checks import check_points, check_reports, check_settings
 
 
 @command(
@@ -32,12 +30,7 @@ def compare(points: tuple[str, ...], **values: Any) -> None:
     and no raster is written.
     """
     console, settings = Console(values), settings_from(values)
-    check_points(points, settings)
-    if settings.validation == "none":
-        raise UsageError("compare needs withheld points, so it cannot go with --validation none")
-    check_settings(settings)
     files = [path for path in dict.fromkeys(values["report"]) if path != "-"]
-    check_reports(files)
 
     from rbfgrid.report.summary import ranking
     from rbfgrid.workflows.compare import run_compare

@@ -80,6 +80,17 @@ class SourceInfo:
         self.bounds, self.z_range = (west, south, east, north), (low, high)
 
 
+@dataclass(frozen=True)
+class HeldFile:
+    """The content of a file that exists only in memory. `name` stands for it in messages and reports."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+
+Input = str | HeldFile | Points  # a name of "-" is standard input
+
+
 class PointSource(Protocol):
     """A file of points, contour lines, or arrays that a program handed over."""
 

@@ -60,8 +60,12 @@ class Gridded:
 
 def validate_survey(job: Job, recipe: Recipe, run: RunContext) -> list[TileErrors]:
     """The errors of every tile, without any cells."""
-    tasks = _tasks(job, recipe, [[(range(0), range(0))]] * len(job.survey.tiles))
-    return [result.errors for result in run.workers.map(run_task, tasks) if result.errors]
+    return [result.errors for result in fit_without_cells(job, recipe, run) if result.errors]
+
+
+def fit_without_cells(job: Job, recipe: Recipe, run: RunContext) -> Iterator[TileResult]:
+    """What each tile reports of its points and its errors."""
+    return run.workers.map(run_task, _tasks(job, recipe, [[(range(0), range(0))]] * len(job.survey.tiles)))
 
 
 def grid_survey(job: Job, recipe: Recipe, run: RunContext, on_rows: Callable[[ResidualRows], None] | None) -> Gridded:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rbfgrid.core.points import Points
+from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.scan import Reading, Sample, Scan, scan
 from rbfgrid.numerics.threads import thread_count
@@ -35,7 +35,7 @@ class Intake:
 
 @contextmanager
 def take_in(
-    inputs: Sequence[str | Points], settings: ReadSettings, shapes: ShapeSettings, run: RunContext, ids: bool = False
+    inputs: Sequence[Input], settings: ReadSettings, shapes: ShapeSettings, run: RunContext, ids: bool = False
 ) -> Iterator[Intake]:
     """Begin to read `inputs` and the contours of `shapes`. `ids` asks for the points' names."""
     run.progress.stage("read")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.points import Points
-from rbfgrid.core.source import PointSource, SourceInfo
+from rbfgrid.core.source import Input, PointSource, SourceInfo
 from rbfgrid.engine.parts import Part, set_aside
 from rbfgrid.options.settings import ReadSettings, ShapeSettings
 from rbfgrid.read import open_source
@@ -62,7 +62,7 @@ class Reading:
     `contours` is set if the input is the contour file of those settings, and `sigma` is then that of the other inputs.
     """
 
-    input: str | Points
+    input: Input
     number: int
     settings: ReadSettings
     ids: bool

@@ -8,7 +8,7 @@ import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import LINE_BITS, Points
-from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.source import HeldFile, SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.arrays import Flags
 from rbfgrid.options.settings import ReadSettings
@@ -51,18 +51,21 @@ _FAULTS = (
 class Source:
     """An open point file. `info` describes its columns at once, and its contents after the last chunk."""
 
-    def __init__(self, path: str, number: int, settings: ReadSettings, notes: Notes, folder: Path) -> None:
+    def __init__(self, path: str | HeldFile, number: int, settings: ReadSettings, notes: Notes, folder: Path) -> None:
         if not np.isfinite(settings.z_scale) or settings.z_scale == 0:
             raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
         self.settings, self.notes = settings, notes
-        self.info = SourceInfo("standard input" if path == "-" else path, number)
+        name = path.name if isinstance(path, HeldFile) else "standard input" if path == "-" else path
+        self.info = SourceInfo(name, number)
         self._reduction, self._midnights = None, Midnights()
         if settings.gauge or settings.draft is not None:
             from rbfgrid.read.reduction import Reduction
 
             self._reduction = Reduction(settings, notes, folder)
         with naming(self.info.name):
-            self._stored = Stored(None if path == "-" else folder / path)
+            self._stored = Stored(
+                path.content if isinstance(path, HeldFile) else None if path == "-" else folder / path
+            )
             with self._stored.resources as resources:
                 self._reader = open_reader(self._stored, settings, self.info, notes)
                 self._stored.resources = resources.pop_all()

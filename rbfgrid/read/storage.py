@@ -84,19 +84,22 @@ class Stored:
     `path` is None once the content is not simply a file on disk. `suffix` is that of the innermost name.
     """
 
-    def __init__(self, file: Path | None) -> None:
-        """With no `file`, the input is standard input."""
+    def __init__(self, file: Path | bytes | None) -> None:
+        """`file` may be the content itself. With none, the input is standard input."""
         self.resources = ExitStack()
-        self.origin = self.path = file
-        self.suffix = file.suffix.lower() if file else ""
+        self.origin = self.path = file if isinstance(file, Path) else None
+        self.suffix = self.path.suffix.lower() if self.path else ""
         self.compression: str | None = None
         self._digest = hashlib.sha256()
         self._piped = self._expanded = 0
-        if self.path is None and sys.stdin.isatty():
+        if file is None and sys.stdin.isatty():
             raise RbfgridError("it is a terminal; pipe the points in, or name a file")
         if self.path and self.path.is_dir():
             raise RbfgridError("it is a directory; name the point files in it")
-        self.stream: IO[bytes] = self.resources.enter_context(self.path.open("rb")) if self.path else sys.stdin.buffer
+        if isinstance(file, Path):
+            self.stream: IO[bytes] = self.resources.enter_context(file.open("rb"))
+        else:
+            self.stream = sys.stdin.buffer if file is None else io.BytesIO(file)
         if self.path is None or not self.path.is_file():
             self.origin = None
             self._continue_with(self.stream, self._note_piped)

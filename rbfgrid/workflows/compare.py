@@ -13,14 +13,15 @@ from rbfgrid.accuracy.withheld import Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
+from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.job import Job
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.methods import make_method
 from rbfgrid.methods.fitting import Fitting
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import longer_side
-from rbfgrid.options.checks import input_files
+from rbfgrid.options.checks import check_points, check_reports, check_settings, input_files
 from rbfgrid.options.settings import METHODS, MethodSettings, Settings
 from rbfgrid.report import sections
 from rbfgrid.report.json_text import dumps
@@ -41,7 +42,7 @@ class _Entrant:
 
 
 def run_compare(
-    inputs: Sequence[str],
+    inputs: Sequence[Input],
     reports: Sequence[str],
     overwrite: bool,
     settings: Settings,
@@ -50,7 +51,12 @@ def run_compare(
     command: Sequence[str] = (),
 ) -> CompareReport:
     """Tune each method as `fit` would, rank them by the RMSE that it would report, and write the files `reports`."""
-    outputs = Outputs(reports, [*inputs, *input_files(settings)], overwrite)
+    check_points([name if isinstance(name, str) else "table" for name in inputs], settings)
+    if settings.validation == "none":
+        raise UsageError("compare needs withheld points, so it cannot go with --validation none")
+    check_settings(settings)
+    check_reports(reports)
+    outputs = Outputs(reports, [*(name for name in inputs if isinstance(name, str)), *input_files(settings)], overwrite)
     with outputs, open_job(inputs, settings, notes, progress) as (job, run):
         entrants, failed = _contest(job, settings.validation, settings.point_sigma, run)
         methods, projection = _ranked(entrants), job.survey.frame.projection

@@ -39,8 +39,11 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
 
     run.progress.stage("validate")
     error = SurveyError.of(TileErrors.join(gridded.errors))
-    correlation = correlation_of(job, gridded) if with_sigma else None
-    check = calibrate_sigma(job, gridded, error, settings.point_sigma, notes) if with_sigma else None
+    correlation = check = None
+    if with_sigma:
+        correlation = correlation_of(job, gridded)
+        calibration, check = calibrate_sigma(job, error, settings.point_sigma, notes)
+        gridded.calibrate(calibration)
 
     run.progress.stage("write")
     heights = gridded.buffers["z"].statistics()

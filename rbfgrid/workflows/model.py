@@ -1,18 +1,29 @@
 """A surface that stays in memory, by the same steps as `fit` takes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from rbfgrid.accuracy.uncertainty import Calibration
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
+from rbfgrid.core.source import Input
+from rbfgrid.engine.context import RunContext, open_run
+from rbfgrid.engine.gridding import fit_without_cells
+from rbfgrid.engine.intake import take_in
+from rbfgrid.engine.job import Job
 from rbfgrid.engine.tiled_surface import TiledSurface
+from rbfgrid.methods.fitting import Fitting
 from rbfgrid.options.checks import check_settings
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.schema import MethodSummary, ValidationSection
 from rbfgrid.report.sections import method_summary
 from rbfgrid.report.validation_section import validation_section
-from rbfgrid.workflows.preparation import open_job
-from rbfgrid.workflows.surface import checked_method, choose_fitting, measure_error
+from rbfgrid.workflows.preparation import open_job, prepare_job
+from rbfgrid.workflows.surface import calibrate_sigma, checked_method, choose_fitting, make_recipe, measure_error
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class FittedModel:
     breakline_step: float | None
 
 
-def fit_model(points: Points, settings: Settings, notes: Notes) -> FittedModel:
+def fit_model(points: Input, settings: Settings, notes: Notes) -> FittedModel:
     check_settings(settings)
     method = checked_method(settings)
     with open_job([points], settings, notes, Progress()) as (job, run):
@@ -34,3 +45,37 @@ def fit_model(points: Points, settings: Settings, notes: Notes) -> FittedModel:
         validation = validation_section(error, settings.validation, job.survey.frame)
         surface = TiledSurface(job, fitting)
         return FittedModel(surface, method_summary(fitting.method), validation, job.cleaner.breakline_step)
+
+
+def calibration_of(model: FittedModel, points: Input, settings: Settings, notes: Notes) -> Calibration:
+    """The calibration that an uncertainty raster of the model would get."""
+    with _reopened(model, points, settings) as (job, fitting, run):
+        error = measure_error(fitting, job, "gap-matched", run, with_sigma=True)
+        return calibrate_sigma(job, error, settings.point_sigma, notes)[0]
+
+
+def residuals_of(model: FittedModel, points: Input, settings: Settings) -> Any:
+    """The Arrow table that --residuals would write, in the order of the input."""
+    import pyarrow
+
+    from rbfgrid.write.residuals import residual_table
+
+    with _reopened(model, points, settings, ids=True) as (job, fitting, run):
+        names, levelling, tables = [info.name for info in job.survey.sources], job.cleaner.levelling, []
+        for result in fit_without_cells(job, make_recipe(fitting, job, "none", keep_rows=True), run):
+            if (rows := result.audit and result.audit.rows) and len(rows.points):
+                own = job.survey.frame.raster_points(rows.points)
+                added = levelling.corrections[own.node] if levelling else np.zeros(len(own)) if job.tracks else None
+                tables.append(residual_table(names, own, rows.fitted, rows.suspect, added))
+    return pyarrow.concat_tables(tables).sort_by([("file", "ascending"), ("line", "ascending")])
+
+
+@contextmanager
+def _reopened(
+    model: FittedModel, points: Input, settings: Settings, ids: bool = False
+) -> Iterator[tuple[Job, Fitting, RunContext]]:
+    """The model's job once more. Its remarks were made when it was fitted, and are not repeated."""
+    settings, notes = replace(settings, tuned=model.method["parameters"]), Notes()
+    with open_run(settings, notes, Progress()) as run, take_in([points], settings, settings, run, ids) as intake:
+        job = prepare_job(intake, settings, run, model.breakline_step)
+        yield job, choose_fitting(checked_method(settings), job, settings, notes), run

@@ -8,8 +8,8 @@ from dataclasses import replace
 from rbfgrid.accuracy.checkpoints import Checkpoints, load_checkpoints
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
+from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext, open_run
 from rbfgrid.engine.intake import Intake, take_in
 from rbfgrid.engine.job import ChannelSurvey, GridChoice, Job
@@ -59,7 +59,7 @@ def lay_out(
 
 @contextmanager
 def open_job(
-    inputs: Sequence[str | Points], settings: Settings, notes: Notes, progress: Progress
+    inputs: Sequence[Input], settings: Settings, notes: Notes, progress: Progress
 ) -> Iterator[tuple[Job, RunContext]]:
     """A job for a run that writes no DEM. Its scratch files and workers last as long as the block."""
     with open_run(settings, notes, progress) as run, take_in(inputs, settings, settings, run) as intake:

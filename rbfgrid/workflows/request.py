@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from rbfgrid.core.points import Points
+from rbfgrid.core.source import Input
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 
@@ -16,7 +16,7 @@ class FitRequest:
     `breakline_step` pins the distance between the points along breaklines, which else follows the cell size.
     """
 
-    inputs: Sequence[str | Points]
+    inputs: Sequence[Input]
     settings: Settings
     paths: OutputPaths
     command: Sequence[str] = ()

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbfgrid.accuracy.survey_error import SurveyError
 from rbfgrid.accuracy.tuning import make_tuning_set
-from rbfgrid.accuracy.uncertainty import CalibrationCheck, LeastSigma, calibrate
+from rbfgrid.accuracy.uncertainty import Calibration, CalibrationCheck, LeastSigma, calibrate
 from rbfgrid.accuracy.validation import Validation
 from rbfgrid.accuracy.withheld import TileErrors
 from rbfgrid.core.notes import Notes
@@ -14,7 +14,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.fine_cells import coarsest_step
-from rbfgrid.engine.gridding import Gridded, validate_survey
+from rbfgrid.engine.gridding import validate_survey
 from rbfgrid.engine.job import Job
 from rbfgrid.engine.places import WrittenGround
 from rbfgrid.engine.tile_task import Recipe
@@ -142,23 +142,22 @@ def make_recipe(
     return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
 
 
-def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext) -> SurveyError:
+def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:
     """The error that `fit` would report, without making the cells."""
-    tiles = [] if scheme == "none" else validate_survey(job, make_recipe(fitting, job, scheme), run)
+    tiles = [] if scheme == "none" else validate_survey(job, make_recipe(fitting, job, scheme, with_sigma), run)
     return SurveyError.of(TileErrors.join(tiles))
 
 
 def calibrate_sigma(
-    job: Job, gridded: Gridded, error: SurveyError, point_sigma: float | None, notes: Notes
-) -> CalibrationCheck:
-    """Scale the layer of sigma to the withheld errors."""
+    job: Job, error: SurveyError, point_sigma: float | None, notes: Notes
+) -> tuple[Calibration, CalibrationCheck]:
+    """What scales the raw sigma to the withheld errors."""
     coverage = job.coverage
     interval = 0.0 if coverage.levels is None else float(np.median(np.diff(coverage.levels)))
     least = LeastSigma(point_sigma or 0.0, interval, float(np.median(coverage.gaps)))
     calibration, check = calibrate(error, coverage.on_lines, least)
-    gridded.calibrate(calibration)
     if not check["calibrated"]:
         notes.warn(
             "uncertainty_uncalibrated", "too few independent points to calibrate the uncertainty; take it as rough"
         )
-    return check
+    return calibration, check

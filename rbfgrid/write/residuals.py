@@ -24,8 +24,25 @@ _SCHEMA = pa.schema(
     + [(name, pa.float64()) for name in ("x", "y", "z", "fitted", "residual")]
     + [("outlier", pa.int16())]
 )
+_CORRECTION = pa.field("correction", pa.float64())
 _WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 _SIGNIFICANT_DIGITS = 13  # fewer than a double holds, so that a shift to the local origin and back leaves no trace
+
+
+def residual_table(
+    files: Sequence[str], points: Points, fitted: Floats, outlier: Flags, corrections: Floats | None
+) -> pa.Table:
+    """`points`, in the raster's coordinates, in the order of their files and lines."""
+    assert points.source is not None
+    file, line = file_and_line(points.source)
+    names = pa.array([encodable(name) for name in files], pa.string()).take(file)
+    ids = pa.nulls(len(points), pa.string()) if points.ids is None else pa.array(points.ids.tolist(), pa.string())
+    heights = [_rounded(column, like=points.z) for column in (points.z, fitted, fitted - points.z)]
+    columns = [names, line, ids, _rounded(points.x, points.x), _rounded(points.y, points.y)]
+    table = pa.table([*columns, *heights, outlier.astype(np.int16)], schema=_SCHEMA)
+    if corrections is not None:
+        table = table.append_column(_CORRECTION, _rounded(corrections, like=points.z))
+    return table.take(np.argsort(points.source, kind="stable"))
 
 
 class ResidualWriter:
@@ -36,8 +53,8 @@ class ResidualWriter:
 
     def __init__(self, path: Path, files: Sequence[str], crs: str | None, on_tracks: bool = False) -> None:
         self.path, self.crs = path, crs
-        self.schema = _SCHEMA.append(pa.field("correction", pa.float64())) if on_tracks else _SCHEMA
-        self.files = pa.array([encodable(name) for name in files], pa.string())
+        self.schema = _SCHEMA.append(_CORRECTION) if on_tracks else _SCHEMA
+        self.files = files
         self._csv: pyarrow.csv.CSVWriter | None = None
         self._open = ExitStack()
 
@@ -62,7 +79,9 @@ class ResidualWriter:
         """Append `points`, in the raster's coordinates, in the order of their files and lines."""
         if not len(points):
             return
-        table = self._table(points, fitted, outlier, np.zeros(len(points)) if corrections is None else corrections)
+        if corrections is None and _CORRECTION.name in self.schema.names:
+            corrections = np.zeros(len(points))
+        table = residual_table(self.files, points, fitted, outlier, corrections)
         if self._csv is None:
             self._write_layer(table, append=True)
             return
@@ -71,16 +90,6 @@ class ResidualWriter:
             text = pc.replace_substring_regex(table[name], FORMULA_START, r"'\1")
             table = table.set_column(_SCHEMA.get_field_index(name), name, text)
         self._csv.write_table(table)
-
-    def _table(self, points: Points, fitted: Floats, outlier: Flags, corrections: Floats) -> pa.Table:
-        assert points.source is not None
-        file, line = file_and_line(points.source)
-        ids = pa.nulls(len(points), pa.string()) if points.ids is None else pa.array(points.ids.tolist(), pa.string())
-        heights = [_rounded(column, like=points.z) for column in (points.z, fitted, fitted - points.z)]
-        columns = [self.files.take(file), line, ids, _rounded(points.x, points.x), _rounded(points.y, points.y)]
-        columns += [*heights, outlier.astype(np.int16), _rounded(corrections, like=points.z)]
-        table = pa.table(columns[: len(self.schema)], schema=self.schema)
-        return table.take(np.argsort(points.source, kind="stable"))
 
     def _write_layer(self, table: pa.Table, append: bool) -> None:
         import pyogrio

@@ -1,0 +1,206 @@
+"""A surface that is fitted once, and then read or written as often as a program likes."""
+
+from collections.abc import Callable, Mapping
+from copy import copy, deepcopy
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbfgrid.accuracy.uncertainty import Calibration
+from rbfgrid.api.arguments import (
+    as_input,
+    crs_text,
+    is_frame,
+    refuse_unknown,
+    split_outputs,
+    warning_notes,
+    with_crs_text,
+)
+from rbfgrid.api.options import File, FitOptions, GridOptions, WriteOptions, listing_options
+from rbfgrid.api.points import PointSet, as_floats, checked_points, read_inputs
+from rbfgrid.core.checksums import checksum
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.core.source import HeldFile, Input
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.options.checks import PATH_OPTIONS
+from rbfgrid.options.config import make_settings
+from rbfgrid.options.products import OutputPaths
+from rbfgrid.options.settings import AccuracySettings, RasterSettings, ReadSettings, Settings, names_of
+from rbfgrid.report.schema import FitReport
+from rbfgrid.system.aliases import private_folder
+from rbfgrid.workflows.launch import run_fit
+from rbfgrid.workflows.model import calibration_of, fit_model, residuals_of
+from rbfgrid.workflows.request import FitRequest
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import DataArray
+
+# The files that a surface is fitted to besides its points.
+_SHAPING = ("boundary", "breaklines", "faults", "contours", "centreline", "gauge")
+
+
+class Model:
+    """A fitted surface; `fit` makes one. `method` and `validation` are as in the report."""
+
+    def __init__(self, points: "PointSet | DataFrame", options: Mapping[str, Any]) -> None:
+        options, notes = with_crs_text(options), warning_notes()
+        given = make_settings(options)
+        if is_frame(points):
+            held = as_input(points)
+            assert isinstance(held, HeldFile)
+            self._points: Input = held
+            self._index, crs, usual = getattr(points, "index", None), _crs_of(held, given), {}
+        elif isinstance(points, PointSet):
+            _refuse_file_options(options, given)
+            self._points, self._index = checked_points(points, given.missing, notes), None
+            crs, scaled = given.src_crs or crs_text(points.crs), abs(given.z_scale) != 1
+            usual = {"src_crs": crs, "z_unit": None if scaled else points.z_unit}
+        else:
+            raise UsageError(f"fit takes a PointSet or a DataFrame, not a {type(points).__name__}; see read_points")
+        # The model stays in the points' own coordinates, in which a program will ask for heights.
+        usual["dst_crs"] = crs if _is_geographic(crs) or given.like else None
+        # The files are read again later, perhaps from another folder, and must not have changed by then.
+        files = {name: str(Path(path).absolute()) for name in PATH_OPTIONS if (path := getattr(given, name))}
+        options = usual | {name: value for name, value in options.items() if value is not None} | files
+        self._fitted = fit_model(self._points, make_settings(options), notes)
+        self._options = {name: copy(value) for name, value in options.items() if name != "threads"}
+        self._shape_files = {files[name]: checksum(files[name]) for name in _SHAPING if name in files}
+        self._calibration: Calibration | None = None
+        self.method, self.validation = deepcopy(self._fitted.method), self._fitted.validation
+
+    def predict(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Heights at positions in the points' CRS (or in `dst_crs`, if that was given). No mask applies.
+
+        >>> model = rbfgrid.fit(rbfgrid.PointSet([0, 100, 0, 100], [0, 0, 100, 100], [5, 15, 5, 15]), method="tin")
+        >>> model.predict([10, 20], 50).round(3)
+        array([6., 7.])
+        """
+        return _at(x, y, self._fitted.surface.predict)
+
+    def predict_sigma(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """One standard deviation at each position: the expected difference from a new measurement there.
+
+        It is what the uncertainty raster holds. The first call calibrates it, which takes about as long as `fit`.
+
+        >>> model = rbfgrid.fit(pandas.read_csv("sample_data/franke.csv"))
+        >>> inside, outside = model.predict_sigma([500, 1300], 500)
+        >>> bool(inside < outside)
+        True
+        """
+        if self._calibration is None:
+            self._calibration = calibration_of(self._fitted, self._points, self._settings(), warning_notes())
+        calibration, surface = self._calibration, self._fitted.surface
+        return _at(x, y, lambda east, north: calibration(*surface.sigma_parts(east, north)))
+
+    def residuals(self) -> "DataFrame":
+        """A row for each point that was fitted, as in the file of `--residuals`. A residual is model minus measurement.
+
+        The index is that of the DataFrame that was fitted, or else the place in the arrays.
+
+        >>> points = pandas.read_csv("sample_data/franke.csv")
+        >>> list(points.join(rbfgrid.fit(points).residuals()[["residual", "outlier"]]))
+        ['x', 'y', 'z', 'residual', 'outlier']
+        """
+        table = residuals_of(self._fitted, self._points, self._settings()).to_pandas()
+        own = table[table["file"] == (self._points.name if isinstance(self._points, HeldFile) else "<arrays>")]
+        places = own["line"].to_numpy() - 1
+        own = own.set_axis(places if self._index is None else self._index[places])
+        return own.drop(columns=["file", "line"]).astype({"outlier": bool})
+
+    @listing_options
+    def write(self, output: File, **options: Unpack[WriteOptions]) -> FitReport:
+        """Write the surface as a raster and return the report. It is meant for the grid and output options.
+
+        >>> model = rbfgrid.fit(rbfgrid.read_points("sample_data/franke.csv"), method="rbf")
+        >>> model.write("dem.tif", res=20, bounds=(0, 0, 1000, 1000))["grid"]["width"]
+        50
+        """
+        paths, given = split_outputs(output, options)
+        # A table is read again, so an option that was meant for the checkpoints would apply to it too.
+        reading = names_of(ReadSettings) if isinstance(self._points, HeldFile) else ("z_scale", "missing")
+        if fixed := sorted(given.keys() & set(reading) - {"z_unit", "src_crs", "dst_crs"}):
+            raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
+        _refuse_file_options(given, make_settings(self._options, given))
+        return self._write(self._settings(given), paths)
+
+    @listing_options
+    def to_xarray(self, **options: Unpack[GridOptions]) -> "DataArray":
+        """The cells that `write` would store, with the coordinates x and y, and the CRS as rioxarray reads it.
+
+        It needs the extra `xarray`. Cells without a height are NaN.
+
+        >>> model = rbfgrid.fit(pandas.read_csv("sample_data/franke.csv"), method="rbf")
+        >>> dict(model.to_xarray(res=20, bounds=(0, 0, 1000, 500)).sizes)
+        {'y': 25, 'x': 50}
+        """
+        from rbfgrid.api.data_arrays import load_xarray, read_data_array
+
+        refuse_unknown("to_xarray", options, GridOptions)
+        load_xarray()
+        unreported = asdict(AccuracySettings(validation="none")) | asdict(RasterSettings())
+        with private_folder() as folder:
+            self._write(replace(self._settings(options), **unreported), OutputPaths(dem=str(folder / "dem.tif")))
+            return read_data_array(folder / "dem.tif")
+
+    def _write(self, settings: Settings, paths: OutputPaths) -> FitReport:
+        request = FitRequest([self._points], settings, paths, breakline_step=self._fitted.breakline_step)
+        return run_fit(request, warning_notes(), Progress())
+
+    def _settings(self, options: Mapping[str, Any] | None = None) -> Settings:
+        """Those that give this surface again."""
+        for file, earlier in self._shape_files.items():
+            if not Path(file).is_file() or checksum(file) != earlier:
+                raise RbfgridError(f"{file} has changed or gone since the model was fitted; fit it again")
+        return make_settings({**self._options, "tuned": self._fitted.method["parameters"]}, options or {})
+
+
+@listing_options
+def fit(points: "PointSet | DataFrame", **options: Unpack[FitOptions]) -> Model:
+    """Tune and fit a method, by default `auto`, and measure its error at withheld points.
+
+    The columns of a DataFrame or a GeoDataFrame are found as those of a file are.
+
+    >>> model = rbfgrid.fit(pandas.read_csv("sample_data/franke.csv"), method="rbf")
+    >>> model.validation["rmse"] < 2
+    True
+    """
+    return Model(points, options)
+
+
+def _at(x: ArrayLike, y: ArrayLike, function: Callable[[Floats, Floats], Floats]) -> Floats:
+    """`function` at positions that broadcast, and NaN where they are not known."""
+    east, north = np.broadcast_arrays(as_floats(x), as_floats(y))
+    values, known = np.full(east.shape, np.nan), np.isfinite(east) & np.isfinite(north)
+    if known.any():
+        values[known] = function(east[known], north[known])
+    return values
+
+
+def _crs_of(table: HeldFile, settings: Settings) -> str | None:
+    """The CRS that a table is taken to be in. Any remark on it is made when it is fitted."""
+    return read_inputs([table], settings, Notes())[1].source_crs
+
+
+def _is_geographic(crs: object) -> bool:
+    if crs is None:
+        return False
+    from rbfgrid.geo.crs.systems import parse_crs
+
+    return bool(parse_crs(str(crs), "--src-crs").is_geographic)
+
+
+def _refuse_file_options(options: Mapping[str, object], settings: Settings) -> None:
+    """Arrays have no columns or layers. Such an option is refused, unless it can be meant for another file."""
+    meant = {"z_scale", "z_unit", "missing", "src_crs", "dst_crs"}
+    if settings.contours or settings.breaklines:
+        meant.add("layer")
+    if settings.checkpoints:
+        meant |= {"columns", "delimiter", "decimal", "encoding", "classes", "strict"}
+    if unusable := [name for name in names_of(ReadSettings) if options.get(name) and name not in meant]:
+        raise UsageError(f"{', '.join(unusable)} cannot apply to a PointSet; give such options to read_points")
