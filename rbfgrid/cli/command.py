@@ -30,7 +30,7 @@ class Command(click.Command):
         found: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(context):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(context)):
-                heading = getattr(parameter, "section", "Run" if parameter.name == "help" else "Options")
+                heading = getattr(parameter, "section", "Run" if "--help" in parameter.opts else "Options")
                 found.setdefault(heading, []).append(record)
         return found
 
