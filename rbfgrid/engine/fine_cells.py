@@ -14,16 +14,19 @@ from rbfgrid.numerics.refinement import refine
 from rbfgrid.numerics.spatial.tree import nearest
 
 _LEAST_GAP = 4.0  # cells from a typical cell to the nearest point; with fewer, most have to be evaluated anyway
+_LEAST_SPACING = 5.0  # cells; the cells around each point are evaluated, and along dense lines those are most
 _COARSEST = 16  # cells
 # A prediction may miss a height by this share of the points' roughness, and sigma or a gap by this share of itself.
 # That is one step coarser than the raster, whose cells are several times nearer still.
 _OF_ROUGHNESS, _OF_ITSELF = 0.02, 0.1
 
 
-def coarsest_step(gaps: Floats, res: float) -> int:
-    """The step in cells of the first lattice for a survey with these gaps, or 0 if every cell is to be evaluated."""
+def coarsest_step(gaps: Floats, spacing: float, res: float) -> int:
+    """The step in cells of the first lattice for such a survey, or 0 if every cell is to be evaluated."""
     usual = float(np.median(gaps)) / res
-    return min(2 ** math.ceil(math.log2(2 * usual)), _COARSEST) if usual >= _LEAST_GAP else 0
+    if usual < _LEAST_GAP or spacing < _LEAST_SPACING * res:
+        return 0
+    return min(2 ** math.ceil(math.log2(2 * usual)), _COARSEST)
 
 
 class FineCells:

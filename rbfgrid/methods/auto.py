@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
 from rbfgrid.methods.auto_surfaces import Triangles, WithTension, WithTriangles
-from rbfgrid.methods.auto_tuning import Member, choose_recipe, mixture_of, plain_members
+from rbfgrid.methods.auto_tuning import Member, choose_recipe, is_guarded_alone, mixture_of, plain_members
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import rough_spacing
 from rbfgrid.methods.stored import Parameters, as_stored, from_stored
@@ -63,7 +63,8 @@ class Auto(Method):
         mixture = mixture_of(
             members, self.tail_degree, self.pool, from_stored(Member, self.pilot) if self.pilot else None
         )
-        mixture = replace(mixture, plain_scale=self.plain_scale)
+        if is_guarded_alone(members):
+            mixture = replace(mixture, plain_scale=self.plain_scale)
         shape = self.patch_points, self.support_points, self.overlap
         surface: Surface = surfaces.PatchSurface(points, mixture, self.typical_sigma, self.barriers, *shape)
         if self.barriers is not None:

@@ -194,11 +194,16 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     return recipe, errors @ weights
 
 
+def is_guarded_alone(members: Sequence[Member]) -> bool:
+    """Whether one plain kernel makes the surface, and the other member is only there to fall back on."""
+    return len(members) == 2 and not (members[1].weight or members[1].pooled or members[0].anisotropic)
+
+
 def _plain_scale(
     tuning: TuningSet, members: list[Member], degree: int, sigma: float | None, barriers: Floats | None
 ) -> float:
     """The roughness below which a lone fragile kernel needs no spline to fall back on, which halves the solves."""
-    if len(members) != 2 or members[1].weight or members[1].pooled or members[0].anisotropic:
+    if not is_guarded_alone(members):
         return 0.0
     mixture, (study, x, y) = mixture_of(members, degree), surfaces.study_sites(tuning, 400)
     figures = surfaces.patches_at(study, mixture, LEAN[0], x, y, sigma, barriers).figures()

@@ -134,7 +134,7 @@ def make_recipe(
     # Breaklines, faults and channels crease the surface between its points, where a coarser lattice could miss it.
     is_creased = job.channel or job.cleaner.barriers is not None
     is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
-    coarsest = coarsest_step(coverage.gaps, job.grid.res) if is_refined else 0
+    coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
     evaluator = Evaluator(
         survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel), coarsest
     )
