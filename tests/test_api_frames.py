@@ -1,7 +1,7 @@
 """The Python interface with pandas and xarray."""
 
 import doctest
-import io
+import json
 import pickle
 import pydoc
 import sys
@@ -210,10 +210,10 @@ def test_an_array_needs_its_extra_and_takes_only_grid_options(monkeypatch):
         fitted.to_xarray()
 
 
-def test_the_ranking_is_the_commands(cli, tmp_path):
-    table()[:150].to_csv(tmp_path / "points.csv", index=False)
-    printed = pd.read_json(io.StringIO(cli("compare", "points.csv", "--json").stdout), typ="series")["methods"]
-    ranking = rbfgrid.compare(table()[:150])
+def test_the_ranking_is_that_of_the_report(tmp_path):
+    ranking = rbfgrid.compare(table()[:60], report=tmp_path / "methods.json")
+    printed = json.loads((tmp_path / "methods.json").read_text())["methods"]
+    assert len(ranking) == 9 and ranking["rmse"].is_monotonic_increasing
     assert list(ranking.index) == [row["name"] for row in printed]
     np.testing.assert_allclose(ranking["rmse"], [row["rmse"] for row in printed], rtol=1e-4)
 
