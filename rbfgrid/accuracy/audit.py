@@ -7,7 +7,7 @@ import numpy as np
 
 from rbfgrid.accuracy.statistics import ErrorTally
 from rbfgrid.core.points import Points
-from rbfgrid.methods.fitting import Fitted
+from rbfgrid.methods.corrections.fitting import Fitted
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.numerics.spatial.thinning import group_leaders

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbfgrid.accuracy.folds import Tests, gap_matched, void_like
+from rbfgrid.accuracy.validation.folds import Tests, gap_matched, void_like
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage

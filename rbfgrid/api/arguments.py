@@ -20,7 +20,7 @@ def is_frame(value: object) -> bool:
 
 def as_input(points: Any) -> str | HeldFile:
     if is_frame(points):
-        from rbfgrid.read.frames import hold_frame
+        from rbfgrid.read.formats.dataframes import hold_frame
 
         return hold_frame(points)
     if not isinstance(points, str | PathLike):

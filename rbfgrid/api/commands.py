@@ -14,14 +14,14 @@ from rbfgrid.core.progress import Progress
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.drawings import ContourRequest, MeshRequest, ProfileRequest
 from rbfgrid.report.schema import FitReport
-from rbfgrid.workflows.launch import run_fit
-from rbfgrid.workflows.request import FitRequest
+from rbfgrid.workflows.fit.launch import run_fit
+from rbfgrid.workflows.fit.request import FitRequest
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from rbfgrid.report.drawings.results import ContourResult, MeshResult
-    from rbfgrid.report.volume_schema import VolumeReport
+    from rbfgrid.report.volume.schema import VolumeReport
 
 
 @listing_options

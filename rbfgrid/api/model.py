@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfgrid.accuracy.uncertainty import Calibration
+from rbfgrid.accuracy.uncertainty.calibration import Calibration
 from rbfgrid.api.arguments import (
     as_input,
     crs_text,
@@ -31,12 +31,12 @@ from rbfgrid.options.checks import PATH_OPTIONS
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import AccuracySettings, RasterSettings, ReadSettings, Settings, names_of
-from rbfgrid.read.arrays import Arrays
+from rbfgrid.read.formats.arrays import Arrays
 from rbfgrid.report.schema import FitReport
 from rbfgrid.system.aliases import private_folder
-from rbfgrid.workflows.launch import run_fit
-from rbfgrid.workflows.model import calibration_of, fit_model, residuals_of
-from rbfgrid.workflows.request import FitRequest
+from rbfgrid.workflows.fit.launch import run_fit
+from rbfgrid.workflows.fit.model import calibration_of, fit_model, residuals_of
+from rbfgrid.workflows.fit.request import FitRequest
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -18,7 +18,7 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import open_source
-from rbfgrid.read.numbers import parse_number
+from rbfgrid.read.text.numbers import parse_number
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -45,7 +45,7 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
     Outputs(paths.files, inputs, paths.overwrite)  # refuses before the slow imports, and in a dry run
 
     if values["dry_run"]:
-        from rbfgrid.report.description import description
+        from rbfgrid.report.fit.description import description
         from rbfgrid.workflows.info import rehearse
 
         found = rehearse(points, settings, paths, console.notes)
@@ -58,8 +58,8 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
 
     with compiling_ahead(settings), console.progress() as progress:
         from rbfgrid.report.summary import summary
-        from rbfgrid.workflows.launch import run_fit
-        from rbfgrid.workflows.request import FitRequest
+        from rbfgrid.workflows.fit.launch import run_fit
+        from rbfgrid.workflows.fit.request import FitRequest
 
         report = run_fit(FitRequest(points, settings, paths, command_line()), console.notes, progress)
     if "-" in paths.reports:

@@ -28,7 +28,7 @@ def info(points: tuple[str, ...], **values: Any) -> None:
     check_points(points, settings)
     check_settings(settings)
 
-    from rbfgrid.report.description import description
+    from rbfgrid.report.fit.description import description
     from rbfgrid.workflows.info import describe
 
     found = describe(points, settings, console.notes)

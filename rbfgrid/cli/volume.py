@@ -70,7 +70,7 @@ def volume(surface: tuple[str, ...], **values: Any) -> None:
     check_volume(request)
     Outputs(request.outputs, request.inputs, request.overwrite)  # refuses before the slow imports
 
-    from rbfgrid.report.volume_text import volume_summary
+    from rbfgrid.report.volume.text import volume_summary
     from rbfgrid.workflows.volume.run import run_volume
 
     with console.progress() as progress:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.polylines import Polylines
 from rbfgrid.numerics.arrays import Floats
 

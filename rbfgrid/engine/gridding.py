@@ -9,8 +9,8 @@ from itertools import pairwise, product
 import numpy as np
 
 from rbfgrid.accuracy.audit import Audit, ResidualRows
-from rbfgrid.accuracy.uncertainty import Calibration
-from rbfgrid.accuracy.withheld import TileErrors
+from rbfgrid.accuracy.uncertainty.calibration import Calibration
+from rbfgrid.accuracy.validation.withheld import TileErrors
 from rbfgrid.core.raster import RasterBuffer
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import SIGMA_PARTS

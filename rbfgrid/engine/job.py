@@ -10,15 +10,15 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import kept_depths
 from rbfgrid.engine.survey import Survey
+from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.mask import Mask
-from rbfgrid.geo.sections import Sections
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.prepare.cleaning import Cleaner
-from rbfgrid.prepare.levelling import TrackFindings
+from rbfgrid.prepare.tracks.levelling import TrackFindings
 
 if TYPE_CHECKING:
-    from rbfgrid.methods.channel_tuning import ChannelChoice
+    from rbfgrid.methods.channel.tuning import ChannelChoice
 
 
 @dataclass(frozen=True)

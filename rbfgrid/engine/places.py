@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.accuracy.validation import Places
+from rbfgrid.accuracy.validation.tile import Places
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.engine.evaluator import Evaluator

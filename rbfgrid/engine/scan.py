@@ -13,7 +13,7 @@ from rbfgrid.core.source import Input, PointSource, SourceInfo
 from rbfgrid.engine.parts import Part, set_aside
 from rbfgrid.options.settings import ReadSettings, ShapeSettings
 from rbfgrid.read import open_source
-from rbfgrid.read.arrays import Arrays
+from rbfgrid.read.formats.arrays import Arrays
 
 SAMPLE_POINTS = 200_000
 PART_POINTS = 230_000
@@ -120,7 +120,7 @@ def _open(reading: Reading, notes: Notes) -> PointSource:
     if isinstance(reading.input, Points):
         return Arrays(reading.input, reading.settings.z_scale)
     if reading.contours:
-        from rbfgrid.read.contours import Contours
+        from rbfgrid.read.shapes.contours import Contours
 
         return Contours(reading.contours, reading.number, reading.settings, notes, reading.sigma)
     return open_source(reading.input, reading.number, reading.settings, notes, reading.home)

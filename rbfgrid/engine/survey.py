@@ -180,8 +180,8 @@ def arrange_survey(scans: list[Scan], placement: Placement, run: RunContext) -> 
 def _load_shapes(settings: ShapeSettings, frame: Frame, sample: Points, notes: Notes) -> "Shapes | None":
     if not any(getattr(settings, name) for name in SHAPE_FILES):
         return None
-    from rbfgrid.read.geometry import Site
-    from rbfgrid.read.shapes import load_shapes
+    from rbfgrid.read.shapes.constraints import load_shapes
+    from rbfgrid.read.shapes.geometry import Site
 
     shapes = load_shapes(settings, Site.of(frame.projection, sample.bounds, (sample.z.min(), sample.z.max())), notes)
     return shapes.shifted(-frame.east, -frame.north)

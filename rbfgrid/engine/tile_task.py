@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rbfgrid.accuracy.audit import Audit, audit_tile
-from rbfgrid.accuracy.stand_in import WithSigma
-from rbfgrid.accuracy.validation import Validation
-from rbfgrid.accuracy.withheld import TileErrors
+from rbfgrid.accuracy.uncertainty.stand_in import WithSigma
+from rbfgrid.accuracy.validation.tile import Validation
+from rbfgrid.accuracy.validation.withheld import TileErrors
 from rbfgrid.core.points import Points
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.parts import Part
 from rbfgrid.engine.places import WrittenGround
 from rbfgrid.engine.tiles import Tile
 from rbfgrid.methods.base import Details, Surface
-from rbfgrid.methods.fitting import Fitted, Fitting
+from rbfgrid.methods.corrections.fitting import Fitted, Fitting
 from rbfgrid.numerics.arrays import Cells
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.numerics.threads import stream

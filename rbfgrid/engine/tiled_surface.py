@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rbfgrid.accuracy.stand_in import WithSigma
+from rbfgrid.accuracy.uncertainty.stand_in import WithSigma
 from rbfgrid.core.points import Points
 from rbfgrid.engine.job import Job
 from rbfgrid.engine.parts import Part
 from rbfgrid.engine.tile_task import fit_tile
-from rbfgrid.methods.fitting import Fitting
+from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.spatial.tree import nearest
 

@@ -11,22 +11,23 @@ from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import METHOD_OPTIONS, MethodSettings
 
 _CLASSES = {
-    "auto": "Auto",
-    "qi": "QuasiInterpolation",
-    "rbf": "RadialBasis",
-    "idw": "InverseDistance",
-    "multilevel": "Multilevel",
-    "mls": "MovingLeastSquares",
-    "kriging": "Kriging",
-    "tin": "Tin",
-    "natural": "NaturalNeighbour",
+    "auto": "auto.method.Auto",
+    "qi": "qi.QuasiInterpolation",
+    "rbf": "rbf.RadialBasis",
+    "idw": "idw.InverseDistance",
+    "multilevel": "multilevel.Multilevel",
+    "mls": "mls.MovingLeastSquares",
+    "kriging": "kriging.Kriging",
+    "tin": "tin.Tin",
+    "natural": "natural.NaturalNeighbour",
 }
 
 
 def method_class(name: str) -> type[Method]:
     if name not in _CLASSES:
         raise UsageError(f"unknown method {name!r}; --method takes {', '.join(_CLASSES)}")
-    found: type[Method] = getattr(import_module(f"{__name__}.{name}"), _CLASSES[name])
+    module, _, kind = _CLASSES[name].rpartition(".")
+    found: type[Method] = getattr(import_module(f"{__name__}.{module}"), kind)
     return found
 
 

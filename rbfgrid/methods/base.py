@@ -15,7 +15,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
 
 if TYPE_CHECKING:
-    from rbfgrid.geo.channel import Channel
+    from rbfgrid.geo.channel.frame import Channel
 
 _SPACING_A_GAP = 2.1  # in random scatter, the spacing over the median distance from a place to the nearest point
 _CROWDED = 4.0  # within this factor, the kernel ranges that tuning tries cover both spacings

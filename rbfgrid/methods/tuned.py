@@ -63,7 +63,7 @@ def _in_range(name: str, value: Any) -> bool:
 
 def _check_members(members: list[Any]) -> None:
     """The other nested settings are the kernels of a blend."""
-    from rbfgrid.methods.auto_tuning import Member
+    from rbfgrid.methods.auto.tuning import Member
 
     for member in members:
         if not isinstance(member, dict):

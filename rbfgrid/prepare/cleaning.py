@@ -9,8 +9,8 @@ from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side, within
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.prepare.duplicates import Merged, merge_duplicates
-from rbfgrid.prepare.levelling import Levelling
 from rbfgrid.prepare.outliers import THRESHOLD, find_outliers
+from rbfgrid.prepare.tracks.levelling import Levelling
 
 ADDED = np.iinfo(np.int64).max  # the source of a point that comes from a breakline, not from the survey
 _STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, ground could do it, and beyond the second it cannot

@@ -11,15 +11,15 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.cells import BLANKS, Splitter, is_comment, split_lines
-from rbfgrid.read.lines import decode, is_binary, narrow_encoding, read_pieces, whole_lines, wide_encoding
-from rbfgrid.read.log_columns import choose_time, date_question, time_format
-from rbfgrid.read.names import plain_words
-from rbfgrid.read.numbers import parse_number
-from rbfgrid.read.sample_table import Table
+from rbfgrid.read.columns.log_columns import choose_time, date_question, time_format
+from rbfgrid.read.columns.names import plain_words
+from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.screen import Screen
-from rbfgrid.read.storage import Stored, naming
-from rbfgrid.read.times import Midnights, TimeFormat, joined, shown
+from rbfgrid.read.storage.stored import Stored, naming
+from rbfgrid.read.text.cells import BLANKS, Splitter, is_comment, split_lines
+from rbfgrid.read.text.lines import decode, is_binary, narrow_encoding, read_pieces, whole_lines, wide_encoding
+from rbfgrid.read.text.numbers import parse_number
+from rbfgrid.read.text.times import Midnights, TimeFormat, joined, shown
 
 MAX_BYTES = 2**26  # two years of readings a minute apart
 _LEVEL_WORDS = re.compile(r"(water)?level|wl|wse|stage|tide|height|elev(ation)?|pegel|wasserstand|niveau|nivel|z|h")

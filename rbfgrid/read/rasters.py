@@ -20,7 +20,7 @@ from rbfgrid.geo.crs.gdal_env import gdal_env
 from rbfgrid.geo.crs.systems import height_datum, horizontal, is_placeholder, refuse_paths
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.threads import thread_count
-from rbfgrid.read.raster_files import RasterFiles
+from rbfgrid.read.storage.raster_files import RasterFiles
 from rbfgrid.system.aliases import private_folder, without_aliases
 
 _BLOCK = 512  # cells along the side of what is read at a time

@@ -11,9 +11,9 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import METRES, find_unit
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
+from rbfgrid.read.columns.names import meaning
 from rbfgrid.read.gauge import read_gauge
-from rbfgrid.read.names import meaning
-from rbfgrid.read.times import shown
+from rbfgrid.read.text.times import shown
 
 # A gap in the gauge's record is warned of if it is longer than so many of its usual steps, and than an hour.
 _GAP_STEPS, _GAP_SECONDS = 6, 3600.0

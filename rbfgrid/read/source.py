@@ -13,13 +13,13 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.arrays import Flags
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
-from rbfgrid.read.formats import open_reader
-from rbfgrid.read.nmea_angles import unpack_minutes
-from rbfgrid.read.numbers import parse_number
+from rbfgrid.read.columns.nmea_angles import unpack_minutes
+from rbfgrid.read.formats.opening import open_reader
 from rbfgrid.read.rows import Rows
 from rbfgrid.read.screen import HUGE, Screen, Zeros
-from rbfgrid.read.storage import Stored, naming
-from rbfgrid.read.times import Midnights
+from rbfgrid.read.storage.stored import Stored, naming
+from rbfgrid.read.text.numbers import parse_number
+from rbfgrid.read.text.times import Midnights
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have

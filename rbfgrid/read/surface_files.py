@@ -8,10 +8,10 @@ import numpy as np
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.read.drawing import listed, matching
-from rbfgrid.read.formats import read_drawing, unpack
+from rbfgrid.read.formats.drawing import listed, matching
+from rbfgrid.read.formats.opening import read_drawing, unpack
 from rbfgrid.read.rasters import open_dem
-from rbfgrid.read.storage import Stored, naming
+from rbfgrid.read.storage.stored import Stored, naming
 
 _RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".img", ".adf", ".bag", ".nc", ".jp2")
 

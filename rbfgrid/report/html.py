@@ -6,14 +6,15 @@ from typing import Any
 
 import jinja2
 
-from rbfgrid.accuracy.withheld import Withheld
+from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.report import verdict, wording
+from rbfgrid.report import wording
 from rbfgrid.report.figures import charts, maps
 from rbfgrid.report.figures.ground import Ground, slopes_at
 from rbfgrid.report.figures.style import styled
+from rbfgrid.report.fit import verdict
 from rbfgrid.report.schema import CompareReport, FitReport
 from rbfgrid.write.text import encodable
 

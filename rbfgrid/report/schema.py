@@ -5,9 +5,9 @@ Scripts rely on these keys, so a released one is never renamed or removed.
 
 from typing import NotRequired, TypedDict
 
-from rbfgrid.accuracy.correlation import Correlation
 from rbfgrid.accuracy.standards import Asprs, Gate, Iho
 from rbfgrid.accuracy.statistics import Figures, Statistics
+from rbfgrid.accuracy.uncertainty.correlation import Correlation
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.methods.base import Details
 from rbfgrid.methods.stored import Parameters

@@ -6,8 +6,8 @@ from rbfgrid.accuracy.checkpoints import assess_raster, read_checkpoints
 from rbfgrid.accuracy.standards import gate
 from rbfgrid.core.notes import Notes
 from rbfgrid.options.settings import Settings
-from rbfgrid.read.completeness import ends_in_zeros
 from rbfgrid.read.rasters import crs_of, open_dem
+from rbfgrid.read.storage.completeness import ends_in_zeros
 from rbfgrid.report.schema import SCHEMA_VERSION, AssessedDem, AssessReport
 from rbfgrid.report.sections import checkpoint_section, remarks
 from rbfgrid.version import __version__

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfgrid.accuracy.statistics import weighted_statistics
-from rbfgrid.accuracy.survey_error import rmse
-from rbfgrid.accuracy.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import rmse
+from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
@@ -18,7 +18,7 @@ from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.job import Job
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.methods import make_method
-from rbfgrid.methods.fitting import Fitting
+from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.options.checks import check_points, check_reports, check_settings, input_files
@@ -26,8 +26,8 @@ from rbfgrid.options.settings import METHODS, MethodSettings, Settings
 from rbfgrid.report import sections
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import SCHEMA_VERSION, CompareReport, FailedMethod, RankedMethod
-from rbfgrid.workflows.preparation import open_job
-from rbfgrid.workflows.surface import choose_fitting, measure_error
+from rbfgrid.workflows.fit.fitting import choose_fitting, measure_error
+from rbfgrid.workflows.fit.preparation import open_job
 from rbfgrid.write.outputs import Outputs
 
 PREVIEW_CELLS = 400  # along the longer side

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.polylines import Polylines
 from rbfgrid.core.progress import Progress

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyproj import CRS
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.common_frame import Reference, with_heights
@@ -16,10 +16,10 @@ from rbfgrid.geo.crs.systems import horizontal, is_same, metres_a_unit, parse_fi
 from rbfgrid.geo.crs.units import find_unit, parse_unit, unit_of
 from rbfgrid.numerics.boxes import outline, overlap
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.completeness import ends_in_zeros
 from rbfgrid.read.dem_cells import DemCells, open_cells
-from rbfgrid.read.drawing import listed
-from rbfgrid.read.numbers import parse_number
+from rbfgrid.read.formats.drawing import listed
+from rbfgrid.read.storage.completeness import ends_in_zeros
+from rbfgrid.read.text.numbers import parse_number
 from rbfgrid.workflows.fit_record import FitRecord, find_record
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rbfgrid.accuracy.correlation import cell_length, lengths_of
-from rbfgrid.accuracy.uncertainty import FEWEST_ERRORS
+from rbfgrid.accuracy.uncertainty.calibration import FEWEST_ERRORS
+from rbfgrid.accuracy.uncertainty.correlation import cell_length, lengths_of
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import kept_depths

@@ -8,11 +8,11 @@ from rbfgrid.engine.context import open_run
 from rbfgrid.engine.intake import take_in
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
-from rbfgrid.report.fit_report import info_report
+from rbfgrid.report.fit.build import info_report
 from rbfgrid.report.schema import InfoReport
-from rbfgrid.workflows.preparation import lay_out, open_job, read_fit_checkpoints
-from rbfgrid.workflows.rasters import check_rasters
-from rbfgrid.workflows.surface import checked_method, sample_for_tuning
+from rbfgrid.workflows.fit.fitting import checked_method, sample_for_tuning
+from rbfgrid.workflows.fit.preparation import lay_out, open_job, read_fit_checkpoints
+from rbfgrid.workflows.fit.rasters import check_rasters
 from rbfgrid.write.geotiff import check_creation_options
 
 

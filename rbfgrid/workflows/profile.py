@@ -14,9 +14,9 @@ from rbfgrid.geo.crs.systems import height_datum, horizontal, is_same
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.options.drawings import PLOT_SUFFIXES, ProfileRequest
 from rbfgrid.options.settings import ShapeSettings
-from rbfgrid.read.geometry import Site
-from rbfgrid.read.regions import named_lines
-from rbfgrid.read.shape_layers import read_layers
+from rbfgrid.read.shapes.geometry import Site
+from rbfgrid.read.shapes.layers import read_layers
+from rbfgrid.read.shapes.regions import named_lines
 from rbfgrid.report.drawings.profiles import Profiles, write_table
 from rbfgrid.workflows.dem_input import Dem, warn_of_undeclared
 from rbfgrid.workflows.drawing import open_drawing, review_for_cad, unit_ratio

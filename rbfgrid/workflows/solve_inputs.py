@@ -22,10 +22,10 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import Settings
 from rbfgrid.pde.problem import Field, Problem
 from rbfgrid.read import open_source
-from rbfgrid.read.geometry import Site, mover, placed
 from rbfgrid.read.rasters import open_dem, sample_bilinear
-from rbfgrid.read.shape_layers import read_layers
-from rbfgrid.read.shapes import boundary_of
+from rbfgrid.read.shapes.constraints import boundary_of
+from rbfgrid.read.shapes.geometry import Site, mover, placed
+from rbfgrid.read.shapes.layers import read_layers
 from rbfgrid.report.schema import FixedPointCounts, SolveInput
 from rbfgrid.report.sections import area_section
 from rbfgrid.write.stored_crs import storable_crs

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rbfgrid.accuracy.survey_error import SurveyError
-from rbfgrid.accuracy.uncertainty import Calibration, LeastSigma, calibrate
-from rbfgrid.accuracy.withheld import TileErrors, Withheld
+from rbfgrid.accuracy.uncertainty.calibration import Calibration, LeastSigma, calibrate
+from rbfgrid.accuracy.validation.survey_error import SurveyError
+from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
 
 
 def errors_like(sigma_of, count=20_000, gap=1.0, seed=0):

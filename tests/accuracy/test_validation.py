@@ -6,16 +6,16 @@ from scipy.spatial import KDTree
 from surveys import hills, lines, plane, rmse, scatter, write_csv
 
 import rbfgrid
-from rbfgrid.accuracy import survey_error
-from rbfgrid.accuracy.withheld import Withheld
+from rbfgrid.accuracy.validation import survey_error
+from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
-from rbfgrid.methods.fitting import Fitting
+from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.methods.tin import Tin
 from rbfgrid.options.settings import Settings
-from rbfgrid.workflows.preparation import open_job
-from rbfgrid.workflows.surface import measure_error
+from rbfgrid.workflows.fit.fitting import measure_error
+from rbfgrid.workflows.fit.preparation import open_job
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the reports are asked for them
 

@@ -6,8 +6,8 @@ import pytest
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.survey_error import SurveyError
-from rbfgrid.accuracy.withheld import TileErrors, Withheld
+from rbfgrid.accuracy.validation.survey_error import SurveyError
+from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
 from rbfgrid.errors import RbfgridError
 from rbfgrid.methods.tin import Tin
 from rbfgrid.options.settings import METHODS

@@ -126,7 +126,7 @@ def test_failures_of_the_machine_get_a_message(cli, monkeypatch, error, cause):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("rbfgrid.workflows.launch.run_fit", fail)
+    monkeypatch.setattr("rbfgrid.workflows.fit.launch.run_fit", fail)
     result = cli(*FIT)
     assert (result.exit_code, cause in result.stderr) == (1, True)
 

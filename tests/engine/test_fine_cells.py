@@ -9,7 +9,7 @@ from surveys import hills, rmse, scatter, write_csv
 
 import rbfgrid
 from rbfgrid.engine import fine_cells
-from rbfgrid.workflows import surface
+from rbfgrid.workflows.fit import fitting as surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 POINTS = scatter(400, noise=0.05)

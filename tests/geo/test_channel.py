@@ -4,9 +4,9 @@ from boats import River
 from surveys import lines, scatter
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.centrelines import COURSES, along_drawn_line
-from rbfgrid.geo.channel import Channel
-from rbfgrid.geo.sections import find_sections
+from rbfgrid.geo.channel.centrelines import COURSES, along_drawn_line
+from rbfgrid.geo.channel.frame import Channel
+from rbfgrid.geo.channel.sections import find_sections
 
 RIVER = River()
 

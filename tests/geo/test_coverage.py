@@ -7,7 +7,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
 from rbfgrid.geo.coverage import measure_coverage
 from rbfgrid.options.settings import Settings
-from rbfgrid.workflows.preparation import open_job
+from rbfgrid.workflows.fit.preparation import open_job
 
 
 def measure(points):

@@ -9,7 +9,7 @@ from surveys import franke, hills, lines, plane, rmse, scatter, tuning_set_of
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
-from rbfgrid.methods.auto import Auto
+from rbfgrid.methods.auto.method import Auto
 from rbfgrid.methods.stored import from_stored
 from rbfgrid.prepare.duplicates import merge_duplicates
 

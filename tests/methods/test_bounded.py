@@ -10,7 +10,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.methods import method_class
-from rbfgrid.methods.bounded import bounded
+from rbfgrid.methods.corrections.bounded import bounded
 
 LAKE = Outline(disc()).at_height(0)
 GRID = Grid(-100.0, 100.0, 2.0, 100, 100)

@@ -6,8 +6,8 @@ import numpy as np
 from surveys import scatter
 
 from rbfgrid.methods import kernel_surfaces
-from rbfgrid.methods.auto import Auto
-from rbfgrid.methods.auto_tuning import SPLINE, Member, mixture_of
+from rbfgrid.methods.auto.method import Auto
+from rbfgrid.methods.auto.tuning import SPLINE, Member, mixture_of
 from rbfgrid.methods.stored import as_stored
 from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
 

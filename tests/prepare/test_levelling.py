@@ -8,8 +8,8 @@ import pytest
 from boats import NOISE, bed, outings, tracks_of
 from scipy.ndimage import gaussian_filter1d
 
-from rbfgrid.prepare import logs
-from rbfgrid.prepare.levelling import level_tracks
+from rbfgrid.prepare.tracks import logs
+from rbfgrid.prepare.tracks.levelling import level_tracks
 
 BOAT = outings()
 OFFSETS = np.array([0, 0.3, -0.2])[BOAT.day]

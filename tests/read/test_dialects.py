@@ -12,8 +12,9 @@ from reading import read
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.read import block_parser, lines, row_parser, text
-from rbfgrid.read.numbers import parse_angle, parse_any, parse_number
+from rbfgrid.read.text import block_parser, lines, row_parser
+from rbfgrid.read.text import delimited as text
+from rbfgrid.read.text.numbers import parse_angle, parse_any, parse_number
 
 NAMES = [("x", "y", "z"), ("Easting", "Northing", "RL"), ("RECHTSWERT", "HOCHWERT", "HÖHE"), ("E(m)", "N(m)", "Z(m)")]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]

@@ -13,10 +13,11 @@ from reading import read
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.settings import Settings
-from rbfgrid.read import dxf, xml_elements
-from rbfgrid.read.contours import Contours
-from rbfgrid.read.geometry import Site
-from rbfgrid.read.shapes import load_shapes
+from rbfgrid.read.formats import dxf
+from rbfgrid.read.shapes.constraints import load_shapes
+from rbfgrid.read.shapes.contours import Contours
+from rbfgrid.read.shapes.geometry import Site
+from rbfgrid.read.storage import xml_elements
 from rbfgrid.report.sections import shape_sections
 
 XYZ = shots(6, origin=(0, 0))

@@ -20,7 +20,8 @@ from reading import read
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read import open_source, storage
+from rbfgrid.read import open_source
+from rbfgrid.read.storage import stored as storage
 
 XYZ = np.array([(500100.25, 4100200.5, 12.125), (500130.5, 4100170.25, 13.5), (500090.75, 4100260.75, 11.25)])
 TEXT = ("x,y,z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in XYZ)).encode()

@@ -10,9 +10,9 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.settings import Settings
-from rbfgrid.read.contours import Contours
-from rbfgrid.read.geometry import Site
-from rbfgrid.read.shapes import load_shapes
+from rbfgrid.read.shapes.constraints import load_shapes
+from rbfgrid.read.shapes.contours import Contours
+from rbfgrid.read.shapes.geometry import Site
 from rbfgrid.report.sections import area_section, shape_sections
 
 LAKE = disc(100, UTM) - disc(20, UTM)

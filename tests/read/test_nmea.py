@@ -5,7 +5,8 @@ from reading import read
 from surveys import SHARED, needs_shared
 
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read import lines, nmea
+from rbfgrid.read.formats import nmea
+from rbfgrid.read.text import lines
 
 
 def fix(kind, second, start=START, quality=1):

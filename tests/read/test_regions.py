@@ -8,9 +8,9 @@ from terrain_files import triangles, write_landxml
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.settings import ShapeSettings
-from rbfgrid.read.geometry import Site
-from rbfgrid.read.regions import regions_of
-from rbfgrid.read.shape_layers import read_layers
+from rbfgrid.read.shapes.geometry import Site
+from rbfgrid.read.shapes.layers import read_layers
+from rbfgrid.read.shapes.regions import regions_of
 
 
 def areas(path, field=None):

@@ -5,7 +5,7 @@ from platforms import WINDOWS
 from reading import read
 
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.read import text
+from rbfgrid.read.text import delimited as text
 
 ROWS = 40
 STEP = 601  # seconds, so that the rows run from morning into the afternoon
@@ -50,7 +50,7 @@ SPELLINGS = {
 def test_times_are_read_however_they_are_written(tmp_path, monkeypatch, name, by_arrow):
     if by_arrow:
         monkeypatch.setattr(text, "ARROW_BYTES", 0)
-        monkeypatch.setattr("rbfgrid.read.block_parser.SMALL_BYTES", 200)
+        monkeypatch.setattr("rbfgrid.read.text.block_parser.SMALL_BYTES", 200)
     found = read(tmp_path / "log.csv", log(*SPELLINGS[name]))
     np.testing.assert_allclose(found.points.time, TIMES, rtol=0, atol=1e-3)
     assert found.info.dated

@@ -17,11 +17,11 @@ from rasterio.transform import Affine
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.withheld import Withheld
+from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.report.figures.ground import Ground, slopes_at
+from rbfgrid.report.fit.verdict import weak_places
 from rbfgrid.report.html import write_html
-from rbfgrid.report.verdict import weak_places
 from rbfgrid.report.wording import number
 
 HOSTILE = "<img src=x onerror=alert(1)>\"'&{{7*7}}$\\frac$"

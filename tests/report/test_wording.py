@@ -7,7 +7,7 @@ import pytest
 from surveys import plane, scatter, write_csv
 
 from rbfgrid.accuracy.statistics import error_statistics
-from rbfgrid.report.verdict import findings, headline
+from rbfgrid.report.fit.verdict import findings, headline
 from rbfgrid.report.wording import FIGURES, box, figures
 
 

@@ -10,7 +10,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.methods import method_class
 from rbfgrid.options.settings import METHODS
 from rbfgrid.system import memory
-from rbfgrid.workflows import launch as pipeline
+from rbfgrid.workflows.fit import launch as pipeline
 
 MEASURED = "import atexit; from rbfgrid.cli import program; from rbfgrid.system.memory import peak_memory; "
 MEASURED += "atexit.register(lambda: print(peak_memory())); program()"

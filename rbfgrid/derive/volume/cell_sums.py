@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.error_sums import Parcels
 from rbfgrid.derive.volume.sums import Sums

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.accuracy.correlation import cell_length
+from rbfgrid.accuracy.uncertainty.correlation import cell_length
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.cell_sums import CellErrors, block_side, in_true_lengths, parcels_of
 from rbfgrid.derive.volume.error_sums import Parcels

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.channel import Channel
+from rbfgrid.geo.channel.frame import Channel
 from rbfgrid.geo.shapes.weight import BoundaryWeight
 from rbfgrid.numerics.arrays import Floats
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.round_numbers import decimals_of, round_up
 from rbfgrid.derive.profile import Profile, unbroken
 from rbfgrid.numerics.arrays import Floats

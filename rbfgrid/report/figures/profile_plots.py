@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.derive.profile import Profile
 from rbfgrid.report.drawings.profiles import Profiles
 from rbfgrid.report.figures.style import BLUE, INK, RED, RULE, styled

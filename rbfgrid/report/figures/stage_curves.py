@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from rbfgrid.report.figures.style import BLUE, RED, RULE, data_uri
-from rbfgrid.report.volume_schema import StageRow
+from rbfgrid.report.volume.schema import StageRow
 
 
 def stage_curves(stages: Sequence[StageRow], depths: bool, level: str, square: str, cubic: str) -> str:

@@ -9,7 +9,7 @@ from typing import NotRequired, TypedDict, cast
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read.formats import inner_stem
+from rbfgrid.read.formats.opening import inner_stem
 from rbfgrid.system.locks import holding
 from rbfgrid.write.outputs import Outputs
 

@@ -15,7 +15,7 @@ from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows.batch.ledger import Headline, Ledger, content_of, survey_name
-from rbfgrid.workflows.request import FitRequest
+from rbfgrid.workflows.fit.request import FitRequest
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _refuse_foreign(task: BatchTask, files: Sequence[str]) -> None:
 
 
 def _fit(task: BatchTask, recipe: str, notes: Notes) -> Headline:
-    from rbfgrid.workflows.launch import run_fit
+    from rbfgrid.workflows.fit.launch import run_fit
 
     def before_commit(staged: dict[str, Path]) -> None:
         _refuse_foreign(task, list(staged))  # which has the companions of a Shapefile or an ASCII grid too

@@ -18,7 +18,7 @@ from rbfgrid.options.settings import AccuracySettings, Settings, names_of
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.dem_cells import DemCells
 from rbfgrid.read.surface_files import Faces, is_raster, read_faces
-from rbfgrid.report.volume_schema import InputFile, SurfaceSection
+from rbfgrid.report.volume.schema import InputFile, SurfaceSection
 from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.workflows.dem_input import Dem, DemOpener
 from rbfgrid.workflows.fit_record import FitRecord, record_of
@@ -91,8 +91,8 @@ class Opener:
         return _as_input("raster", self._dems.raster(name), [self._file(name)])
 
     def _points(self, files: tuple[str, ...], layer: str | None) -> Input:
-        from rbfgrid.workflows.launch import run_fit
-        from rbfgrid.workflows.request import FitRequest
+        from rbfgrid.workflows.fit.launch import run_fit
+        from rbfgrid.workflows.fit.request import FitRequest
 
         given, name = self.request.settings, "standard input" if files[0] == "-" else files[0]
         layers = tuple(one for one in given.shape_layer if not shape_layers([one]).keys() & {"clip", "stable"})

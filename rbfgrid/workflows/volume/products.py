@@ -9,10 +9,10 @@ from rbfgrid.derive.volume.difference import Difference
 from rbfgrid.derive.volume.measure import Piece
 from rbfgrid.derive.volume.surfaces import Plane
 from rbfgrid.options.volume import VolumeRequest
-from rbfgrid.read.regions import Region
+from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report.json_text import dumps
-from rbfgrid.report.volume_schema import VolumeReport
-from rbfgrid.report.volume_text import volume_csv
+from rbfgrid.report.volume.schema import VolumeReport
+from rbfgrid.report.volume.text import volume_csv
 from rbfgrid.system.memory import Budget
 from rbfgrid.version import __version__
 from rbfgrid.workflows.volume.scene import Scene
@@ -63,7 +63,7 @@ class VolumeProducts:
 
     def _write_page(self, path: Path, report: VolumeReport) -> None:
         from rbfgrid.report.figures.ground import Ground
-        from rbfgrid.report.volume_html import write_volume_page
+        from rbfgrid.report.volume.html import write_volume_page
 
         grid, crs = self._difference.grid, self.scene.frame.crs
         step = max(grid.shape) / _MAP_CELLS

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import shapely
 
-from rbfgrid.accuracy.uncertainty import WIDTH
+from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.notes import Notes
 from rbfgrid.derive.volume.measure import Measured, Meter
 from rbfgrid.derive.volume.surfaces import Raster
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.dem_cells import DemCells
-from rbfgrid.read.drawing import listed
-from rbfgrid.read.regions import Region
-from rbfgrid.report.volume_schema import StableSection, VolumeFigures
+from rbfgrid.read.formats.drawing import listed
+from rbfgrid.read.shapes.regions import Region
+from rbfgrid.report.volume.schema import StableSection, VolumeFigures
 from rbfgrid.report.wording import counted, length, number
 from rbfgrid.workflows.dem_input import warn_of_undeclared
 from rbfgrid.workflows.volume.scene import ROLES, Scene, fit_unit

@@ -8,11 +8,11 @@ from rbfgrid.derive.volume.measure import is_exact
 from rbfgrid.geo.crs.systems import label
 from rbfgrid.numerics.threads import thread_limit
 from rbfgrid.options.volume import VolumeRequest, check_volume
-from rbfgrid.read.regions import Region
+from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report import sections
 from rbfgrid.report.schema import SCHEMA_VERSION
-from rbfgrid.report.volume_figures import FigureMaker
-from rbfgrid.report.volume_schema import RegionFigures, StableSection, SurfaceSection, VolumeReport
+from rbfgrid.report.volume.figures import FigureMaker
+from rbfgrid.report.volume.schema import RegionFigures, StableSection, SurfaceSection, VolumeReport
 from rbfgrid.system.paths import refuse_clashes
 from rbfgrid.workflows.volume import review
 from rbfgrid.workflows.volume.inputs import Opener

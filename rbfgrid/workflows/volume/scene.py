@@ -20,9 +20,9 @@ from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.dem_cells import DemCells
-from rbfgrid.read.geometry import Site
-from rbfgrid.read.regions import Region, regions_of
-from rbfgrid.read.shape_layers import Layer, read_layers
+from rbfgrid.read.shapes.geometry import Site
+from rbfgrid.read.shapes.layers import Layer, read_layers
+from rbfgrid.read.shapes.regions import Region, regions_of
 from rbfgrid.report.wording import box
 from rbfgrid.workflows.volume.inputs import Input
 

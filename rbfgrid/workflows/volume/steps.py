@@ -14,8 +14,8 @@ from rbfgrid.derive.volume.sums import Sums
 from rbfgrid.derive.volume.surfaces import Plane
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.volume import VolumeRequest
-from rbfgrid.read.regions import Region
-from rbfgrid.read.shape_layers import Layer
+from rbfgrid.read.shapes.layers import Layer
+from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report.wording import box, share
 from rbfgrid.workflows.volume.scene import ROLES, Scene
 

@@ -1,0 +1,200 @@
+"""The error of one tile, measured at points that it withholds from its own fit.
+
+The tests stand for the cells that are written. Each is drawn with a chance that grows with the area around it and
+with the roughness there, and counts by its area over that chance. So a small, rough place gets many tests, and yet
+weighs no more than its share of the ground (the estimator of Horvitz and Thompson).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbfgrid.accuracy.uncertainty.stand_in import WithSigma
+from rbfgrid.accuracy.validation.folds import Holdout, Tests, by_group, gap_matched, void_like
+from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
+from rbfgrid.core.grid import Grid
+from rbfgrid.core.points import Points
+from rbfgrid.methods.corrections.fitting import Fitting
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.boxes import box_of, grown, within
+from rbfgrid.numerics.local.screening import roughness
+from rbfgrid.numerics.spatial.tree import nearest
+from rbfgrid.numerics.threads import stream
+from rbfgrid.prepare.cleaning import measured
+from rbfgrid.prepare.tracks.levelling import Levelling
+
+if TYPE_CHECKING:
+    from rbfgrid.accuracy.validation.section_tests import SectionTests
+    from rbfgrid.geo.channel.frame import Channel
+
+SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
+TILE_TESTS = 400  # the fewest in a tile of a large survey
+_SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
+_DRAWN_BY = (0.4, 0.35, 0.25)  # area, roughness and number; the last serves sigma beside dense tracks
+_OTHER_FOLDS = 5  # for the points of a survey of sections that lie on none
+_LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
+
+
+@dataclass(frozen=True)
+class Places:
+    """Random places among written cells, each of which stands for `area`."""
+
+    x: Floats
+    y: Floats
+    area: float
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How every tile of a survey of `total` points is validated.
+
+    The surface is read as a user reads a DEM, bilinearly from the cells of `grid`, so a coarse grid shows its cost.
+    """
+
+    scheme: str
+    grid: Grid
+    limits: tuple[float, float]
+    spacing: float
+    total: int
+    tiles: int
+    on_lines: bool
+    with_sigma: bool = False
+    levelling: Levelling | None = None
+    sections: "SectionTests | None" = None
+
+    def measure(
+        self,
+        fitting: Fitting,
+        points: Points,
+        heights: Floats,
+        discs: Floats,
+        surveyed: Places,
+        voids: Points,
+        void_area: float,
+    ) -> TileErrors:
+        """Test the fit of `points`, which are in Z-order, against their measured `heights`.
+
+        `discs` are where that fit was corrected. `voids` are places outside the surveyed ground, whose z is their
+        distance from the data, and each of which stands for `void_area`.
+        """
+
+        def errors(holdouts: list[Holdout]) -> Withheld:
+            return Withheld.join(list(stream(lambda one: self._errors(one, fitting, points, heights, discs), holdouts)))
+
+        tests, gaps = self._draw_tests(points, heights, surveyed)
+        wants_matched = self.scheme == "gap-matched" or self.with_sigma
+        if self.sections and wants_matched:
+            matched = self._between_sections(self.sections, fitting, points, heights, discs, tests)
+        else:
+            matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
+        reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
+        in_voids = errors(void_like(points, voids, 6 if len(points) < 100_000 else 2) if wants_matched else [])
+        return TileErrors(reported, matched, in_voids, voids.z, np.full(len(voids), void_area))
+
+    def _between_sections(
+        self, sections: "SectionTests", fitting: Fitting, points: Points, heights: Floats, discs: Floats, tests: Tests
+    ) -> Withheld:
+        """The slope, the sigma and the distance of each error are those of the place that it stands for."""
+
+        def errors(holdout: Holdout, channel: "Channel | None") -> Withheld:
+            blind = replace(fitting, method=replace(fitting.method, channel=channel))
+            return replace(self, with_sigma=False)._errors(holdout, blind, points, heights, discs)
+
+        # The points on no section are withheld a few at a time, which opens gaps like those between them.
+        is_other = sections.sections.numbers_of(points) < 0
+        groups = np.where(is_other, np.cumsum(is_other) % _OTHER_FOLDS, -1)
+        holdouts = by_group(groups, points, tests[is_other[tests.index]])
+        found = [self._errors(holdout, fitting, points, heights, discs) for holdout in holdouts]
+        withheld, places = sections.measure(points, tests[~is_other[tests.index]], errors)
+        if len(withheld):
+            _, distance, slope, sigma = self._read(fitting, points, discs, places)
+            found.append(replace(withheld, distance=distance, slope=slope, sigma=sigma))
+        return Withheld.join(found)
+
+    def _draw_tests(self, points: Points, heights: Floats, places: Places) -> tuple[Tests, Floats]:
+        """The tests, and the distances from the places to the points."""
+        tree, random = points.indexed[1], np.random.default_rng(1)
+        distances, found = nearest(tree, places.x, places.y, min(_SHARED_BY, len(points)))
+        areas = np.bincount(found.ravel(), minlength=len(points)) * (places.area / found.shape[1]) * measured(points)
+        if not areas.any():
+            return Tests(found[:0, 0], areas[:0], areas[:0]), np.zeros(1)
+        # A point that no place happened to be near may still be tested, with next to no area.
+        written = grown(box_of(places.x, places.y), self.spacing)
+        index = np.flatnonzero(measured(points) & (within(written, points.x, points.y) | (areas > 0)))
+        areas, count = np.maximum(areas[index], 1e-6 * places.area), max(SURVEY_TESTS // self.tiles, TILE_TESTS)
+        everyone = self.tiles == 1 and len(points) <= count
+        chance = np.ones(len(index))
+        if not everyone:
+            energy = areas * roughness(tree, heights)[index] ** 2
+            by_area, by_roughness, by_number = (count * share for share in _DRAWN_BY)
+            rough = np.minimum(by_roughness * energy / energy.sum(), _LARGEST_CHANCE)
+            chance = np.minimum(by_area * areas / areas.sum() + rough + by_number / len(index), 1)
+        drawn = random.permutation(np.flatnonzero(random.random(len(index)) < chance))
+        return Tests(index[drawn], areas[drawn] / chance[drawn], 1 / chance[drawn], everyone), distances[:, 0]
+
+    def _plain_folds(self, points: Points, tests: Tests) -> list[Holdout]:
+        if self.scheme == "none":
+            return []
+        if self.scheme == "leave-one-out":
+            return gap_matched(points, tests, np.zeros(1), self.on_lines, self.total)
+        random = np.random.default_rng(3)
+        if self.scheme == "k-fold":
+            return by_group(random.permutation(len(points)) % 10, points, tests)
+        side = self.spacing * math.sqrt(self.total / min(100 * self.tiles, self.total / 2))
+        _, block = np.unique(np.floor(points.x / side) + 1j * np.floor(points.y / side), return_inverse=True)
+        return by_group(random.permutation(block.max() + 1)[block] % 5, points, tests)
+
+    def _errors(self, holdout: Holdout, fitting: Fitting, points: Points, heights: Floats, discs: Floats) -> Withheld:
+        if self.levelling:  # a withheld sounding must not have helped to make the tracks agree
+            changes = self.levelling.changes_without(points, holdout.cut)
+            points, heights = replace(points, z=points.z + changes, node=None), heights + changes
+        fold, measurement = holdout.fold(replace(points, ids=None)), heights[holdout.tests]
+        test, (z, distance, slope, sigma) = fold.test, self._read(fitting, fold.train, discs, fold.test)
+        crossing = np.zeros(len(test)) + holdout.at_crossings
+        return Withheld(
+            test.x,
+            test.y,
+            measurement,
+            z - measurement,
+            distance,
+            holdout.areas,
+            holdout.counts,
+            crossing,
+            slope,
+            sigma,
+        )
+
+    def _read(
+        self, fitting: Fitting, train: Points, discs: Floats, at: Points
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Fit `train`, and give the height, the distance from the points, the slope and the raw sigma `at` others."""
+        grid, channel = self.grid, fitting.method.channel
+        surface = fitting.refit(train, _reaching(discs, channel.in_frame(at) if channel else at, grid.res))
+        x, y, weights = _surrounding_cells(grid, at.x, at.y)
+        if self.with_sigma:
+            z, sigma = WithSigma(surface, train, self.spacing, fitting.method).with_sigma(x, y)
+        else:
+            z, sigma = surface.predict(x, y), np.full(len(x), np.nan)
+        corners = z.reshape(-1, 4)
+        slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
+        height, spread = (
+            (values * weights).sum(axis=1) for values in (corners.clip(*self.limits), sigma.reshape(-1, 4))
+        )
+        return height, nearest(train.indexed[1], at.x, at.y)[0][:, 0], slope, spread
+
+
+def _reaching(discs: Floats, tests: Points, res: float) -> Floats:
+    """The discs that touch a cell around one of the tests."""
+    return discs[nearest(tests.indexed[1], discs[:, 0], discs[:, 1])[0][:, 0] < discs[:, 2] + 1.5 * res]
+
+
+def _surrounding_cells(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """The centres of the four cells around each position, and their bilinear weights, a row a position."""
+    east, south = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+    column, across = np.divmod((x[:, None] - grid.west) / grid.res - 0.5, 1)
+    row, down = np.divmod((grid.north - y[:, None]) / grid.res - 0.5, 1)
+    weights = np.where(east, across, 1 - across) * np.where(south, down, 1 - down)
+    centres = grid.west + (column + east + 0.5) * grid.res, grid.north - (row + south + 0.5) * grid.res
+    return centres[0].ravel(), centres[1].ravel(), weights

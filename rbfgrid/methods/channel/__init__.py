@@ -1,0 +1,1 @@
+"""Fitting in the frame of a river, a canal or a road."""

@@ -1,0 +1,1 @@
+"""Finding the tracks of a boat, and levelling them at their crossings."""

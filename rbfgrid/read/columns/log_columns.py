@@ -1,0 +1,125 @@
+"""The columns that make a file a boat's log: the time of each sounding, and the track that it belongs to."""
+
+import re
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.core.source import SourceInfo
+from rbfgrid.errors import RbfgridError
+from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.options.settings import ReadSettings
+from rbfgrid.read.columns.names import plain_words
+from rbfgrid.read.columns.sample_table import Table
+from rbfgrid.read.text.times import TimeFormat, check_zone, detect_time_format, joined
+
+_TIME_WORDS = re.compile(r".*(time|stamp|zeit|stempel)|utc|gmt|epoch|unix|heure|h?ora|tijd|tid|aika|время|時刻|时间")
+_DATE_WORDS = re.compile(r"date|datum|fecha|dato|day|дата|日付|日期")
+_TRACK = re.compile(r"(survey)?(track|line|pass|run|transect|trip|outing|cruise|leg)(id|no|nr|num|number|name)?")
+_CLOCK_PIECE = re.compile(r"(?i)\d\d?:\d\d\S*|[AP]M")
+_LONGEST_NAME = 100
+
+
+@dataclass(frozen=True)
+class LogColumns:
+    """0-based columns. A time may be spread over several, as a date and a time of day."""
+
+    time: tuple[int, ...] = ()
+    format: TimeFormat | None = None
+    track: int | None = None
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.time if self.track is None else (*self.time, self.track)
+
+    def read(self, cells: Callable[[int], Sequence[str]]) -> tuple[Floats | None, Ints | None]:
+        """The times and the numbers of the tracks, from a function that gives the cells of a column."""
+        time = self.format.parse(joined([cells(column) for column in self.time])) if self.format else None
+        return time, None if self.track is None else _numbered(cells(self.track))
+
+
+def _numbered(names: Sequence[str]) -> Ints:
+    """A number that follows from the name alone, so that it is the same in every block of a file."""
+    numbers = {name: zlib.crc32(name.strip().replace(",", ".").encode("utf-8", "replace")) for name in set(names)}
+    return np.array([numbers[name] for name in names], np.int64)
+
+
+def choose_log_columns(table: Table, taken: Sequence[int], settings: ReadSettings, info: SourceInfo) -> LogColumns:
+    """Pick the columns among those not `taken`, and record them in `info`."""
+    free = [column for column in range(table.width) if column not in taken]
+    time, format = choose_time(table, free, settings)
+    if settings.gauge and not format:
+        raise RbfgridError(f"--gauge needs the time of each sounding, but {table.listing()}; give --time-column")
+    if format and format.doubt and (settings.gauge or settings.time_column):
+        raise RbfgridError(date_question(format.doubt))
+    if settings.track_column:
+        track: int | None = table.find(settings.track_column, "--track-column")
+    else:
+        track = next((column for column in free if column not in time and _names_tracks(table, column)), None)
+    if set(taken) & {*time, track}:
+        raise RbfgridError("--time-column and --track-column cannot name the column of x, y, z or sigma")
+    if format:
+        info.columns["time"] = table.label(time[0]) if len(time) == 1 else ",".join(str(table.label(c)) for c in time)
+        info.dated, info.zoned, info.date_doubt = format.dated, format.zoned, format.doubt
+    if track is not None:
+        info.columns["track"] = table.label(track)
+    return LogColumns(time, format, track)
+
+
+def date_question(date: str) -> str:
+    return f"does the date {date} begin with the day or with the month? Give --date-order dmy or --date-order mdy"
+
+
+def choose_time(table: Table, free: Sequence[int], settings: ReadSettings) -> tuple[tuple[int, ...], TimeFormat | None]:
+    """The columns of --time-column, or else the best of those that are named like a time and hold one."""
+    if settings.time_zone:
+        check_zone(settings.time_zone)
+    if settings.time_column:
+        given = tuple(table.find(part, "--time-column") for part in settings.time_column.split(","))
+        columns = _with_pieces(table, given)
+        if not (format := time_format(table, columns, settings)):
+            example = joined([table.padded(column)[:1] for column in columns])[0]
+            raise RbfgridError(f"--time-column {settings.time_column} holds no times, but such as {example[:60]!r}")
+        return columns, format
+    times = [column for column in free if any(map(_TIME_WORDS.fullmatch, _words(table, column)))]
+    dates = [column for column in free if any(map(_DATE_WORDS.fullmatch, _words(table, column)))]
+    singles = [_with_pieces(table, (column,)) for column in dict.fromkeys([*times[:4], *dates[:4]])]
+    pairs = [_with_pieces(table, (date, time)) for date in dates[:2] for time in times[:4] if date != time]
+    found = [(columns, format) for columns in [*singles, *pairs] if (format := time_format(table, columns, settings))]
+
+    def merit(entry: tuple[tuple[int, ...], TimeFormat]) -> tuple[bool, bool]:
+        cells = joined([table.padded(column) for column in entry[0]])
+        tells_hour = entry[1].kind != "text" or any(":" in _without_midnight(cell) for cell in cells)
+        return tells_hour and len(set(cells)) > 1, entry[1].dated
+
+    return max(found, key=merit, default=((), None))
+
+
+def time_format(table: Table, columns: Sequence[int], settings: ReadSettings) -> TimeFormat | None:
+    cells, name = joined([table.padded(column) for column in columns]), " ".join(map(table.name, columns))
+    return detect_time_format(cells, name, settings.date_order, settings.time_zone)
+
+
+def _without_midnight(cell: str) -> str:
+    return cell.strip().removesuffix("00:00:00")
+
+
+def _words(table: Table, column: int) -> list[str]:
+    return plain_words(table.name(column)[:_LONGEST_NAME])
+
+
+def _with_pieces(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
+    """Blanks cut a time stamp into cells, of which only the first has a name."""
+    following = columns[-1] + 1
+    if following < table.width and not table.name(following) and _CLOCK_PIECE.fullmatch(table.padded(following)[0]):
+        return _with_pieces(table, (*columns, following))
+    return columns
+
+
+def _names_tracks(table: Table, column: int) -> bool:
+    """A column called Track may also hold a distance or a heading, which changes from row to row."""
+    cells = table.padded(column)
+    is_named = bool(_TRACK.fullmatch("".join(_words(table, column))))
+    return is_named and 3 * len(set(cells)) <= len(cells) and not (table.values(column) % 1).any()

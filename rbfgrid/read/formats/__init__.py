@@ -1,0 +1,1 @@
+"""A reader for each format of points. `opening.py` chooses among them."""

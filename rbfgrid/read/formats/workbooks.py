@@ -1,0 +1,119 @@
+"""The sheets of Excel and OpenDocument workbooks, as rows of values."""
+
+import json
+import os
+import subprocess
+import sys
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import IO, Any
+
+from rbfgrid.errors import RbfgridError
+from rbfgrid.read.storage.xml_elements import Element, elements
+
+MAX_XLS_BYTES = 2**27  # the format ends at 65,536 rows
+_XLS_SECONDS = 300  # far more than the largest workbook takes
+MAX_ODS_CELLS = 20_000_000  # a few bytes can ask for any number of repeats of a cell or a row
+MAX_ROWS, MAX_COLUMNS = 2**20, 2**14  # those of the spreadsheet programs
+UNCALCULATED = object()  # stands for a formula whose value the file does not hold
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` begin at the first row and the first column, with None for an empty cell."""
+
+    name: str
+    rows: Callable[[], Iterable[Sequence[object]]]
+    visible: bool = True
+
+
+def xlsx_sheets(file: IO[bytes]) -> list[Sheet]:
+    import openpyxl
+
+    def load(values: bool) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+            book = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some writers state them wrongly
+        return book
+
+    def rows(sheet: Any) -> Iterator[list[object]]:
+        """The formulas are read in a second pass, which goes only as far as cells without a value do."""
+        formulas, position = None, 0
+        for number, cells in enumerate(islice(sheet.iter_rows(), MAX_ROWS)):
+            row = [cell.value for cell in cells]
+            # A cell that is absent has no coordinate, and a formula that gave empty text has another type.
+            if any(blank := [c.value is None and c.data_type == "n" and hasattr(c, "coordinate") for c in cells]):
+                formulas = formulas or load(values=False)[sheet.title].iter_rows(values_only=True)
+                written, position = next(islice(formulas, number - position, None)), number + 1
+                row = [UNCALCULATED if b and w is not None else v for v, b, w in zip(row, blank, written, strict=True)]
+            yield row
+
+    sheets = load(values=True).worksheets
+    return [Sheet(sheet.title, partial(rows, sheet), sheet.sheet_state == "visible") for sheet in sheets]
+
+
+def xls_sheets(file: IO[bytes]) -> list[Sheet]:
+    from rbfgrid.read.formats import xls_process
+
+    if os.fstat(file.fileno()).st_size > MAX_XLS_BYTES:
+        raise RbfgridError(f"it is larger than the limit of {MAX_XLS_BYTES // 2**20} MiB for .xls; save it as CSV")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"}
+    command = [sys.executable, "-P", xls_process.__file__]
+    run = subprocess.run(command, stdin=file, capture_output=True, env=environment, timeout=_XLS_SECONDS, check=False)
+    if run.returncode:
+        said = [line for line in run.stderr.decode(errors="replace").splitlines() if not line.startswith("note:")]
+        raise ValueError(said[-1] if said else "its reader was stopped")
+    return [Sheet(name, rows.copy, visible) for name, rows, visible in json.loads(run.stdout)]
+
+
+def ods_sheets(file: IO[bytes]) -> list[Sheet]:
+    """An empty cell or row that is repeated to the edge of the sheet is only filled in if something follows it."""
+    sheets, total = [], 0
+    rows: list[Sequence[object]] = []
+    row: list[object] = []
+    blank_rows = blank_cells = 0
+    with zipfile.ZipFile(file) as archive, archive.open("content.xml") as content:
+        for element in elements(content):
+            if element.name in ("table-cell", "covered-table-cell"):
+                value, count = _ods_value(element), _repeats(element, "columns")
+                if value is not None:
+                    _check_size(len(row) + blank_cells + count, MAX_COLUMNS, "columns")
+                    row += [None] * blank_cells + [value] * count
+                blank_cells = blank_cells + count if value is None else 0
+            elif element.name == "table-row":
+                count = _repeats(element, "rows")
+                if row:
+                    _check_size(len(rows) + blank_rows + count, MAX_ROWS, "rows")
+                    _check_size(total := total + len(row) * count + blank_rows, MAX_ODS_CELLS, "cells")
+                    rows += [()] * blank_rows + [row] * count
+                blank_rows, blank_cells, row = 0 if row else blank_rows + count, 0, []
+            elif element.name == "table" and element.within("spreadsheet"):
+                sheets.append(Sheet(element.attributes.get("name", ""), rows.copy))
+                rows, blank_rows = [], 0
+            elif element.text and (cell := element.within("table-cell")) and not element.within("annotation"):
+                cell.fields["text"] = f"{cell.fields.get('text', '')} {element.text}".strip()
+    if not sheets:
+        raise RbfgridError("it is an OpenDocument file, but no spreadsheet; export the points as CSV")
+    return sheets
+
+
+def _ods_value(cell: Element) -> object:
+    """The stored number, and not the rounded one that is shown."""
+    if "value" in cell.attributes and cell.attributes.get("value-type") not in ("string", "error"):
+        return float(cell.attributes["value"])
+    uncalculated = "formula" in cell.attributes and cell.attributes.get("value-type") != "string"
+    return cell.fields.get("text", UNCALCULATED if uncalculated else None)
+
+
+def _repeats(element: Element, of: str) -> int:
+    return max(int(element.attributes.get(f"number-{of}-repeated", 1)), 1)
+
+
+def _check_size(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise RbfgridError(f"it has more than the limit of {limit:,} {what}")

@@ -1,0 +1,1 @@
+"""Lines and polygons from files, placed in the frame of a survey."""

@@ -1,0 +1,230 @@
+"""The layers of lines and polygons in a file, and the choice among them."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.axes import with_unit
+from rbfgrid.geo.crs.systems import is_known, parse_crs
+from rbfgrid.numerics.arrays import Ints
+from rbfgrid.options.checks import shape_layers
+from rbfgrid.options.settings import ShapeSettings
+from rbfgrid.read.formats.drawing import Drawing, Feature, attribute_names, listed, matching
+from rbfgrid.read.formats.opening import DRAWINGS, read_drawing, unpack
+from rbfgrid.read.storage.signatures import POINTER
+from rbfgrid.read.storage.stored import Stored, foreign_errors, naming
+from rbfgrid.system.aliases import without_aliases
+
+_LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
+_POLYGON = shapely.GeometryType.POLYGON
+_FAMILIES = ("contours", "breaklines")  # the options whose lines are measurements, like the points
+_BEYOND_ANY_MAP = 1e12  # the Earth's circumference is 4e10 mm
+_UNREADABLE = "not a readable GeoJSON, GeoPackage, Shapefile, FlatGeobuf, DXF, LandXML, KML or GPX file"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Single-part lines and polygons, with the attributes of the feature that each belongs to."""
+
+    label: str  # the option and the file, for messages
+    name: str
+    shapes: Any
+    crs: str | None
+    crs_is_default: bool  # GDAL calls GeoJSON without a crs member WGS 84, whatever it holds
+    features: Ints  # counted from 1
+    attributes: dict[str, Any]
+    cad: bool = False  # a z of 0 may then mean no height
+    chosen: bool = False  # whether the user named it
+    xy_unit: str | None = None
+    z_unit: str | None = None
+
+    def only(self, which: Any) -> "Layer":
+        attributes = {name: column[which] for name, column in self.attributes.items()}
+        return replace(self, shapes=self.shapes[which], features=self.features[which], attributes=attributes)
+
+
+def is_polygon(shapes: Any) -> Any:
+    return shapely.get_type_id(shapes) == _POLYGON
+
+
+def read_layers(path: str, role: str, settings: ShapeSettings, notes: Notes, areas: bool = False) -> list[Layer]:
+    """The layers for the option `role`: those that were chosen, else the one named after it, else all with shapes.
+
+    If `areas` are wanted, layers with polygons come before those with only lines.
+    """
+    label = f"--{role} {path}"
+    if not Path(path).is_file():
+        raise RbfgridError(f"{label}: no such file")
+    with naming(label):
+        stored = Stored(Path(path))
+        with stored.resources:
+            try:
+                name, prj = unpack(stored)
+            except RbfgridError as error:
+                raise RbfgridError(str(error) if POINTER in str(error) else f"{_UNREADABLE}: {error}") from None
+            if name == "vector":
+                layers, exclusive = _gis_layers(stored, label, role, settings, notes), False
+            elif name in DRAWINGS:
+                drawing = read_drawing(stored, name, role)
+                drawing.crs = drawing.crs or prj
+                layers, exclusive = _drawing_layers(drawing, label, role, settings, notes), bool(drawing.exclusive)
+            else:
+                raise RbfgridError(_UNREADABLE)
+        return _usable(layers, role, exclusive, areas, notes)
+
+
+def _usable(layers: list[Layer], role: str, exclusive: bool, areas: bool, notes: Notes) -> list[Layer]:
+    layers = [layer for layer in layers if len(layer.shapes)]
+    if not layers:
+        raise RbfgridError("the file holds no lines or polygons")
+    if layers[0].chosen:
+        return layers
+    if areas:
+        layers = [layer for layer in layers if is_polygon(layer.shapes).any()] or layers
+    names, remedy = listed(layer.name for layer in layers), f"--shape-layer {role}=NAME"
+    if len(layers) > 1 and exclusive:
+        raise RbfgridError(f"it has several surfaces; choose one with {remedy}: {names}")
+    if len(layers) > 1:
+        notes.warn("shape_layers_joined", f"{layers[0].label}: the layers {names} were all used; {remedy} chooses")
+    return layers
+
+
+def _choose(
+    names: Sequence[str], label: str, role: str, settings: ShapeSettings, notes: Notes
+) -> tuple[list[str], bool]:
+    """The names to read, and whether the user chose them. `--layer` may be meant for the points alone."""
+    if wanted := shape_layers(settings.shape_layer).get(role):
+        found, unknown = matching(names, wanted)
+        if unknown:
+            raise RbfgridError(f"it has no shapes on a layer {unknown[0]!r}; --shape-layer can name {listed(names)}")
+        return found, True
+    named = [name for name in names if _plain(name) == _plain(role)]
+    if role in _FAMILIES:  # a drawing spreads them over layers such as CONTOUR and CONTOUR-INDEX
+        named = named and [name for name in names if _plain(role) in _plain(name)]
+    if settings.layer and role in _FAMILIES:
+        if found := matching(names, settings.layer)[0]:
+            return found, True
+        if len(names) > 1 and not named:
+            notes.warn("option_ignored", f"{label}: --layer names none of its layers of lines")
+    return named or list(names), False
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower())).rstrip("s")
+
+
+def _known(crs: str | None, label: str, notes: Notes) -> str | None:
+    """The CRS, if it places shapes on the globe. Shapes without one must still land on the survey."""
+    if crs and not is_known(crs):
+        notes.warn("crs_unusable", f"{label}: its CRS {crs[:60]!r} is not known to PROJ, and is ignored")
+        return None
+    return crs if crs and not parse_crs(crs, label).is_engineering else None
+
+
+def _gis_layers(stored: Stored, label: str, role: str, settings: ShapeSettings, notes: Notes) -> list[Layer]:
+    import pyogrio
+
+    from rbfgrid.read.storage.vector_files import open_vector
+
+    layers = []
+    with warnings.catch_warnings(record=True) as complaints, foreign_errors("shapes"), open_vector(stored) as file:
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(file.name) if kind}
+            names = [name for name, kind in kinds.items() if "Point" not in kind] or list(kinds)
+            names, chosen = _choose(names, label, role, settings, notes)
+            contents = [pyogrio.raw.read(file.name, layer=name) for name in names]
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
+            cause = without_aliases(str(error)).split(";")[0].rstrip(".")
+            raise RbfgridError(f"{_UNREADABLE}; it may be damaged or cut short: {cause}") from error
+        for name, (meta, _, encoded, columns) in zip(names, contents, strict=True):
+            file.check_count(len(encoded), label, notes)
+            shapes, features = _single_parts(encoded, label, notes)
+            attributes = {key: column[features] for key, column in zip(meta["fields"], columns, strict=True)}
+            crs = _known(file.crs(meta["crs"]), label, notes)
+            is_default = file.is_json and crs in ("EPSG:4326", "EPSG:4979")
+            if is_default and not _like_degrees(shapely.get_coordinates(shapes)):
+                crs = None
+            layers.append(Layer(label, name, shapes, crs, is_default, features + 1, attributes, chosen=chosen))
+    for complaint in complaints:
+        if complaint.category is RuntimeWarning:
+            notes.warn("shape_file_flawed", f"{label}: {without_aliases(str(complaint.message))}")
+    return layers
+
+
+def _single_parts(encoded: Any, label: str, notes: Notes) -> tuple[Any, Ints]:
+    """The lines and polygons among WKB geometries, and the index of the geometry that each is a part of."""
+    try:
+        shapes = shapely.from_wkb(encoded, on_invalid="raise")
+    except (shapely.errors.GEOSException, NotImplementedError) as error:
+        raise RbfgridError(f"invalid geometry: {str(error).split(': ')[-1].strip()}") from error
+    feature = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > _POLYGON).any():  # collections may nest
+        shapes, parent = shapely.get_parts(shapes, return_index=True)
+        feature = feature[parent]
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise RbfgridError("invalid geometry: a coordinate is not a number")
+    kept = np.isin(shapely.get_type_id(shapes), (*_LINES, _POLYGON)) & (shapely.length(shapes) > 0)
+    if kept.any() and not kept.all():
+        notes.warn("shapes_skipped", f"{label}: {(~kept).sum()} points or empty shapes were left out")
+    return shapes[kept], feature[kept]
+
+
+def _like_degrees(vertices: Any) -> bool:
+    """Not if they are out of range, nor if they span whole units around the origin, as on a site grid."""
+    if not len(vertices) or (np.abs(vertices) > (360, 90)).any():
+        return False
+    return bool(not max(1, np.abs(vertices).min(axis=0).max()) <= np.ptp(vertices, axis=0).max())
+
+
+def _drawing_layers(drawing: Drawing, label: str, role: str, settings: ShapeSettings, notes: Notes) -> list[Layer]:
+    present = drawing.layers("line", "area")
+    names, chosen = _choose(present, label, role, settings, notes)
+    if not chosen and (others := [name for name in present if name not in names]):
+        unread = (one.parts[0] for one in drawing.features if one.kind == "line" and one.layer not in names)
+        say = notes.warn if any(z for vertices in unread for _, _, z in vertices) else notes.tell
+        say("shape_layer", f"{label}: {listed(names)} is read, not {listed(others)}; see --shape-layer")
+    crs = _known(drawing.crs, label, notes)
+    if crs and drawing.xy_unit:
+        crs = with_unit(pyproj.CRS(crs), drawing.xy_unit).to_wkt()
+    by_layer: dict[str, list[Feature]] = {name: [] for name in names}
+    for feature in drawing.features:
+        if feature.kind in ("line", "area") and feature.layer in by_layer:
+            by_layer[feature.layer].append(feature)
+    layers = []
+    for name, features in by_layer.items():
+        shapes = np.array([_shape(feature, drawing.record) for feature in features], object)
+        attributes = {
+            key: np.array([feature.attributes.get(key) for feature in features], object)
+            for key in attribute_names(features)
+        }
+        records = np.array([feature.record for feature in features], np.int64)
+        layer = Layer(label, name, shapes, crs, False, records, attributes, drawing.cad, chosen)
+        # A triangle without an area is the face of a wall, or a sliver, and adds nothing to an outline.
+        kept = np.where(is_polygon(shapes) & drawing.cad, shapely.area(shapes), shapely.length(shapes)) > 0
+        if not kept.all():
+            notes.tell("shapes_skipped", f"{label}: {(~kept).sum()} empty shapes on {name} were left out")
+        layers.append(replace(layer.only(kept), xy_unit=drawing.xy_unit, z_unit=drawing.z_unit))
+    return layers
+
+
+def _shape(feature: Feature, record: str) -> Any:
+    parts = [np.array(part, np.float64).reshape(-1, 3) for part in feature.parts]
+    if any(np.isnan(part[:, :2]).any() or (np.abs(part) > _BEYOND_ANY_MAP).any() for part in parts):
+        raise RbfgridError(f"invalid geometry: {record} {feature.record} has a coordinate that is not a number")
+    if not parts or any(len(part) < (2 if feature.kind == "line" else 3) for part in parts):
+        return None
+    with foreign_errors("shapes"), np.errstate(invalid="ignore"):  # a missing z is NaN
+        if feature.kind == "line":
+            return shapely.linestrings(parts[0])
+        rings = [ring if (ring[0, :2] == ring[-1, :2]).all() else np.vstack([ring, ring[:1]]) for ring in parts]
+        rings = [ring[:, :2] if np.isnan(ring[:, 2]).any() else ring for ring in rings]
+        return shapely.Polygon(rings[0], rings[1:])

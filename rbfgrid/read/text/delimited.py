@@ -1,0 +1,131 @@
+"""Delimited text."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.numerics.threads import stream
+from rbfgrid.options.settings import ReadSettings
+from rbfgrid.read.columns.choice import choose_columns
+from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, Rows
+from rbfgrid.read.storage.completeness import TAIL_BYTES, check_last_line
+from rbfgrid.read.text.block_parser import BlockParser
+from rbfgrid.read.text.cells import BLANKS, is_comment, split_lines
+from rbfgrid.read.text.dialect import DELIMITER_NAMES, Dialect, detect_dialect, detect_splitter
+from rbfgrid.read.text.lines import decode, line_end, narrow_encoding, whole_lines
+from rbfgrid.read.text.numbers import detect_notations, parse_any
+from rbfgrid.read.text.row_parser import RowParser
+
+SNIFF_BYTES = 2**18
+ARROW_BYTES = 2**18  # below this, reading by rows takes less time than importing Arrow
+MAX_FOOTER_LINES = 50
+_DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+
+
+class TextReader:
+    """Works out the dialect and the columns on opening. `encoding` is the one that `pieces` were decoded from."""
+
+    def __init__(
+        self, pieces: Iterator[bytes], encoding: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes
+    ) -> None:
+        self.info, self.notes = info, notes
+        self.rest = whole_lines(pieces)
+        self.first = list(islice(self.rest, 2))
+        self.encoding = "utf-8" if encoding else narrow_encoding(b"".join(block[:SNIFF_BYTES] for block in self.first))
+        self.dialect, lines = self._sniff(settings)
+        self.parser = self._row_parser(lines, settings)
+        delimiter, header = self.dialect.split.delimiter, self.dialect.header
+        info.dialect |= {
+            "encoding": encoding or self.encoding,
+            "delimiter": {mark: name for name, mark in DELIMITER_NAMES.items()}.get(delimiter, delimiter),
+            "decimal": "," if any(notation.commas for notation in self.parser.notations) else ".",
+            "header_line": None if header is None else header + 1,
+        }
+
+    def _sniff(self, settings: ReadSettings) -> tuple[Dialect, list[str]]:
+        """The dialect, from the start of the file or, if no point is there, from all that has been read."""
+        whole = b"".join(self.first)
+        start = whole[: line_end(whole, SNIFF_BYTES)] if len(whole) > SNIFF_BYTES else whole
+        try:
+            return self._dialect_of(start, settings)
+        except RbfgridError:
+            if start is whole:
+                raise
+            return self._dialect_of(whole, settings)
+
+    def _dialect_of(self, data: bytes, settings: ReadSettings) -> tuple[Dialect, list[str]]:
+        text = decode(data, self.encoding)
+        split = detect_splitter(split_lines(text, BLANKS), settings.delimiter)
+        lines = split_lines(text, split.delimiter)
+        return detect_dialect(lines, split), lines
+
+    def _row_parser(self, lines: list[str], settings: ReadSettings) -> RowParser:
+        if settings.decimal and settings.decimal.lower() not in _DECIMALS:
+            raise UsageError(f"--decimal takes . or , and not {settings.decimal!r}")
+        dialect, table = self.dialect, self.dialect.table
+        choice = choose_columns(table, settings, self.info, self.notes)
+        decimal = _DECIMALS.get((settings.decimal or "").lower())
+        notations = detect_notations(
+            [table.cells(column) for column in choice.numbers], decimal, dialect.split.delimiter
+        )
+        if guessed := next((notation.guessed for notation in notations if notation.guessed), None):
+            self.notes.warn(
+                "decimal_mark",
+                f"{self.info.name}: {guessed} is read as {guessed.replace(',', '.')}, though the mark could also "
+                "separate thousands; --decimal settles it",
+            )
+        if dialect.header is not None and is_comment(lines[dialect.header]) and not settings.columns:
+            self.notes.tell(
+                "header_in_comment",
+                f"{self.info.name}: the comment on line {dialect.header + 1} is taken to name the columns: "
+                f"{', '.join(table.names[:10])}",
+            )
+        usual = [row for row in table.rows if len(row) == dialect.usual_width]
+        fractional = tuple(
+            column
+            for column in choice.numbers
+            if column < dialect.usual_width and not any(row[column].strip().lstrip("-").isdigit() for row in usual)
+        )
+        heading = frozenset(line.strip("\ufeff \t") for line in lines[: dialect.start])
+        words = frozenset(word.strip() for word in settings.missing if parse_any(word) is None)
+        return RowParser(dialect.split, choice, notations, dialect.usual_width, fractional, heading, words)
+
+    def _blocks(self) -> Iterator[bytes]:
+        """The file from its first row on."""
+        skip = self.dialect.start
+        first, self.first = self.first, []
+        tail = b""
+        for block in chain(first, self.rest):
+            while skip and block:
+                heading = block[: line_end(block, 4096) or len(block)].splitlines(keepends=True)[:skip]
+                block, skip = block[sum(map(len, heading)) :], skip - len(heading)
+            if block:
+                tail = tail[-TAIL_BYTES:] + block[-TAIL_BYTES:] if len(block) < TAIL_BYTES else block[-TAIL_BYTES:]
+                yield block
+        check_last_line(tail, self.dialect.split)
+
+    def rows(self, ids: bool) -> Iterator[Rows]:
+        blocks = BlockParser(self.parser, self.encoding, ids)
+        small = sum(map(len, self.first)) < ARROW_BYTES
+        parsed = [blocks.by_rows(b"".join(self._blocks()))] if small else stream(blocks.quickest(), self._blocks())
+        line = self.dialect.start + 1
+        prose = np.empty(0, np.int64)  # lines of text since the last row: a footer, unless more rows follow
+        above = np.array(self.dialect.above, np.int64) + 1
+        for block, count in parsed:
+            rows, line = block.shifted(line), line + count
+            if OTHER_HEADER in rows.rejected:
+                raise RbfgridError(
+                    f"line {rows.rejected[OTHER_HEADER].min()} is a second header, with its columns in another order; "
+                    "split the file there, and give both parts"
+                )
+            prose = np.concatenate([prose, rows.rejected.pop(TEXT, prose[:0])])
+            inside = (prose < rows.lines.max(initial=0)) | (len(prose) > MAX_FOOTER_LINES)
+            rows.rejected |= {TEXT: prose[inside], ABOVE_HEADER: above}
+            prose, above = prose[~inside], above[:0]
+            yield rows
+        if len(prose):
+            self.notes.tell("footer", f"{self.info.name}: the text from line {prose[0]} on is taken as a footer")

@@ -1,0 +1,183 @@
+"""The delimiter and the layout of a text file, worked out from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.read.columns.sample_table import Table
+from rbfgrid.read.text.cells import BLANKS, Splitter, has_wkt_point, is_comment, is_dressed_point
+from rbfgrid.read.text.header import find_header
+from rbfgrid.read.text.numbers import numbers_in, parse_any
+
+MAX_COLUMNS = 20_000
+DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": BLANKS}
+_ALIASES = DELIMITER_NAMES | {"\\t": "\t", "whitespace": BLANKS, "spaces": BLANKS}
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_SAMPLE_CHARACTERS = 200_000  # bounds the work on very wide rows
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`start` is the 0-based line at which rows may begin, and `header` that of the names.
+
+    `usual_width` is the commonest number of cells in a row. `above` are lines that look like rows but come before
+    the header.
+    """
+
+    split: Splitter
+    table: Table
+    start: int
+    header: int | None
+    usual_width: int
+    above: list[int]
+
+
+def _sample(lines: Sequence[str], leading: int, spread: int) -> list[int]:
+    """The first lines that are not blank or comments, and some from all over the rest."""
+
+    def usable(numbers: range, count: int) -> Iterator[int]:
+        room = _SAMPLE_CHARACTERS
+        for number in numbers:
+            if lines[number].strip(" \t,;") and not is_comment(lines[number]):
+                yield number
+                count, room = count - 1, room - len(lines[number])
+                if count <= 0 or room <= 0:
+                    return
+
+    first = list(usable(range(len(lines)), leading))
+    after = first[-1] + 1 if first else len(lines)
+    return first + list(usable(range(after, len(lines), (len(lines) - after) // spread | 1), 2 * spread))
+
+
+def parse_delimiter(option: str) -> str:
+    delimiter = _ALIASES.get(option.lower(), option)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0.-+':
+        raise UsageError(f"--delimiter takes one separating character or {', '.join(DELIMITER_NAMES)}, not {option!r}")
+    return delimiter
+
+
+def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
+    """The way of splitting that finds numbers in the most rows."""
+    declared = _DECLARATION.fullmatch(lines[0].strip(" "))
+    given = parse_delimiter(given) if given else declared[1] if declared and declared[1] in ",;\t|: " else None
+    sample = [lines[number] for number in _sample(lines, 25, 25)]
+    if 2 * sum(map(is_dressed_point, sample)) > len(sample):
+        return Splitter(given or ",", dressed=True)
+    wkt = 2 * sum(map(has_wkt_point, sample)) >= len(sample) > 0
+    present = [mark for mark in ";\t|," if any(mark in line for line in sample)]
+    splitters = [Splitter(mark, wkt=wkt) for mark in ([given] if given else [*present, BLANKS])]
+    if splitters[-1].delimiter == BLANKS:
+        spaced = replace(splitters[-1], angles=True)
+        splitters[-1] = (
+            spaced if 2 * sum(spaced(line) != splitters[-1](line) for line in sample) > len(sample) else splitters[-1]
+        )
+    if any(line.startswith('"') for line in sample):
+        splitters += [replace(splitter, wrapped=True) for splitter in splitters]
+    found = {split: [numbers for line in sample if (numbers := numbers_in(split(line)))] for split in splitters}
+    most = max(map(len, found.values()))
+    good = [split for split in splitters if len(found[split]) >= 0.8 * most and (given or not _pads(split, sample))]
+    good = [split for split in good if not split.wrapped] or good or splitters
+    if good[0].delimiter in ";\t|":  # unlike commas and blanks, these never occur inside a number or a date
+        return good[0]
+
+    def merit(split: Splitter) -> tuple[int, int]:
+        numbers = [cell.strip() for row in found[split] for cell in row]
+        digits = sum(sum(map(str.isdigit, cell)) for cell in numbers)
+        return digits, -sum(" " in cell or "," in (cell[0], cell[-1]) for cell in numbers)
+
+    return max(good, key=merit)
+
+
+def _pads(split: Splitter, sample: Sequence[str]) -> bool:
+    """Whether tabs only line the columns up: rows differ in their number of cells, but not of filled ones."""
+    if split.delimiter != "\t":
+        return False
+    rows = [row for line in sample if numbers_in(row := split(line.rstrip()))]
+    filled = {sum(bool(cell.strip()) for cell in row) for row in rows}
+    return len(filled) == 1 and len({len(row) for row in rows}) > 1
+
+
+def _hemisphere_columns(rows: list[list[str]], width: int) -> tuple[tuple[int, int], ...]:
+    """Pairs of a number's column and its letter's, if one column is all N or S and another all E or W."""
+    letters = [{row[column].strip() for row in rows if column < len(row)} - {""} for column in range(min(width, 100))]
+    found = [
+        next((column for column, seen in enumerate(letters) if seen and seen <= pair), None)
+        for pair in ({"N", "S"}, {"E", "W"})
+    ]
+    north, east = found
+    if north is None or east is None or abs(north - east) > 2:
+        return ()
+    before = Table([], rows, width).values(min(north, east) - 1) if min(north, east) else np.zeros(1)
+    side = -2 if abs(north - east) == 1 else -1 if (before % 1).any() else 1
+    if min(north, east) + side < 0:
+        return ()
+    return (north + side, north), (east + side, east)
+
+
+def _first_row(rows: dict[int, list[str]], width: int) -> int:
+    """The first line with numbers where most rows have them, so that a date in a title is not taken for a point."""
+    columns = Table([], list(rows.values()), min(width, 100)).numeric[:3]
+    for number, row in rows.items():
+        cells = [row[column] for column in columns if column < len(row)]
+        if len(cells) == len(columns) and sum(parse_any(cell) is None for cell in cells) <= (len(row) == width):
+            return number
+    return next(iter(rows))
+
+
+def detect_dialect(lines: Sequence[str], split: Splitter) -> Dialect:
+    """Find the header and the first row among `lines`, and sample the rows."""
+    sampled = {number: split(lines[number]) for number in _sample(lines, 150, 100)}
+    if max(map(len, sampled.values()), default=0) > MAX_COLUMNS:
+        raise RbfgridError(f"a row has more than the limit of {MAX_COLUMNS:,} columns")
+    rows = {number: row for number, row in sampled.items() if numbers_in(row)}
+    if not rows:
+        raise _no_rows(lines, sampled)
+    usual = Counter(map(len, rows.values())).most_common(1)[0][0]
+    first = _first_row(rows, usual)
+    header = find_header(lines, split, {number: row for number, row in rows.items() if number >= first}, usual)
+    names, start = (header.names, header.end) if header else ([], first)
+    kept = [row for number, row in rows.items() if number >= start]
+    if not kept:
+        raise _no_rows(lines, sampled)
+    if letters := _hemisphere_columns(kept, usual):
+        split = replace(split, letters=letters)
+        kept = [split(lines[number]) for number in rows if number >= start]
+    _check_decimal_commas(names, kept, split.delimiter)
+    table = Table(names, kept, max(len(names), *map(len, kept)))
+    above = [number for number in rows if first <= number < start]
+    return Dialect(split, table, start, header.line if header else None, usual, above)
+
+
+def _check_decimal_commas(names: list[str], rows: list[list[str]], delimiter: str) -> None:
+    """Refuse rows such as 12,5,47,25,3,1, in which commas both separate cells and mark decimals."""
+    if delimiter != ",":
+        return
+    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
+    if names:
+        long = [row for row in filled if len(row) > len(names) and sum(c.lstrip("-").isdigit() for c in row) >= 2]
+        long = [row for row in long if not all("." in cell for cell in row[len(names) - 3 : len(names)])]
+        long = [row for row in long if all(parse_any(cell) is not None for cell in row[len(names) - 1 :])]
+    else:
+        long = [row for row in filled if len(row) == 6 and re.fullmatch(r"(-?\d+,\d+,?){3}", ",".join(row))]
+        long = long if any(re.match(r"0\d", cell) for row in long for cell in row[1::2]) else []
+    if 2 * len(long) > len(rows):
+        raise RbfgridError(
+            f"commas seem both to separate the columns and to mark decimals, as in {','.join(long[0])[:80]}, so no "
+            "--delimiter or --decimal can tell them apart. Export it again with semicolons or decimal points"
+        )
+
+
+def _no_rows(lines: Sequence[str], sampled: dict[int, list[str]]) -> RbfgridError:
+    if not sampled:
+        return RbfgridError("it holds no points, only blank lines or comments")
+    number = list(sampled)[min(1, len(sampled) - 1)]
+    if len(sampled) == 1 and not any(map(str.isdigit, lines[number])):
+        return RbfgridError("it holds no points, only a header")
+    return RbfgridError(
+        f"no row holds three numbers for x, y and z; line {number + 1} is {lines[number][:80]!r}. "
+        "If a column is not missing or empty, give --delimiter"
+    )

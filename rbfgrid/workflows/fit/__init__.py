@@ -1,0 +1,1 @@
+"""`fit`. `run.py` is the list of its steps."""

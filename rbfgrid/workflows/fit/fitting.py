@@ -1,0 +1,163 @@
+"""The steps from a job to its cells: tune the method, say what each tile is to do, and calibrate sigma."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbfgrid.accuracy.tuning import make_tuning_set
+from rbfgrid.accuracy.uncertainty.calibration import Calibration, CalibrationCheck, LeastSigma, calibrate
+from rbfgrid.accuracy.validation.survey_error import SurveyError
+from rbfgrid.accuracy.validation.tile import Validation
+from rbfgrid.accuracy.validation.withheld import TileErrors
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.evaluator import Evaluator
+from rbfgrid.engine.fine_cells import coarsest_step
+from rbfgrid.engine.gridding import validate_survey
+from rbfgrid.engine.job import Job
+from rbfgrid.engine.places import WrittenGround
+from rbfgrid.engine.tile_task import Recipe
+from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.geo.coverage import Footprint
+from rbfgrid.methods import make_method
+from rbfgrid.methods.base import Method, Overview, TuningSet
+from rbfgrid.methods.corrections.fitting import Fitting
+from rbfgrid.options.checks import flag
+from rbfgrid.options.settings import MethodSettings, Settings
+from rbfgrid.prepare.cleaning import measured
+from rbfgrid.write.geotiff import check_creation_options
+
+
+def checked_method(settings: Settings) -> Method:
+    """The method asked for, once the options that need numba or GDAL to be checked have been."""
+    method = make_method(settings)
+    _check_lines(method, bool(settings.breaklines), bool(settings.faults))
+    if settings.point_sigma and (option := _forcing_option(method, settings)) and settings.smoothing != 0:
+        raise UsageError(f"--point-sigma and {flag(option)} both say how closely to follow the points; give only one")
+    check_creation_options(settings.co)
+    return method
+
+
+def _check_lines(method: Method, breaklines: bool, faults: bool) -> None:
+    if method.honours_barriers:
+        return
+    if faults:
+        raise UsageError(f"--method {method.name} cannot honour --faults; use auto, rbf, kriging, idw or mls")
+    if breaklines and not method.follows_breaklines:
+        raise UsageError(f"--method {method.name} cannot honour --breaklines; use auto, rbf, kriging, idw, mls or tin")
+
+
+def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -> tuple[TuningSet, Overview | None]:
+    """The tuning set and, for a method that bridges voids in several tiles, the overview that they share."""
+    survey, coverage = job.survey, job.coverage
+
+    def cleaned(points: Points) -> Points:
+        found = job.cleaner.clean(points)
+        return found.tempered() if tempered else found.points
+
+    sample = cleaned(survey.sample())
+    if len(sample) < 3:
+        raise RbfgridError(f"too few points: {len(sample)} remain once duplicates are merged; see --merge-distance")
+    focus, whole = survey.focus(sample), None
+    if for_voids and len(coverage.voids):
+        whole = cleaned(survey.overview) if survey.windows else sample
+    tuning = make_tuning_set(
+        sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
+    )
+    if job.channel and (sections := job.channel.sections):
+        from rbfgrid.methods.channel.tuning import fold_of, section_folds
+
+        number = sections.numbers_of(sample)
+        tuning = replace(tuning, folds=[fold_of(sample, ~np.append(k, True)[number]) for k in section_folds(sections)])
+    if not (for_voids and survey.bin_size):
+        return tuning, None
+    points = whole or job.cleaner.levelled(survey.overview)
+    return tuning, Overview(Points(points.x, points.y, points.z), survey.bin_size)
+
+
+def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: Notes) -> Fitting:
+    """`method`, held to the survey's shapes, with its open settings chosen unless they were saved, and its rules."""
+    coverage, shapes = job.coverage, job.survey.shapes
+    line_gap = float(np.quantile(coverage.gaps, 0.9)) if coverage.on_lines else 0.0
+    smooths = not method.interpolates and settings.smoothing != 0
+    fitting = Fitting(
+        method, smooths, _forcing_option(method, settings), settings.point_sigma, line_gap, coverage.levels
+    )
+    tuning, overview = sample_for_tuning(job, fitting.tempers_blunders, method.bridges_voids, notes)
+    if tuning.points.sigma is not None and not method.honours_sigma:
+        notes.warn("sigma_ignored", f"--method {method.name} cannot weigh points, so --sigma-column has no effect")
+    method = replace(method, barriers=job.cleaner.barriers, overview=overview)
+    if job.channel and job.channel.is_followed_by(method.name):
+        from rbfgrid.methods.channel.along_channel import AlongChannel
+
+        channel = job.channel.choice.channel
+        method = AlongChannel(inner=method, ground=job.channel.ground, channel=channel)
+        fitting = replace(fitting, line_gap=line_gap / channel.squeeze)
+    if shapes:
+        _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
+        if shapes.boundary:
+            from rbfgrid.methods.corrections.bounded import bounded
+
+            method = bounded(method, shapes.boundary, coverage.spacing, job.survey.overview)
+    return replace(fitting, method=method if settings.tuned is not None else method.tune(tuning))
+
+
+def _forcing_option(method: Method, settings: MethodSettings) -> str | None:
+    return next((name for name in method.smoothing_options if getattr(settings, name) not in (None, "auto")), None)
+
+
+def make_recipe(
+    fitting: Fitting,
+    job: Job,
+    scheme: str,
+    with_sigma: bool = False,
+    derivatives: bool = False,
+    keep_rows: bool = False,
+) -> Recipe:
+    """What every tile is to do. `scheme` is that of --validation."""
+    survey, coverage, shapes = job.survey, job.coverage, job.survey.shapes
+    grid = survey.frame.local_grid(job.grid)
+    if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
+        grid = replace(grid, res=1e-6 * coverage.spacing)
+    total, tiles = survey.positions or survey.total, len(survey.tiles)
+    validation = Validation(
+        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, job.cleaner.levelling
+    )
+    if job.channel and job.channel.sections:
+        from rbfgrid.accuracy.validation.section_tests import SectionTests
+
+        validation = replace(
+            validation, sections=SectionTests(job.channel.sections, job.channel.choice, bool(fitting.method.channel))
+        )
+    # The other methods are defined by a formula that users may check a cell against, or are quick as they are.
+    # Breaklines, faults and channels crease the surface between its points, where a coarser lattice could miss it.
+    is_creased = job.channel or job.cleaner.barriers is not None
+    is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
+    coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
+    evaluator = Evaluator(
+        survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel), coarsest
+    )
+    footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
+    return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
+
+
+def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:
+    """The error that `fit` would report, without making the cells."""
+    tiles = [] if scheme == "none" else validate_survey(job, make_recipe(fitting, job, scheme, with_sigma), run)
+    return SurveyError.of(TileErrors.join(tiles))
+
+
+def calibrate_sigma(
+    job: Job, error: SurveyError, point_sigma: float | None, notes: Notes
+) -> tuple[Calibration, CalibrationCheck]:
+    """What scales the raw sigma to the withheld errors."""
+    coverage = job.coverage
+    interval = 0.0 if coverage.levels is None else float(np.median(np.diff(coverage.levels)))
+    least = LeastSigma(point_sigma or 0.0, interval, float(np.median(coverage.gaps)))
+    calibration, check = calibrate(error, coverage.on_lines, least)
+    if not check["calibrated"]:
+        notes.warn(
+            "uncertainty_uncalibrated", "too few independent points to calibrate the uncertainty; take it as rough"
+        )
+    return calibration, check

@@ -1,0 +1,45 @@
+"""The frame of a fit: its checks, its files and its limits. The work itself is in `workflows.fit.run`.
+
+This module loads neither numba nor GDAL, so that the input is already being read while they load.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.engine.context import open_run
+from rbfgrid.engine.intake import take_in
+from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
+from rbfgrid.report.schema import FitReport
+from rbfgrid.system.memory import peak_memory
+from rbfgrid.workflows.fit.request import FitRequest
+from rbfgrid.write.outputs import Outputs
+
+
+def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:
+    """Grid the inputs, write every output or none, and return the report."""
+    inputs, settings, paths = request.inputs, request.settings, request.paths
+    check_points([name if isinstance(name, str) else "arrays" for name in inputs], settings)
+    check_settings(settings)
+    check_products(paths, settings)
+    if settings.co:
+        from rbfgrid.write.geotiff import check_creation_options
+
+        check_creation_options(settings.co, paths.products)
+    files = [*(name for name in inputs if isinstance(name, str)), *input_files(settings)]
+    outputs = Outputs(paths.files, files, paths.overwrite, notes, request.before_commit)
+    # Scratch files go beside the DEM: the system's temporary folder may be small, in memory, or unseen by workers.
+    placed = replace(settings, scratch_dir=settings.scratch_dir or str(Path(paths.dem).resolve().parent))
+    peak_before = peak_memory()
+    with (
+        outputs,
+        open_run(placed, notes, progress) as run,
+        take_in(inputs, settings, settings, run, ids="residuals" in paths.products) as intake,
+    ):
+        from rbfgrid.workflows.fit.run import fit
+
+        report = fit(request, intake, outputs, run)
+    if settings.max_memory and peak_before <= settings.max_memory:  # else the peak is not this run's doing
+        run.budget.warn_if_exceeded(notes)
+    return report

@@ -1,0 +1,146 @@
+"""Writing the files of a fit other than its rasters, as the table in `options.products` describes them."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbfgrid.accuracy.audit import ResidualRows
+from rbfgrid.accuracy.validation.survey_error import SurveyError, rmse
+from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.core.checksums import checksum
+from rbfgrid.core.notes import Notes
+from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.job import Job
+from rbfgrid.geo.crs.common_frame import Reference
+from rbfgrid.geo.crs.locating import usable_crs
+from rbfgrid.methods.base import Method
+from rbfgrid.numerics.threads import thread_count
+from rbfgrid.options.config import save_config
+from rbfgrid.options.drawings import ContourRequest
+from rbfgrid.options.products import OutputPaths, suffix_of
+from rbfgrid.options.settings import Settings
+from rbfgrid.report.drawings.results import contour_figures
+from rbfgrid.report.fit.build import FitResult
+from rbfgrid.report.json_text import dumps
+from rbfgrid.report.schema import FitReport, WrittenFile
+from rbfgrid.workflows.fit.rasters import Rasters
+from rbfgrid.write.outputs import Outputs
+
+if TYPE_CHECKING:
+    from rbfgrid.report.figures.maps import Quantity
+
+_ROWS_AT_ONCE = 50_000  # of --residuals; as Arrow tables, more would show in the peak memory
+
+
+@dataclass(frozen=True)
+class Products:
+    """It takes all the settings because --save-config records them."""
+
+    job: Job
+    settings: Settings
+    paths: OutputPaths
+    outputs: Outputs
+    run: RunContext
+
+    @contextmanager
+    def residual_rows(self) -> Iterator[Callable[[ResidualRows], None] | None]:
+        """The function that appends a tile's rows to the file of --residuals, if there is one."""
+        if not (path := self.paths.products.get("residuals")):
+            yield None
+            return
+        from rbfgrid.write.residuals import ResidualWriter
+
+        survey = self.job.survey
+        names, crs = [info.name for info in survey.sources], survey.frame.projection.crs
+
+        def append(rows: ResidualRows) -> None:
+            for start in range(0, len(rows.points), _ROWS_AT_ONCE):
+                some = slice(start, start + _ROWS_AT_ONCE)
+                points = survey.frame.raster_points(rows.points[some])
+                writer.add(points, rows.fitted[some], rows.suspect[some], self.job.corrections(points))
+
+        with ResidualWriter(self.outputs.staged(path), names, crs, bool(self.job.tracks)) as writer:
+            yield append
+
+    def stage_companions(self) -> None:
+        """Write the .prj files and place the contours, so that what would fail for them fails before the fit."""
+        projection = self.job.survey.frame.projection
+        reprojected = projection.geographic or any(route.operation for route in projection.routes.values())
+        if path := self.paths.products.get("contour_lines"):
+            from rbfgrid.workflows.contour import plan_contours
+
+            dem = Reference(
+                self.paths.dem, self.job.grid.bounds, usable_crs(projection.crs, "the DEM"), None, None, None
+            )
+            plan_contours(dem, path, None, self.outputs, Notes(), reprojected)
+        for path in self.paths.rasters.values():
+            if suffix_of(path) == ".asc":
+                from rbfgrid.write.prj import write_prj
+
+                write_prj(path, projection.crs, self.outputs, reprojected)
+
+    def load_drawing_library(self) -> None:
+        """Matplotlib takes a while to load, which it can do during the fit if there is a core and memory to spare."""
+        if self.paths.pages and thread_count() > 1 and not self.settings.max_memory:
+            ThreadPoolExecutor(1).submit(import_module, "rbfgrid.report.html")  # a failure recurs where it is needed
+
+    def write_contours(self, rasters: Rasters, error: SurveyError) -> dict[str, WrittenFile]:
+        """The contours of the DEM as it was written. They are marked where approximate, so they need its sigma."""
+        if not (path := self.paths.products.get("contour_lines")):
+            return {}
+        from rbfgrid.workflows.contour import draw_contours
+        from rbfgrid.workflows.dem_input import DemOpener
+
+        request = ContourRequest(dems=(self.paths.dem,), output=path, interval=self.settings.contour_interval)
+        notes, accuracy = self.run.notes, rmse(error.reported) if len(error.reported) else None
+        with ExitStack() as stack:
+            opener = DemOpener(request.reading, stack, notes)
+            dem = opener.fresh(
+                rasters.geotiff("dem"),
+                rasters.geotiff("uncertainty"),
+                self.paths.dem,
+                accuracy,
+                self.job.holds_depths(notes),
+            )
+            notes.tell("contours", contour_figures(draw_contours(dem, request, self.outputs, notes, self.run.progress)))
+        return {"contour_lines": {"path": path, "sha256": checksum(self.outputs.staged(path))}}
+
+    def write_documents(self, report: FitReport, result: FitResult, rasters: Rasters) -> None:
+        self.run.budget.tidy()
+        for path in self.paths.reports:
+            if path in self.paths.pages:
+                self._write_page(path, report, result.error.reported, rasters)
+            elif path != "-":
+                self.outputs.staged(path).write_text(dumps(report), encoding="utf-8")
+        if config := self.paths.products.get("save_config"):
+            save_config(self.outputs.staged(config), self._settled(result.fitting.method))
+
+    def _write_page(self, path: str, report: FitReport, withheld: Withheld, rasters: Rasters) -> None:
+        from rbfgrid.report.html import write_html
+
+        frame = self.job.survey.frame
+        x, y = frame.to_raster(withheld.x, withheld.y)
+        points, shown = frame.raster_points(self.job.survey.overview), replace(withheld, x=x, y=y) if len(x) else None
+        crossings = None
+        if (tracks := self.job.tracks) and len(tracks.crossings):
+            crossings = np.array(
+                [*frame.to_raster(tracks.crossings.x, tracks.crossings.y), tracks.before, tracks.after]
+            )
+        dem, sigma = rasters.geotiff("dem"), rasters.geotiff("uncertainty")
+        write_html(self.outputs.staged(path), report, dem, sigma, points, shown, crossings, self._quantity())
+
+    def _quantity(self) -> "Quantity":
+        if self.job.holds_depths(self.run.notes):
+            return "depth"
+        was_sounded = self.settings.gauge or all(info.is_depth for info in self.job.survey.sources)
+        return "bed" if was_sounded else "height"
+
+    def _settled(self, method: Method) -> Settings:
+        """The settings that give a later survey the same grid and the same tuned method."""
+        grid, crs = self.job.grid, self.job.survey.frame.projection.label
+        return replace(self.settings, tuned=method.parameters(), res=grid.res, bounds=grid.bounds, dst_crs=crs)
