@@ -58,10 +58,10 @@ def test_the_examples_in_docstrings_hold(folder, module):
 
 def test_the_typed_options_are_the_settings():
     wanted = {
-        options.ReadOptions: names_of(ReadSettings),
+        options.ReadOptions: set(names_of(ReadSettings)) - {"band"},
         options.GridOptions: (*names_of(GridSettings), "clip"),
         options.VolumeOptions: SHARED_SETTINGS,
-        options.WriteOptions: (*names_of(Settings), *PRODUCTS, "report", "overwrite"),
+        options.WriteOptions: (*set(names_of(Settings)) - {"band"}, *PRODUCTS, "report", "overwrite"),
     }
     assert [set(kind.__annotations__) ^ set(names) for kind, names in wanted.items()] == [set()] * 4
     for name, hint in typing.get_type_hints(options.WriteOptions, localns={"CRS": pyproj.CRS}).items():

@@ -68,7 +68,6 @@ def volume(
     base_layer: str | None = None,
     name_field: str | None = None,
     stages: float | None = None,
-    depths: bool = False,
     stable: File | None = None,
     offset_sigma: float | None = None,
     difference: File | None = None,
@@ -93,7 +92,6 @@ def volume(
         base_layer=base_layer,
         name_field=name_field,
         stages=stages,
-        depths=depths,
         stable=None if stable is None else fspath(stable),
         offset_sigma=offset_sigma,
         difference=None if difference is None else fspath(difference),
@@ -105,9 +103,7 @@ def volume(
 
 
 @listing_options
-def stages(
-    *surface: File, step: float, depths: bool = False, name_field: str | None = None, **options: Unpack[VolumeOptions]
-) -> "DataFrame":
+def stages(*surface: File, step: float, name_field: str | None = None, **options: Unpack[VolumeOptions]) -> "DataFrame":
     """What `rbfgrid volume --stages` does: the area and the volume that water fills at each level.
 
     With `clip`, each of its regions has rows of its own, and the column `region` names it.
@@ -119,7 +115,7 @@ def stages(
     from pandas import DataFrame
 
     refuse_unknown("stages", options, VolumeOptions)
-    found = volume(*surface, stages=step, depths=depths, name_field=name_field, **options)
+    found = volume(*surface, stages=step, name_field=name_field, **options)
     if not found["regions"]:
         return DataFrame(found["stages"])
     return DataFrame([{"region": region["name"], **row} for region in found["regions"] for row in region["stages"]])
@@ -127,7 +123,7 @@ def stages(
 
 @listing_options
 def contour(
-    dem: File,
+    dem: File | Sequence[File],
     *,
     output: File,
     interval: float | None = None,
@@ -196,7 +192,9 @@ def profile(
 
 
 @listing_options
-def mesh(dem: File, *, output: File, tolerance: float | None = None, **options: Unpack[DemOptions]) -> "MeshResult":
+def mesh(
+    dem: File | Sequence[File], *, output: File, tolerance: float | None = None, **options: Unpack[DemOptions]
+) -> "MeshResult":
     """What `rbfgrid mesh` does. It returns what `--json` prints.
 
     >>> rbfgrid.mesh("slope.tif", output="surface.xml", tolerance=0.01)["faces"]
@@ -209,15 +207,20 @@ def mesh(dem: File, *, output: File, tolerance: float | None = None, **options: 
 
 
 def _drawing(
-    function: str, dems: Sequence[File], output: File | None, sigma: File | Sequence[File] | None, options: DemOptions
+    function: str,
+    dems: Sequence[File | Sequence[File]],
+    output: File | None,
+    sigma: File | Sequence[File] | None,
+    options: DemOptions,
 ) -> dict[str, Any]:
     """The fields that the three requests share."""
     refuse_unknown(function, options, DemOptions)
     settings = make_settings(with_crs_text({name: value for name, value in options.items() if name != "overwrite"}))
     return {
-        "dems": file_names(dems),
+        "surfaces": tuple(map(file_names, dems)),
+        "settings": settings,
         "output": None if output is None else fspath(output),
         "uncertainty": file_names(sigma),
         "overwrite": options.get("overwrite", False),
-        **{name: getattr(settings, name) for name in options if name != "overwrite"},
+        "given": [name for name, value in options.items() if name != "overwrite" and value is not None],
     }

@@ -124,8 +124,12 @@ class Model:
         """
         paths, given = split_outputs(output, options)
         # A table is read again, so an option that was meant for the checkpoints would apply to it too.
-        reading = names_of(ReadSettings) if isinstance(self._points, HeldFile) else ("z_scale", "missing")
-        if fixed := sorted(given.keys() & set(reading) - {"z_unit", "src_crs", "dst_crs"}):
+        reading = (
+            names_of(ReadSettings)
+            if isinstance(self._points, HeldFile)
+            else ("z_scale", "missing", "depths", "heights")
+        )
+        if fixed := sorted(given.keys() & set(reading) - {"z_unit", "src_crs", "dst_crs", "water_level"}):
             raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
         _refuse_file_options(given, make_settings(self._options, given))
         return self._write(self._settings(given), paths)
@@ -145,6 +149,7 @@ class Model:
         refuse_unknown("to_xarray", options, GridOptions)
         load_xarray()
         unreported = asdict(AccuracySettings(validation="none")) | asdict(RasterSettings())
+        del unreported["water_level"]  # depths count from it
         with private_folder() as folder:
             self._write(replace(self._settings(options), **unreported), OutputPaths(dem=str(folder / "dem.tif")))
             return read_data_array(folder / "dem.tif")
@@ -198,7 +203,7 @@ def _is_geographic(crs: object) -> bool:
 
 def _refuse_file_options(options: Mapping[str, object], settings: Settings) -> None:
     """Arrays have no columns or layers. Such an option is refused, unless it can be meant for another file."""
-    meant = {"z_scale", "z_unit", "missing", "src_crs", "dst_crs"}
+    meant = {"z_scale", "z_unit", "depths", "heights", "water_level", "missing", "src_crs", "dst_crs"}
     if settings.contours or settings.breaklines:
         meant.add("layer")
     if settings.checkpoints:

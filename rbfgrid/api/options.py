@@ -21,6 +21,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 class PlacingOptions(TypedDict, total=False):
     z_scale: float | None
     z_unit: str | None
+    depths: bool | None
+    heights: bool | None
+    water_level: float | None
     missing: float | str | Sequence[float | str] | None
     src_crs: Crs | None
     dst_crs: Crs | None
@@ -75,7 +78,7 @@ class SurveyOptions(ReadOptions, GridOptions, total=False):
     title: str | None
 
 
-class VolumeOptions(SurveyOptions, total=False):
+class MethodOptions(SurveyOptions, total=False):
     method: Literal["auto", "qi", "rbf", "idw", "multilevel", "mls", "kriging", "tin", "natural"] | None
     kernel: str | None
     exponent: float | None
@@ -93,6 +96,10 @@ class VolumeOptions(SurveyOptions, total=False):
     scheduler: str | None
 
 
+class VolumeOptions(MethodOptions, total=False):
+    band: str | int | None
+
+
 class ValidationOption(TypedDict, total=False):
     validation: Literal["gap-matched", "leave-one-out", "k-fold", "blocks", "none"] | None
 
@@ -101,7 +108,7 @@ class CompareOptions(SurveyOptions, ValidationOption, total=False):
     pass
 
 
-class FitOptions(VolumeOptions, ValidationOption, total=False):
+class FitOptions(MethodOptions, ValidationOption, total=False):
     tuned: Mapping[str, object] | None
     contour_interval: float | None
     checkpoints: File | None
@@ -110,7 +117,6 @@ class FitOptions(VolumeOptions, ValidationOption, total=False):
     checkpoint_rmse: float | None
     accuracy_class: float | None
     iho_order: Literal["exclusive", "special", "1a", "1b", "2"] | None
-    water_level: float | None
     max_rmse: float | None
 
 
@@ -130,6 +136,17 @@ class WriteOptions(FitOptions, total=False):
 class DemOptions(PlacingOptions, total=False):
     overwrite: bool
     threads: int | None
+    band: str | int | None
+    columns: str | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    classes: str | int | None
+    layer: str | None
+    where: str | Sequence[str] | None
+    strict: bool | None
+    res: float | None
+    method: str | None
 
 
 def options_in(kind: Any) -> dict[str, str]:

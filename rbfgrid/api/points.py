@@ -15,6 +15,7 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.options.checks import check_settings
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import open_source
@@ -51,7 +52,8 @@ def read_points(*files: "File | DataFrame", **options: Unpack[ReadOptions]) -> P
     refuse_unknown("read_points", options, ReadOptions)
     if not files:
         raise UsageError("read_points needs at least one file")
-    points, projection = read_inputs(list(map(as_input, files)), make_settings(with_crs_text(options)), warning_notes())
+    check_settings(settings := make_settings(with_crs_text(options)))
+    points, projection = read_inputs(list(map(as_input, files)), settings, warning_notes())
     points = projection.apply(points)
     return PointSet(
         *projection.from_planar(points.x, points.y), points.z, points.sigma, projection.label, projection.z_unit

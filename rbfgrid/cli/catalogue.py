@@ -35,10 +35,18 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "encoding": Entry(str, "NAME", "Text encoding, such as cp1252. Detected by default."),
         "z_scale": Entry(float, "FACTOR", "Multiply z; -1 turns depths into heights."),
         "z_unit": Entry(str, "UNIT", "Unit of z after scaling, such as m, ft or us-ft."),
+        "depths": Entry(bool, None, "Files that do not say which way z counts hold depths, positive down."),
+        "heights": Entry(bool, None, "Files that do not say which way z counts hold heights."),
+        "water_level": Entry(
+            float, "Z", "Height of the water. Depths count from it beside heights, and for --iho-order."
+        ),
         "missing": Entry([str], "VALUE", "A value that means no measurement. Repeatable."),
         "classes": Entry(str, "LIST", "LAS classes to read, such as 2,9 or all. Default: ground, if there is any."),
         "layer": Entry(
             str, "NAME", "Layer, surface or sheet to read. For a drawing, also a list such as GROUND,TOPO*."
+        ),
+        "band": Entry(
+            str, "BAND", "Band of a raster, by its name or its number. Default: the one that holds the heights."
         ),
         "where": Entry(
             [str], "CONDITION", "Keep only such rows: 'Code!=BM,TREE*', 'Status=FIX', 'PDOP<3'. Repeatable."
@@ -122,7 +130,6 @@ CATALOGUE: dict[str, dict[str, Entry]] = {
         "checkpoint_rmse": Entry(float, "E", "The checkpoints' own vertical error, in z units."),
         "accuracy_class": Entry(float, "CM", "ASPRS vertical accuracy class to compare with, in centimetres."),
         "iho_order": Entry(str, "ORDER", "Give the share within the S-44 limit: exclusive, special, 1a, 1b or 2."),
-        "water_level": Entry(float, "Z", "Height of the water, from which --iho-order counts depth."),
         "max_rmse": Entry(float, "E", "Exit with 3 if the checkpoint RMSE, or else the withheld RMSE, is larger."),
         "json": Entry(bool, None, "Print JSON."),
     },

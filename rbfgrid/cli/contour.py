@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import click
-
 from rbfgrid.cli.catalogue import FILE, Entry
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json
 from rbfgrid.cli.drawing import dem_options, request_from
-from rbfgrid.cli.options import own_options
+from rbfgrid.cli.options import files_argument, own_options
 from rbfgrid.options.drawings import ContourRequest
 
 _OWN = {
@@ -43,16 +41,17 @@ def _without_pandas() -> Iterator[None]:
         ("Make filled bands for a map", "rbfgrid contour dem.tif -o bands.gpkg --interval 2 --bands"),
     ]
 )
-@click.argument("dem", type=FILE)
+@files_argument("surface", "SURFACE...", required=True)
 @own_options("Contours", _OWN, required=("output",))
 @dem_options("json", "threads")
-def contour(dem: str, **values: Any) -> None:
+def contour(surface: tuple[str, ...], **values: Any) -> None:
     """Draw the contour lines or bands of a DEM.
 
-    DEM is a raster from any tool. Each line has its height as z and in the field elevation. If the DEM has an
-    uncertainty raster, stretches where 1.96 sigma exceeds half the interval are marked approximate, and dashed in DXF.
+    SURFACE is a raster from any tool, a TIN (LandXML or DXF faces), or files of points. Each line has its height as z
+    and in the field elevation. If the surface has an uncertainty, stretches where 1.96 sigma exceeds half the interval
+    are marked approximate, and dashed in DXF.
     """
-    console, request = Console(values), request_from(ContourRequest, (dem,), values)
+    console, request = Console(values), request_from(ContourRequest, (surface,), values)
 
     from rbfgrid.report.drawings.results import contour_figures
     from rbfgrid.workflows.contour import run_contour

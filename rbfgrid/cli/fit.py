@@ -8,7 +8,8 @@ from rbfgrid.cli.options import SETTINGS, TALK, command_line, options, paths_fro
 from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
 from rbfgrid.options.products import PRODUCTS
 
-FIT_OPTIONS = (*SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
+_SETTINGS = tuple(name for name in SETTINGS if name != "band")
+FIT_OPTIONS = (*_SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
 
 
 @command(

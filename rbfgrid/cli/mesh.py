@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import click
-
 from rbfgrid.cli.catalogue import FILE, Entry
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json
 from rbfgrid.cli.drawing import dem_options, request_from
-from rbfgrid.cli.options import own_options
+from rbfgrid.cli.options import files_argument, own_options
 from rbfgrid.options.drawings import MeshRequest
 
 _OWN = {
@@ -23,15 +21,16 @@ _OWN = {
         ("Make faces within 10 cm of the DEM", "rbfgrid mesh dem.tif -o faces.dxf --tolerance 0.1"),
     ]
 )
-@click.argument("dem", type=FILE)
+@files_argument("surface", "SURFACE...", required=True)
 @own_options("Mesh", _OWN, required=("output",))
 @dem_options("json")
-def mesh(dem: str, **values: Any) -> None:
+def mesh(surface: tuple[str, ...], **values: Any) -> None:
     """Thin a DEM to a triangulated surface for CAD.
 
-    DEM is a raster from any tool. The vertices are cell centres, and the faces keep the DEM's outline and holes.
+    SURFACE is a raster from any tool, a TIN (LandXML or DXF faces), or files of points. The vertices are cell centres,
+    and the faces keep the surface's outline and holes.
     """
-    console, request = Console(values), request_from(MeshRequest, (dem,), values)
+    console, request = Console(values), request_from(MeshRequest, (surface,), values)
 
     from rbfgrid.report.drawings.results import mesh_figures
     from rbfgrid.workflows.mesh import run_mesh

@@ -18,7 +18,7 @@ from rbfgrid.system.paths import expand_wildcards
 F = TypeVar("F", bound=Callable[..., Any])
 
 SETTINGS = tuple(name for name in names_of(Settings) if name != "tuned")
-READING = names_of(ReadSettings)
+READING = tuple(name for name in names_of(ReadSettings) if name != "band")
 TALK = ("quiet", "verbose")
 
 _SHORT = {"output": "-o", "quiet": "-q", "verbose": "-v"}
@@ -29,7 +29,7 @@ _WORDS = {**CHOICES, "knot_spacing": KNOT_RULES}
 
 def section(heading: str) -> tuple[str, ...]:
     """The names of the settings under one heading of the catalogue."""
-    return tuple(name for name in CATALOGUE[heading] if name in SETTINGS)
+    return tuple(name for name in CATALOGUE[heading] if name in SETTINGS and name != "band")
 
 
 def options(*names: str, required: tuple[str, ...] = ()) -> Callable[[F], F]:
@@ -105,6 +105,12 @@ def settings_from(values: Mapping[str, Any]) -> Settings:
         except UsageError as error:
             raise UsageError(f"the variable RBFGRID_{name.upper()}: {error}") from error
     return make_settings(read_config(values["config"]) if values.get("config") else {}, variables, flags)
+
+
+def given_settings(values: Mapping[str, Any]) -> list[str]:
+    """The settings among a command's keywords that were given as flags."""
+    source_of = click.get_current_context().get_parameter_source
+    return [name for name in SETTINGS if name in values and source_of(name) is ParameterSource.COMMANDLINE]
 
 
 def paths_from(values: Mapping[str, Any], dem: str | None = None) -> OutputPaths:

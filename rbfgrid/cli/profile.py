@@ -34,16 +34,17 @@ _OWN = {
         ),
     ]
 )
-@files_argument("dems", "DEM...", required=True)
+@files_argument("surfaces", "SURFACE...", required=True)
 @own_options("Profile", _OWN, required=("line", "output"))
 @dem_options()
-def profile(dems: tuple[str, ...], **values: Any) -> None:
+def profile(surfaces: tuple[str, ...], **values: Any) -> None:
     """Take long profiles or cross-sections of DEMs.
 
-    Each DEM is a raster from any tool, and is sampled bilinearly. The CSV has the columns line, station, offset, x, y
-    and z, then sigma if there is one, and z_2 and sigma_2 for a second DEM. Offsets to the left are negative.
+    Each SURFACE is a raster from any tool, which is sampled bilinearly, a TIN (LandXML or DXF faces), or a file of
+    points. The CSV has the columns line, station, offset, x, y and z, then sigma if there is one, and z_2 and sigma_2
+    for a second surface. Offsets to the left are negative.
     """
-    console, request = Console(values), request_from(ProfileRequest, dems, values)
+    console, request = Console(values), request_from(ProfileRequest, tuple((name,) for name in surfaces), values)
 
     from rbfgrid.report.drawings.profiles import write_table
     from rbfgrid.report.wording import counted

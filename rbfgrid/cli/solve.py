@@ -12,7 +12,7 @@ from rbfgrid.options.checks import check_paths, check_settings, input_files
 from rbfgrid.pde.scheme import LAYOUTS, SCHEMES, SMOOTH_KERNELS, STENCIL_KERNELS, Scheme
 
 _READING = (
-    *("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "where"),
+    *("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "band", "where"),
     *("shape_layer", "src_crs", "dst_crs"),
 )
 _WRITING = ("res", "bounds", "like", "overwrite", "nodata", "co")

@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import click
-from click.core import ParameterSource
-
 from rbfgrid.cli.catalogue import FILE, Entry
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
-from rbfgrid.cli.options import TALK, command_line, files_argument, options, own_options, settings_from
+from rbfgrid.cli.options import TALK, command_line, files_argument, given_settings, options, own_options, settings_from
 from rbfgrid.options.volume import SHARED_SETTINGS, VolumeRequest, check_volume, parse_base
 
 _OWN = {
@@ -19,13 +16,12 @@ _OWN = {
     "clip": Entry(FILE, "FILE", "Polygons, each of which gets its own figures."),
     "name_field": Entry(str, "NAME", "Attribute that names a polygon. Default: name, label, title or id."),
     "stages": Entry(float, "STEP", "Tabulate the area and volume of water at every STEP, up to a height in --base."),
-    "depths": Entry(bool, None, "The surfaces and levels are depths, positive down."),
     "stable": Entry(FILE, "FILE", "Polygons of ground that did not change, which show the offset between surveys."),
     "offset_sigma": Entry(float, "E", "Standard deviation of the offset between the surface and the base as a whole."),
     "difference": Entry(FILE, "FILE", "Write the height of the surface above the base, as a GeoTIFF."),
     "report": Entry([FILE], "FILE", "A .json, .html or .csv report, or - for JSON on standard output. Repeatable."),
 }
-_PASSED_ON = ("base_layer", "name_field", "stages", "depths", "stable", "offset_sigma", "difference")
+_PASSED_ON = ("base_layer", "name_field", "stages", "stable", "offset_sigma", "difference")
 
 
 @command(
@@ -55,14 +51,14 @@ def volume(surface: tuple[str, ...], **values: Any) -> None:
     """
     from rbfgrid.write.outputs import Outputs
 
-    console, source_of = Console(values), click.get_current_context().get_parameter_source
+    console = Console(values)
     request = VolumeRequest(
         surface=surface,
         base=parse_base(values["base"]),
         settings=settings_from(values),
         reports=tuple(dict.fromkeys(values["report"])),
         overwrite=values["overwrite"],
-        given=[name for name in SHARED_SETTINGS if source_of(name) is ParameterSource.COMMANDLINE],
+        given=given_settings(values),
         config=values["config"],
         command=command_line(),
         **{name: values[name] for name in _PASSED_ON},

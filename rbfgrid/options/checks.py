@@ -43,7 +43,6 @@ _NEEDS = {
     "checkpoint_crs": "checkpoints",
     "checkpoint_rmse": "checkpoints",
     "accuracy_class": "checkpoints",
-    "water_level": "iho_order",
 }
 _OTHER_FORMATS = {".dem", ".dxf", ".gpkg", ".img", ".jpeg", ".jpg", ".pdf", ".png", ".vrt"}
 
@@ -79,6 +78,14 @@ def check_points(points: Sequence[str], settings: Settings) -> None:
         raise UsageError("standard input (-) can be read only once")
 
 
+def check_surface(files: Sequence[str], others: Sequence[str] = ()) -> None:
+    """Raise `UsageError` unless a surface is named, and it can be read beside the `others`."""
+    if not files:
+        raise UsageError("name the SURFACE: a raster, a LandXML surface, or files of points")
+    if [*files, *others].count("-") > 1:
+        raise UsageError("standard input (-) can be read only once")
+
+
 def check_settings(settings: Settings) -> None:
     """Raise `UsageError` unless the settings make sense for a fit."""
     for field in fields(settings):
@@ -89,6 +96,8 @@ def check_settings(settings: Settings) -> None:
     for role in shape_layers(settings.shape_layer):
         if not getattr(settings, role, True):  # --no-flow belongs to solve, and is no setting
             raise UsageError(f"--shape-layer {role}=... needs --{role}")
+    if settings.depths and settings.heights:
+        raise UsageError("--depths cannot go with --heights")
     if settings.like and (settings.res is not None or settings.bounds is not None):
         raise UsageError("--like sets the whole grid, so it cannot go with --res or --bounds")
     if settings.centreline and (settings.breaklines or settings.faults):

@@ -47,6 +47,7 @@ def _displaced(earlier: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
     names = ["res", "bounds"] if "like" in changed else []
     if changed & {"res", "bounds"}:
         names.append("like")
+    names += [other for name, other in (("depths", "heights"), ("heights", "depths")) if given.get(name)]
     if earlier.keys() & {"method", "tuned"}:
         if "method" in changed:
             names += METHOD_OPTIONS

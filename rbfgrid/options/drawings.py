@@ -1,39 +1,45 @@
 """The options of `contour`, `profile` and `mesh`, and their checks."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.checks import check_value, either, flag, shape_layers
+from rbfgrid.options.checks import check_settings, check_surface, either, flag, shape_layers
 from rbfgrid.options.products import CONTOUR_SUFFIXES, suffix_of
-from rbfgrid.options.settings import ReadSettings
+from rbfgrid.options.settings import Settings
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_PARTS = 8  # of --smooth
+# The settings that say how a surface is read, and how it is gridded if it comes as points.
+SURFACE_SETTINGS = (
+    *("z_scale", "z_unit", "depths", "heights", "water_level", "missing", "band", "src_crs", "dst_crs"),
+    *("columns", "delimiter", "decimal", "encoding", "classes", "layer", "where", "strict", "res", "method"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DrawingRequest:
-    """What all three take. `uncertainty` has a raster for each DEM in turn, or for the first few."""
+    """What all three take. `surfaces` has the files of each surface.
 
-    dems: tuple[str, ...]
+    `uncertainty` has a raster for each surface in turn, or for the first few. `given` names the settings that were
+    asked for in this very call, and so must have an effect.
+    """
+
+    surfaces: tuple[tuple[str, ...], ...]
+    settings: Settings = field(default_factory=Settings)
+    given: Collection[str] = ()
     output: str | None
     overwrite: bool = False
     uncertainty: tuple[str, ...] = ()
-    z_scale: float = 1.0
-    z_unit: str | None = None
-    missing: tuple[str, ...] = ()
-    src_crs: str | None = None
-    dst_crs: str | None = None
-    threads: int | None = None
 
     @property
-    def reading(self) -> ReadSettings:
-        return ReadSettings(z_unit=self.z_unit, missing=self.missing, src_crs=self.src_crs)
+    def surface_files(self) -> list[str]:
+        return [name for files in self.surfaces for name in files]
 
     @property
     def inputs(self) -> list[str]:
-        return [*self.dems, *self.uncertainty]
+        return [*self.surface_files, *self.uncertainty]
 
     @property
     def outputs(self) -> list[str]:
@@ -45,12 +51,10 @@ class DrawingRequest:
 
     def check(self) -> None:
         """Raise `UsageError` unless the options make sense together."""
-        if not self.dems or "-" in self.dems:
-            raise UsageError("name the DEM, which must be a file")
-        if len(self.uncertainty) > len(self.dems):
-            raise UsageError("--uncertainty is given more often than there are DEMs")
-        for name in ("z_scale", "threads"):
-            check_value(name, getattr(self, name))
+        check_surface(self.surface_files)
+        if len(self.uncertainty) > len(self.surfaces):
+            raise UsageError("--uncertainty is given more often than there are surfaces")
+        check_settings(self.settings)
 
     def _check_suffix(self, suffixes: tuple[str, ...]) -> None:
         if self.suffix not in suffixes:

@@ -38,9 +38,13 @@ class ReadSettings:
     encoding: str | None = None
     z_scale: float = 1.0
     z_unit: str | None = None
+    depths: bool = False
+    heights: bool = False
+    water_level: float | None = None
     missing: tuple[str, ...] = ()
     classes: str | None = None
     layer: str | None = None
+    band: str | None = None
     where: tuple[str, ...] = ()
     strict: bool = False
     src_crs: str | None = None
@@ -137,7 +141,7 @@ class AccuracySettings:
     checkpoint_rmse: float | None = None
     accuracy_class: float | None = None
     iho_order: str | None = None
-    water_level: float | None = None
+    water_level: float | None = None  # also of `ReadSettings`
     max_rmse: float | None = None
 
 

@@ -5,15 +5,14 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.checks import check_paths, check_settings, flag, input_files, shape_layers
+from rbfgrid.options.checks import check_paths, check_settings, check_surface, flag, input_files, shape_layers
 from rbfgrid.options.products import OutputPaths, suffix_of
 from rbfgrid.options.settings import AccuracySettings, Settings, names_of
 
 OUTLINE_BASES = ("toe", "plane", "lowest")
 # The settings of `fit` that `volume` takes too. It needs the withheld errors as they are, and tests no DEM.
-SHARED_SETTINGS = tuple(
-    name for name in names_of(Settings) if name not in ("tuned", "contour_interval", *names_of(AccuracySettings))
-)
+_NOT_SHARED = {"tuned", "contour_interval", *names_of(AccuracySettings)} - {"water_level"}
+SHARED_SETTINGS = tuple(name for name in names_of(Settings) if name not in _NOT_SHARED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +29,6 @@ class VolumeRequest:
     base_layer: str | None = None
     name_field: str | None = None
     stages: float | None = None
-    depths: bool = False
     stable: str | None = None
     offset_sigma: float | None = None
     difference: str | None = None
@@ -70,10 +68,7 @@ def parse_base(words: Sequence[str]) -> tuple[str, ...] | float | str | None:
 
 def check_volume(request: VolumeRequest) -> None:
     """Raise `UsageError` unless the options make sense together."""
-    if not request.surface:
-        raise UsageError("name the SURFACE: a raster, a LandXML surface, or files of points")
-    if [*request.surface, *request.base_files].count("-") > 1:
-        raise UsageError("standard input (-) can be read only once")
+    check_surface(request.surface, request.base_files)
     if request.base is None and request.stages is None:
         raise UsageError("say what to measure: --base with a surface, a height, toe, plane or lowest; or --stages")
     _check_numbers(request)

@@ -5,6 +5,7 @@ from pathlib import Path
 from rbfgrid.accuracy.checkpoints import assess_raster, read_checkpoints
 from rbfgrid.accuracy.standards import gate
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.progress import Progress
 from rbfgrid.options.settings import Settings
 from rbfgrid.read.rasters import crs_of, open_dem
 from rbfgrid.read.storage.completeness import ends_in_zeros
@@ -13,7 +14,10 @@ from rbfgrid.report.sections import checkpoint_section, remarks
 from rbfgrid.version import __version__
 
 
-def run_assess(dem: str, checkpoints: str, settings: Settings, notes: Notes) -> AssessReport:
+def run_assess(
+    surface: tuple[str, ...], checkpoints: str, settings: Settings, notes: Notes, progress: Progress
+) -> AssessReport:
+    dem = surface[0]
     with open_dem(Path(dem)) as raster:
         crs, bounds = crs_of(raster), raster.bounds
         label = raster.crs.to_string() if crs else None

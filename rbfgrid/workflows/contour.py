@@ -55,7 +55,7 @@ def draw_contours(
     dem: Dem, request: ContourRequest, outputs: Outputs, notes: Notes, progress: Progress
 ) -> ContourResult:
     (path,) = request.outputs
-    frame = plan_contours(dem.reference, path, request.dst_crs, outputs, notes)
+    frame = plan_contours(dem.reference, path, request.settings.dst_crs, outputs, notes)
     if request.suffix == ".dxf":
         review_for_cad(frame, path, notes)
 

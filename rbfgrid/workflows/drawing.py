@@ -23,11 +23,11 @@ def open_drawing(request: DrawingRequest, notes: Notes) -> Iterator[tuple[list[D
     """The DEMs, and the outputs, which are moved into place if the block ends well."""
     request.check()
     outputs = Outputs(request.outputs, request.inputs, request.overwrite, notes)
-    with outputs, ExitStack() as stack, thread_limit(request.threads):
-        opener = DemOpener(request.reading, stack, notes)
+    with outputs, ExitStack() as stack, thread_limit(request.settings.threads):
+        opener = DemOpener(request.settings, stack, notes)
         dems = [
-            opener.raster(name, request.z_scale, sigma)
-            for name, sigma in zip_longest(request.dems, request.uncertainty)
+            opener.raster(files[0], request.settings.z_scale, sigma)
+            for files, sigma in zip_longest(request.surfaces, request.uncertainty)
         ]
         refuse_clashes(request.outputs, [file for dem in dems for file in dem.files])
         yield dems, outputs

@@ -27,7 +27,7 @@ _FINEST = 1e-4  # of the relief; the DEM of a noise-free survey would else get a
 def run_mesh(request: MeshRequest, notes: Notes, progress: Progress) -> MeshResult:
     with open_drawing(request, notes) as ((dem,), outputs):
         (path,), name = request.outputs, dem.reference.name
-        frame = drawing_frame(dem.reference, request.dst_crs, "planar", path, notes)
+        frame = drawing_frame(dem.reference, request.settings.dst_crs, "planar", path, notes)
         if request.suffix != ".dxf":
             frame = replace(frame, xy_unit=_landxml_unit(frame, path, notes))
         if (z_factor := unit_ratio(frame.z_unit, frame.xy_unit)) != 1:

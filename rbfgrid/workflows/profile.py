@@ -27,7 +27,7 @@ MOST_SAMPLES = 20_000_000
 
 def run_profile(request: ProfileRequest, notes: Notes) -> Profiles:
     with open_drawing(request, notes) as (dems, outputs):
-        frame = drawing_frame(dems[0].reference, request.dst_crs, "planar", "the profile", notes)
+        frame = drawing_frame(dems[0].reference, request.settings.dst_crs, "planar", "the profile", notes)
         placings = [_placing(dem.reference, dems[0].reference, frame.area, notes) for dem in dems]
         step = request.step or _usual_step(dems, placings, frame)
         paths = _paths(request, dems[0], frame, step, notes)
@@ -36,7 +36,9 @@ def run_profile(request: ProfileRequest, notes: Notes) -> Profiles:
         x, y = frame.move(*xy.T, inverse=True) if frame.move else xy.T
         samples = [_sample(dem, placing, x, y, notes) for dem, placing in zip(dems, placings, strict=True)]
         if all(np.isnan(z).all() for z, _ in samples):
-            raise RbfgridError(f"--line {request.line} meets no cell with a value in {', '.join(request.dems)}")
+            raise RbfgridError(
+                f"--line {request.line} meets no cell with a value in {', '.join(request.surface_files)}"
+            )
         ends = np.cumsum([0, *(len(path.xy) for path in paths)])
         found = [
             Profile(path, [z[a:b] for z, _ in samples], [None if sigma is None else sigma[a:b] for _, sigma in samples])
@@ -44,7 +46,13 @@ def run_profile(request: ProfileRequest, notes: Notes) -> Profiles:
         ]
         z_factor = unit_ratio(frame.z_unit, frame.xy_unit)
         profiles = Profiles(
-            found, request.dems, frame.xy_unit, frame.z_unit, z_factor, frame.depths, request.exaggeration
+            found,
+            tuple(request.surface_files),
+            frame.xy_unit,
+            frame.z_unit,
+            z_factor,
+            frame.depths,
+            request.exaggeration,
         )
         if request.outputs:
             _write(request, profiles, frame, outputs, notes)

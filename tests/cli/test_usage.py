@@ -35,6 +35,7 @@ from rbfgrid.options.settings import Settings
         ("--like old.tif --res 2", "--like"),
         ("--like old.tif --bounds 0 0 1 1", "--like"),
         ("--no-report --report a.json", "--no-report"),
+        ("--depths --heights", "cannot go with --heights"),
         ("--z-min 5 --z-max 1", "above"),
         ("--boundary-z 0", "needs --boundary"),
         ("--accuracy-class 10", "needs --checkpoints"),
@@ -73,7 +74,7 @@ def test_control_characters_do_not_reach_the_terminal(cli, tmp_path):
 
 @pytest.mark.parametrize("command", ["fit", "batch"])
 def test_every_setting_and_target_is_a_flag(cli, command):
-    names = {*(field.name for field in fields(Settings)), *PRODUCTS, "overwrite"} - {"tuned"}
+    names = {*(field.name for field in fields(Settings)), *PRODUCTS, "overwrite"} - {"tuned", "band"}
     assert set(map(flag, names)) <= set(cli(command, "--help").stdout.replace(",", " ").split())
 
 

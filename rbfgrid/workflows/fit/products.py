@@ -96,10 +96,10 @@ class Products:
         from rbfgrid.workflows.contour import draw_contours
         from rbfgrid.workflows.dem_input import DemOpener
 
-        request = ContourRequest(dems=(self.paths.dem,), output=path, interval=self.settings.contour_interval)
+        request = ContourRequest(surfaces=((self.paths.dem,),), output=path, interval=self.settings.contour_interval)
         notes, accuracy = self.run.notes, rmse(error.reported) if len(error.reported) else None
         with ExitStack() as stack:
-            opener = DemOpener(request.reading, stack, notes)
+            opener = DemOpener(request.settings, stack, notes)
             dem = opener.fresh(
                 rasters.geotiff("dem"),
                 rasters.geotiff("uncertainty"),

@@ -25,7 +25,8 @@ from rbfgrid.workflows.fit_record import FitRecord, record_of
 
 # The settings that have an effect on each kind of input. Points take them all.
 _ALWAYS = {"clip", "shape_layer", "src_crs", "z_unit", "nodata", "co", "title", "threads", "max_memory", "scratch_dir"}
-_SETTINGS_OF = {"raster": {"missing"}, "tin": {"layer"}}
+_ALWAYS |= {"depths", "heights", "water_level"}
+_SETTINGS_OF = {"raster": {"missing", "band"}, "tin": {"layer"}}
 _NOT_FOR_THE_FIT = ("clip", "nodata", "co", *names_of(AccuracySettings))
 _ONE_SURVEY_ONLY = ("breaklines", "contours")  # they hold measured heights
 

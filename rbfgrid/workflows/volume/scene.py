@@ -57,7 +57,7 @@ def read_polygons(request: VolumeRequest, notes: Notes) -> tuple[list[Layer], li
 
 
 def set_scene(inputs: Sequence[Input], request: VolumeRequest, notes: Notes) -> Scene:
-    frame = common_frame([one.reference for one in inputs], request.depths, notes)
+    frame = common_frame([one.reference for one in inputs], request.settings.depths, notes)
     surfaces = [_surface(one, placing, notes) for one, placing in zip(inputs, frame.placings, strict=True)]
     if not within_extents(surfaces[0].extent, *surfaces).area:
         spans = (f"{one.reference.name} covers {_span(s.extent)}" for one, s in zip(inputs, surfaces, strict=True))
