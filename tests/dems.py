@@ -1,11 +1,15 @@
 """Small DEMs, and the reading of what is drawn from them."""
 
 import json
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pyogrio.raw
 import rasterio
 import shapely
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.surfaces.raster_file import read_raster
 
 WEST, NORTH, UTM = 500_000, 5_000_000, "EPSG:32633"
 NORTH_UP = rasterio.Affine(2, 0, WEST, 0, -2, NORTH)
@@ -66,3 +70,9 @@ def write_lines(path, lines, crs=UTM, origin=(WEST, NORTH)):
     system = {"type": "name", "properties": {"name": crs}}
     path.write_text(json.dumps({"type": "FeatureCollection", "crs": system, "features": features}))
     return path
+
+
+@contextmanager
+def open_cells(path):
+    with ExitStack() as stack:
+        yield read_raster(str(path), stack, Notes()).cells

@@ -1,7 +1,6 @@
-"""A written DEM against points that took no part in making it."""
+"""A finished surface against points that took no part in making it."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -9,16 +8,17 @@ from rbfgrid.accuracy.standards import Asprs, Iho, asprs_figures, iho_share
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
-from rbfgrid.geo.crs.units import METRES, find_unit
+from rbfgrid.geo.crs.units import unit_ratio
+from rbfgrid.geo.point_heights import PointFile, settle_files
+from rbfgrid.geo.vertical import VerticalSource, datum_conflict, fits_reversed, with_given_direction, z_transforms
 from rbfgrid.numerics.arrays import Box, Flags, Floats
-from rbfgrid.options.settings import AccuracySettings, ReadSettings
+from rbfgrid.options.settings import AccuracySettings, ReadSettings, Settings
 from rbfgrid.read import open_source
-from rbfgrid.read.rasters import band_unit, open_dem, sample_bilinear
-
-_OPPOSITE = 0.2  # of the error as it stands; near z = 0, either sign fits about as well
+from rbfgrid.surfaces.finished import FinishedSurface
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Checkpoints:
     points: Points
     info: SourceInfo
     checksum: str
-    z_unit: str | None
-    is_depth: bool
+    vertical: VerticalReference
 
 
 def load_checkpoints(
@@ -82,36 +81,59 @@ def load_checkpoints(
 
 @dataclass(frozen=True)
 class Assessment:
-    """The raster minus the measured heights, at the `points` that could be used. The counts are of the others."""
+    """The surface minus the measured heights, at the `points` that could be used. The counts are of the others."""
 
     checkpoints: Checkpoints
     points: Points
     errors: Floats
-    unit: str | None
+    vertical: VerticalReference
     outside: int
     on_nodata: int
     asprs: Asprs | None
     iho: Iho | None
 
 
-def assess_raster(dem: Path, checkpoints: Checkpoints, settings: AccuracySettings, notes: Notes) -> Assessment:
-    """Sample the raster bilinearly at the checkpoints."""
-    points, info = checkpoints.points, checkpoints.info
-    with open_dem(dem) as raster:
-        heights, inside = sample_bilinear(raster, points.x, points.y)
-        unit = find_unit(band_unit(raster) or "") or checkpoints.z_unit
+def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings: Settings, notes: Notes) -> Assessment:
+    """Sample the surface at the checkpoints: cells bilinearly, and faces exactly."""
+    points, ground = checkpoints.points, surface.ground
+    heights, inside = ground.at(points.x, points.y), ground.covers(points.x, points.y)
     usable = np.isfinite(heights)
-    _report_unusable(info.name, inside, usable, notes)
-    points = _in_unit(points[usable], checkpoints.z_unit, unit, notes)
-    errors, z_metres = heights[usable] - points.z, METRES.get(unit or "")
-    _question_sign(heights[usable], points.z, notes)
-    asprs = asprs_figures(errors, settings, z_metres, notes)
-    iho = iho_share(
-        errors, points.z, settings, notes, basis="checkpoints", z_metres=z_metres, is_depth=checkpoints.is_depth
-    )
-    return Assessment(
-        checkpoints, points, errors, unit, int((~inside).sum()), int((inside & ~usable).sum()), asprs, iho
-    )
+    surface.review(notes)
+    _report_unusable(checkpoints.info.name, inside | usable, usable, notes)
+    points, heights = points[usable], heights[usable]
+    vertical, z = _like_the_surface(points.z, heights, surface, checkpoints, settings, notes)
+    if fits_reversed(heights, z):  # errors of twice the depth, which nobody should take for the DEM's
+        notes.warn(
+            "checkpoint_sign",
+            "the checkpoints fit the DEM far better with their sign reversed, as if one held depths and the other "
+            "heights; see --depths, --heights and --z-scale",
+        )
+    errors = heights - z
+    asprs = asprs_figures(errors, settings, vertical.unit, notes)
+    iho = iho_share(errors, z, vertical, settings, notes, "checkpoints")
+    outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
+    return Assessment(checkpoints, replace(points, z=z), errors, vertical, outside, on_nodata, asprs, iho)
+
+
+def _like_the_surface(
+    z: Floats, heights: Floats, surface: FinishedSurface, checkpoints: Checkpoints, settings: Settings, notes: Notes
+) -> tuple[VerticalReference, Floats]:
+    """The vertical reference of the errors, and the checkpoints' `z` in it. `heights` are the surface's there."""
+    own, unit = checkpoints.vertical, surface.vertical.unit or checkpoints.vertical.unit
+    if (ratio := unit_ratio(own.unit, unit)) != 1:
+        notes.warn(
+            "checkpoint_unit", f"the checkpoints' heights were converted from {own.unit} to the DEM's unit, {unit}"
+        )
+        z = z * ratio
+    sources = [
+        VerticalSource(surface.name, surface.vertical, heights.view),
+        VerticalSource(checkpoints.info.name, replace(own, unit=unit), z.view),
+    ]
+    sources = with_given_direction(sources, settings, notes)
+    if conflict := datum_conflict(sources, settings.water_level):
+        notes.warn("datums_differ", f"{conflict[0]}, and neither is shifted")
+    vertical = sources[0].vertical | sources[1].vertical
+    return vertical, z_transforms(sources, vertical, settings.water_level, notes)[1](z)
 
 
 def read_checkpoints(
@@ -127,40 +149,20 @@ def read_checkpoints(
 
     `area` is that of the survey, so that both get the same datum shift.
     """
+    settings = replace(settings, depths=False, heights=False)  # they are applied beside the surface
     source = open_source(path, 0, settings, notes)
     points, info = Points.join(list(source.chunks(ids=True))), source.info
     placed = bool(settings.src_crs or info.crs or info.geographic)
     if placed and raster_crs is None:
         notes.warn("dem_without_crs", "the DEM has no CRS, so the checkpoints' x and y are used as they stand")
     if raster_crs is None or (not placed and usual_crs in (None, raster_crs)):
-        unit = find_unit(settings.z_unit or "") or info.z_unit
-        return Checkpoints(points, info, source.checksum(), unit, info.is_depth or _counts_depth(raster_crs))
+        (own,) = settle_files([PointFile(info, points)], settings, notes)
+        return Checkpoints(points, info, source.checksum(), own.vertical)
     settings = replace(settings, src_crs=settings.src_crs if placed else usual_crs, dst_crs=None)
     projection = plan_projection(points, [info], settings, notes, raster_crs, (extent[0] + extent[2]) / 2, area)
     points = projection.apply(points)
     x, y = projection.from_planar(points.x, points.y)
-    return Checkpoints(
-        replace(points, x=x, y=y), info, source.checksum(), projection.z_unit, projection.holds_depths(info)
-    )
-
-
-def _counts_depth(crs: str | None) -> bool:
-    if not crs:
-        return False
-    from rbfgrid.geo.crs.axes import counts_depth
-    from rbfgrid.geo.crs.systems import parse_crs
-
-    return counts_depth(parse_crs(crs, "the raster"))
-
-
-def _question_sign(heights: Floats, z: Floats, notes: Notes) -> None:
-    """Depths against heights give errors of twice the depth, which nobody should take for the DEM's."""
-    if np.median(np.abs(heights + z)) < _OPPOSITE * np.median(np.abs(heights - z)):
-        notes.warn(
-            "checkpoint_sign",
-            "the checkpoints fit the DEM far better with their sign reversed, as if one held depths and the other "
-            "heights; see --z-scale",
-        )
+    return Checkpoints(replace(points, x=x, y=y), info, source.checksum(), projection.vertical)
 
 
 def _check_overlap(checkpoints: Checkpoints, extent: Box) -> None:
@@ -180,10 +182,3 @@ def _report_unusable(name: str, inside: Flags, usable: Flags, notes: Notes) -> N
         raise RbfgridError(f"none of the checkpoints in {name} can be used ({reasons}); {advice}")
     if not usable.all():
         notes.warn("checkpoints_unused", f"{(~usable).sum():,} of {len(usable):,} checkpoints not used: {reasons}")
-
-
-def _in_unit(points: Points, own: str | None, unit: str | None, notes: Notes) -> Points:
-    if own not in METRES or unit not in METRES or own == unit:
-        return points
-    notes.warn("checkpoint_unit", f"the checkpoints' heights were converted from {own} to the DEM's unit, {unit}")
-    return replace(points, z=points.z * METRES[own] / METRES[unit])

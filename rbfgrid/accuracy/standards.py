@@ -7,6 +7,8 @@ import numpy as np
 
 from rbfgrid.accuracy.statistics import Figures
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.vertical import VerticalReference
+from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import AccuracySettings
 
@@ -57,7 +59,7 @@ class Gate(TypedDict):
     message: str
 
 
-def asprs_figures(errors: Floats, settings: AccuracySettings, z_metres: float | None, notes: Notes) -> Asprs | None:
+def asprs_figures(errors: Floats, settings: AccuracySettings, unit: str | None, notes: Notes) -> Asprs | None:
     """The vertical accuracy of ASPRS edition 2 from errors at checkpoints, if it was asked for.
 
     RMSE_V = sqrt(RMSE_V1^2 + RMSE_V2^2), where V1 is the fit to the checkpoints and V2 their own survey's error.
@@ -65,7 +67,7 @@ def asprs_figures(errors: Floats, settings: AccuracySettings, z_metres: float | 
     """
     if settings.accuracy_class is None and settings.checkpoint_rmse is None:
         return None
-    centimetres = 100 * _metres(z_metres, notes)
+    centimetres = 100 * _metres(unit, notes)
     target = None if settings.accuracy_class is None else settings.accuracy_class / centimetres
     survey = settings.checkpoint_rmse
     fit = math.sqrt(np.mean(np.square(errors)))
@@ -97,30 +99,26 @@ def asprs_figures(errors: Floats, settings: AccuracySettings, z_metres: float | 
 def iho_share(
     errors: Floats,
     z: Floats,
+    vertical: VerticalReference,
     settings: AccuracySettings,
     notes: Notes,
-    *,
     basis: str,
-    z_metres: float | None = None,
-    is_depth: bool = False,
     areas: Floats | None = None,
 ) -> Iho | None:
     """The share of submerged points whose error is within the vertical limit of `--iho-order`, if that is set.
 
-    `basis` says where the errors come from: "checkpoints" or "validation". `is_depth` says that the file calls z a
-    depth, in which case positive values lie below the water. With `areas`, it is the share of the ground.
+    `basis` says where the errors come from: "checkpoints" or "validation". With `areas`, it is the share of the ground.
     """
     if settings.iho_order is None:
         return None
-    level, metres = settings.water_level or 0.0, _metres(z_metres, notes)
-    downwards = is_depth and 2 * (z > 0).sum() > len(z)
-    depth = (z - level if downwards else level - z) * metres
+    level, metres = settings.water_level or 0.0, _metres(vertical.unit, notes)
+    depth = (level - z) * vertical.sign * metres
     submerged = np.isfinite(errors) & (depth >= 0)
     if not submerged.any():
         notes.warn(
             "iho_no_depths",
             f"no IHO figure: no point lies below the water level, z = {level:g}. "
-            "Give --water-level, or --z-scale -1 if z is a depth",
+            "Give --water-level, or --depths if z is a depth",
         )
     a, b = IHO_ORDERS[settings.iho_order]
     within = np.abs(errors[submerged]) * metres <= np.hypot(a, b * depth[submerged])
@@ -153,7 +151,7 @@ def gate(checkpoints: Figures | None, validation: Figures | None, max_rmse: floa
     return {"passed": passed, "basis": basis, "rmse": rmse, "max_rmse": max_rmse, "message": message}
 
 
-def _metres(z_metres: float | None, notes: Notes) -> float:
-    if z_metres is None:
+def _metres(unit: str | None, notes: Notes) -> float:
+    if unit is None:
         notes.warn("metres_assumed", "the standards' figures take z to be in metres; give --z-unit to say what it is")
-    return z_metres or 1.0
+    return METRES[unit or "m"]

@@ -56,7 +56,7 @@ def read_points(*files: "File | DataFrame", **options: Unpack[ReadOptions]) -> P
     points, projection = read_inputs(list(map(as_input, files)), settings, warning_notes())
     points = projection.apply(points)
     return PointSet(
-        *projection.from_planar(points.x, points.y), points.z, points.sigma, projection.label, projection.z_unit
+        *projection.from_planar(points.x, points.y), points.z, points.sigma, projection.label, projection.vertical.unit
     )
 
 

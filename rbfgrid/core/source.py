@@ -1,12 +1,13 @@
 """A source of points: what it offers, what was found in it, and what was left out of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from rbfgrid.core.points import Points
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.numerics.arrays import Box, Ints
 
 LINES_KEPT = 5
@@ -30,11 +31,12 @@ class SourceInfo:
 
     `geographic` says that the file itself calls x and y longitude and latitude; `crs` is the WKT that it carries.
     `negated` lists the axes (0 for x, 1 for y) that the file counts west or south, and `packed_minutes` says that it
-    writes them as ddmm.mm. `xy_unit` is the unit that the format states for x and y, apart from any CRS. `columns` maps
-    x, y, z, sigma, id, time and track to a column's name, or to its 1-based number where it has none. `bounds` are in
-    the file's own coordinates. `untimed` counts the points without a time. Times that are not `dated` count from
-    midnight or from the start of the log, those that are not `zoned` name no time zone, and `date_doubt` is a date
-    whose day and month were guessed.
+    writes them as ddmm.mm. `xy_unit` is the unit that the format states for x and y, apart from any CRS. `vertical` is
+    what the format or a heading states for z, before --z-scale. Depths that are `gauged` have become heights.
+    `columns` maps x, y, z, sigma, id, time and track to a column's name, or to its 1-based number where it has none.
+    `bounds` are in the file's own coordinates. `untimed` counts the points without a time. Times that are not `dated`
+    count from midnight or from the start of the log, those that are not `zoned` name no time zone, and `date_doubt` is
+    a date whose day and month were guessed.
     """
 
     name: str
@@ -47,9 +49,9 @@ class SourceInfo:
     geographic: bool = False
     negated: list[int] = field(default_factory=list)
     packed_minutes: bool = False
-    is_depth: bool = False
     xy_unit: str | None = None
-    z_unit: str | None = None
+    vertical: VerticalReference = VerticalReference()
+    gauged: bool = False
     points: int = 0
     untimed: int = 0
     dated: bool = True
@@ -78,11 +80,6 @@ class SourceInfo:
         self.points += len(points)
         self.untimed += len(points) if points.time is None else int(np.isnan(points.time).sum())
         self.bounds, self.z_range = (west, south, east, north), (low, high)
-
-
-def kept_depths(codes: Sequence[str], z_range: Sequence[float]) -> bool:
-    """Whether a run with notes of these `codes` read a column of depths, and did not turn them into heights."""
-    return "depth" in codes and sum(z_range) >= 0
 
 
 @dataclass(frozen=True)

@@ -20,14 +20,15 @@ from rbfgrid.numerics.spatial.constraining import constrain
 from rbfgrid.numerics.spatial.delaunay import triangulate
 from rbfgrid.numerics.spatial.rasterising import note_worst_nodes
 from rbfgrid.numerics.spatial.tree import build_tree
-from rbfgrid.read.dem_cells import DemCells
+from rbfgrid.surfaces.cells import RasterCells
+from rbfgrid.surfaces.tin import Tin
 
 MOST_VERTICES = 5_000_000  # CAD programs slow to a halt well below this
 _WINDOW = 512
 
 
 @dataclass(frozen=True)
-class Tin:
+class Mesh:
     """`faces` index `vertices`, which have x, y and z. Each of `parts` is its outer ring and then its holes.
 
     `error` is the largest at any cell centre, and `cells` counts those that the surface reaches.
@@ -40,7 +41,7 @@ class Tin:
     cells: int
 
 
-def mesh_of(cells: DemCells, tolerance: float) -> Tin:
+def mesh_of(cells: RasterCells, tolerance: float) -> Mesh:
     """The mesh in the DEM's own coordinates."""
     polygons = outline_of(cells)
     if not len(polygons):
@@ -72,7 +73,20 @@ def mesh_of(cells: DemCells, tolerance: float) -> Tin:
         places = np.searchsorted(keys, nodes).clip(max=len(keys) - 1)
         places = places[keys[places] == nodes]
         parts[owner].append(np.r_[places, places[0]])
-    return Tin(np.column_stack([to_map(cells, xy.astype(float)), z]), faces, parts, float(errors.max()), reached)
+    return Mesh(np.column_stack([to_map(cells, xy.astype(float)), z]), faces, parts, float(errors.max()), reached)
+
+
+def mesh_of_faces(tin: Tin) -> Mesh:
+    """The faces of a TIN as they are, with the rings of its outline."""
+    vertices, faces = np.unique(tin.corners.reshape(-1, 3), axis=0, return_inverse=True)
+    faces, tree = faces.reshape(-1, 3), shapely.STRtree(shapely.points(vertices[:, :2]))
+    is_clockwise = np.linalg.det(tin.corners[:, 1:, :2] - tin.corners[:, :1, :2]) < 0
+    faces[is_clockwise] = faces[is_clockwise, ::-1]
+    parts = [
+        [tree.nearest(shapely.points(shapely.get_coordinates(ring))) for ring in shapely.get_rings(polygon)]
+        for polygon in shapely.get_parts(tin.extent)
+    ]
+    return Mesh(vertices, faces, parts, 0.0, 0)
 
 
 def _turns(ring: Floats) -> Floats:
@@ -82,7 +96,7 @@ def _turns(ring: Floats) -> Floats:
     return ring[np.r_[turns, turns[0]]]
 
 
-def _first_choice(cells: DemCells, tolerance: float) -> tuple[Ints, int]:
+def _first_choice(cells: RasterCells, tolerance: float) -> tuple[Ints, int]:
     """The nodes that pydelatin chooses, and the number of nodes that lie on the surface."""
     chosen, count, reached = [], 0, 0
     for window in windows(cells, _WINDOW):
@@ -124,7 +138,7 @@ def _faces(xy: Ints, sides: Ints, area: Any) -> Ints:
     return faces[shapely.contains_xy(area, x[faces].mean(axis=1), y[faces].mean(axis=1))]
 
 
-def _errors(cells: DemCells, corners: Ints, heights: Floats) -> tuple[Floats, Ints]:
+def _errors(cells: RasterCells, corners: Ints, heights: Floats) -> tuple[Floats, Ints]:
     """Each face's largest error, and the node at which it lies."""
     errors, worst = np.zeros(len(corners)), corners[:, 0].copy()
     top, bottom = corners[..., 1].min(axis=1), corners[..., 1].max(axis=1)

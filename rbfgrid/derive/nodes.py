@@ -15,7 +15,7 @@ import shapely
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.read.dem_cells import DemCells, Heights
+from rbfgrid.surfaces.cells import Heights, RasterCells
 
 _SAMPLED = 2**18  # cells that are enough for the quantiles of the heights
 _STRIP = 512  # rows, which is the height of the blocks in most tiled files
@@ -45,7 +45,7 @@ class Relief:
     cells: int
 
 
-def windows(cells: DemCells, size: int) -> Iterator[Window]:
+def windows(cells: RasterCells, size: int) -> Iterator[Window]:
     """Those that have any height, with at most `size` squares along a side."""
     for row in range(0, cells.height - 1, size):
         strip = cells.read(row - 1, -1, min(size, cells.height - 1 - row) + 3, cells.width + 2)
@@ -55,7 +55,7 @@ def windows(cells: DemCells, size: int) -> Iterator[Window]:
                 yield window
 
 
-def relief_of(cells: DemCells) -> Relief:
+def relief_of(cells: RasterCells) -> Relief:
     cells.hold()
     low, high, count, sample = np.nan, np.nan, 0, []
     step = max(1, round((cells.width * cells.height / _SAMPLED) ** 0.5))
@@ -72,16 +72,9 @@ def relief_of(cells: DemCells) -> Relief:
     return Relief(float(low), float(high), max(bulk, float(high - low) / 4), count)
 
 
-def to_map(cells: DemCells, xy: Floats) -> Floats:
+def to_map(cells: RasterCells, xy: Floats) -> Floats:
     """Positions on the lattice in the DEM's own coordinates."""
-    t, column, row = cells.transform, xy[:, 0] + 0.5, xy[:, 1] + 0.5
-    return np.column_stack([t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f])
-
-
-def cell_size(cells: DemCells) -> float:
-    """The shorter side of a cell, in the DEM's own coordinates."""
-    t = cells.transform
-    return float(min(np.hypot(t.a, t.d), np.hypot(t.b, t.e)))
+    return np.column_stack(cells.to_map(*(xy.T + 0.5)))
 
 
 def on_surface(window: Window) -> Flags:
@@ -133,7 +126,7 @@ def merged(pieces: Any) -> Any:
     return shapely.get_parts(shapely.union_all(pieces))
 
 
-def outline_of(cells: DemCells) -> Any:
+def outline_of(cells: RasterCells) -> Any:
     """The polygons on which the surface exists, with a vertex at every node of their rings."""
     pieces = []
     for window in windows(cells, _STRIP):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.polylines import Polylines
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.surfaces.error_model import WIDTH
 
 _SAME = 1e-6  # of a step; a station this near a vertex is the vertex
 

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rbfgrid.core.grid import Grid
-from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
-from rbfgrid.core.source import kept_depths
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.coverage import Coverage
@@ -67,7 +66,6 @@ class Job:
             return levelling.corrections[points.node]
         return np.zeros(len(points)) if self.tracks else None
 
-    def holds_depths(self, notes: Notes) -> bool:
-        """Whether z counts downwards, by its CRS or by the name of its column."""
-        codes = [note.code for note in notes.items]
-        return self.survey.frame.projection.z_down or kept_depths(codes, self.survey.z_range)
+    @property
+    def vertical(self) -> VerticalReference:
+        return self.survey.frame.projection.vertical

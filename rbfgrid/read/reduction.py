@@ -1,6 +1,7 @@
 """Reducing soundings: bed height = water level - (depth below the transducer + draft)."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,7 @@ class Reduction:
         if self._sign > 0 and meaning(name).role == "height" and not name.lower().startswith("z"):
             self.notes.warn("depth_assumed", f"{info.name}: {name!r} is named like a height, but is taken as a depth")
         if not (gauge := self.gauge):
+            info.vertical = replace(info.vertical, positive="down")
             self.notes.tell("draft", f"{info.name}: a draft of {self.draft:g} is added to each depth")
             return
         if self._outside.count:
@@ -66,7 +68,7 @@ class Reduction:
                 f"{info.name}: {self._in_gaps.count:,} sounding(s), from {info.record} {self._in_gaps.lines[0]} on, "
                 f"fall in a long gap of {gauge.name}, across which the level is interpolated",
             )
-        info.is_depth = False
+        info.vertical, info.gauged = replace(info.vertical, positive="up"), True
         self.notes.tell(
             "gauge",
             f"{info.name}: depths become bed heights, under water levels of {self._levels[0]:.6g} to "
@@ -76,7 +78,8 @@ class Reduction:
     def _level_factor(self, info: SourceInfo) -> float:
         """Turns the gauge's unit into that of the depths, where both are known."""
         assert self.gauge
-        unit = find_unit(self.settings.z_unit) if self.settings.z_unit else info.z_unit
+        stated = info.vertical.unit if abs(self.settings.z_scale) == 1 else None
+        unit = find_unit(self.settings.z_unit) if self.settings.z_unit else stated
         if self.gauge.unit and not unit and self.gauge.unit != "m":
             raise RbfgridError(f"{self.gauge.name} is in {self.gauge.unit}; give the unit of the depths with --z-unit")
         return METRES[self.gauge.unit] / METRES[unit] if self.gauge.unit and unit else 1.0

@@ -8,7 +8,9 @@ from rbfgrid.numerics.arrays import Flags, Floats
 
 HUGE = 1e20  # the no-data values of float rasters, such as -3.4e38 and 1.70141e38, are all beyond this
 _NINES = [float(f"{'9' * digits}.{'9' * decimals}") for digits in range(3, 11) for decimals in range(5)]
-SENTINELS = np.array([*_NINES[1:], *(-nines for nines in _NINES), -999.25, -32768, -32767, 32767, 65535, -(2**31)])
+_WRITTEN = [*_NINES[1:], *(-nines for nines in _NINES), -999.25, -32768, -32767, 32767, 65535, -(2**31)]
+# A value such as -9999.9 changes a little when it is stored as float32. Those that would become round are left out.
+SENTINELS = np.union1d(_WRITTEN, [stored for stored in np.array(_WRITTEN, np.float32).tolist() if stored % 1])
 _ZERO_GAP = 0.2  # of the range of the other heights; soundings that run up to a shore at 0 leave a smaller gap
 _MANY_ZEROS = 3  # or one in a hundred; fewer are left to the search for blunders
 

@@ -180,18 +180,3 @@ class Source:
             self.notes.warn("zero_heights", f"{info.name}: {remark}")
         if self._reduction:
             self._reduction.conclude(info)
-        if info.is_depth and self.settings.z_scale > 0 and info.z_range:
-            self._tell_of_depth(positive=sum(info.z_range) >= 0)
-
-    def _tell_of_depth(self, positive: bool) -> None:
-        name = f"{self.info.name}: {self.info.columns['z']!r}"
-        if not positive:
-            self.notes.tell("depth", f"{name} is mostly negative, so it is a height already, and not positive down")
-            return
-        if crs := self.settings.src_crs or self.info.crs:
-            from rbfgrid.geo.crs.axes import counts_depth
-            from rbfgrid.geo.crs.systems import parse_crs
-
-            if counts_depth(parse_crs(crs, "--src-crs")):
-                return  # the CRS says so too, and a change of sign is then a matter for --dst-crs
-        self.notes.tell("depth", f"{name} is a depth, positive down; --z-scale -1 makes it a height")

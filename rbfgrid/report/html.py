@@ -1,6 +1,5 @@
 """Reports as single HTML files that need no network and run no script."""
 
-from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -16,6 +15,7 @@ from rbfgrid.report.figures.ground import Ground, slopes_at
 from rbfgrid.report.figures.style import styled
 from rbfgrid.report.fit import verdict
 from rbfgrid.report.schema import CompareReport, FitReport
+from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.write.text import encodable
 
 ROWS_SHOWN = 50  # of any list; the JSON report has the rest
@@ -28,12 +28,11 @@ PLAN_UNITS, HEIGHT_UNITS = "map units", "height units"
 def write_html(
     path: Path,
     report: FitReport,
-    dem: Path,
-    sigma: Path,
+    dem: FinishedSurface,
     points: Points,
     withheld: Withheld | None,
     crossings: Floats | None = None,
-    quantity: maps.Quantity = "height",
+    was_sounded: bool = False,
 ) -> None:
     """The report of a fit. `points`, a bounded sample of the survey, and `withheld` are in the raster's coordinates.
 
@@ -42,19 +41,21 @@ def write_html(
     grid = report["grid"]
     geographic = grid["xy_unit"] == "degree"
     xy_unit, z_unit = "m" if geographic else grid["xy_unit"] or PLAN_UNITS, grid["z_unit"] or HEIGHT_UNITS
-    depths = quantity == "depth"
-    ground, weak_places = replace(Ground.read(dem, geographic), depths=depths), []
+    depths, sigma = dem.vertical.is_depth, dem.error.sigma
+    quantity: maps.Quantity = "depth" if depths else "bed" if was_sounded else "height"
+    ground, weak_places = Ground.of(dem.cells, depths), []
+    assert sigma
     with styled():
         pictures = {
             "relief": maps.relief_map(ground, points, report["outliers"][:ROWS_SHOWN], quantity, xy_unit, z_unit),
-            "uncertainty": maps.uncertainty_map(Ground.read(sigma, geographic), xy_unit, z_unit),
+            "uncertainty": maps.uncertainty_map(Ground.of(sigma), xy_unit, z_unit),
         }
         if crossings is not None:
             pictures["crossings"], pictures["levelled"] = maps.crossing_maps(ground, crossings, xy_unit, z_unit)
         if withheld:
             z_factor = METRES[z_unit] / METRES[xy_unit] if z_unit in METRES and xy_unit in METRES else 1.0
             fair = withheld.by_area(len(withheld))  # rough ground has more than its share of the tests
-            slopes = slopes_at(dem, fair.x, fair.y, ground.unit_lengths, z_factor)
+            slopes = slopes_at(dem.cells, fair.x, fair.y, ground.unit_lengths, z_factor)
             weak_places = verdict.weak_places(fair, slopes, ground.bounds, z_unit)
             pictures |= {
                 "errors": maps.error_map(ground, withheld, report["validation"]["worst_areas"], xy_unit, z_unit),

@@ -7,11 +7,11 @@ from typing import NotRequired, TypedDict
 
 from rbfgrid.accuracy.standards import Asprs, Gate, Iho
 from rbfgrid.accuracy.statistics import Figures, Statistics
-from rbfgrid.accuracy.uncertainty.correlation import Correlation
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.methods.base import Details
 from rbfgrid.methods.stored import Parameters
 from rbfgrid.pde.details import SolverDetails
+from rbfgrid.surfaces.error_model import Correlation
 
 SCHEMA_VERSION = 1
 
@@ -78,12 +78,19 @@ class OperationSection(TypedDict):
     pipeline: str
 
 
+class VerticalSection(TypedDict):
+    positive: str | None
+    unit: str | None
+    datum: str | None
+
+
 class ProjectionSection(TypedDict):
     source_crs: str | None
     fitting_crs: str | None
     raster_crs: str | None
     height_datum: str | None
     z_unit: str | None
+    vertical: VerticalSection
     operations: list[OperationSection]
 
 
@@ -281,9 +288,10 @@ class InfoReport(Remarks):
 class AssessedDem(TypedDict):
     name: str
     crs: str | None
+    vertical: VerticalSection
     bounds: list[float]
-    width: int
-    height: int
+    width: int | None
+    height: int | None
 
 
 class AssessReport(Remarks):

@@ -11,6 +11,7 @@ from rbfgrid.accuracy.statistics import error_statistics
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.methods.base import Method
 from rbfgrid.options.settings import Settings
@@ -24,6 +25,7 @@ from rbfgrid.report.schema import (
     Remark,
     Remarks,
     ShapeSection,
+    VerticalSection,
 )
 from rbfgrid.version import __version__
 
@@ -72,6 +74,10 @@ def file_sections(sources: Sequence[SourceInfo], checksums: Sequence[str | None]
     return [{**file_section(info), "sha256": digest} for info, digest in zip(sources, checksums, strict=True)]
 
 
+def vertical_section(vertical: VerticalReference) -> VerticalSection:
+    return {"positive": vertical.positive, "unit": vertical.unit, "datum": vertical.datum}
+
+
 def projection_section(projection: Projection) -> ProjectionSection:
     operations = [*dict.fromkeys(route.operation for route in projection.routes.values()), projection.to_degrees]
     return {
@@ -79,7 +85,8 @@ def projection_section(projection: Projection) -> ProjectionSection:
         "fitting_crs": projection.planar_label,
         "raster_crs": projection.label,
         "height_datum": projection.height_datum,
-        "z_unit": projection.z_unit,
+        "z_unit": projection.vertical.unit,
+        "vertical": vertical_section(projection.vertical),
         "operations": [
             {"description": one.description, "accuracy": one.accuracy, "pipeline": one.pipeline}
             for one in operations
@@ -121,7 +128,7 @@ def checkpoint_section(assessment: "Assessment") -> CheckpointSection:
     checkpoints = assessment.checkpoints
     return {
         **error_statistics(assessment.errors, assessment.points.z),
-        "unit": assessment.unit,
+        "unit": assessment.vertical.unit,
         "file": {**file_section(checkpoints.info), "sha256": checkpoints.checksum},
         "outside": assessment.outside,
         "on_nodata": assessment.on_nodata,

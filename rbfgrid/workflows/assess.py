@@ -1,39 +1,49 @@
-"""`assess`: any DEM against independent points."""
+"""`assess`: any surface against independent points."""
 
-from pathlib import Path
+from contextlib import ExitStack
+from dataclasses import replace
 
-from rbfgrid.accuracy.checkpoints import assess_raster, read_checkpoints
+from rbfgrid.accuracy.checkpoints import assess_surface, read_checkpoints
 from rbfgrid.accuracy.standards import gate
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
+from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.systems import label
 from rbfgrid.options.settings import Settings
-from rbfgrid.read.rasters import crs_of, open_dem
-from rbfgrid.read.storage.completeness import ends_in_zeros
 from rbfgrid.report.schema import SCHEMA_VERSION, AssessedDem, AssessReport
-from rbfgrid.report.sections import checkpoint_section, remarks
+from rbfgrid.report.sections import checkpoint_section, remarks, vertical_section
+from rbfgrid.surfaces.cells import RasterCells
+from rbfgrid.surfaces.opening import identify
 from rbfgrid.version import __version__
+from rbfgrid.workflows.surfaces import open_surfaces
+
+_ALSO_FOR_THE_SURFACE = ("band", "missing", "depths", "heights", "water_level")
 
 
 def run_assess(
     surface: tuple[str, ...], checkpoints: str, settings: Settings, notes: Notes, progress: Progress
 ) -> AssessReport:
-    dem = surface[0]
-    with open_dem(Path(dem)) as raster:
-        crs, bounds = crs_of(raster), raster.bounds
-        label = raster.crs.to_string() if crs else None
-        about = AssessedDem(name=dem, crs=label, bounds=list(bounds), width=raster.width, height=raster.height)
-        if raster.count > 1 and raster.driver != "BAG":
-            notes.warn("several_bands", f"{dem} has {raster.count} bands; band 1 is taken for the heights")
-    points = read_checkpoints(checkpoints, settings, notes, crs, bounds)
-    assessment = assess_raster(Path(dem), points, settings, notes)
-    # Without compression, the unfilled end of a copy reads as cells of 0. So does the sea, hence only a warning.
-    on_zero = (assessment.errors == -assessment.points.z) & (assessment.errors != 0)
-    if on_zero.any() and Path(dem).is_file() and ends_in_zeros(Path(dem)):
-        notes.warn(
-            "dem_zeros",
-            f"{dem} ends in zeros, and is exactly 0 at {on_zero.sum():,} checkpoint(s); it may be damaged, like a copy "
-            "that was never finished",
-        )
+    """Most settings describe the checkpoints alone."""
+    own = Settings(**{name: getattr(settings, name) for name in _ALSO_FOR_THE_SURFACE})
+    try:
+        files = identify(surface)
+    except RbfgridError:
+        files = identify(surface, settings.layer)  # it has several surfaces, so --layer is not for the checkpoints
+        settings = replace(settings, layer=None)
+    with ExitStack() as stack:
+        (dem,) = open_surfaces([files], own, own, stack, notes, progress)
+        ground = dem.ground
+        points = read_checkpoints(checkpoints, settings, notes, dem.crs.to_wkt() if dem.crs else None, ground.bounds)
+        assessment = assess_surface(dem, points, settings, notes)
+    width, height = (ground.width, ground.height) if isinstance(ground, RasterCells) else (None, None)
+    about = AssessedDem(
+        name=dem.name,
+        crs=label(dem.crs) if dem.crs else None,
+        vertical=vertical_section(assessment.vertical),
+        bounds=list(ground.bounds),
+        width=width,
+        height=height,
+    )
     figures = checkpoint_section(assessment)
     return {
         "schema_version": SCHEMA_VERSION,

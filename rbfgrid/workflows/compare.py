@@ -70,7 +70,7 @@ def run_compare(
             "res": job.grid.res,
             "crs": projection.label,
             "xy_unit": projection.xy_unit,
-            "z_unit": projection.z_unit,
+            "z_unit": job.vertical.unit,
             "files": sections.file_sections(job.survey.sources, job.survey.checksums),
             "provenance": sections.provenance(settings, command),
             **sections.remarks(notes),
@@ -80,7 +80,7 @@ def run_compare(
                 from rbfgrid.report.html import write_comparison
 
                 write_comparison(
-                    outputs.staged(path), report, *_previews(job, entrants, progress), job.holds_depths(notes)
+                    outputs.staged(path), report, *_previews(job, entrants, progress), job.vertical.is_depth
                 )
             else:
                 outputs.staged(path).write_text(dumps(report), encoding="utf-8")

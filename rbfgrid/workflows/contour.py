@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.polylines import Polylines
 from rbfgrid.core.progress import Progress
@@ -17,33 +16,34 @@ from rbfgrid.derive.contour.contours import ContourBands, ContourLines
 from rbfgrid.derive.contour.levels import INTERVALS_AN_RMSE, Levels, usual_interval
 from rbfgrid.derive.contour.refining import usual_parts
 from rbfgrid.derive.contour.tracing import Tracing
-from rbfgrid.derive.nodes import Relief, cell_size, relief_of
-from rbfgrid.geo.crs.common_frame import Reference
-from rbfgrid.geo.crs.drawing_frame import DrawingFrame, drawing_frame
+from rbfgrid.derive.nodes import Relief, relief_of
 from rbfgrid.options.drawings import ContourRequest
 from rbfgrid.options.products import suffix_of
+from rbfgrid.options.settings import ReadSettings
 from rbfgrid.report.drawings.contour_files import write_contours
 from rbfgrid.report.drawings.results import ContourResult
 from rbfgrid.report.wording import length
-from rbfgrid.workflows.dem_input import Dem, warn_of_undeclared
+from rbfgrid.surfaces.error_model import WIDTH
+from rbfgrid.surfaces.finished import FinishedSurface
+from rbfgrid.surfaces.frame import CrsNeed, SurfaceFrame, drawing_frame
 from rbfgrid.workflows.drawing import drawing_result, open_drawing, review_for_cad
 from rbfgrid.write.outputs import Outputs
 
-_FRAMES = {".dxf": "planar", ".kml": "degrees", ".geojson": "degrees by default"}
+_FRAMES: dict[str, CrsNeed] = {".dxf": "planar", ".kml": "degrees", ".geojson": "degrees by default"}
 
 
 def run_contour(request: ContourRequest, notes: Notes, progress: Progress) -> ContourResult:
-    with open_drawing(request, notes) as ((dem,), outputs), ThreadPoolExecutor(1) as beside:
+    with open_drawing(request, notes, progress) as ((dem,), outputs), ThreadPoolExecutor(1) as beside:
         if request.suffix in (".gpkg", ".geojson"):  # their library takes as long to load as a large DEM to read
             beside.submit(import_module, "pyogrio")
         return draw_contours(dem, request, outputs, notes, progress)
 
 
 def plan_contours(
-    dem: Reference, path: str, dst_crs: str | None, outputs: Outputs, notes: Notes, reprojected: bool = False
-) -> DrawingFrame:
+    dem: FinishedSurface, path: str, settings: ReadSettings, outputs: Outputs, notes: Notes, reprojected: bool = False
+) -> SurfaceFrame:
     """The frame of the file `path`. This fails, before any work, if the file cannot be written."""
-    frame = drawing_frame(dem, dst_crs, _FRAMES.get(suffix_of(path)), path, notes)
+    frame = drawing_frame([dem], settings, _FRAMES.get(suffix_of(path)), path, notes)
     if suffix_of(path) == ".shp":
         from rbfgrid.write.vectors import claim_companions
 
@@ -52,26 +52,28 @@ def plan_contours(
 
 
 def draw_contours(
-    dem: Dem, request: ContourRequest, outputs: Outputs, notes: Notes, progress: Progress
+    dem: FinishedSurface, request: ContourRequest, outputs: Outputs, notes: Notes, progress: Progress
 ) -> ContourResult:
     (path,) = request.outputs
-    frame = plan_contours(dem.reference, path, request.settings.dst_crs, outputs, notes)
+    frame = plan_contours(dem, path, request.settings, outputs, notes)
     if request.suffix == ".dxf":
         review_for_cad(frame, path, notes)
 
     progress.stage("contour")
     relief = relief_of(dem.cells)
-    warn_of_undeclared(dem.cells, notes)
+    dem.review(notes)
     levels = _levels(dem, relief, request, notes)
-    tracing = Tracing(dem.cells, levels, request.smooth or usual_parts(relief.cells))
+    tracing = Tracing(
+        dem.cells, levels, request.smooth or (1 if dem.origin.kind == "tin" else usual_parts(relief.cells))
+    )
     contours = _bands(tracing, frame) if request.bands else _lines(tracing, dem, frame, request.min_length, notes)
     if not len(contours.numbers):
         notes.warn(
             "no_contours",
-            f"{path} is empty: {dem.reference.name} runs from {relief.low:.8g} to {relief.high:.8g}, and no line was "
+            f"{path} is empty: {dem.name} runs from {relief.low:.8g} to {relief.high:.8g}, and no line was "
             f"found at an interval of {levels.interval:g}",
         )
-    write_contours(path, outputs, contours, frame, Path(dem.reference.name).stem, request.label_height)
+    write_contours(path, outputs, contours, frame, Path(dem.name).stem, request.label_height)
 
     share = None
     if isinstance(contours, ContourLines) and contours.approximate is not None and len(contours.lines):
@@ -86,32 +88,34 @@ def draw_contours(
     }
 
 
-def _levels(dem: Dem, relief: Relief, request: ContourRequest, notes: Notes) -> Levels:
-    interval, unit = request.interval or usual_interval(relief, dem.rmse), dem.reference.z_unit
+def _levels(dem: FinishedSurface, relief: Relief, request: ContourRequest, notes: Notes) -> Levels:
+    interval, unit = request.interval or usual_interval(relief, dem.error.rmse), dem.vertical.unit
     levels = Levels.of(relief, interval, request.major)
-    if dem.rmse and interval < (supported := INTERVALS_AN_RMSE * dem.rmse):
+    if dem.error.rmse and interval < (supported := INTERVALS_AN_RMSE * dem.error.rmse):
         notes.tell(
             "interval_too_fine",
             f"an interval of {interval:g} is finer than the DEM's accuracy supports: for nine heights in ten to lie "
-            f"within half an interval, its RMSE of {length(dem.rmse, unit)} calls for {round_up(supported):g}",
+            f"within half an interval, its RMSE of {length(dem.error.rmse, unit)} calls for {round_up(supported):g}",
         )
     return levels
 
 
-def _lines(tracing: Tracing, dem: Dem, frame: DrawingFrame, min_length: float | None, notes: Notes) -> ContourLines:
+def _lines(
+    tracing: Tracing, dem: FinishedSurface, frame: SurfaceFrame, min_length: float | None, notes: Notes
+) -> ContourLines:
     lines, numbers = tracing.lines()
     if min_length and len(lines):
         kept = Polylines(frame.place(lines.xy), lines.offsets).lengths >= min_length
         notes.tell("short_lines", f"{(~kept).sum():,} line(s) shorter than {min_length:g} were left out")
         lines, numbers = lines[kept], numbers[kept]
     approximate = None
-    if dem.sigma:
+    if dem.error.sigma:
         limit = tracing.levels.interval / 2 / WIDTH
-        lines, origin, approximate = split_by_sigma(lines, dem.sigma, limit, cell_size(dem.cells))
+        lines, origin, approximate = split_by_sigma(lines, dem.error.sigma, limit, dem.cells.res)
         numbers = numbers[origin]
     return ContourLines(Polylines(frame.place(lines.xy), lines.offsets), numbers, tracing.levels, approximate)
 
 
-def _bands(tracing: Tracing, frame: DrawingFrame) -> ContourBands:
+def _bands(tracing: Tracing, frame: SurfaceFrame) -> ContourBands:
     polygons, numbers = tracing.bands()
     return ContourBands(shapely.orient_polygons(shapely.transform(polygons, frame.place)), numbers, tracing.levels)

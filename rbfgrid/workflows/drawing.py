@@ -2,68 +2,68 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import zip_longest
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.geo.crs.drawing_frame import DrawingFrame
-from rbfgrid.geo.crs.units import METRES
+from rbfgrid.core.progress import Progress
+from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.numerics.threads import thread_limit
 from rbfgrid.options.drawings import DrawingRequest
 from rbfgrid.report.drawings.results import DrawingResult
 from rbfgrid.report.schema import SCHEMA_VERSION
+from rbfgrid.surfaces.finished import FinishedSurface
+from rbfgrid.surfaces.frame import SurfaceFrame
+from rbfgrid.surfaces.opening import identify
 from rbfgrid.system.paths import refuse_clashes
-from rbfgrid.workflows.dem_input import Dem, DemOpener
+from rbfgrid.workflows.surfaces import open_surfaces, refuse_unused
 from rbfgrid.write.outputs import Outputs
-
-_SAME_FOOT = 1e-3  # programs mix up the international and the US survey foot, so one is never converted to the other
 
 
 @contextmanager
-def open_drawing(request: DrawingRequest, notes: Notes) -> Iterator[tuple[list[Dem], Outputs]]:
-    """The DEMs, and the outputs, which are moved into place if the block ends well."""
+def open_drawing(
+    request: DrawingRequest, notes: Notes, progress: Progress
+) -> Iterator[tuple[list[FinishedSurface], Outputs]]:
+    """The surfaces, and the outputs, which are moved into place if the block ends well."""
     request.check()
-    outputs = Outputs(request.outputs, request.inputs, request.overwrite, notes)
-    with outputs, ExitStack() as stack, thread_limit(request.settings.threads):
-        opener = DemOpener(request.settings, stack, notes)
-        dems = [
-            opener.raster(files[0], request.settings.z_scale, sigma)
-            for files, sigma in zip_longest(request.surfaces, request.uncertainty)
+    settings, outputs = request.settings, Outputs(request.outputs, request.inputs, request.overwrite, notes)
+    with outputs, ExitStack() as stack, thread_limit(settings.threads):
+        files = [
+            identify(names, settings.layer, uncertainty=sigma)
+            for names, sigma in zip_longest(request.surfaces, request.uncertainty)
         ]
-        refuse_clashes(request.outputs, [file for dem in dems for file in dem.files])
+        refuse_unused(files, request.given, ("z_scale", "dst_crs", "shape_layer", "missing"))
+        gridding = replace(settings, dst_crs=None, shape_layer=())  # those are for the drawing
+        dems = open_surfaces(files, settings, gridding, stack, notes, progress)
+        refuse_clashes(request.outputs, [file for dem in dems for file in dem.origin.companions])
         yield dems, outputs
 
 
-def unit_ratio(unit: str | None, other: str | None) -> float:
-    """What turns a length in `unit` into one in `other`; 1 if either is unknown."""
-    ratio = METRES[unit] / METRES[other] if unit and other else 1.0
-    return 1.0 if abs(ratio - 1) < _SAME_FOOT else ratio
-
-
-def review_for_cad(frame: DrawingFrame, output: str, notes: Notes) -> None:
+def review_for_cad(frame: SurfaceFrame, output: str, notes: Notes) -> None:
     """A CAD file has one unit for all three axes, and its z counts upwards."""
     if not frame.xy_unit:
         notes.tell(
             "unit_unknown", f"{output} names no unit, since the DEM has none; --src-crs or --z-unit gives it one"
         )
-    if unit_ratio(frame.z_unit, frame.xy_unit) != 1:
+    if unit_ratio(frame.vertical.unit, frame.xy_unit) != 1:
         notes.warn(
             "units_mixed",
-            f"{output} is in {frame.xy_unit}, but its heights stay in {frame.z_unit}; to convert them, give "
-            f"--z-scale {unit_ratio(frame.z_unit, frame.xy_unit):.10g} --z-unit {frame.xy_unit}",
+            f"{output} is in {frame.xy_unit}, but its heights stay in {frame.vertical.unit}; to convert them, give "
+            f"--z-scale {unit_ratio(frame.vertical.unit, frame.xy_unit):.10g} --z-unit {frame.xy_unit}",
         )
-    if frame.depths:
+    if frame.vertical.is_depth:
         notes.warn("depth_as_height", f"CAD takes the depths in {output} for heights; --z-scale -1 turns them over")
 
 
-def drawing_result(dem: Dem, output: str, frame: DrawingFrame, notes: Notes) -> DrawingResult:
-    from rbfgrid.report.sections import remarks
+def drawing_result(dem: FinishedSurface, output: str, frame: SurfaceFrame, notes: Notes) -> DrawingResult:
+    from rbfgrid.report.sections import remarks, vertical_section
 
-    name = dem.reference.name
     return {
         "schema_version": SCHEMA_VERSION,
-        "dem": name,
+        "dem": dem.name,
         "output": output,
         "crs": frame.label,
-        "z_unit": frame.z_unit,
+        "z_unit": frame.vertical.unit,
+        "vertical": vertical_section(frame.vertical),
         **remarks(notes),
     }

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import cast
 
@@ -23,14 +24,15 @@ from rbfgrid.options.settings import Settings
 from rbfgrid.pde.problem import Problem
 from rbfgrid.pde.scheme import Scheme
 from rbfgrid.pde.solver import Solution, solve
-from rbfgrid.read.rasters import read_template
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import SCHEMA_VERSION, SolveGrid, SolveReport
 from rbfgrid.report.sections import projection_section, provenance, remarks
+from rbfgrid.surfaces.raster_file import read_template
 from rbfgrid.version import __version__
 from rbfgrid.workflows.solve_inputs import Given, read_problem
 from rbfgrid.write.geotiff import check_creation_options, write_geotiff
 from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.tags import vertical_tag
 
 # Where no cell size is given, so many cells lie inside the outline. That is three to each of the default scheme's
 # nodes, and more would show little that the nodes resolve.
@@ -56,12 +58,12 @@ def run_solve(
     """Write every output or none, and return the report."""
     check_creation_options(settings.co)
     clock = Stopwatch(progress)
-    with outputs:
+    with outputs, ExitStack() as stack:
         clock.stage("read")
         like, like_crs = read_template(settings.like) if settings.like else (None, None)
         bounds = like.bounds if like else settings.bounds
         middle = (bounds[0] + bounds[2]) / 2 if bounds else None
-        problem, projection, account = read_problem(given, settings, notes, like_crs, middle)
+        problem, projection, account = read_problem(given, settings, stack, notes, like_crs, middle)
         frame = Frame(projection, 0.0, 0.0)
         suggested = round_number(_cell_size(problem.outline) / frame.raster_unit)
         extent = frame.raster_box(problem.outline.bounds)
@@ -80,9 +82,10 @@ def run_solve(
                 "RBFGRID_VERSION": __version__,
                 "RBFGRID_METHOD": method["name"],
                 "RBFGRID_PARAMETERS": json.dumps(method["parameters"]),
+                **vertical_tag(projection.vertical),
             },
             description="elevation",
-            unit=projection.z_unit,
+            unit=projection.vertical.unit,
             nodata=settings.nodata,
             options=settings.co,
         )

@@ -1,6 +1,7 @@
 """A problem from files: the boundary sets the coordinate systems, and all else is placed on it."""
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import shapely
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
+from rbfgrid.core.progress import Progress
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
@@ -22,12 +24,13 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import Settings
 from rbfgrid.pde.problem import Field, Problem
 from rbfgrid.read import open_source
-from rbfgrid.read.rasters import open_dem, sample_bilinear
 from rbfgrid.read.shapes.constraints import boundary_of
 from rbfgrid.read.shapes.geometry import Site, mover, placed
 from rbfgrid.read.shapes.layers import read_layers
 from rbfgrid.report.schema import FixedPointCounts, SolveInput
 from rbfgrid.report.sections import area_section
+from rbfgrid.surfaces.opening import identify
+from rbfgrid.workflows.surfaces import open_surfaces
 from rbfgrid.write.stored_crs import storable_crs
 
 # In cells, nearest first: where to look when a raster cut to the same outline has no value right at its edge.
@@ -58,11 +61,12 @@ class Given:
 
 
 def read_problem(
-    given: Given, settings: Settings, notes: Notes, target: str | None, middle: float | None
+    given: Given, settings: Settings, stack: ExitStack, notes: Notes, target: str | None, middle: float | None
 ) -> tuple[Problem, Projection, SolveInput]:
     """The problem in a planar frame, that frame, and the report's account of the input.
 
-    `target` is the CRS of `--like`, and `middle` the middle x of a grid that is given.
+    `target` is the CRS of `--like`, and `middle` the middle x of a grid that is given. A source stays open as long
+    as `stack`.
     """
     outline, projection = _read_boundary(settings, notes, target, middle)
     site = Site.of(projection, outline.bounds)
@@ -71,7 +75,9 @@ def read_problem(
     points, counts = (
         _read_points(given.points, settings, outline, site, notes) if given.points else (None, FixedPointCounts())
     )
-    source = _raster_field(given.source, site, notes) if given.constant is None else given.constant
+    source = (
+        _raster_field(given.source, settings.band, site, stack, notes) if given.constant is None else given.constant
+    )
     no_flow = _read_no_flow(given.no_flow, settings, outline, site, notes) if given.no_flow else None
     account: SolveInput = {
         "boundary": area_section(settings.boundary, outline),
@@ -132,19 +138,21 @@ def _read_no_flow(path: str, settings: Settings, outline: Outline, site: Site, n
     return shapely.geometrycollections(shapes)
 
 
-def _raster_field(path: str, site: Site, notes: Notes) -> Field:
+def _raster_field(path: str, band: str | None, site: Site, stack: ExitStack, notes: Notes) -> Field:
+    """Its values are no heights, so the options for z do not apply."""
     if not Path(path).exists():
         raise RbfgridError(f"--source {path} is neither a number nor a file")
-    with open_dem(Path(path)) as raster:
-        move = mover(site.crs, raster.crs.to_wkt() if raster.crs else site.source_crs, site.area, notes)
+    (source,) = open_surfaces([identify([path])], Settings(band=band), Settings(), stack, notes, Progress())
+    cells, move = (
+        source.cells,
+        mover(site.crs, source.crs.to_wkt() if source.crs else site.source_crs, site.area, notes),
+    )
 
     def field(x: Floats, y: Floats) -> Floats:
         values, (east, north) = np.full(len(x), np.nan), move(x, y) if move else (x, y)
-        with open_dem(Path(path)) as raster:
-            for right, up in _STEPS:
-                lacking = np.flatnonzero(~np.isfinite(values))
-                at = east[lacking] + right * raster.res[0], north[lacking] + up * raster.res[1]
-                values[lacking] = sample_bilinear(raster, *at)[0]
+        for right, up in _STEPS:
+            lacking = np.flatnonzero(~np.isfinite(values))
+            values[lacking] = cells.at(east[lacking] + right * cells.res, north[lacking] + up * cells.res)
         if len(lacking := np.flatnonzero(~np.isfinite(values))):
             position = f"({east[lacking[0]]:.10g}, {north[lacking[0]]:.10g})"
             raise RbfgridError(f"--source {path} has no value at {position}; it must cover the whole boundary")

@@ -40,6 +40,7 @@ class GridFile:
     name: str
     description: str
     unit: str | None
+    positive: str | None
     nodata: float | None
     tags: dict[str, str]
 
@@ -135,7 +136,8 @@ def _holds(path: Path, driver: str, content: GridFile) -> bool:
 
 def _netcdf_attributes(content: GridFile) -> dict[str, str]:
     unit = "US_survey_foot" if content.unit == "us-ft" else content.unit  # as UDUNITS spells it
-    return {"long_name": content.description} | ({"units": unit} if unit else {})
+    attributes = {"long_name": content.description, "units": unit, "positive": content.positive}
+    return {name: text for name, text in attributes.items() if text}
 
 
 def _write_plain_netcdf(path: Path, content: GridFile, nodata: float) -> None:

@@ -9,6 +9,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from pyproj import CRS
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.geo.crs.systems import label
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.version import __version__
@@ -22,7 +23,14 @@ _ROWS_AT_ONCE = 50_000
 
 
 def write_landxml(
-    path: Path, name: str, vertices: Floats, faces: Ints, parts: Sequence[Sequence[Ints]], unit: str, crs: CRS | None
+    path: Path,
+    name: str,
+    vertices: Floats,
+    faces: Ints,
+    parts: Sequence[Sequence[Ints]],
+    unit: str,
+    crs: CRS | None,
+    vertical: VerticalReference,
 ) -> None:
     """x, y and z are all in `unit`. Each of `parts` has the vertices of its outer ring, and then those of its holes."""
     now, nez = datetime.now().astimezone(), vertices[:, [1, 0, 2]]
@@ -33,7 +41,7 @@ def write_landxml(
             f'<LandXML xmlns="http://www.landxml.org/schema/LandXML-1.2" date="{now:%Y-%m-%d}" time="{now:%H:%M:%S}" '
             'version="1.2">\n'
             f'<Units><{system} linearUnit="{LINEAR_UNITS[unit]}" {units}/></Units>\n'
-            f"{_coordinate_system(crs) if crs else ''}"
+            f"{_coordinate_system(crs, vertical.datum)}"
             f'<Application name="rbfgrid" version="{__version__}"/>\n'
             f"<Surfaces><Surface name={quoteattr(one_line(name))}>\n<SourceData><Boundaries>\n"
         )
@@ -51,14 +59,23 @@ def write_landxml(
         _write_rows(file, '<P id="%d">%.12g %.12g %.8g</P>\n', np.column_stack([np.arange(1, len(nez) + 1), nez]))
         file.write("</Pnts>\n<Faces>\n")
         _write_rows(file, "<F>%d %d %d</F>\n", faces + 1)
-        file.write("</Faces>\n</Definition>\n</Surface></Surfaces>\n</LandXML>\n")
+        file.write("</Faces>\n</Definition>\n")
+        if vertical.positive:  # the format has no place of its own for this
+            file.write(f'<Feature code="rbfgrid"><Property label="positive" value="{vertical.positive}"/></Feature>\n')
+        file.write("</Surface></Surfaces>\n</LandXML>\n")
 
 
-def _coordinate_system(crs: CRS) -> str:
-    authority, _, code = label(crs).partition(":")
-    epsg = f' epsgCode="{code}"' if authority == "EPSG" else ""
-    name, wkt = quoteattr(one_line(crs.name)), quoteattr(one_line(crs.to_wkt()))
-    return f"<CoordinateSystem name={name}{epsg} ogcWktCode={wkt}/>\n"
+def _coordinate_system(crs: CRS | None, datum: str | None) -> str:
+    stated = {"verticalDatum": datum}
+    if crs:
+        authority, _, code = label(crs).partition(":")
+        stated = {
+            "name": crs.name,
+            "epsgCode": code if authority == "EPSG" else None,
+            "ogcWktCode": crs.to_wkt(),
+        } | stated
+    attributes = "".join(f" {name}={quoteattr(one_line(text))}" for name, text in stated.items() if text)
+    return attributes and f"<CoordinateSystem{attributes}/>\n"
 
 
 def _write_rows(file: TextIO, pattern: str, rows: Floats | Ints) -> None:

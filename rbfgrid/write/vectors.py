@@ -29,9 +29,19 @@ def claim_companions(path: str, crs: str | None, outputs: Outputs, reprojected: 
 
 
 def write_layer(
-    path: str, outputs: Outputs, layer: str, kind: str, shapes: Any, fields: Mapping[str, Any], crs: str | None
+    path: str,
+    outputs: Outputs,
+    layer: str,
+    kind: str,
+    shapes: Any,
+    fields: Mapping[str, Any],
+    crs: str | None,
+    tags: dict[str, str],
 ) -> None:
-    """`kind` is GDAL's name for the type of the `shapes`. For a Shapefile, `claim_companions` comes first."""
+    """`kind` is GDAL's name for the type of the `shapes`. For a Shapefile, `claim_companions` comes first.
+
+    Only a GeoPackage can hold the `tags`.
+    """
 
     def write(file: Path, driver: str, names: list[str], **options: Any) -> None:
         with warnings.catch_warnings():
@@ -61,7 +71,7 @@ def write_layer(
             return
         with plain_output(outputs.staged(path)) as file:
             if suffix == ".gpkg":  # older GIS software warns of later versions
-                write(file, "GPKG", list(fields), crs=crs, dataset_options={"VERSION": "1.2"})
+                write(file, "GPKG", list(fields), crs=crs, dataset_options={"VERSION": "1.2"}, layer_metadata=tags)
             else:
                 write(file, "GeoJSON", list(fields), crs=crs, layer_options={"SIGNIFICANT_FIGURES": "13"})
     except _FAILURES as error:

@@ -173,7 +173,7 @@ def test_the_python_function_does_the_same(dem, tmp_path):
     result = rbfgrid.contour(dem, output=tmp_path / "c.geojson", interval=2, dst_crs=UTM)
     shapes, _, crs = read_layer(tmp_path / "c.geojson")
     assert (result["interval"], result["features"], crs) == (2, len(shapes), UTM)
-    with pytest.raises(rbfgrid.RbfgridError, match="does not take res"):
+    with pytest.raises(rbfgrid.RbfgridError, match="--res has no effect"):
         rbfgrid.contour(dem, output=tmp_path / "d.gpkg", res=2)
 
 

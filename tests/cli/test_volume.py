@@ -91,7 +91,7 @@ def test_bad_usage(cli, files, words, message):
         ("dem.tif --base 0 --clip empty.geojson", "the polygon 'top' lies off the survey"),
         ("dem.tif --base toe --clip empty.geojson", "less than 50% of the outline of 'top'"),
         ("dem.tif --base flat.tif --stable empty.geojson", "--stable empty.geojson: the two surfaces have heights on"),
-        ("dem.tif flat.tif --base 0", "The second surface goes after --base"),
+        ("dem.tif flat.tif --base 0", "the second surface goes after --base"),
         ("dem.tif --base too", "cannot read too: no such file"),
         ("dem.tif --stages 0.0001", "give a larger step"),
         ("cut.tif --base flat.tif", "cannot read cut.tif: it is damaged or cut short"),

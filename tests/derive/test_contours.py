@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from dems import NORTH, NORTH_UP, WEST, centres, hills, ragged, read_layer, surface_area, write_dem
+from dems import NORTH, NORTH_UP, WEST, centres, hills, open_cells, ragged, read_layer, surface_area, write_dem
 from scipy.interpolate import PchipInterpolator
 
 from rbfgrid.core.polylines import Polylines
@@ -15,13 +15,12 @@ from rbfgrid.derive.contour.labels import place_labels
 from rbfgrid.derive.contour.levels import Levels, usual_interval
 from rbfgrid.derive.contour.refining import refined
 from rbfgrid.derive.nodes import Relief, Window, relief_of
-from rbfgrid.read.dem_cells import open_cells
 
 
 @pytest.fixture
 def trace(tmp_path):
     def run(z, what, interval=1.0, parts=1, transform=NORTH_UP):
-        with open_cells(write_dem(tmp_path / "dem.tif", z, transform), "dem.tif") as cells:
+        with open_cells(write_dem(tmp_path / "dem.tif", z, transform)) as cells:
             return getattr(tracing.Tracing(cells, Levels.of(relief_of(cells), interval), parts), what)()
 
     return run
@@ -134,7 +133,7 @@ def test_lines_are_split_where_sigma_is_too_large(tmp_path):
     sigma[:, 30:32] = 0.1  # too short a stretch to be drawn firm
     lines = Polylines.of([np.array([[2, -9], [150, -9.0]]), np.array([[4, -20], [4, -24.0]])])
     lines = Polylines(lines.xy + np.array([WEST, NORTH]), lines.offsets)
-    with open_cells(write_dem(tmp_path / "sigma.tif", sigma), "sigma.tif") as cells:
+    with open_cells(write_dem(tmp_path / "sigma.tif", sigma)) as cells:
         parts, origin, approximate = split_by_sigma(lines, cells, 0.5, 2)
     assert (origin.tolist(), approximate.tolist()) == ([0, 0, 0, 1], [False, True, False, False])
     assert (parts.xy[:6, 0] - WEST).tolist() == pytest.approx([2, 40, 40, 100, 100, 150])

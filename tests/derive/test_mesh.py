@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
 import shapely
-from dems import NORTH, WEST, centres, hills, ragged, surface_area, write_dem
+from dems import NORTH, WEST, centres, hills, open_cells, ragged, surface_area, write_dem
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 from rbfgrid.derive import mesh, nodes
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read.dem_cells import open_cells
 
 
 def mesh_of(tmp_path, z, tolerance):
-    with open_cells(write_dem(tmp_path / "dem.tif", z), "dem.tif") as cells:
+    with open_cells(write_dem(tmp_path / "dem.tif", z)) as cells:
         return mesh.mesh_of(cells, tolerance)
 
 

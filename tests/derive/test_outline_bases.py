@@ -3,13 +3,13 @@ import pytest
 import shapely
 
 from rbfgrid.derive.volume.outline_bases import outline_base
-from rbfgrid.derive.volume.surfaces import Plane, Surface
+from rbfgrid.surfaces.fields import HeightField, Plane
 
 DISC = shapely.Point(0, 0).buffer(20, 32)
 ELL = shapely.box(0, 0, 40, 40) - shapely.box(15, 15, 40, 40)
 
 
-class Formula(Surface):
+class Formula(HeightField):
     def __init__(self, height):
         self.at = height
 

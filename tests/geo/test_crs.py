@@ -190,7 +190,7 @@ def test_points_without_a_crs_take_that_of_the_raster_to_match():
 def test_feet_that_become_metres_in_x_and_y_only_are_a_warning():
     points, crs = patch(2_385_000, 243_000, 500), {"src_crs": "EPSG:2272", "dst_crs": "EPSG:26918"}
     projection, said = plan(points, z_unit="US survey foot", **crs)
-    assert (projection.z_unit, projection.z_metres, projection.xy_unit) == ("us-ft", 1200 / 3937, "m")
+    assert (projection.vertical.unit, projection.xy_unit) == ("us-ft", "m")
     assert "--z-scale 0.3048006096" in said["z_unit_unchanged"]
     assert "--z-unit" in plan(points, **crs)[1]["z_unit_unchanged"]
     assert "z_unit_unchanged" not in plan(points, z_scale=0.3048006096, z_unit="m", **crs)[1]
@@ -202,7 +202,7 @@ def test_a_vertical_change_that_needs_no_grid_happens():
     points = patch(2_385_000, 243_000, 500)
     projection, _ = plan(points, src_crs="EPSG:2272+6360", dst_crs="EPSG:26918+5703")
     np.testing.assert_allclose(projection.apply(points).z, 100 * 1200 / 3937)
-    assert (projection.z_unit, projection.label) == ("m", "EPSG:26918+5703")
+    assert (projection.vertical.unit, projection.label) == ("m", "EPSG:26918+5703")
 
 
 def test_a_geoid_shift_is_refused_or_made_but_never_zero():

@@ -8,7 +8,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.round_numbers import round_number
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.extent import choose_grid
-from rbfgrid.read.rasters import read_template
+from rbfgrid.surfaces.raster_file import read_template
 
 
 def grid_for(extent=(0, 0, 100, 100), res=None, bounds=None, like=None, points=1000, notes=None):

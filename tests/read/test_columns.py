@@ -147,8 +147,7 @@ def test_the_choice_of_z_and_its_sense_are_told(tmp_path):
     found = read(tmp_path / "p.csv", table("x,y,Beam Depth (ft),Depth (ft)", "{x},{y},1,{z}"))
     np.testing.assert_array_equal(found.xyz, METRES)
     assert "'Depth (ft)', not 'Beam Depth (ft)'" in found.said["z_column"]
-    assert "positive down" in found.said["depth"] and "--z-scale -1" in found.said["depth"]
-    assert (found.info.is_depth, found.info.z_unit) == (True, "ft")
+    assert (found.info.vertical.is_depth, found.info.vertical.unit) == (True, "ft")
     assert (read(tmp_path / "p.csv", columns="beam depth").points.z == 1).all()
 
 

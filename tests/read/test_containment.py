@@ -19,7 +19,7 @@ from reading import read
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read.rasters import open_dem
+from rbfgrid.surfaces.raster_file import open_dem
 from rbfgrid.write.geotiff import write_geotiff
 
 XYZ = shots()

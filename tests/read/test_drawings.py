@@ -151,7 +151,7 @@ def test_a_landxml_surface_has_points_an_outline_and_lines(tmp_path):
     faces = '<F>1 2 3</F><F>1 3 4</F><F i="1">2 5 3</F>'
     path = saved(tmp_path / "s.xml", landxml(surface(SQUARE, faces=faces, source=source)))
     found = read(path)
-    assert (found.xyz == SQUARE[:4]).all() and list(found.skipped) == ["hidden"] and found.info.z_unit == "m"
+    assert (found.xyz == SQUARE[:4]).all() and list(found.skipped) == ["hidden"] and found.info.vertical.unit == "m"
     assert shapes(clip=str(path))[0].clip.area.equals(shapely.box(0, 0, 10, 10))
     assert breakline_length(breaklines=str(path)) == (10, [])
     assert contour_levels(path) == [2.5]
@@ -235,7 +235,7 @@ def test_gsi_with_stations_codes_and_a_missing_height(tmp_path):
     )
     found = read(tmp_path / "job", text, ids=True, where=("code!=BM",))
     assert found.xyz.tolist() == [[-1.5, 2.25, 3.125]] and found.points.ids.tolist() == ["A 12"]
-    assert (found.info.z_unit, found.skipped) == ("ft", {"other_entity": [1, 2], "missing_value": [4]})
+    assert (found.info.vertical.unit, found.skipped) == ("ft", {"other_entity": [1, 2], "missing_value": [4]})
 
 
 def test_a_track_with_depths_is_preferred_and_a_gap_is_not_filled_from_the_antenna(tmp_path):
@@ -244,7 +244,9 @@ def test_a_track_with_depths_is_preferred_and_a_gap_is_not_filled_from_the_anten
     found = read(
         tmp_path / "p.gpx", f'<gpx xmlns:r="r"><wpt lat="1" lon="2"/><trk><trkseg>{track}</trkseg></trk></gpx>'
     )
-    assert found.points.z.tolist() == [4.5] * 3 and found.info.is_depth and found.skipped["missing_value"] == [3]
+    assert (
+        found.points.z.tolist() == [4.5] * 3 and found.info.vertical.is_depth and found.skipped["missing_value"] == [3]
+    )
 
 
 def test_a_kmz_with_a_polygon_and_attributes(tmp_path):

@@ -32,7 +32,7 @@ def reduced(folder, gauge=GAUGE, log=LOG, **options):
 def test_depths_become_bed_heights(tmp_path, gauge):
     found = reduced(tmp_path, gauge)
     np.testing.assert_allclose(found.points.z, BED, atol=1e-6)
-    assert not found.info.is_depth
+    assert not found.info.vertical.is_depth
     assert "depth" not in found.said
 
 
@@ -44,7 +44,7 @@ def test_a_draft_alone_leaves_depths(tmp_path):
     found = read(tmp_path / "log.csv", LOG, draft=0.35)
     np.testing.assert_allclose(found.points.z, [4.35, 5.85, 8.85])
     np.testing.assert_allclose(read(tmp_path / "log.csv", draft=0.35, z_scale=-1).points.z, -found.points.z)
-    assert found.info.is_depth
+    assert found.info.vertical.is_depth
 
 
 def test_a_sounding_outside_the_record_is_refused_with_both_ranges(tmp_path):

@@ -34,7 +34,7 @@ def read_keys(tmp_path, keys, doubles=None, wkt=None):
 )
 def test_unit_and_vertical_keys(tmp_path, keys, crs, z_unit):
     info = read_keys(tmp_path, {1024: 1} | keys).info
-    assert (label(CRS(info.crs)), info.z_unit) == (crs, z_unit)
+    assert (label(CRS(info.crs)), info.vertical.unit) == (crs, z_unit)
 
 
 @pytest.mark.parametrize(("code", "metres"), [(9001, 1), (9002, 0.3048), (9003, 1200 / 3937)])

@@ -46,7 +46,12 @@ def test_a_ping_lies_between_its_fixes(tmp_path, kinds, start):
     np.testing.assert_allclose(found.points.x, -(5 + 25 / 60), rtol=0, atol=1e-9)
     assert found.points.z.tolist() == [4, 5, 6, 7, 8, 9]
     assert found.points.time.tolist() == (start + halves).tolist()
-    assert (found.info.format, found.info.geographic, found.info.z_unit, found.skipped) == ("nmea", True, "m", {})
+    assert (found.info.format, found.info.geographic, found.info.vertical.unit, found.skipped) == (
+        "nmea",
+        True,
+        "m",
+        {},
+    )
 
 
 def test_without_a_date_the_times_run_on_past_midnight(tmp_path):

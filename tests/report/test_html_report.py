@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+from dems import open_cells
 from PIL import Image
 from platforms import WINDOWS
 from rasterio.transform import Affine
@@ -19,10 +20,13 @@ from surveys import scatter, write_csv
 
 from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.points import Points
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.report.figures.ground import Ground, slopes_at
 from rbfgrid.report.fit.verdict import weak_places
 from rbfgrid.report.html import write_html
 from rbfgrid.report.wording import number
+from rbfgrid.surfaces.error_model import ErrorModel
+from rbfgrid.surfaces.finished import FinishedSurface, Origin
 
 HOSTILE = "<img src=x onerror=alert(1)>\"'&{{7*7}}$\\frac$"
 HOSTILE_NAME = "&lt;'{{7}}$_$" if WINDOWS else HOSTILE
@@ -142,15 +146,19 @@ def test_the_page_stays_small_for_a_large_and_noisy_survey(full_report):
     dem = write_raster("noise.tif", rng.random((2400, 2400)), Affine(0.125, 0, 0, 0, -0.125, 300))
     x, y, z = rng.uniform(0, 300, (3, 300_000))
     withheld = Withheld(x[:2000], y[:2000], z[:2000], rng.normal(size=2000), *rng.random((6, 2000)))
-    write_html(Path("large.html"), report, dem, dem, Points(x, y, z), withheld)
+    with open_cells(dem) as cells:
+        origin, error = Origin(kind="raster", files={}), ErrorModel(sigma=cells)
+        surface = FinishedSurface("noise", cells, None, VerticalReference(), origin, error)
+        write_html(Path("large.html"), report, surface, Points(x, y, z), withheld)
     assert Path("large.html").stat().st_size < 3e6
 
 
 def test_slopes_and_light(tmp_path):
     rows, columns = np.indices((20, 20))
     dem = write_raster(tmp_path / "d.tif", 1.2 * columns + 1.6 * rows, Affine(2, 0, 0, 0, -2, 40))
-    assert slopes_at(dem, np.array([13.3]), np.array([21.0]), (1, 1), 1.0) == pytest.approx(45, abs=1e-3)
-    assert Ground.read(dem, geographic=False).hillshade(1.0) == pytest.approx(1, abs=0.01)  # it faces north-west
+    with open_cells(dem) as cells:
+        assert slopes_at(cells, np.array([13.3]), np.array([21.0]), (1, 1), 1.0) == pytest.approx(45, abs=1e-3)
+        assert Ground.of(cells).hillshade(1.0) == pytest.approx(1, abs=0.01)  # it faces north-west
 
 
 def test_weak_places_are_named_only_where_errors_are_larger():

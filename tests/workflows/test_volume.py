@@ -117,7 +117,9 @@ def test_a_raster_that_may_be_in_degrees_is_warned_of_and_can_be_given_its_crs(v
 
 def test_height_datums_must_agree_but_their_units_and_directions_need_not(volume):
     dem = write_raster("dem.tif", lambda x, y: 4.048, crs="EPSG:32633+5703")
-    with pytest.raises(RbfgridError, match=r"height datums differ: dem.tif has NAVD88.* has EGM96"):
+    with pytest.raises(
+        RbfgridError, match=r"height datums differ: dem.tif has North American Vertical Datum.* has EGM96"
+    ):
         volume(dem, base=write_raster("egm.tif", ramp, crs="EPSG:32633+5773"))
     feet = write_raster("feet.tif", lambda x, y: 10.0, crs="EPSG:32633+6360")
     assert volume(dem, base=feet)["net"] == pytest.approx(10_000, rel=1e-4)

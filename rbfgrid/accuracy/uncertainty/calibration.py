@@ -10,9 +10,9 @@ from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.robust import weighted_quantile
+from rbfgrid.surfaces.error_model import FEWEST_ERRORS, WIDTH
 
-COVERAGE, WIDTH = 0.95, 1.96
-FEWEST_ERRORS = 10  # with fewer, the method's own figure stands uncalibrated
+COVERAGE = 0.95
 LINE_MARGIN = 1.2  # a point withheld from a line shares some of its error with the rest of the line
 _SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # of the typical raw figure, for each term that is added to it
 _MOST_FITTED = 3000  # errors; three shares need no more

@@ -1,8 +1,6 @@
 """A coarse map of the distance over which the errors of a DEM are alike. The error of a volume depends on it."""
 
 import math
-import string
-from typing import TypedDict
 
 import numpy as np
 
@@ -11,28 +9,14 @@ from rbfgrid.core.points import Points
 from rbfgrid.core.raster import RasterBuffer
 from rbfgrid.geo.frame import Frame
 from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.surfaces.error_model import DIGITS, STEPS_AN_OCTAVE, Correlation, cell_length
 
 _BLOCKS = 48  # along the longer side at the most, which keeps the map within 3 kB
 _GAPS_A_BLOCK = 4  # at the least, so that a block holds both the points and the gaps between them
-_DIGITS, _STEPS_AN_OCTAVE = string.digits + string.ascii_lowercase, 3
 _PATCHES, _POINTS_A_PATCH = 6, 200  # six settle the variogram; those of a small survey would only repeat each other
 # No method is quite as good as kriging with the true variogram. On lines, sigma has a margin already.
 _MARGIN = 1.12
 _VOID_FROM = 1.5  # times the usual gap. Beyond it lies a void, whose cells err together whatever the survey's pattern
-
-
-class Correlation(TypedDict):
-    """Errors h apart have the correlation exp(-(h / L)^2). `length` is the median of L.
-
-    `map` has a text for each row of blocks of `block` x `block` cells, from the raster's first cell. A character is a
-    digit d of base 36, and stands for L = `shortest` * 2^(d / 3).
-    """
-
-    length: float
-    measured: bool
-    shortest: float
-    block: int
-    map: list[str]
 
 
 def measure_correlation(
@@ -61,25 +45,14 @@ def measure_correlation(
     in_voids = max(USUAL_RATIO**2 - own**2, 0) * np.maximum(gaps**2 - (_VOID_FROM * usual) ** 2, 0)
     lengths = np.maximum(np.sqrt((own * gaps) ** 2 + in_voids), cell_length(res))
     shortest = float(lengths.min())
-    digits = np.minimum(np.round(_STEPS_AN_OCTAVE * np.log2(lengths / shortest)), len(_DIGITS) - 1).astype(int)
+    digits = np.minimum(np.round(STEPS_AN_OCTAVE * np.log2(lengths / shortest)), len(DIGITS) - 1).astype(int)
     return {
         "length": max(own * usual, cell_length(res)),
         "measured": ratio is not None,
         "shortest": shortest,
         "block": block,
-        "map": ["".join(_DIGITS[digit] for digit in row) for row in digits],
+        "map": ["".join(DIGITS[digit] for digit in row) for row in digits],
     }
-
-
-def cell_length(res: float) -> float:
-    """The least correlation length. One height stands for a whole cell, however many points lie in it."""
-    return res / math.sqrt(math.pi)
-
-
-def lengths_of(correlation: Correlation) -> Floats:
-    """The correlation length of each block of the map."""
-    digits = np.array([[_DIGITS.index(digit) for digit in row] for row in correlation["map"]])
-    return correlation["shortest"] * 2.0 ** (digits / _STEPS_AN_OCTAVE)
 
 
 def _block_gaps(sigma: RasterBuffer, gap: RasterBuffer, block: int) -> Floats:

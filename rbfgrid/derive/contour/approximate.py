@@ -6,14 +6,14 @@ import numpy as np
 
 from rbfgrid.core.polylines import Polylines, ranges
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.read.dem_cells import DemCells
+from rbfgrid.surfaces.cells import RasterCells
 
 # Sigma dips at every point of a survey. A firm stretch of fewer cells than this is dashed too, so lines do not flicker.
 _SHORTEST_FIRM = 4
 _SAMPLES_AT_ONCE = 2**20
 
 
-def split_by_sigma(lines: Polylines, sigma: DemCells, limit: float, step: float) -> tuple[Polylines, Ints, Flags]:
+def split_by_sigma(lines: Polylines, sigma: RasterCells, limit: float, step: float) -> tuple[Polylines, Ints, Flags]:
     """The stretches, the line that each is from, and whether sigma is above `limit` or unknown there.
 
     It is looked up at every `step` along the lines.
@@ -34,7 +34,7 @@ def split_by_sigma(lines: Polylines, sigma: DemCells, limit: float, step: float)
     return Polylines(xy, offsets), line, doubtful
 
 
-def _runs(lines: Polylines, which: Ints, counts: Ints, sigma: DemCells, limit: float) -> tuple[Ints, Floats, Flags]:
+def _runs(lines: Polylines, which: Ints, counts: Ints, sigma: RasterCells, limit: float) -> tuple[Ints, Floats, Flags]:
     """For each run of samples of one kind: its line, where it starts, and whether it is approximate."""
     line, steps = np.repeat(which, counts), np.repeat(lines.lengths[which] / counts, counts)
     start = lines.starts[line] + ranges(np.zeros_like(counts), counts) * steps

@@ -9,7 +9,7 @@ from rbfgrid.core.round_numbers import decimals_of, round_up
 from rbfgrid.derive.nodes import Relief
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.read.dem_cells import Heights
+from rbfgrid.surfaces.cells import Heights
 
 # The United States National Map Accuracy Standards of 1947 want 90 % of heights within half an interval.
 INTERVALS_AN_RMSE = 3.29

@@ -14,7 +14,7 @@ from rbfgrid.derive.contour.refining import refined
 from rbfgrid.derive.nodes import Window, merged, polygons_of, to_map, tracer, windows
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
-from rbfgrid.read.dem_cells import DemCells
+from rbfgrid.surfaces.cells import RasterCells
 
 _WINDOW = 512  # nodes along a side
 _BLOCK = 128  # the same for the parts of a window; each level that occurs in one costs a pass over all of it
@@ -28,7 +28,7 @@ _SNAP = 2.0**-24  # of a square's side; two windows then agree on a vertex to th
 class Tracing:
     """The contours of `cells` at `levels`, on a lattice that is `parts` times finer. They are in its coordinates."""
 
-    cells: DemCells
+    cells: RasterCells
     levels: Levels
     parts: int
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.error_sums import Parcels
 from rbfgrid.derive.volume.sums import Sums
-from rbfgrid.derive.volume.surfaces import Surface
-from rbfgrid.derive.volume.windows import Cells, shares_in, weighted_sum
+from rbfgrid.derive.volume.windows import SummingGrid, shares_in, weighted_sum
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.surfaces.error_model import WIDTH
+from rbfgrid.surfaces.fields import HeightField
 
 _BLOCKS = 20_000  # over a polygon: a dozen or more for each parcel of its double sum
 
@@ -22,13 +22,18 @@ _BLOCKS = 20_000  # over a polygon: a dozen or more for each parcel of its doubl
 class CellErrors:
     """The error of a surface: each cell's `sigma`, the correlation length at positions, and a `bias` of all cells."""
 
-    sigma: Surface
+    sigma: HeightField
     lengths: Callable[[Floats, Floats], Floats]
     bias: float = 0.0
 
 
 def sum_cells(
-    surface: Surface, base: Surface, shape: Any, cells: Cells, errors: Mapping[str, CellErrors], shared: float | None
+    surface: HeightField,
+    base: HeightField,
+    shape: Any,
+    cells: SummingGrid,
+    errors: Mapping[str, CellErrors],
+    shared: float | None,
 ) -> Sums:
     """`shared` is the standard deviation that all cells have in common; with None, no change counts as significant."""
     block = block_side(shape, cells)
@@ -64,7 +69,7 @@ def sum_cells(
     return sum(cells.map(of_window, shape), Sums())
 
 
-def block_side(shape: Any, cells: Cells) -> int:
+def block_side(shape: Any, cells: SummingGrid) -> int:
     """The cells along the side of a parcel, as it comes from a window."""
     return math.ceil(math.sqrt(shape.area / _BLOCKS) / cells.grid.res)
 
@@ -82,12 +87,12 @@ def parcels_of(window: Grid, areas: Floats, values: Sequence[Any], block: int) -
     return Parcels(x, y, area[used], np.array(means))
 
 
-def in_true_lengths(parcels: Parcels, cells: Cells) -> Parcels:
+def in_true_lengths(parcels: Parcels, cells: SummingGrid) -> Parcels:
     along_x, along_y = cells.scale.lengths
     return replace(parcels, x=parcels.x * along_x, y=parcels.y * along_y)
 
 
-def _with_lengths(parcels: Parcels, errors: CellErrors, cells: Cells) -> Parcels:
+def _with_lengths(parcels: Parcels, errors: CellErrors, cells: SummingGrid) -> Parcels:
     (variance,) = parcels.values
     reach = variance * errors.lengths(parcels.x, parcels.y) ** 2
     return in_true_lengths(replace(parcels, values=np.array([variance, reach])), cells)

@@ -8,10 +8,10 @@ import shapely
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.measure import Piece, within_extents
-from rbfgrid.derive.volume.surfaces import Surface
-from rbfgrid.derive.volume.windows import Cells, shares_in
+from rbfgrid.derive.volume.windows import SummingGrid, shares_in
 from rbfgrid.numerics import arrays
 from rbfgrid.numerics.boxes import overlap, union
+from rbfgrid.surfaces.fields import HeightField
 
 _COLUMNS = 1024  # at a time, which keeps the arrays of a resampling small
 
@@ -19,7 +19,7 @@ _COLUMNS = 1024  # at a time, which keeps the arrays of a resampling small
 class Difference:
     """A cell has a value if at least half of it was measured. Where polygons overlap, the later one shows."""
 
-    def __init__(self, surface: Surface, pieces: Sequence[Piece], cells: Cells) -> None:
+    def __init__(self, surface: HeightField, pieces: Sequence[Piece], cells: SummingGrid) -> None:
         self._surface, self._rows, self._first = surface, cells.rows, 0
         self._band: arrays.Cells | None = None
         shapes = ((within_extents(piece.shape, surface, piece.base), piece.base) for piece in pieces)

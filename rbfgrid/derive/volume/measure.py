@@ -13,9 +13,9 @@ from rbfgrid.derive.volume.error_sums import Parcels, sigma_of_sum, sigma_of_vol
 from rbfgrid.derive.volume.outline_bases import OutlineBase
 from rbfgrid.derive.volume.prisms import sum_prisms
 from rbfgrid.derive.volume.sums import Sums
-from rbfgrid.derive.volume.surfaces import Plane, Surface
-from rbfgrid.derive.volume.tin import Tin
-from rbfgrid.derive.volume.windows import Cells
+from rbfgrid.derive.volume.windows import SummingGrid
+from rbfgrid.surfaces.fields import HeightField, Plane
+from rbfgrid.surfaces.tin import Tin
 
 _ROUNDING = 1e-6  # of a polygon's area; less than this without data is none
 
@@ -25,12 +25,12 @@ class Piece:
     """A polygon with the base under it. `outline` says how that was made, if it was from the polygon's own outline."""
 
     shape: Any
-    base: Surface
+    base: HeightField
     outline: OutlineBase | None = None
 
 
 @dataclass(frozen=True)
-class Measured:
+class VolumeResult:
     """`outline_variance` is what bases from outlines add to the variance of the net volume."""
 
     sums: Sums
@@ -41,20 +41,20 @@ class Measured:
     def nodata_share(self) -> float:
         return self.nodata_area / (self.nodata_area + self.sums.area)
 
-    def __add__(self, other: "Measured") -> "Measured":
+    def __add__(self, other: "VolumeResult") -> "VolumeResult":
         variance = self.outline_variance + other.outline_variance
-        return Measured(self.sums + other.sums, self.nodata_area + other.nodata_area, variance)
+        return VolumeResult(self.sums + other.sums, self.nodata_area + other.nodata_area, variance)
 
 
 @dataclass(frozen=True)
-class Meter:
+class VolumeIntegrator:
     """Measures `surface`. `errors` are those of "surface" and of "base", where they are known.
 
     `offset` is the standard deviation of what the two differ by as a whole, or None if that is not known.
     """
 
-    surface: Surface
-    cells: Cells
+    surface: HeightField
+    cells: SummingGrid
     errors: Mapping[str, CellErrors]
     offset: float | None
 
@@ -62,7 +62,7 @@ class Meter:
     def knows_error(self) -> bool:
         return bool(self.errors) or self.offset is not None
 
-    def measure(self, piece: Piece) -> Measured:
+    def measure(self, piece: Piece) -> VolumeResult:
         surface, base, outline = self.surface, piece.base, piece.outline
         shape = within_extents(piece.shape, surface, base)
         exact = is_exact(surface, base)
@@ -81,9 +81,9 @@ class Meter:
             parcels={name: [Parcels.join(parts).pooled()] for name, parts in sums.parcels.items()},
         )
         variance = self._outline_sigma(outline) ** 2 * sums.area**2 if outline else 0.0
-        return Measured(sums, self._nodata_area(piece.shape, sums.covered), variance)
+        return VolumeResult(sums, self._nodata_area(piece.shape, sums.covered), variance)
 
-    def sigmas(self, measured: Measured) -> dict[str, float]:
+    def sigmas(self, measured: VolumeResult) -> dict[str, float]:
         """The standard deviation of the net volume that comes from each of `errors`."""
         parcels, area = measured.sums.parcels, measured.sums.area
         return {
@@ -106,12 +106,12 @@ class Meter:
         return float(missing * np.mean(self.cells.scale.at(*shapely.get_coordinates(shape.centroid).T)))
 
 
-def is_exact(surface: Surface, base: Surface) -> bool:
+def is_exact(surface: HeightField, base: HeightField) -> bool:
     """Whether both are made of flat faces, so that no cells are needed."""
     return isinstance(surface, Tin) and isinstance(base, Tin | Plane)
 
 
-def within_extents(shape: Any, *surfaces: Surface) -> Any:
+def within_extents(shape: Any, *surfaces: HeightField) -> Any:
     """The part of `shape` that all the surfaces reach."""
     for surface in surfaces:
         if surface.extent is not None and surface.extent is not shape:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rbfgrid.derive.volume.surfaces import Plane, Surface
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.lattice import Lattice
+from rbfgrid.surfaces.fields import HeightField, Plane
 
 _SAMPLES = 4000  # along the outline, among which the lowest is looked for
 _NODES = 250  # of those, through which the toe and the plane are fitted
@@ -21,7 +21,7 @@ _HIDDEN_RELIEF = 0.7
 
 
 @dataclass(frozen=True)
-class Toe(Surface):
+class Toe(HeightField):
     lattice: Lattice
 
     def at(self, x: Floats, y: Floats) -> Floats:
@@ -36,7 +36,7 @@ class OutlineBase:
     that has heights.
     """
 
-    surface: Surface
+    surface: HeightField
     x: Floats
     y: Floats
     weights: Floats
@@ -44,7 +44,7 @@ class OutlineBase:
     known: float
 
 
-def outline_base(kind: str, surface: Surface, polygon: Any, lengths: tuple[float, float]) -> OutlineBase | None:
+def outline_base(kind: str, surface: HeightField, polygon: Any, lengths: tuple[float, float]) -> OutlineBase | None:
     """None if too little of the outline has heights. `lengths` are those of a unit of x and of y.
 
     Holes are no part of the outline, since they lie on the pile.
@@ -71,7 +71,7 @@ def outline_base(kind: str, surface: Surface, polygon: Any, lengths: tuple[float
     return OutlineBase(base, x, y, weights, _HIDDEN_RELIEF * float(np.sqrt(np.mean(np.square(arcs)))), known)
 
 
-def _toe(x: Floats, y: Floats, z: Floats, polygon: Any, lengths: tuple[float, float]) -> tuple[Surface, Floats]:
+def _toe(x: Floats, y: Floats, z: Floats, polygon: Any, lengths: tuple[float, float]) -> tuple[HeightField, Floats]:
     """The spline of the linear kernel with a plane. It keeps a plane, and does not swing as a thin plate can."""
     from scipy.interpolate import RBFInterpolator
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty.correlation import cell_length
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.cell_sums import CellErrors, block_side, in_true_lengths, parcels_of
 from rbfgrid.derive.volume.error_sums import Parcels
-from rbfgrid.derive.volume.surfaces import Plane, Surface
-from rbfgrid.derive.volume.windows import Cells, shares_in
+from rbfgrid.derive.volume.windows import SummingGrid, shares_in
 from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.surfaces.error_model import cell_length
+from rbfgrid.surfaces.fields import HeightField, Plane
 
 _HALVINGS = 3  # fewer parts would not show a spread, and smaller ones would not be independent
 _PARTS = 2**_HALVINGS
@@ -46,7 +46,7 @@ class StableGround:
         return CellErrors(Plane(self.spread / math.sqrt(surveys)), lambda x, _: np.full(x.shape, length))
 
 
-def measure_stable(surface: Surface, base: Surface, shape: Any, cells: Cells) -> StableGround | None:
+def measure_stable(surface: HeightField, base: HeightField, shape: Any, cells: SummingGrid) -> StableGround | None:
     """None if the two have heights on too few cells within `shape`."""
     block = block_side(shape, cells)
 

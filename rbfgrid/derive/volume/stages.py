@@ -9,32 +9,32 @@ import shapely
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.prisms import positive_part, prisms
-from rbfgrid.derive.volume.surfaces import Plane, Surface
-from rbfgrid.derive.volume.tin import Tin
-from rbfgrid.derive.volume.windows import Cells, shares_in
+from rbfgrid.derive.volume.windows import SummingGrid, shares_in
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.read.dem_cells import Heights
+from rbfgrid.surfaces.cells import Heights
+from rbfgrid.surfaces.fields import HeightField, Plane
+from rbfgrid.surfaces.tin import Tin
 
 MOST_LEVELS = 10_000  # a millimetre a row over ten metres; a longer table comes from a wrong step or a wild cell
 _ON_RIM = 1e-9  # of the outline's length
 
 
 @dataclass(frozen=True)
-class Relief:
+class GroundRange:
     """The lowest and the highest ground, and the lowest at the `rim`, which is beside nodata or the outline."""
 
     low: float = math.inf
     high: float = -math.inf
     rim: float = math.inf
 
-    def __add__(self, other: "Relief") -> "Relief":
-        return Relief(min(self.low, other.low), max(self.high, other.high), min(self.rim, other.rim))
+    def __add__(self, other: "GroundRange") -> "GroundRange":
+        return GroundRange(min(self.low, other.low), max(self.high, other.high), min(self.rim, other.rim))
 
     @staticmethod
-    def of(heights: Heights, on_rim: Flags) -> "Relief":
+    def of(heights: Heights, on_rim: Flags) -> "GroundRange":
         low, high = float(heights.min(initial=math.inf)), float(heights.max(initial=-math.inf))
-        return Relief(low, high, float(heights[on_rim].min(initial=math.inf)))
+        return GroundRange(low, high, float(heights[on_rim].min(initial=math.inf)))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Stages:
     rim: float
 
 
-def measure_stages(surface: Surface, shape: Any, cells: Cells, step: float, top: float | None) -> Stages:
+def measure_stages(surface: HeightField, shape: Any, cells: SummingGrid, step: float, top: float | None) -> Stages:
     """Levels are the multiples of `step`, from the last dry one to `top`, or else to the first over all the ground."""
     relief = _relief(surface, shape, cells)
     levels = _levels(relief, step, top)
@@ -59,7 +59,7 @@ def measure_stages(surface: Surface, shape: Any, cells: Cells, step: float, top:
     return Stages(levels, flooded[0], flooded[1], relief.rim)
 
 
-def _levels(relief: Relief, step: float, top: float | None) -> Floats:
+def _levels(relief: GroundRange, step: float, top: float | None) -> Floats:
     highest = relief.high if top is None else top
     first, last = min(relief.low, highest) / step, highest / step
     if last - first > MOST_LEVELS:
@@ -72,27 +72,27 @@ def _levels(relief: Relief, step: float, top: float | None) -> Floats:
     return levels if top is None else np.append(levels[levels < top], top)
 
 
-def _relief(surface: Surface, shape: Any, cells: Cells) -> Relief:
+def _relief(surface: HeightField, shape: Any, cells: SummingGrid) -> GroundRange:
     if isinstance(surface, Tin):
         rim = shapely.multilinestrings(shapely.get_rings(shapely.get_parts(shape)))
         shapely.prepare(rim)
         reliefs = (
-            Relief.of(some.rise, shapely.dwithin(rim, shapely.points(some.x, some.y), _ON_RIM * rim.length))
+            GroundRange.of(some.rise, shapely.dwithin(rim, shapely.points(some.x, some.y), _ON_RIM * rim.length))
             for some in prisms(surface, Plane(0.0), shape, cells.scale)
         )
-        return sum(reliefs, Relief())
+        return sum(reliefs, GroundRange())
 
-    def of_window(window: Grid, near: Any) -> Relief:
+    def of_window(window: Grid, near: Any) -> GroundRange:
         padded = window.window(-1, -1, window.height + 2, window.width + 2)
         z = surface.on(padded)
         known = ~np.isnan(z) & (shares_in(near, padded) > 0)
         inner, enclosed = known[1:-1, 1:-1], known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:]
-        return Relief.of(z[1:-1, 1:-1][inner], ~enclosed[inner])
+        return GroundRange.of(z[1:-1, 1:-1][inner], ~enclosed[inner])
 
-    return sum(cells.map(of_window, shape), Relief())
+    return sum(cells.map(of_window, shape), GroundRange())
 
 
-def _flood_cells(surface: Surface, shape: Any, cells: Cells, levels: Floats) -> tuple[Floats, Floats]:
+def _flood_cells(surface: HeightField, shape: Any, cells: SummingGrid, levels: Floats) -> tuple[Floats, Floats]:
     """Each cell is counted at the first level that covers it; from there on it adds its area times each rise."""
 
     def of_window(window: Grid, near: Any) -> Floats:

@@ -10,13 +10,13 @@ import shapely
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.round_numbers import round_number
-from rbfgrid.derive.volume.surfaces import Raster, Surface
-from rbfgrid.derive.volume.tin import Tin
 from rbfgrid.geo.crs.plan_scale import PlanScale
 from rbfgrid.geo.shapes.cell_shares import cell_shares
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import grown
 from rbfgrid.numerics.threads import stream
+from rbfgrid.surfaces.fields import HeightField, PlacedRaster
+from rbfgrid.surfaces.tin import Tin
 
 R = TypeVar("R")
 
@@ -30,7 +30,7 @@ _THINNEST = 0.01  # the share of its box that a polygon is taken to fill, so tha
 
 
 @dataclass(frozen=True)
-class Cells:
+class SummingGrid:
     """A grid without end, of which `grid` is any part. A window has at most so many `rows`."""
 
     grid: Grid
@@ -38,21 +38,21 @@ class Cells:
     rows: int = _SIDE
 
     @staticmethod
-    def of(surfaces: Sequence[Surface], scale: PlanScale, res: float | None = None) -> "Cells":
+    def of(surfaces: Sequence[HeightField], scale: PlanScale, res: float | None = None) -> "SummingGrid":
         """Those of the finest raster, divided if another is finer still. Without a raster they have the side `res`."""
-        rasters = [surface for surface in surfaces if isinstance(surface, Raster)]
+        rasters = [surface for surface in surfaces if isinstance(surface, PlacedRaster)]
         west, _, _, north = surfaces[0].extent.bounds
         if not rasters:
             res = res or round_number(math.sqrt(surfaces[0].extent.area / _FEWEST_CELLS))
-            return Cells(Grid(math.floor(west / res) * res, math.ceil(north / res) * res, res, 1, 1), scale)
+            return SummingGrid(Grid(math.floor(west / res) * res, math.ceil(north / res) * res, res, 1, 1), scale)
         finest = min(raster.res for raster in rasters)
         grids = [raster.grid for raster in rasters if raster.grid] or [Grid(west, north, finest, 1, 1)]
         grid = min(grids, key=lambda grid: grid.res)
         row_bytes = sum(raster.cells.strip_bytes for raster in rasters)
         rows = min(2 ** int(math.log2(max(_STRIP_BYTES / (row_bytes or 1), 1))), _SIDE)
-        return Cells(replace(grid, res=grid.res / max(round(grid.res / finest), 1)), scale, rows)
+        return SummingGrid(replace(grid, res=grid.res / max(round(grid.res / finest), 1)), scale, rows)
 
-    def fine_enough(self, surfaces: Sequence[Surface], shape: Any) -> "Cells":
+    def fine_enough(self, surfaces: Sequence[HeightField], shape: Any) -> "SummingGrid":
         """These cells, divided until they resolve any faces within `shape`."""
         faces = [len(surface.tree.query(shape)) for surface in surfaces if isinstance(surface, Tin)]
         if not faces or not shape.area:

@@ -112,12 +112,6 @@ def as_read(crs: CRS, points: Points, info: SourceInfo, z_scale: float, notes: N
         upright = with_heights_up(crs)
         notes.tell("depth", f"{info.name}: --z-scale turns {height_datum(crs)} into {height_datum(upright)}")
         return upright
-    if info.is_depth and crs.is_compound and not counts_depth(crs) and z_scale > 0 and np.median(points.z) > 0:
-        notes.warn(
-            "depth_as_height",
-            f"{info.name}: z is called a depth, but its CRS counts {height_datum(crs)} upwards; --z-scale -1 makes it "
-            "a height",
-        )
     return crs
 
 

@@ -9,8 +9,8 @@ from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.plausibility import warn_of_degrees
-from rbfgrid.geo.crs.projection import Projection
-from rbfgrid.geo.crs.units import height_unit
+from rbfgrid.geo.crs.projection import Projection, Route
+from rbfgrid.geo.point_heights import PointFile, settle_files, to_one_vertical
 from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
 
@@ -46,7 +46,13 @@ def plan_projection(
     degrees = [warn_of_degrees(points, info, "lengths", notes) for points, info in zip(samples, sources, strict=True)]
     if not any(degrees):
         notes.tell("no_crs", "no CRS is known, so the DEM has none; --src-crs gives it one")
-    return Projection(z_unit=height_unit(settings.z_unit, [info.z_unit for info in sources], notes))
+    files = [PointFile(info, points) for info, points in zip(sources, samples, strict=True)]
+    vertical, transforms = to_one_vertical(files, settle_files(files, settings, notes), settings, notes)
+    routes = {
+        info.number: Route(info.name, z=z, sigma_factor=abs(z.factor))
+        for info, z in zip(sources, transforms, strict=True)
+    }
+    return Projection(vertical=vertical, routes=routes)
 
 
 def _sample_of(sample: Points, info: SourceInfo, files: int) -> Points:
@@ -55,4 +61,4 @@ def _sample_of(sample: Points, info: SourceInfo, files: int) -> Points:
         sample = sample[file_and_line(sample.source)[0] == info.number]
     if len(sample) or not info.bounds:
         return sample
-    return Points(np.array(info.bounds[::2]), np.array(info.bounds[1::2]), np.zeros(2))
+    return Points(np.array(info.bounds[::2]), np.array(info.bounds[1::2]), np.array(info.z_range))

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rbfgrid.core.points import Points, file_and_line
-from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference, ZTransform
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.operations import Operation
-from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 
 OFF_THE_MAP = 1e9
@@ -18,32 +17,34 @@ OFF_THE_MAP = 1e9
 class Route:
     """How one file's points reach the frame.
 
-    `place` names the file and what it counts, as in "a.csv: line". `z_factor` turns its heights into the unit that
-    a vertical operation expects.
+    `place` names the file and what it counts, as in "a.csv: line". `z` turns its heights into those of the DEM, or into
+    those that a vertical operation expects. `sigma_factor` is what the two together do to a length of z.
     """
 
     place: str
     operation: Operation | None = None
     degrees: bool = False
-    z_factor: float = 1.0
+    z: ZTransform = ZTransform()
     sigma_factor: float = 1.0
 
     def apply(self, points: Points) -> Points:
+        if not self.z.is_identity or self.sigma_factor != 1:
+            sigma = None if points.sigma is None else points.sigma * self.sigma_factor
+            points = replace(points, z=self.z(points.z), sigma=sigma)
         if self.operation is None:
             return points
         if self.degrees:
             self._refuse(points, (np.abs(points.y) > 90) | (np.abs(points.x) > 360), "is no longitude and latitude")
-        if not self.operation.vertical:
-            (x, y), z, sigma = self.operation(points.x, points.y), points.z, points.sigma
+        if self.operation.vertical:
+            x, y, z = self.operation(points.x, points.y, points.z)
         else:
-            x, y, z = self.operation(points.x, points.y, points.z * self.z_factor)
-            sigma = None if points.sigma is None else points.sigma * self.sigma_factor
+            (x, y), z = self.operation(points.x, points.y), points.z
         failed = ~np.isfinite(x + y + z)
         if failed.any():
             if "grids=" in self.operation.pipeline or failed.sum() > max(0.05 * len(failed), 3) or failed.all():
                 self._refuse(points, failed, f"is out of the reach of {self.operation.description}; check --src-crs")
             x[failed] = y[failed] = OFF_THE_MAP  # a bad fix on the far side of the globe is a stray like any other
-        return replace(points, x=x, y=y, z=z, sigma=sigma)
+        return replace(points, x=x, y=y, z=z)
 
     def _refuse(self, points: Points, flags: Flags, fault: str) -> None:
         if flags.any():
@@ -59,7 +60,7 @@ class Projection:
     `crs` is the raster's and `planar_crs` the frame's. They differ only if the raster is in degrees; `to_degrees` then
     leads from the frame to the raster, whose longitudes run on without a jump about `central_longitude`. `xy_metres`
     is the length on the ground of one unit of the frame. `routes` are by file number, and were chosen for `area`, in
-    degrees. `directions` are those of the frame's x and y. `z_down` says whether z is a depth, if a CRS settles that.
+    degrees. `directions` are those of the frame's x and y. `vertical` is that of the DEM.
     """
 
     crs: str | None = None
@@ -69,7 +70,7 @@ class Projection:
     source_crs: str | None = None
     source_label: str | None = None
     height_datum: str | None = None
-    z_unit: str | None = None
+    vertical: VerticalReference = VerticalReference()
     xy_unit: str | None = None
     xy_metres: float | None = None
     routes: dict[int, Route] = field(default_factory=dict)
@@ -77,18 +78,10 @@ class Projection:
     central_longitude: float = 0.0
     area: Box | None = None
     directions: tuple[str, str] = ("east", "north")
-    z_down: bool | None = None
 
     @property
     def geographic(self) -> bool:
         return self.to_degrees is not None
-
-    @property
-    def z_metres(self) -> float | None:
-        return METRES.get(self.z_unit or "")
-
-    def holds_depths(self, source: SourceInfo) -> bool:
-        return source.is_depth if self.z_down is None else self.z_down
 
     def east_and_north(self, along_x: Floats, along_y: Floats) -> tuple[Floats, Floats]:
         """A gradient in the frame, as the rise eastwards and the rise northwards."""
@@ -97,7 +90,7 @@ class Projection:
 
     def apply(self, points: Points) -> Points:
         """`points` in the frame, in the same order."""
-        if not len(points) or not any(route.operation for route in self.routes.values()):
+        if not len(points) or not any(route.operation or not route.z.is_identity for route in self.routes.values()):
             return points
         if len(self.routes) == 1 or points.source is None:
             return next(iter(self.routes.values())).apply(points)

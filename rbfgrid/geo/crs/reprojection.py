@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pyproj import CRS
@@ -9,9 +10,11 @@ from pyproj import CRS
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
 from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed
+from rbfgrid.geo.crs.datums import vertical_of
 from rbfgrid.geo.crs.locating import Located, as_read, locate, source_systems, usable_crs
 from rbfgrid.geo.crs.operations import find_operation
 from rbfgrid.geo.crs.plausibility import check_area
@@ -25,7 +28,9 @@ from rbfgrid.geo.crs.systems import (
     metres_a_unit,
     short_name,
 )
-from rbfgrid.geo.crs.units import METRES, height_unit, unit_of
+from rbfgrid.geo.crs.units import METRES, unit_of, unit_ratio
+from rbfgrid.geo.point_heights import PointFile, settle_files, to_one_vertical
+from rbfgrid.geo.vertical import z_transforms
 from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
 
@@ -60,18 +65,18 @@ def plan_reprojection(
         if wanted and not is_same(horizontal(file.crs), horizontal(wanted)):
             check_area(horizontal(wanted), "--dst-crs", file.centre, file.swapped, file.info, notes)
 
-    from_crs = [unit_of(metres_a_unit(file.crs, 2)) if abs(settings.z_scale) == 1 else None for file in files]
-    units = [file.info.z_unit or unit for file, unit in zip(files, from_crs, strict=True)]
-    shifts = [_shifts_heights(file, raster, settings, notes) for file in files]
-    area, routes = area or box, {}
-    for file, unit, shift in zip(files, units, shifts, strict=True):
-        routes[file.info.number] = _route(file, plane, raster if shift else None, area, settings.z_unit or unit, notes)
-    if any(shifts):
-        z_unit = unit_of(metres_a_unit(raster, 2))
-    else:
-        z_unit = height_unit(settings.z_unit, units, notes) or unit_of(metres_a_unit(raster, 2))
-        raster = _fitting_unit(raster, z_unit, notes)
-        _warn_of_units(files, plane, z_unit, notes)
+    shifts, area = [_shifts_heights(file, raster, settings, notes) for file in files], area or box
+    routes = [
+        _route(file, plane, raster if shift else None, area, notes) for file, shift in zip(files, shifts, strict=True)
+    ]
+    point_files = [
+        PointFile(file.info, points, vertical_of(file.crs), route.apply)
+        for file, points, route in zip(files, samples, routes, strict=True)
+    ]
+    vertical, routes = _with_heights(point_files, routes, vertical_of(raster), settings, notes)
+    if not any(shifts):
+        raster = _fitting_unit(raster, vertical.unit, notes)
+        _warn_of_units(files, plane, vertical.unit, notes)
     if is_reversed(raster):
         notes.tell(
             "axis_directions",
@@ -86,23 +91,37 @@ def plan_reprojection(
         source_crs=source.to_wkt(),
         source_label=systems.label(source),
         height_datum=height_datum(raster) or height_datum(source),
-        z_unit=z_unit,
+        vertical=vertical,
         xy_unit=_xy_unit(plane),
         xy_metres=_ground_metres(plane, box, notes),
-        routes=routes,
+        routes={info.number: route for info, route in zip(sources, routes, strict=True)},
         to_degrees=find_operation(plane, horizontal(raster), box, notes) if raster.is_geographic else None,
         central_longitude=_central_longitude(box, files, near_longitude),
         area=area,
         directions=directions(plane),
-        z_down=_z_down(source, raster),
     )
 
 
-def _z_down(source: CRS, raster: CRS) -> bool | None:
-    """Whether the DEM holds depths; None if neither CRS counts depth, and only the name of a column can tell."""
-    if not (counts_depth(source) or counts_depth(raster)):
-        return None
-    return counts_depth(raster if has_heights(raster) else source)
+def _with_heights(
+    files: Sequence[PointFile], routes: Sequence[Route], raster: VerticalReference, settings: ReadSettings, notes: Notes
+) -> tuple[VerticalReference, list[Route]]:
+    """The DEM's vertical reference, and routes that lead z there. `raster` is the vertical part of its CRS.
+
+    Where PROJ shifts the heights of a file, they are only brought to what the file's own CRS expects.
+    """
+    own = settle_files(files, settings, notes)
+    shifts = [bool(route.operation and route.operation.vertical) for route in routes]
+    shifted = [replace(one, vertical=raster) if shift else one for one, shift in zip(own, shifts, strict=True)]
+    dem, transforms = to_one_vertical(
+        files, shifted, settings, notes, raster if any(shifts) else replace(raster, unit=None)
+    )
+    found = []
+    for file, one, route, shift, z in zip(files, own, routes, shifts, transforms, strict=True):
+        z = z_transforms([one], file.of_crs, settings.water_level, notes)[0] if shift else z
+        found.append(
+            replace(route, z=z, sigma_factor=abs(z.factor) * unit_ratio(file.of_crs.unit if shift else None, dem.unit))
+        )
+    return dem | raster, found
 
 
 def _default_raster(files: Sequence[Located], box: Box, notes: Notes) -> CRS:
@@ -128,22 +147,19 @@ def _shifts_heights(file: Located, raster: CRS, settings: ReadSettings, notes: N
             "measured from. Add that to --src-crs (EPSG:4979 for GNSS ellipsoidal heights, or a pair such as "
             "EPSG:4326+5773), or give a --dst-crs with no vertical part"
         )
-    say = notes.warn if counts_depth(raster) and not file.info.is_depth else notes.tell
+    say = notes.warn if counts_depth(raster) and not file.info.vertical.is_depth else notes.tell
     say("heights_assumed", f"{file.info.name}: its heights are taken to be {height_datum(raster)} as they stand")
     return False
 
 
-def _route(file: Located, plane: CRS, heights: CRS | None, box: Box, z_unit: str | None, notes: Notes) -> Route:
+def _route(file: Located, plane: CRS, heights: CRS | None, box: Box, notes: Notes) -> Route:
     """`heights` is the CRS whose vertical datum the points are to be moved to, if they are."""
     place, source = f"{file.info.name}: {file.info.record}", horizontal(file.crs)
     degrees = source.is_geographic and source.axis_info[0].unit_name.lower() == "degree"
     if heights is None:
         return Route(place, None if is_same(source, plane) else find_operation(source, plane, box, notes), degrees)
     target = systems.with_heights_of(plane, heights) if heights.is_compound else plane.to_3d()
-    operation = find_operation(file.crs, target, box, notes, vertical=True)
-    expected = metres_a_unit(file.crs, 2) or 1.0
-    held = METRES.get(height_unit(z_unit, [], notes) or "", expected)
-    return Route(place, operation, degrees, held / expected, held / (metres_a_unit(target, 2) or 1.0))
+    return Route(place, find_operation(file.crs, target, box, notes, vertical=True), degrees)
 
 
 def _fitting_unit(raster: CRS, z_unit: str | None, notes: Notes) -> CRS:

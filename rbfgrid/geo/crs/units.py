@@ -1,9 +1,7 @@
 """Units of length, by the names that people and PROJ give them."""
 
 import math
-from collections.abc import Sequence
 
-from rbfgrid.core.notes import Notes
 from rbfgrid.errors import UsageError
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "us-ft": 1200 / 3937, "fathom": 1.8288}
@@ -38,14 +36,11 @@ def unit_of(metres: float | None) -> str | None:
     )
 
 
-def height_unit(declared: str | None, found: Sequence[str | None], notes: Notes) -> str | None:
-    """The unit of z: the one that `--z-unit` declares, else the one that the files name."""
-    unit = parse_unit(declared) if declared else None
-    named = list(dict.fromkeys(filter(None, [unit, *found])))
-    if any(not math.isclose(METRES[other], METRES[named[0]], rel_tol=1e-3) for other in named):
-        notes.warn(
-            "z_units_differ",
-            f"heights are said to be in {' and in '.join(named)}. All are taken as {named[0]}, and none is converted: "
-            "--z-unit only names the unit, and --z-scale converts",
-        )
-    return named[0] if named else None
+def unit_ratio(unit: str | None, other: str | None) -> float:
+    """What turns a length in `unit` into one in `other`; 1 if either is unknown.
+
+    Programs mix up the international and the US survey foot, and at 5,000 ft they differ by a false layer of 0.01 ft.
+    So one is never converted to the other.
+    """
+    ratio = METRES[unit] / METRES[other] if unit and other else 1.0
+    return 1.0 if math.isclose(ratio, 1, rel_tol=1e-3) else ratio

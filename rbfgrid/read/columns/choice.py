@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.axis_order import in_crs_order, question_order
@@ -204,8 +205,7 @@ def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceIn
     for axis in info.negated:
         name, side = table.name(choice.numbers[axis]), ("west", "south")[axis]
         notes.tell("sign_reversed", f"{info.name}: {name!r} counts degrees {side}, so its values are negated")
-    info.is_depth = z.role == "depth"
-    info.z_unit = z.unit if abs(settings.z_scale) == 1 else None
+    info.vertical = VerticalReference(z.positive, z.unit)
 
 
 def _unsigned(table: Table, column: int) -> bool:

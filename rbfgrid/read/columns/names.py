@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from rbfgrid.core.vertical import Direction
 from rbfgrid.geo.crs.units import find_unit
 
 # For each role, words from the most telling to the least. Accents are dropped before a name is looked up.
@@ -31,6 +32,7 @@ _VOCABULARY = {
 PAIRS = (("east", "north"), ("x", "y"), ("lon", "lat"))
 POSITIONS = tuple(role for pair in PAIRS for role in pair)
 _WORDS = {word: (role, rank) for role, words in _VOCABULARY.items() for rank, word in enumerate(words.split())}
+_EITHER_WAY = [_WORDS[word][1] for word in ("z", "h", "level", "topo", "dem", "dtm", "msl", "rastervalu")]
 # Words that make a column something about a coordinate, and not the coordinate.
 _OTHER = re.compile(
     r"rmse?|sd|std|stdev|stddev|dev|sigma|err|error|acc|accuracy|prec|precision|unc|uncertainty|var|variance|residual|"
@@ -57,6 +59,12 @@ class Meaning:
     rank: tuple[int, int] = (0, 0)
     unit: str | None = None
     reverse: bool = False
+
+    @property
+    def positive(self) -> Direction | None:
+        """Which way a column of this name counts. A name such as z does not say."""
+        is_height = self.role == "height" and self.rank[1] not in _EITHER_WAY
+        return "down" if self.role == "depth" else "up" if is_height else None
 
 
 def plain_words(name: str) -> list[str]:

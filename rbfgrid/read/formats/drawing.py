@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.columns.conditions import wildcards
 
@@ -39,7 +40,7 @@ class Drawing:
     record: str = "line"
     crs: str | None = None
     xy_unit: str | None = None
-    z_unit: str | None = None
+    vertical: VerticalReference = VerticalReference()
     cad: bool = False
     exclusive: list[str] = field(default_factory=list)
     remark: str | None = None

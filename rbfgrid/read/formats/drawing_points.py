@@ -38,8 +38,7 @@ class DrawingReader:
             columns[_valid(name)] = pyarrow.array(cells, pyarrow.string())
         self.table = BatchReader(iter([pyarrow.RecordBatch.from_pydict(columns)]), _GEOMETRY, settings, info, notes)
         info.xy_unit = drawing.xy_unit
-        if abs(settings.z_scale) == 1:
-            info.z_unit = info.z_unit or drawing.z_unit
+        info.vertical |= drawing.vertical
 
     def _layers(self, wanted: str | None) -> list[str]:
         drawing, name = self.drawing, self.info.name

@@ -3,6 +3,7 @@
 import math
 from typing import IO
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.read.formats.drawing import Drawing, Feature, Vertex, coordinates
 from rbfgrid.read.storage.xml_elements import Element, elements
 
@@ -16,7 +17,7 @@ def read_gpx(stream: IO[bytes], role: str | None = None) -> Drawing:
 
     Where a layer has depths, `ele` is the height of the antenna. It is then an attribute, and no longer the z.
     """
-    drawing = Drawing(crs="EPSG:4326", z_unit="m")
+    drawing = Drawing(crs="EPSG:4326", vertical=VerticalReference(unit="m"))
     path: list[Vertex] = []
     for element in elements(stream):
         if element.name in _POINT_LAYERS:

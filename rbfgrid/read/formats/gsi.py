@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.formats.drawing import Drawing, Feature
 from rbfgrid.read.text.lines import decode, whole_lines
@@ -71,5 +72,5 @@ def _length(word: re.Match[str], number: int, drawing: Drawing) -> float:
     unit, parts = _UNITS[code]
     if drawing.xy_unit not in (None, unit):
         raise RbfgridError(f"line {number} is in {unit}, and earlier ones in {drawing.xy_unit}; split the file there")
-    drawing.xy_unit = drawing.z_unit = unit
+    drawing.xy_unit, drawing.vertical = unit, VerticalReference("up", unit)
     return float(sign + digits) / (1 if "." in digits else parts)

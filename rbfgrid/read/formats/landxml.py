@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import IO
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.formats.drawing import Drawing, Feature, Vertex, coordinates
@@ -45,7 +46,7 @@ def read_landxml(stream: IO[bytes], role: str | None = None) -> Drawing:
     for element in elements(stream):
         if element.name == "CgPoint":
             shots.append(element)
-        elif element.name in ("Metric", "Imperial", "CoordinateSystem"):
+        elif element.name in ("Metric", "Imperial", "CoordinateSystem", "Property"):
             _describe(drawing, element)
         elif element.name in ("P", "F", *_LISTS) and (surface := element.within("Surface")):
             name = _name(surface, surfaces)
@@ -72,6 +73,13 @@ def _describe(drawing: Drawing, element: Element) -> None:
     if element.name == "CoordinateSystem":
         code = stated.get("epsgCode", "").upper().removeprefix("EPSG:").strip()
         drawing.crs = f"EPSG:{code}" if code.strip("0") else stated.get("ogcWktCode") or None
+        if datum := stated.get("verticalDatum"):
+            from rbfgrid.geo.crs.datums import datum_named
+
+            drawing.vertical |= VerticalReference(datum=datum_named(datum))
+    elif element.name == "Property":  # the format has no place for the direction, so `mesh` writes it as one of these
+        if stated.get("label") == "positive" and (positive := stated.get("value")) in ("up", "down"):
+            drawing.vertical |= VerticalReference("up" if positive == "up" else "down")
     elif unit := stated.get("linearUnit"):
         drawing.xy_unit = find_unit(unit)
         if not drawing.xy_unit:
@@ -79,7 +87,7 @@ def _describe(drawing: Drawing, element: Element) -> None:
         # The schema's default for elevationUnit is the metre, but programs that leave it out mean the linear unit.
         height_unit = find_unit(stated.get("elevationUnit", ""))
         same_foot = {height_unit, drawing.xy_unit} == {"ft", "us-ft"}
-        drawing.z_unit = height_unit if height_unit and not same_foot else drawing.xy_unit
+        drawing.vertical |= VerticalReference(unit=height_unit if height_unit and not same_foot else drawing.xy_unit)
 
 
 def _vertices(element: Element, size: int | None = None, z: float = math.nan) -> list[Vertex]:

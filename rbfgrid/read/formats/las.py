@@ -10,6 +10,7 @@ import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import ReadSettings
@@ -73,8 +74,7 @@ class LasReader:
         found = georeference({r.record_id: r.record_data_bytes() for r in records if r.user_id == "LASF_Projection"})
         if found.crs and not settings.src_crs:
             self.info.crs = found.crs.to_wkt()
-        if abs(settings.z_scale) == 1:
-            self.info.z_unit = found.z_unit
+        self.info.vertical = VerticalReference("up", found.z_unit)
         if found.unusable and not (settings.src_crs or self.info.crs):
             self.notes.warn("crs_unusable", f"{self.info.name}: its CRS record names no usable CRS; give --src-crs")
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.options.checks import flag
@@ -38,8 +39,7 @@ class NmeaReader:
             if getattr(settings, name):
                 notes.warn("option_ignored", f"{info.name}: {flag(name)} does not apply to an NMEA log")
         info.columns = {"x": "longitude", "y": "latitude", "z": "depth", "time": "UTC"}
-        info.geographic = info.is_depth = True
-        info.z_unit = "m" if abs(settings.z_scale) == 1 else None
+        info.geographic, info.vertical = True, VerticalReference("down", "m")
 
     def rows(self, ids: bool) -> Iterator[Rows]:
         log, line = Log(), 1

@@ -8,7 +8,7 @@ import shapely
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.crs.units import METRES
+from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.geo.shapes.constraints import TOUCH, Shapes
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.geo.shapes.outline import Outline
@@ -66,9 +66,8 @@ def boundary_of(layers: list[Layer], z: float | None, site: Site, notes: Notes) 
 
 def _check_unit(layer: Layer, site: Site) -> None:
     """The heights of shapes are taken as they stand, so a file that states another unit cannot be used."""
-    if layer.z_unit and site.z_unit and not math.isclose(METRES[layer.z_unit], METRES[site.z_unit], rel_tol=1e-3):
-        scale = METRES[site.z_unit] / METRES[layer.z_unit]
+    if (scale := unit_ratio(site.z_unit, unit := layer.vertical.unit)) != 1:
         raise RbfgridError(
-            f"{layer.label}: its heights are in {layer.z_unit} and those of the points in {site.z_unit}; "
-            f"convert the points with --z-scale {scale:.10g} --z-unit {layer.z_unit}"
+            f"{layer.label}: its heights are in {unit} and those of the points in {site.z_unit}; "
+            f"convert the points with --z-scale {scale:.10g} --z-unit {unit}"
         )

@@ -1,6 +1,7 @@
 """Contour lines as one more file of points."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import ReadSettings, ShapeSettings
 from rbfgrid.read.columns.conditions import parse_condition
+from rbfgrid.read.columns.names import meaning
 from rbfgrid.read.rows import FILTERED, NO_HEIGHT
 from rbfgrid.read.shapes.flat_lines import without_flat_lines
 from rbfgrid.read.shapes.geometry import Site, as_lines, check_heights, place
@@ -47,7 +49,7 @@ class Contours:
             raise RbfgridError(f"{first.label}: no line meets --where")
         if first.crs:
             self.info.crs, self.info.geographic = pyproj.CRS(first.crs).to_wkt(), pyproj.CRS(first.crs).is_geographic
-        self.info.xy_unit, self.info.z_unit = first.xy_unit, first.z_unit if abs(settings.z_scale) == 1 else None
+        self.info.xy_unit, self.info.vertical = first.xy_unit, first.vertical
 
     def chunks(self, ids: bool = False) -> Iterator[Points]:
         lines, features, sigmas = (np.concatenate(part) for part in zip(*map(self._lines, self._layers), strict=True))
@@ -99,7 +101,8 @@ class Contours:
         lines, shape = as_lines(place(layer, Site(self._layers[0].crs), self._notes))
         name = self._height_attribute(layer)
         self.info.columns = {"z": name or "geometry"}
-        self.info.is_depth = "depth" in (name or "").lower()
+        if meaning(name or "").positive == "down":  # a field called elevation holds the contours of depths too
+            self.info.vertical = replace(self.info.vertical, positive="down")
         if name:
             lines = shapely.force_3d(shapely.force_2d(lines), _numbers(layer, name, "--contour-field")[shape])
             if not self._field:

@@ -38,7 +38,9 @@ class Site:
 
     @staticmethod
     def of(projection: Projection, box: Box | None, z_range: tuple[float, float] | None = None) -> "Site":
-        return Site(projection.planar_crs, box, projection.source_crs, projection.area, z_range, projection.z_unit)
+        return Site(
+            projection.planar_crs, box, projection.source_crs, projection.area, z_range, projection.vertical.unit
+        )
 
 
 def lines_of(layers: list[Layer], site: Site, notes: Notes) -> Any:

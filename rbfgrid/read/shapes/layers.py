@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.systems import is_known, parse_crs
@@ -44,7 +45,7 @@ class Layer:
     cad: bool = False  # a z of 0 may then mean no height
     chosen: bool = False  # whether the user named it
     xy_unit: str | None = None
-    z_unit: str | None = None
+    vertical: VerticalReference = VerticalReference()
 
     def only(self, which: Any) -> "Layer":
         attributes = {name: column[which] for name, column in self.attributes.items()}
@@ -212,7 +213,7 @@ def _drawing_layers(drawing: Drawing, label: str, role: str, settings: ShapeSett
         kept = np.where(is_polygon(shapes) & drawing.cad, shapely.area(shapes), shapely.length(shapes)) > 0
         if not kept.all():
             notes.tell("shapes_skipped", f"{label}: {(~kept).sum()} empty shapes on {name} were left out")
-        layers.append(replace(layer.only(kept), xy_unit=drawing.xy_unit, z_unit=drawing.z_unit))
+        layers.append(replace(layer.only(kept), xy_unit=drawing.xy_unit, vertical=drawing.vertical))
     return layers
 
 

@@ -37,6 +37,9 @@ _XML_REFUSALS = {
 }
 _REFUSALS = {
     rb"(?i:\s*ncols\s+\d)|DSAA\s|DS[BR]B|EHFA_HEADER|north:\s*\S+\s+south:": _RASTER,
+    rb"(\s*![^\r\n]*+)*+\s*@[^\r\n]*,\s*GRID\s*,": _RASTER,  # ZMap
+    rb"(?ms)(?=.*^#POINTS\s+\d).*^#ROWS\s+\d": _RASTER,  # GXF
+    rb"[^\r\n]{150}     [14](     [0-3]| -9999)[^\r\n]{600}": _RASTER,  # USGS DEM
     rb"\x89HDF|CDF[\x01\x02\x05]": "it is a netCDF, HDF5 or BAG file; gdal_translate -of XYZ turns a grid into points",
     rb"ply\r?\n|OFF\r?\n|solid .*\s+facet ": "it is a mesh; export its vertices as text or LAS",
     rb"AC10\d\d\0": "it is an AutoCAD DWG drawing; save it as DXF",

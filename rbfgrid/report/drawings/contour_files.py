@@ -7,14 +7,15 @@ import shapely
 
 from rbfgrid.derive.contour.contours import ContourBands, ContourLines, height_text
 from rbfgrid.derive.contour.labels import place_labels
-from rbfgrid.geo.crs.drawing_frame import DrawingFrame
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Ints
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.options.products import suffix_of
+from rbfgrid.surfaces.frame import SurfaceFrame
 from rbfgrid.write.dxf import Dxf
 from rbfgrid.write.kml import Style, write_kml
 from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.tags import vertical_tag
 
 # Colours run from the lowest band to the highest.
 _WATER = ((8, 48, 107), (33, 113, 181), (107, 174, 214), (222, 240, 250))
@@ -28,7 +29,7 @@ def write_contours(
     path: str,
     outputs: Outputs,
     contours: ContourLines | ContourBands,
-    frame: DrawingFrame,
+    frame: SurfaceFrame,
     title: str,
     label_height: float | None = None,
 ) -> None:
@@ -49,7 +50,7 @@ def write_contours(
 
         shapes = contours.shapes() if isinstance(contours, ContourLines) else contours.polygons
         layer, kind = ("contours", "LineString Z") if is_lines else ("bands", "Polygon")
-        write_layer(path, outputs, layer, kind, shapes, contours.fields, frame.wkt)
+        write_layer(path, outputs, layer, kind, shapes, contours.fields, frame.wkt, vertical_tag(frame.vertical))
 
 
 def _draw_lines(drawing: Dxf, contours: ContourLines, height: float) -> None:
@@ -74,7 +75,7 @@ def _draw_lines(drawing: Dxf, contours: ContourLines, height: float) -> None:
         label.set_bg_color("canvas", 1.2)  # this hides the line under the label, which so stays whole
 
 
-def _draw_bands(drawing: Dxf, bands: ContourBands, frame: DrawingFrame) -> None:
+def _draw_bands(drawing: Dxf, bands: ContourBands, frame: SurfaceFrame) -> None:
     colours = _band_colours(bands, frame).tolist()
     for polygon, name, z, colour in zip(bands.polygons, _band_names(bands), bands.fields["low"], colours, strict=True):
         attributes = {"layer": drawing.layer(f"C-TOPO-BAND {name}", 7), "elevation": (0, 0, float(z))}
@@ -84,24 +85,24 @@ def _draw_bands(drawing: Dxf, bands: ContourBands, frame: DrawingFrame) -> None:
             hatch.paths.add_polyline_path(shapely.get_coordinates(ring)[:-1].tolist(), flags=0 if place else 1)
 
 
-def _draw_key(drawing: Dxf, bands: ContourBands, frame: DrawingFrame, height: float) -> None:
+def _draw_key(drawing: Dxf, bands: ContourBands, frame: SurfaceFrame, height: float) -> None:
     """A swatch and a name for each band, beside the top right corner."""
     colours = dict(zip(_band_names(bands), _band_colours(bands, frame).tolist(), strict=True))
     layer, left = drawing.layer("C-TOPO-TEXT", 7), frame.box[2] + 2 * height
-    for row, name in enumerate(colours if frame.depths else reversed(colours), 1):
+    for row, name in enumerate(colours if frame.vertical.is_depth else reversed(colours), 1):
         y = frame.box[3] - 2 * height * row
         corners = [(left + across * height, y + up * height) for up in (-1, 1) for across in (0, 3)]
         drawing.space.add_solid(corners, {"layer": layer}).rgb = tuple(colours[name])
-        drawing.text(f"{name} {frame.z_unit or ''}", (left + 4 * height, y), height, layer, "MIDDLE_LEFT")
+        drawing.text(f"{name} {frame.vertical.unit or ''}", (left + 4 * height, y), height, layer, "MIDDLE_LEFT")
 
 
-def _write_kml(path: Path, contours: ContourLines | ContourBands, frame: DrawingFrame, title: str) -> None:
-    fields, unit = contours.fields, f" {frame.z_unit}" if frame.z_unit else ""
+def _write_kml(path: Path, contours: ContourLines | ContourBands, frame: SurfaceFrame, title: str) -> None:
+    fields, unit = contours.fields, f" {frame.vertical.unit}" if frame.vertical.unit else ""
     if isinstance(contours, ContourBands):
         shapes, names = contours.polygons, _band_names(contours)
         styles = [Style((red, green, blue, 220), 0) for red, green, blue in _band_colours(contours, frame).tolist()]
     else:
-        shapes = contours.shapes(METRES.get(frame.z_unit or "", 1.0) * (-1 if frame.depths else 1))
+        shapes = contours.shapes(METRES.get(frame.vertical.unit or "", 1.0) * frame.vertical.sign)
         names = [height_text(z, contours.levels) for z in fields["elevation"].tolist()]
         colour = _WATER_LINE if _is_water(contours, frame) else _LAND_LINE
         faint = fields.get("approximate", np.zeros(len(names), bool))  # KML has no dashes
@@ -112,9 +113,9 @@ def _write_kml(path: Path, contours: ContourLines | ContourBands, frame: Drawing
     write_kml(path, title, shapes, [name + unit for name in names], styles, fields)
 
 
-def _is_water(contours: ContourLines | ContourBands, frame: DrawingFrame) -> bool:
+def _is_water(contours: ContourLines | ContourBands, frame: SurfaceFrame) -> bool:
     """Depths, or heights that lie mostly below zero."""
-    return frame.depths or contours.levels.numbers.start + contours.levels.numbers.stop <= 1
+    return frame.vertical.is_depth or contours.levels.numbers.start + contours.levels.numbers.stop <= 1
 
 
 def _band_names(bands: ContourBands) -> list[str]:
@@ -122,9 +123,9 @@ def _band_names(bands: ContourBands) -> list[str]:
     return [f"{height_text(low, bands.levels)} to {height_text(high, bands.levels)}" for low, high in ends]
 
 
-def _band_colours(bands: ContourBands, frame: DrawingFrame) -> Ints:
+def _band_colours(bands: ContourBands, frame: SurfaceFrame) -> Ints:
     """A row of red, green and blue for each polygon."""
     ramp, numbers = np.array(_WATER if _is_water(bands, frame) else _LAND), bands.levels.numbers
     share = (bands.numbers - numbers.start + 1) / max(len(numbers), 1)
-    places = (1 - share if frame.depths else share) * (len(ramp) - 1)
+    places = (1 - share if frame.vertical.is_depth else share) * (len(ramp) - 1)
     return np.column_stack([np.interp(places, np.arange(len(ramp)), part) for part in ramp.T]).round().astype(np.int64)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.round_numbers import decimals_of, round_up
 from rbfgrid.derive.profile import Profile, unbroken
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import box_of
 from rbfgrid.report.drawings.profiles import Profiles
+from rbfgrid.surfaces.error_model import WIDTH
 from rbfgrid.write.dxf import Dxf
 
 _COLOURS = (5, 1, 3, 6, 30, 4)  # of the DEMs in turn

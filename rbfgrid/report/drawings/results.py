@@ -1,6 +1,6 @@
 """What `contour` and `mesh` say of their work, for scripts and for people."""
 
-from rbfgrid.report.schema import Remarks
+from rbfgrid.report.schema import Remarks, VerticalSection
 from rbfgrid.report.wording import counted, length, share
 
 
@@ -10,6 +10,7 @@ class DrawingResult(Remarks):
     output: str
     crs: str | None
     z_unit: str | None
+    vertical: VerticalSection
 
 
 class ContourResult(DrawingResult):

@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from rbfgrid.derive.terrain import terrain_layer
 from rbfgrid.geo.frame import METRES_A_DEGREE
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.read.rasters import open_dem, sample_bilinear
+from rbfgrid.surfaces.cells import RasterCells
 
 # A map is read at no more cells along its longer side, which is about as many as its picture has pixels.
 _MOST_CELLS = 1200
@@ -28,13 +27,8 @@ class Ground:
     depths: bool = False  # the cells then count downwards
 
     @staticmethod
-    def read(path: Path, geographic: bool) -> "Ground":
-        with open_dem(path) as raster:
-            step = math.ceil(max(raster.shape) / _MOST_CELLS)
-            shape = math.ceil(raster.height / step), math.ceil(raster.width / step)
-            cells = raster.read(1, out_shape=shape, out_dtype="float64")
-            cells[raster.read_masks(1, out_shape=shape) == 0] = np.nan
-            return Ground(cells, tuple(raster.bounds), geographic)
+    def of(cells: RasterCells, depths: bool = False) -> "Ground":
+        return Ground(cells.overview(_MOST_CELLS), cells.bounds, cells.in_degrees, depths)
 
     @property
     def unit_lengths(self) -> tuple[float, float]:
@@ -78,11 +72,10 @@ class Ground:
         return dx, rise(padded[2:, 1:-1], padded[:-2, 1:-1]) * self.cells.shape[0] / height
 
 
-def slopes_at(dem: Path, x: Floats, y: Floats, unit_lengths: tuple[float, float], z_factor: float) -> Floats:
+def slopes_at(dem: RasterCells, x: Floats, y: Floats, unit_lengths: tuple[float, float], z_factor: float) -> Floats:
     """The slope in degrees across one cell of the full raster, and NaN beside nodata."""
-    with open_dem(dem) as raster:
-        res = raster.res[0]
-        around = np.concatenate([x - res / 2, x + res / 2, x, x]), np.concatenate([y, y, y - res / 2, y + res / 2])
-        west, east, south, north = sample_bilinear(raster, *around)[0].reshape(4, -1)
+    res = dem.res
+    around = np.concatenate([x - res / 2, x + res / 2, x, x]), np.concatenate([y, y, y - res / 2, y + res / 2])
+    west, east, south, north = dem.at(*around).reshape(4, -1)
     dx, dy = (east - west) / (res * unit_lengths[0]), (north - south) / (res * unit_lengths[1])
     return terrain_layer("slope", dx, dy, np.zeros(1), z_factor).astype(np.float64)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.derive.profile import Profile
 from rbfgrid.report.drawings.profiles import Profiles
 from rbfgrid.report.figures.style import BLUE, INK, RED, RULE, styled
+from rbfgrid.surfaces.error_model import WIDTH
 from rbfgrid.write.text import one_line
 
 MOST_PANELS = 60  # of one picture; a PDF has as many pages as it needs

@@ -9,7 +9,6 @@ from rbfgrid.accuracy.audit import Audit
 from rbfgrid.accuracy.checkpoints import Assessment
 from rbfgrid.accuracy.standards import Iho, gate
 from rbfgrid.accuracy.uncertainty.calibration import CalibrationCheck
-from rbfgrid.accuracy.uncertainty.correlation import Correlation
 from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
@@ -40,11 +39,12 @@ from rbfgrid.report.schema import (
     TracksSection,
     WrittenFile,
 )
+from rbfgrid.surfaces.error_model import Correlation
 
 
 @dataclass(frozen=True)
 class FitResult:
-    """Everything that a fit found and made."""
+    """Everything that a fit found."""
 
     job: Job
     fitting: Fitting
@@ -53,17 +53,22 @@ class FitResult:
     error: SurveyError
     iho: Iho | None  # of the withheld errors
     calibration: CalibrationCheck | None
-    assessment: Assessment | None
-    rasters: dict[str, WrittenFile]
     correlation: Correlation | None
 
 
-def fit_report(result: FitResult, settings: Settings, command: Sequence[str], run: RunContext) -> FitReport:
+def fit_report(
+    result: FitResult,
+    assessment: Assessment | None,
+    written: dict[str, WrittenFile],
+    settings: Settings,
+    command: Sequence[str],
+    run: RunContext,
+) -> FitReport:
     job, gridded, audit = result.job, result.gridded, result.gridded.audit
     validation = validation_section(result.error, settings.validation, job.survey.frame, result.iho)
     all_cells = validation.copy()
     all_cells["rmse"] = validation["rmse_all_cells"]
-    checkpoints = sections.checkpoint_section(result.assessment) if result.assessment else None
+    checkpoints = sections.checkpoint_section(assessment) if assessment else None
     return {
         "schema_version": SCHEMA_VERSION,
         "input": _input(job, audit),
@@ -86,7 +91,7 @@ def fit_report(result: FitResult, settings: Settings, command: Sequence[str], ru
         "outlier_count": audit.blunder_count,
         "outliers": _outliers(job.survey, audit),
         "provenance": sections.provenance(settings, command),
-        "outputs": result.rasters,
+        "outputs": written,
         "checkpoints": checkpoints,
         "gate": gate(checkpoints, all_cells, settings.max_rmse),
         "timings": run.progress.seconds(),
@@ -188,7 +193,7 @@ def _planned_grid(survey: Survey, cells: GridChoice, settings: GridSettings) -> 
         "width": grid.width,
         "height": grid.height,
         "xy_unit": "degree" if projection.geographic else projection.xy_unit,
-        "z_unit": projection.z_unit,
+        "z_unit": projection.vertical.unit,
         "mask": "boundary" if survey.shapes and survey.shapes.fills else settings.mask,
         "tiles": len(survey.tiles),
     }

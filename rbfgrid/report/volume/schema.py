@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from rbfgrid.report.schema import Provenance, Remarks
+from rbfgrid.report.schema import Provenance, Remarks, VerticalSection
 
 
 class SigmaParts(TypedDict):
@@ -70,5 +70,6 @@ class VolumeReport(VolumeFigures, Remarks):
     crs: str | None
     z_unit: str | None
     depths: bool
+    vertical: VerticalSection
     res: float | None
     provenance: Provenance

@@ -2,8 +2,8 @@
 
 import math
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.report.volume.schema import SurfaceSection, VolumeFigures, VolumeReport
+from rbfgrid.surfaces.error_model import WIDTH
 
 _FEET = ("ft3", "us-ft3")
 _CUBIC_YARD, _ACRE_FOOT = 27, 43_560  # cubic feet

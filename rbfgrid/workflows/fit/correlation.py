@@ -1,8 +1,9 @@
 """The step of a fit that measures how far its errors stay alike."""
 
-from rbfgrid.accuracy.uncertainty.correlation import Correlation, measure_correlation
+from rbfgrid.accuracy.uncertainty.correlation import measure_correlation
 from rbfgrid.engine.gridding import Gridded
 from rbfgrid.engine.job import Job
+from rbfgrid.surfaces.error_model import Correlation
 
 
 def correlation_of(job: Job, gridded: Gridded) -> Correlation | None:

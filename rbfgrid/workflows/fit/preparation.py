@@ -24,7 +24,7 @@ from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSettings, ReadSettings, Settings
 from rbfgrid.prepare.cleaning import Cleaner
 from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
-from rbfgrid.read.rasters import read_template
+from rbfgrid.surfaces.raster_file import read_template
 from rbfgrid.workflows.fit.channel import follow_channel
 from rbfgrid.workflows.fit.soundings import level_survey
 

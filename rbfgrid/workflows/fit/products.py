@@ -5,34 +5,31 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbfgrid.accuracy.audit import ResidualRows
-from rbfgrid.accuracy.validation.survey_error import SurveyError, rmse
+from rbfgrid.accuracy.checkpoints import Assessment, Checkpoints, assess_surface
 from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.job import Job
-from rbfgrid.geo.crs.common_frame import Reference
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.methods.base import Method
 from rbfgrid.numerics.threads import thread_count
 from rbfgrid.options.config import save_config
 from rbfgrid.options.drawings import ContourRequest
-from rbfgrid.options.products import OutputPaths, suffix_of
+from rbfgrid.options.products import OutputPaths, is_grid_file, suffix_of
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.drawings.results import contour_figures
 from rbfgrid.report.fit.build import FitResult
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import FitReport, WrittenFile
-from rbfgrid.workflows.fit.rasters import Rasters
+from rbfgrid.surfaces.cells import RasterCells
+from rbfgrid.surfaces.finished import FinishedSurface, Origin
+from rbfgrid.surfaces.raster_file import read_raster
 from rbfgrid.write.outputs import Outputs
-
-if TYPE_CHECKING:
-    from rbfgrid.report.figures.maps import Quantity
 
 _ROWS_AT_ONCE = 50_000  # of --residuals; as Arrow tables, more would show in the peak memory
 
@@ -74,10 +71,12 @@ class Products:
         if path := self.paths.products.get("contour_lines"):
             from rbfgrid.workflows.contour import plan_contours
 
-            dem = Reference(
-                self.paths.dem, self.job.grid.bounds, usable_crs(projection.crs, "the DEM"), None, None, None
+            name, grid = self.paths.dem, self.job.grid
+            unfilled = RasterCells.on_grid(name, grid, lambda *block: np.full(block[2:], np.nan))
+            dem = FinishedSurface(
+                name, unfilled, usable_crs(projection.crs, name), self.job.vertical, Origin(kind="points", files={})
             )
-            plan_contours(dem, path, None, self.outputs, Notes(), reprojected)
+            plan_contours(dem, path, Settings(), self.outputs, Notes(), reprojected)
         for path in self.paths.rasters.values():
             if suffix_of(path) == ".asc":
                 from rbfgrid.write.prj import write_prj
@@ -89,38 +88,34 @@ class Products:
         if self.paths.pages and thread_count() > 1 and not self.settings.max_memory:
             ThreadPoolExecutor(1).submit(import_module, "rbfgrid.report.html")  # a failure recurs where it is needed
 
-    def write_contours(self, rasters: Rasters, error: SurveyError) -> dict[str, WrittenFile]:
-        """The contours of the DEM as it was written. They are marked where approximate, so they need its sigma."""
+    def write_contours(self, dem: FinishedSurface) -> dict[str, WrittenFile]:
         if not (path := self.paths.products.get("contour_lines")):
             return {}
         from rbfgrid.workflows.contour import draw_contours
-        from rbfgrid.workflows.dem_input import DemOpener
 
-        request = ContourRequest(surfaces=((self.paths.dem,),), output=path, interval=self.settings.contour_interval)
-        notes, accuracy = self.run.notes, rmse(error.reported) if len(error.reported) else None
-        with ExitStack() as stack:
-            opener = DemOpener(request.settings, stack, notes)
-            dem = opener.fresh(
-                rasters.geotiff("dem"),
-                rasters.geotiff("uncertainty"),
-                self.paths.dem,
-                accuracy,
-                self.job.holds_depths(notes),
-            )
-            notes.tell("contours", contour_figures(draw_contours(dem, request, self.outputs, notes, self.run.progress)))
+        request = ContourRequest(surfaces=((dem.name,),), output=path, interval=self.settings.contour_interval)
+        notes = self.run.notes
+        notes.tell("contours", contour_figures(draw_contours(dem, request, self.outputs, notes, self.run.progress)))
         return {"contour_lines": {"path": path, "sha256": checksum(self.outputs.staged(path))}}
 
-    def write_documents(self, report: FitReport, result: FitResult, rasters: Rasters) -> None:
+    def assess(self, dem: FinishedSurface, checkpoints: Checkpoints) -> Assessment:
+        """The error is that of the file. An option of --co can make it lose digits, so then it is read back."""
+        with ExitStack() as stack:
+            if self.settings.co and not is_grid_file(self.paths.dem):
+                dem = replace(dem, ground=read_raster(str(self.outputs.staged(self.paths.dem)), stack, Notes()).cells)
+            return assess_surface(dem, checkpoints, self.settings, self.run.notes)
+
+    def write_documents(self, report: FitReport, result: FitResult, dem: FinishedSurface) -> None:
         self.run.budget.tidy()
         for path in self.paths.reports:
             if path in self.paths.pages:
-                self._write_page(path, report, result.error.reported, rasters)
+                self._write_page(path, report, result.error.reported, dem)
             elif path != "-":
                 self.outputs.staged(path).write_text(dumps(report), encoding="utf-8")
         if config := self.paths.products.get("save_config"):
             save_config(self.outputs.staged(config), self._settled(result.fitting.method))
 
-    def _write_page(self, path: str, report: FitReport, withheld: Withheld, rasters: Rasters) -> None:
+    def _write_page(self, path: str, report: FitReport, withheld: Withheld, dem: FinishedSurface) -> None:
         from rbfgrid.report.html import write_html
 
         frame = self.job.survey.frame
@@ -131,14 +126,8 @@ class Products:
             crossings = np.array(
                 [*frame.to_raster(tracks.crossings.x, tracks.crossings.y), tracks.before, tracks.after]
             )
-        dem, sigma = rasters.geotiff("dem"), rasters.geotiff("uncertainty")
-        write_html(self.outputs.staged(path), report, dem, sigma, points, shown, crossings, self._quantity())
-
-    def _quantity(self) -> "Quantity":
-        if self.job.holds_depths(self.run.notes):
-            return "depth"
-        was_sounded = self.settings.gauge or all(info.is_depth for info in self.job.survey.sources)
-        return "bed" if was_sounded else "height"
+        was_sounded = all(info.vertical.is_depth or info.gauged for info in self.job.survey.sources)
+        write_html(self.outputs.staged(path), report, dem, points, shown, crossings, was_sounded)
 
     def _settled(self, method: Method) -> Settings:
         """The settings that give a later survey the same grid and the same tuned method."""

@@ -11,6 +11,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.engine.gridding import Gridded
 from rbfgrid.engine.job import Job
+from rbfgrid.geo.crs.units import METRES
 from rbfgrid.methods.base import Method
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import flag
@@ -58,18 +59,7 @@ def review_validation(job: Job, error: SurveyError, settings: AccuracySettings, 
             "error or any share within it; --checkpoints tests the DEM",
         )
     _review_voids(error, bool(job.survey.shapes and job.survey.shapes.fills), notes)
-    projection = job.survey.frame.projection
-    z_metres, is_depth = projection.z_metres, projection.holds_depths(job.survey.sources[0])
-    return iho_share(
-        withheld.error,
-        withheld.z,
-        settings,
-        notes,
-        basis="validation",
-        z_metres=z_metres,
-        is_depth=is_depth,
-        areas=withheld.area,
-    )
+    return iho_share(withheld.error, withheld.z, job.vertical, settings, notes, "validation", withheld.area)
 
 
 def review_blunders(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
@@ -100,7 +90,7 @@ def _review_voids(error: SurveyError, is_bounded: bool, notes: Notes) -> None:
 def _review_detail(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
     smoothed, frame = audit.smoothed, job.survey.frame
     if smoothed.box:
-        most, where = length(smoothed.largest, frame.projection.z_unit), box(frame.raster_box(smoothed.box))
+        most, where = length(smoothed.largest, frame.projection.vertical.unit), box(frame.raster_box(smoothed.box))
         if fitting.forced_by:
             notes.warn(
                 "detail_lost",
@@ -114,7 +104,7 @@ def _review_detail(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> No
                 f"the surface keeps detail that smoothing would have missed at {counted(smoothed.count, 'point')}; "
                 f"the largest is {most}, within {where}",
             )
-    residuals, metres = audit.residuals, frame.projection.z_metres or 1.0
+    residuals, metres = audit.residuals, METRES[job.vertical.unit or "m"]
     size = math.sqrt(residuals.squares / max(residuals.n, 1))
     by_hand = job.survey.total <= SHOT_BY_HAND and job.coverage.levels is None
     if fitting.tempers_blunders and not fitting.forced_by and by_hand and size * metres > LARGE_RESIDUALS:

@@ -5,19 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.derive.volume.difference import Difference
 from rbfgrid.derive.volume.measure import Piece
-from rbfgrid.derive.volume.surfaces import Plane
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.volume.schema import VolumeReport
 from rbfgrid.report.volume.text import volume_csv
+from rbfgrid.surfaces.fields import Plane
 from rbfgrid.system.memory import Budget
 from rbfgrid.version import __version__
 from rbfgrid.workflows.volume.scene import Scene
 from rbfgrid.write.geotiff import write_geotiff
 from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.tags import vertical_tag
 
 _WRITING = 2**27  # bytes; a larger raster goes by way of a scratch file, so that size is no limit
 _MAP_CELLS = 900  # along the longer side of the map, which is about as many as its picture has pixels
@@ -52,9 +54,9 @@ class VolumeProducts:
             self._difference.grid,
             self._difference.read,
             crs=frame.wkt,
-            tags={"RBFGRID_VERSION": __version__},
+            tags={"RBFGRID_VERSION": __version__, **vertical_tag(VerticalReference("up", frame.vertical.unit))},
             description="height of the surface above the base",
-            unit=frame.z_unit,
+            unit=frame.vertical.unit,
             nodata=settings.nodata,
             options=settings.co,
             scratch=Path(settings.scratch_dir) if settings.scratch_dir else path.parent,
@@ -72,7 +74,7 @@ class VolumeProducts:
         )
         difference = self._difference
         if report["base"] is None:  # the map then shows the depth of the water at the highest stage
-            top = Plane(self.scene.frame.sign * report["stages"][-1]["level"])
+            top = Plane(self.scene.frame.vertical.sign * report["stages"][-1]["level"])
             pieces = [Piece(piece.shape, top) for piece in self.pieces]
             difference = Difference(self.scene.surfaces[0], pieces, self.scene.cells)
         ground = Ground(difference.on(shown).astype(float), shown.bounds, bool(crs and crs.is_geographic))

@@ -4,17 +4,15 @@ from collections.abc import Sequence
 
 import shapely
 
-from rbfgrid.accuracy.uncertainty.calibration import WIDTH
 from rbfgrid.core.notes import Notes
-from rbfgrid.derive.volume.measure import Measured, Meter
-from rbfgrid.derive.volume.surfaces import Raster
+from rbfgrid.derive.volume.measure import VolumeIntegrator, VolumeResult
 from rbfgrid.options.volume import VolumeRequest
-from rbfgrid.read.dem_cells import DemCells
 from rbfgrid.read.formats.drawing import listed
 from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report.volume.schema import StableSection, VolumeFigures
 from rbfgrid.report.wording import counted, length, number
-from rbfgrid.workflows.dem_input import warn_of_undeclared
+from rbfgrid.surfaces.error_model import WIDTH
+from rbfgrid.surfaces.fields import PlacedRaster
 from rbfgrid.workflows.volume.scene import ROLES, Scene, fit_unit
 
 _NOTABLE_GAP = 0.005  # of the area; cells along an outline, whose centres lie just outside it, come to less
@@ -25,11 +23,9 @@ _HOW = "give points, or a DEM.tif that fit wrote with --uncertainty and that has
 def review_scene(scene: Scene, notes: Notes) -> None:
     grid, scale = scene.cells.grid, scene.cells.scale
     for one, surface in zip(scene.inputs, scene.surfaces, strict=True):
-        name = one.reference.name
-        if isinstance(surface, Raster) and not surface.corner_of(grid):
-            notes.tell("resampled", f"{name} was resampled bilinearly, to cells of {grid.res:.6g}")
-        if isinstance(one.data, DemCells):
-            warn_of_undeclared(one.data, notes)
+        if isinstance(surface, PlacedRaster) and not surface.corner_of(grid):
+            notes.tell("resampled", f"{one.name} was resampled bilinearly, to cells of {grid.res:.6g}")
+        one.review(notes)
     ratio = scale.true_over_grid
     if scale.factors:
         how_far = f", which in the middle are {ratio:.5g} times those on the map" if ratio else ""
@@ -42,7 +38,7 @@ def review_scene(scene: Scene, notes: Notes) -> None:
         )
 
 
-def review_nodata(regions: Sequence[Region], parts: Sequence[Measured], two_files: bool, notes: Notes) -> None:
+def review_nodata(regions: Sequence[Region], parts: Sequence[VolumeResult], two_files: bool, notes: Notes) -> None:
     """Most rasters have empty corners, so without polygons only a mismatch of the two surfaces is warned of."""
     gaps = [
         f"{region.name} ({number(100 * part.nodata_share)}%)"
@@ -59,42 +55,47 @@ def review_nodata(regions: Sequence[Region], parts: Sequence[Measured], two_file
         notes.tell("nodata", f"{number(100 * total.nodata_share)}% of {whole} has no data, and is left out")
 
 
-def review_interval(scene: Scene, meter: Meter, request: VolumeRequest, notes: Notes) -> None:
+def review_interval(scene: Scene, integrator: VolumeIntegrator, request: VolumeRequest, notes: Notes) -> None:
     if request.base is None:
         return
-    lacking = [one for role, one in zip(ROLES, scene.inputs, strict=False) if role not in meter.errors]
+    lacking = [one for role, one in zip(ROLES, scene.inputs, strict=False) if role not in integrator.errors]
     stable = "--stable with ground that did not change, or " if request.base_files else ""
-    if not meter.knows_error:
+    if not integrator.knows_error:
         other = "" if isinstance(request.base, str) else f"; or give {stable}--offset-sigma"
         notes.tell("no_interval", f"there is no interval, since nothing says how good the heights are: {_HOW}{other}")
         return
     for one in lacking:
-        if one.section["kind"] == "tin":
-            notes.tell("error_left_out", f"the interval takes {one.reference.name} as exact, as a design is")
+        if one.origin.kind == "tin":
+            notes.tell("error_left_out", f"the interval takes {one.name} as exact, as a design is")
         else:
             notes.warn(
                 "error_left_out",
-                f"the interval leaves out the error of {one.reference.name}, which is right only for a design; {_HOW}",
+                f"the interval leaves out the error of {one.name}, which is right only for a design; {_HOW}",
             )
-    if meter.offset is None and not isinstance(request.base, str):
+    if integrator.offset is None and not isinstance(request.base, str):
         notes.tell(
             "offset_left_out",
             "the interval leaves out any offset that a whole survey shares, as from its datum or its gauge; "
             f"give {stable}--offset-sigma",
         )
     for one in scene.inputs:
-        if not (one.record and one.sigma):
+        if not one.error.sigma:
             continue
-        if one.record.on_contours:
+        if not ((correlation := one.error.correlation) and correlation["measured"]):
+            cause = "the survey is too small or too flat to measure" if correlation else "its report lacks"
+            notes.tell(
+                "correlation_assumed", f"{one.name}: {cause} the correlation of its errors, so a usual one is assumed"
+            )
+        if one.error.on_contours:
             notes.warn(
                 "interval_on_contours",
-                f"{one.reference.name} comes from contours, which miss whole crests and valley floors, "
+                f"{one.name} comes from contours, which miss whole crests and valley floors, "
                 "so the interval may be too narrow by half",
             )
-        elif one.record.on_lines and meter.offset is None:
+        elif one.error.on_lines and integrator.offset is None:
             notes.tell(
                 "track_errors_left_out",
-                f"{one.reference.name} lies on lines, and the interval cannot see an error that a whole line has",
+                f"{one.name} lies on lines, and the interval cannot see an error that a whole line has",
             )
 
 
@@ -112,19 +113,19 @@ def review_stable(
 
 def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]], notes: Notes) -> None:
     """A fit holds back points that stand out, and a pile with only a few points on it looks just like them."""
-    for one, placing in zip(scene.inputs, scene.frame.placings, strict=True):
-        if not (one.record and one.sigma and len(one.record.blunders)):
+    for one, transform in zip(scene.inputs, scene.frame.transforms, strict=True):
+        if not (one.error.sigma and len(one.error.blunders)):
             continue
-        x, y, errors = one.record.blunders.T
-        x, y = placing.move(x, y) if placing.move else (x, y)
-        area = (one.record.spacing * fit_unit(one, placing, scene.frame, scene.cells.scale)) ** 2
-        volumes = errors * placing.factor * scene.frame.z_factor * area
+        x, y, errors = one.error.blunders.T
+        x, y = transform.forward(x, y)
+        area = (one.error.spacing * fit_unit(one, transform, scene.frame, scene.cells.scale)) ** 2
+        volumes = errors * transform.z.factor * scene.frame.z_factor * area
         for region, figures in tables:
             inside = shapely.contains_xy(region.shape, x, y)
             if figures["net_sigma"] and abs(shift := float(volumes[inside].sum())) > WIDTH * figures["net_sigma"]:
                 notes.warn(
                     "blunders_matter",
-                    f"{one.reference.name} has {counted(int(inside.sum()), 'suspected blunder')}"
+                    f"{one.name} has {counted(int(inside.sum()), 'suspected blunder')}"
                     f"{f' in {region.name!r}' if region.name else ''}. If that is real ground, the net may be off by "
                     f"about {length(abs(shift), figures['unit'])}, which is beyond the interval; fit lists the points",
                 )

@@ -6,17 +6,17 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.derive.volume.measure import Measured, Meter, Piece, within_extents
+from rbfgrid.derive.volume.measure import Piece, VolumeIntegrator, VolumeResult, within_extents
 from rbfgrid.derive.volume.outline_bases import LEAST_KNOWN, outline_base
 from rbfgrid.derive.volume.stable_ground import StableGround, measure_stable
 from rbfgrid.derive.volume.stages import Stages, measure_stages
 from rbfgrid.derive.volume.sums import Sums
-from rbfgrid.derive.volume.surfaces import Plane
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.shapes.layers import Layer
 from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report.wording import box, share
+from rbfgrid.surfaces.fields import Plane
 from rbfgrid.workflows.volume.scene import ROLES, Scene
 
 _OVERLAP = 1e-4  # of the polygons' area; neighbours that were drawn by hand overlap by less
@@ -24,11 +24,11 @@ _WHOLE_OUTLINE = 0.98  # a few cells without data do not move a base
 
 
 @dataclass(frozen=True)
-class Result:
+class RegionResult:
     """What was found within one region."""
 
     pieces: list[Piece]
-    measured: Measured
+    measured: VolumeResult
     stages: Stages | None
 
 
@@ -41,37 +41,37 @@ def stable_ground(scene: Scene, layers: list[Layer], notes: Notes) -> StableGrou
     return found
 
 
-def make_meter(scene: Scene, request: VolumeRequest, stable: StableGround | None) -> Meter:
+def make_integrator(scene: Scene, request: VolumeRequest, stable: StableGround | None) -> VolumeIntegrator:
     """Where a surface has no error of its own, the differences on stable ground stand in for it."""
     surface, errors = scene.surfaces[0], scene.errors
     if request.base is None:
-        return Meter(surface, scene.cells, {}, None)
+        return VolumeIntegrator(surface, scene.cells, {}, None)
     if not stable:
-        return Meter(surface, scene.cells, errors, request.offset_sigma)
+        return VolumeIntegrator(surface, scene.cells, errors, request.offset_sigma)
     lacking = [role for role in ROLES if role not in errors]
     errors = errors | {role: stable.cell_errors(len(lacking)) for role in lacking}
-    return Meter(surface, scene.cells, errors, stable.offset_sigma(errors_known=not lacking))
+    return VolumeIntegrator(surface, scene.cells, errors, stable.offset_sigma(errors_known=not lacking))
 
 
 @dataclass(frozen=True)
-class Measurer:
+class RegionVolumes:
     """Measures regions. One without a name is the whole surface, or all the polygons together."""
 
     scene: Scene
-    meter: Meter
+    integrator: VolumeIntegrator
     request: VolumeRequest
     notes: Notes
 
-    def region(self, region: Region) -> Result:
+    def region(self, region: Region) -> RegionResult:
         if not within_extents(region.shape, *self.scene.surfaces).area:
             raise self._off_the_survey(region)
         pieces = self._pieces(region)
-        measured = sum(map(self.meter.measure, pieces), Measured(Sums()))
+        measured = sum(map(self.integrator.measure, pieces), VolumeResult(Sums()))
         if measured.sums.area <= 0:
             raise self._off_the_survey(region)
-        return Result(pieces, measured, self._stages(region))
+        return RegionResult(pieces, measured, self._stages(region))
 
-    def total(self, regions: list[Region], results: list[Result]) -> Result:
+    def total(self, regions: list[Region], results: list[RegionResult]) -> RegionResult:
         """Ground within two polygons counts once, unless each polygon has a base of its own."""
         if len(results) == 1:
             return results[0]
@@ -83,14 +83,16 @@ class Measurer:
             if not own_bases:
                 return self.region(whole)
         pieces = [piece for result in results for piece in result.pieces]
-        return Result(pieces, sum((result.measured for result in results), Measured(Sums())), self._stages(whole))
+        return RegionResult(
+            pieces, sum((result.measured for result in results), VolumeResult(Sums())), self._stages(whole)
+        )
 
     def _pieces(self, region: Region) -> list[Piece]:
         base, scene = self.request.base, self.scene
         if isinstance(base, tuple):
             return [Piece(region.shape, scene.surfaces[1])]
         if not isinstance(base, str):
-            return [Piece(region.shape, Plane(scene.frame.sign * (base or 0.0)))]
+            return [Piece(region.shape, Plane(scene.frame.vertical.sign * (base or 0.0)))]
         pieces = []
         for polygon in shapely.get_parts(region.shape):
             if not (outline := outline_base(base, scene.surfaces[0], polygon, scene.cells.scale.lengths)):
@@ -112,12 +114,12 @@ class Measurer:
         step, base, frame, surface = self.request.stages, self.request.base, self.scene.frame, self.scene.surfaces[0]
         if step is None:
             return None
-        top = frame.sign * base if isinstance(base, float) else 0.0 if frame.depths else None
+        top = frame.vertical.sign * base if isinstance(base, float) else 0.0 if frame.vertical.is_depth else None
         shape, cells = within_extents(region.shape, surface), self.scene.cells
         return measure_stages(surface, shape, cells, step, top)
 
     def _off_the_survey(self, region: Region) -> RbfgridError:
-        names = " and ".join(one.reference.name for one in self.scene.inputs)
+        names = " and ".join(one.name for one in self.scene.inputs)
         if region.name:
             return RbfgridError(
                 f"--clip {self.request.settings.clip}: the polygon {region.name!r} lies off the survey: no place "

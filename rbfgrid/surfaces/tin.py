@@ -1,5 +1,6 @@
 """A triangulated surface, by its own faces."""
 
+import math
 import threading
 from contextlib import suppress
 from typing import Any
@@ -10,15 +11,18 @@ import shapely
 from rasterio.features import rasterize
 
 from rbfgrid.core.grid import Grid
-from rbfgrid.derive.volume.surfaces import Surface
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Box, Flags, Floats, Ints
+from rbfgrid.numerics.boxes import within
+from rbfgrid.surfaces.cells import RasterCells
+from rbfgrid.surfaces.fields import HeightField
 
 _SLIVER = 1e-9  # a face narrower than this share of its length is a wall, and has no area in plan
 _ON_EDGE = 1e-5  # of the surface's size; an outline that was exported with it is rounded to about this
+_CELLS = 2**21  # in its box, where faces are sampled as cells; a contour is then right to the width of its line
 _RASTERIZING = threading.Lock()  # rasterio changes the process's warning filters while it does so
 
 
-class Tin(Surface):
+class Tin(HeightField):
     """`corners` has x, y and z for the three corners of each face. A face that is listed twice counts once."""
 
     def __init__(self, corners: Floats) -> None:
@@ -29,12 +33,26 @@ class Tin(Surface):
         self.faces = shapely.polygons(self.corners[..., :2])
         self.tree = shapely.STRtree(self.faces)
         self.extent = _union(self.faces)
+        self.bounds: Box = self.extent.bounds
         self._inverses = np.linalg.inv(self.corners[:, 1:, :2] - self.corners[:, :1, :2])
 
     @property
     def folded_area(self) -> float:
         """The area by which faces lie over each other."""
         return float(shapely.area(self.faces).sum() - self.extent.area)
+
+    def as_cells(self, name: str) -> RasterCells:
+        west, south, east, north = self.bounds
+        res = math.sqrt((east - west) * (north - south) / _CELLS)
+        grid = Grid(west, north, res, max(int((east - west) / res), 2), max(int((north - south) / res), 2))
+
+        def read(*block: int) -> Floats:
+            return self.on(grid.window(*block), touched=False)
+
+        return RasterCells.on_grid(name, grid, read)
+
+    def covers(self, x: Floats, y: Floats) -> Flags:
+        return within(self.bounds, x, y)
 
     def heights(self, face: Ints, x: Floats, y: Floats) -> Floats:
         """The height of each position on its face; one beside the face gets a height from the edge."""
@@ -53,7 +71,8 @@ class Tin(Surface):
         z[found] = self.heights(face, x[found], y[found])
         return z.reshape(shape)
 
-    def on(self, window: Grid) -> Floats:
+    def on(self, window: Grid, touched: bool = True) -> Floats:
+        """A cell whose centre lies on no face takes its height from one by which it is `touched`."""
         z, near = np.full(window.shape, np.nan), np.sort(self.tree.query(shapely.box(*window.bounds)))
         if not len(near):
             return z
@@ -64,8 +83,8 @@ class Tin(Surface):
         transform = rasterio.Affine(window.res, 0, window.west, 0, -window.res, window.north)
         faces = np.full(window.shape, -1, np.int32)
         with _RASTERIZING:
-            for touched in (True, False):  # any face that touches a cell, unless one lies under its centre
-                rasterize(shapes, out=faces, transform=transform, all_touched=touched)
+            for every in (True, False) if touched else (False,):
+                rasterize(shapes, out=faces, transform=transform, all_touched=every)
         row, column = np.nonzero(faces >= 0)
         z[row, column] = self.heights(faces[row, column].astype(np.int64), window.xs[column], window.ys[row])
         return z

@@ -1,0 +1,60 @@
+"""The surfaces of any command. Rasters and TINs are opened, and points are gridded as `fit` would grid them."""
+
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+
+from rbfgrid.core.notes import Note, Notes
+from rbfgrid.core.progress import Progress
+from rbfgrid.errors import UsageError
+from rbfgrid.options.checks import flag
+from rbfgrid.options.settings import ReadSettings, Settings
+from rbfgrid.surfaces.finished import FinishedSurface
+from rbfgrid.surfaces.opening import SurfaceFiles, SurfaceOpener
+
+# The settings that have an effect on every kind of surface, and on each kind. Points take all others too.
+_FOR_ALL = {"src_crs", "z_unit", "depths", "heights", "water_level", "threads", "max_memory", "scratch_dir"}
+_FOR_KIND = {"raster": {"missing", "band"}, "tin": {"layer"}}
+
+
+def open_surfaces(
+    surfaces: Sequence[SurfaceFiles],
+    reading: ReadSettings,
+    gridding: Settings,
+    stack: ExitStack,
+    notes: Notes,
+    progress: Progress,
+) -> list[FinishedSurface]:
+    """`reading` is for rasters and TINs, and `gridding` for points. The surfaces last as long as `stack`."""
+
+    def grid_points(files: SurfaceFiles) -> FinishedSurface:
+        from rbfgrid.workflows.fit.fitting import checked_method
+        from rbfgrid.workflows.fit.preparation import open_job
+        from rbfgrid.workflows.fit.run import make_cells
+        from rbfgrid.workflows.fit.surface import finished_surface
+
+        name = "standard input" if files.names[0] == "-" else files.names[0]
+
+        def pass_on(note: Note) -> None:
+            notes.add(note if name in note.message else replace(note, message=f"{name}: {note.message}"))
+
+        settings = replace(gridding, layer=files.layer)
+        if len(files.names) == 1:  # the direction may be meant for another surface, so it is applied beside those
+            settings = replace(settings, depths=False, heights=False)
+        method = checked_method(settings)
+        job, run = stack.enter_context(open_job(files.names, settings, Notes(pass_on), progress))
+        return finished_surface(make_cells(job, method, settings, run, with_sigma=True), name, settings)
+
+    return list(map(SurfaceOpener(reading, stack, notes, grid_points).open, surfaces))
+
+
+def refuse_unused(surfaces: Sequence[SurfaceFiles], given: Collection[str], own: Collection[str]) -> None:
+    """Raise `UsageError` for a setting that is `given` and has no effect. The command itself uses those of `own`."""
+    kinds = {files.kind for files in surfaces}
+    if "band" in given and "raster" not in kinds:
+        raise UsageError("--band has no effect, since no surface is a raster")
+    if "points" not in kinds:
+        meant = _FOR_ALL.union(own, *(_FOR_KIND[kind] for kind in kinds))
+        if unused := [name for name in given if name not in meant]:
+            advice = "; for a surface of depths, give --depths" if unused[0] == "z_scale" else ""
+            raise UsageError(f"{flag(unused[0])} has no effect, since no surface is gridded from points{advice}")
