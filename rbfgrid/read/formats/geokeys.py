@@ -17,7 +17,7 @@ _VERTICAL, _VERTICAL_UNIT = 4096, 4099
 _USER_DEFINED = 32767
 _UNITS = {9001: "m", 9002: "ft", 9003: "us-ft", 9014: "fathom", 9036: "km"}
 # GeoTIFF 1.0 named a vertical datum where a vertical CRS belongs, and lidar files still do.
-_VERTICAL_CRS_OF_DATUM = {5101: 5701, 5102: 7968, 5103: 5703, 5104: 5736, 5105: 5705, 5106: 5706}
+_VERTICAL_CRS_OF_DATUM = {5101: 5701, 5102: 7968, 5103: 5703, 5104: 5736, 5105: 5705, 5106: 5611}
 
 
 @dataclass(frozen=True)
