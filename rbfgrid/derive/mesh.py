@@ -21,7 +21,7 @@ from rbfgrid.numerics.spatial.delaunay import triangulate
 from rbfgrid.numerics.spatial.rasterising import note_worst_nodes
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.surfaces.cells import RasterCells
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import Tin
 
 MOST_VERTICES = 5_000_000  # CAD programs slow to a halt well below this
 _WINDOW = 512

@@ -127,7 +127,7 @@ def datum_conflict(sources: Sequence[VerticalSource], water_level: float | None)
     for first, other in ((known[0], other) for other in known[1:]):
         is_tied = water_level is not None and first.vertical.is_depth != other.vertical.is_depth
         if first.vertical.datum != other.vertical.datum and not is_tied:
-            from rbfgrid.geo.crs.datums import is_registered
+            from rbfgrid.geo.crs.axes import is_registered
 
             both = " and ".join(f"{one.name} has {one.vertical.datum}" for one in (first, other))
             return f"the height datums differ: {both}", all(is_registered(one.vertical.datum) for one in (first, other))

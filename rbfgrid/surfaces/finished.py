@@ -15,7 +15,7 @@ from rbfgrid.geo.vertical import VerticalSource
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.surfaces.cells import RasterCells
 from rbfgrid.surfaces.error_model import ErrorModel
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import Tin
 
 _PROBES = 8, 64  # rows that are read to learn the sign and the range of a raster; the more if the fewer are empty
 

@@ -11,8 +11,7 @@ from pyproj import CRS
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.vertical import VerticalReference, ZTransform
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.crs.axes import directions, with_unit
-from rbfgrid.geo.crs.datums import vertical_of
+from rbfgrid.geo.crs.axes import directions, vertical_of, with_unit
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.geo.crs.operations import Operation, find_operation
 from rbfgrid.geo.crs.plan_scale import PlanScale, area_in_degrees

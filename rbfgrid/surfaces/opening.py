@@ -10,8 +10,7 @@ from pyproj import CRS
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.crs.axes import with_unit
-from rbfgrid.geo.crs.datums import vertical_of
+from rbfgrid.geo.crs.axes import vertical_of, with_unit
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.geo.crs.plausibility import looks_like_degrees
 from rbfgrid.geo.crs.systems import has_heights, horizontal, is_known, is_same, short_name
@@ -25,10 +24,10 @@ from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.numbers import parse_number
 from rbfgrid.surfaces.cells import RasterCells
 from rbfgrid.surfaces.error_model import WIDTH, ErrorModel
+from rbfgrid.surfaces.fields import Tin
 from rbfgrid.surfaces.finished import FinishedSurface, Origin, some_values
 from rbfgrid.surfaces.raster_file import RasterFile, open_dem, read_raster
 from rbfgrid.surfaces.stored_fit import StoredFit, find_fit
-from rbfgrid.surfaces.tin import Tin
 
 _RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".img", ".adf", ".bag", ".nc", ".jp2")
 _FOLDED = 1e-6  # of a surface's area; more is no rounding

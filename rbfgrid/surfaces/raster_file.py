@@ -16,8 +16,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.crs.axes import counts_depth, with_heights_up
-from rbfgrid.geo.crs.datums import datum_named
+from rbfgrid.geo.crs.axes import counts_depth, datum_named, with_heights_up
 from rbfgrid.geo.crs.gdal_env import gdal_env
 from rbfgrid.geo.crs.systems import height_datum, horizontal, is_placeholder, refuse_paths
 from rbfgrid.geo.crs.units import find_unit

@@ -109,7 +109,7 @@ def _vertical(report: Any) -> VerticalReference:
     """A report of 0.2.0 or earlier has no such section. It shows a DEM of depths only by a note and by its CRS."""
     if "vertical" in report["projection"]:
         return stored_vertical(report["projection"]["vertical"])
-    from rbfgrid.geo.crs.datums import vertical_of
+    from rbfgrid.geo.crs.axes import vertical_of
     from rbfgrid.geo.crs.systems import parse_file_crs
 
     were_depths = any(note["code"] == "depth" for note in report["notes"]) and sum(report["input"]["z_range"]) >= 0

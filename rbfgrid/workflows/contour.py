@@ -12,8 +12,7 @@ from rbfgrid.core.polylines import Polylines
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.round_numbers import round_up
 from rbfgrid.derive.contour.approximate import split_by_sigma
-from rbfgrid.derive.contour.contours import ContourBands, ContourLines
-from rbfgrid.derive.contour.levels import INTERVALS_AN_RMSE, Levels, usual_interval
+from rbfgrid.derive.contour.levels import INTERVALS_AN_RMSE, ContourBands, ContourLines, Levels, usual_interval
 from rbfgrid.derive.contour.refining import usual_parts
 from rbfgrid.derive.contour.tracing import Tracing
 from rbfgrid.derive.nodes import Relief, relief_of

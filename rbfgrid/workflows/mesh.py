@@ -14,9 +14,9 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.options.drawings import MeshRequest
 from rbfgrid.report.drawings.results import MeshResult
+from rbfgrid.surfaces.fields import Tin
 from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.surfaces.frame import SurfaceFrame, drawing_frame
-from rbfgrid.surfaces.tin import Tin
 from rbfgrid.workflows.drawing import drawing_result, open_drawing, review_for_cad
 from rbfgrid.write.dxf import Dxf
 from rbfgrid.write.landxml import LINEAR_UNITS, write_landxml

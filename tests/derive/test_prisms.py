@@ -9,8 +9,7 @@ from terrain_files import triangles
 from rbfgrid.core.grid import Grid
 from rbfgrid.derive.volume.prisms import positive_part, sum_prisms
 from rbfgrid.geo.crs.plan_scale import PlanScale
-from rbfgrid.surfaces.fields import Plane
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import Plane, Tin
 
 SQUARE = shapely.box(0, 0, 100, 100)
 NOTCHED = shapely.Point(50, 50).buffer(40) - shapely.box(45, 45, 95, 60) - shapely.Point(35, 35).buffer(6)

@@ -9,7 +9,7 @@ import pytest
 import rasterio
 
 import rbfgrid
-from rbfgrid.geo.crs.datums import datum_named, is_registered
+from rbfgrid.geo.crs.axes import datum_named, is_registered
 
 WEST, SOUTH, FOOT = 500_000, 5_000_000, 0.3048
 LAND, SEA, SHOAL, DEEP = (-200, 0), (0, 400), (0, 200), (200, 400)

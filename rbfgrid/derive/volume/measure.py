@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rbfgrid.derive.volume.cell_sums import CellErrors, sum_cells
 from rbfgrid.derive.volume.error_sums import Parcels, sigma_of_sum, sigma_of_volume
 from rbfgrid.derive.volume.outline_bases import OutlineBase
 from rbfgrid.derive.volume.prisms import sum_prisms
-from rbfgrid.derive.volume.sums import Sums
+from rbfgrid.derive.volume.sums import CellErrors, Sums, sum_cells
 from rbfgrid.derive.volume.windows import SummingGrid
-from rbfgrid.surfaces.fields import HeightField, Plane
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import HeightField, Plane, Tin
 
 _ROUNDING = 1e-6  # of a polygon's area; less than this without data is none
 

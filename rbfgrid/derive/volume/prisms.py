@@ -11,8 +11,7 @@ from rbfgrid.derive.volume.sums import Sums
 from rbfgrid.geo.crs.plan_scale import PlanScale
 from rbfgrid.geo.shapes.cell_shares import ring_edges
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.surfaces.fields import Plane
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import Plane, Tin
 
 _FACES_AT_ONCE = 20_000  # their pieces take some tens of megabytes
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rbfgrid.core.grid import Grid
-from rbfgrid.derive.volume.cell_sums import CellErrors, block_side, in_true_lengths, parcels_of
 from rbfgrid.derive.volume.error_sums import Parcels
+from rbfgrid.derive.volume.sums import CellErrors, block_side, in_true_lengths, parcels_of
 from rbfgrid.derive.volume.windows import SummingGrid, shares_in
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.surfaces.error_model import cell_length

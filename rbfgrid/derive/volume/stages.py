@@ -13,8 +13,7 @@ from rbfgrid.derive.volume.windows import SummingGrid, shares_in
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.surfaces.cells import Heights
-from rbfgrid.surfaces.fields import HeightField, Plane
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import HeightField, Plane, Tin
 
 MOST_LEVELS = 10_000  # a millimetre a row over ten metres; a longer table comes from a wrong step or a wild cell
 _ON_RIM = 1e-9  # of the outline's length

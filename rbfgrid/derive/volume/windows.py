@@ -15,8 +15,7 @@ from rbfgrid.geo.shapes.cell_shares import cell_shares
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import grown
 from rbfgrid.numerics.threads import stream
-from rbfgrid.surfaces.fields import HeightField, PlacedRaster
-from rbfgrid.surfaces.tin import Tin
+from rbfgrid.surfaces.fields import HeightField, PlacedRaster, Tin
 
 R = TypeVar("R")
 

@@ -13,8 +13,7 @@ from rbfgrid.core.source import SourceInfo
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
-from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed
-from rbfgrid.geo.crs.datums import vertical_of
+from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed, vertical_of
 from rbfgrid.geo.crs.locating import Located, as_read, locate, source_systems, usable_crs
 from rbfgrid.geo.crs.operations import find_operation
 from rbfgrid.geo.crs.plausibility import check_area

@@ -74,7 +74,7 @@ def _describe(drawing: Drawing, element: Element) -> None:
         code = stated.get("epsgCode", "").upper().removeprefix("EPSG:").strip()
         drawing.crs = f"EPSG:{code}" if code.strip("0") else stated.get("ogcWktCode") or None
         if datum := stated.get("verticalDatum"):
-            from rbfgrid.geo.crs.datums import datum_named
+            from rbfgrid.geo.crs.axes import datum_named
 
             drawing.vertical |= VerticalReference(datum=datum_named(datum))
     elif element.name == "Property":  # the format has no place for the direction, so `mesh` writes it as one of these

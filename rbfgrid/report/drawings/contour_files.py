@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from rbfgrid.derive.contour.contours import ContourBands, ContourLines, height_text
 from rbfgrid.derive.contour.labels import place_labels
+from rbfgrid.derive.contour.levels import ContourBands, ContourLines, height_text
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Ints
 from rbfgrid.numerics.boxes import longer_side
