@@ -110,7 +110,10 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
         )
     errors = heights - z
     asprs = asprs_figures(errors, settings, vertical.unit, notes)
-    iho = iho_share(errors, z, vertical, settings, notes, "checkpoints")
+    are_from_water = vertical.is_depth and checkpoints.vertical.positive == "up"  # the level has been applied
+    iho = iho_share(
+        errors, z, vertical, replace(settings, water_level=None) if are_from_water else settings, notes, "checkpoints"
+    )
     outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
     return Assessment(checkpoints, replace(points, z=z), errors, vertical, outside, on_nodata, asprs, iho)
 
