@@ -12,7 +12,9 @@ from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.numerics.spatial.thinning import group_leaders
 from rbfgrid.numerics.spatial.tree import Tree, nearest
-from rbfgrid.prepare.cleaning import ADDED, Cleaned
+from rbfgrid.prepare.breaklines import ADDED
+from rbfgrid.prepare.duplicates import Merged
+from rbfgrid.prepare.outliers import Screened
 
 BLUNDERS_LISTED = 10_000
 _FEATURE_SHARE = 0.25  # of the largest miss; smaller ones are mostly where the smoothing has spread the feature to
@@ -84,20 +86,22 @@ class Audit:
         )
 
 
-def audit_tile(cleaned: Cleaned, fit: Fitted, core: Box, limits: tuple[float, float], keep_rows: bool) -> Audit:
-    merged, points = cleaned.merged, cleaned.merged.points
+def audit_tile(
+    merged: Merged, screened: Screened, fit: Fitted, core: Box, limits: tuple[float, float], keep_rows: bool
+) -> Audit:
+    points = merged.points
     owned = within(core, points.x, points.y) & (points.source != ADDED)
     if not owned.any():
         return Audit()
     fitted = np.full(len(points), np.nan)
-    used, dropped = owned & cleaned.used, owned & ~cleaned.used
-    fitted[cleaned.used] = fit.heights
+    used, dropped = owned & screened.used, owned & ~screened.used
+    fitted[screened.used] = fit.heights
     if dropped.any():
         fitted[dropped] = fit.surface.predict(points.x[dropped], points.y[dropped])
     fitted = np.clip(fitted, *limits)
     own_rows = owned[merged.group] & (merged.rows.source != ADDED)
     shared = np.bincount(merged.group[own_rows], minlength=len(points)) > 1
-    blunders = _blunders(cleaned, owned)
+    blunders = _blunders(merged, screened, owned)
     return Audit(
         ErrorTally.of((fitted - points.z)[used], points.z[used]),
         int(own_rows.sum() - owned.sum()),
@@ -107,27 +111,27 @@ def audit_tile(cleaned: Cleaned, fit: Fitted, core: Box, limits: tuple[float, fl
         _closest_pair(points.indexed[1]),
         len(blunders),
         blunders,
-        Smoothed.of(cleaned.points, fit, core),
-        _rows(cleaned, own_rows, fitted) if keep_rows else None,
+        Smoothed.of(screened.points, fit, core),
+        _rows(merged, screened, own_rows, fitted) if keep_rows else None,
     )
 
 
-def _blunders(cleaned: Cleaned, owned: Flags) -> np.ndarray:
-    mine = owned[cleaned.blunders]
-    points = cleaned.merged.points[cleaned.blunders[mine]]
-    columns = points.source, points.x, points.y, points.z, cleaned.errors[mine], cleaned.scores[mine]
+def _blunders(merged: Merged, screened: Screened, owned: Flags) -> np.ndarray:
+    mine = owned[screened.blunders]
+    points = merged.points[screened.blunders[mine]]
+    columns = points.source, points.x, points.y, points.z, screened.errors[mine], screened.scores[mine]
     table = np.empty(len(points), BLUNDER)
     for name, column in zip(BLUNDER.names or (), columns, strict=True):
         table[name] = column
     return table
 
 
-def _rows(cleaned: Cleaned, own_rows: Flags, fitted: Floats) -> ResidualRows:
-    rows, index = cleaned.merged.rows, np.flatnonzero(own_rows)
+def _rows(merged: Merged, screened: Screened, own_rows: Flags, fitted: Floats) -> ResidualRows:
+    rows, index = merged.rows, np.flatnonzero(own_rows)
     assert rows.source is not None
     index = index[np.argsort(rows.source[index], kind="stable")]
-    group = cleaned.merged.group[index]
-    return ResidualRows(rows[index], fitted[group], np.isin(group, cleaned.blunders))
+    group = merged.group[index]
+    return ResidualRows(rows[index], fitted[group], np.isin(group, screened.blunders))
 
 
 def _closest_pair(tree: Tree) -> float:

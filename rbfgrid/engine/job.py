@@ -14,8 +14,10 @@ from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.mask import Mask
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.prepare.cleaning import Cleaner
+from rbfgrid.prepare.base import Chain
+from rbfgrid.prepare.breaklines import Breaklines
 from rbfgrid.prepare.tracks.levelling import TrackFindings
+from rbfgrid.prepare.tracks.step import LevelTracks
 
 if TYPE_CHECKING:
     from rbfgrid.methods.channel.tuning import ChannelChoice
@@ -52,18 +54,28 @@ class Job:
     coverage: Coverage
     cells: GridChoice
     mask: Mask
-    cleaner: Cleaner
+    steps: Chain
     limits: tuple[float, float]
-    tracks: TrackFindings | None = None
     channel: ChannelSurvey | None = None
 
     @property
     def grid(self) -> Grid:
         return self.cells.grid
 
+    @property
+    def barriers(self) -> Floats | None:
+        return self.steps.of(Breaklines).barriers
+
+    @property
+    def tracks(self) -> TrackFindings | None:
+        return self.steps.of(LevelTracks).findings
+
+    def levelled(self, points: Points) -> Points:
+        return self.steps.of(LevelTracks).apply(points).points
+
     def corrections(self, points: Points) -> Floats | None:
-        """What levelling has added to the heights of cleaned points; None for a survey that is not on tracks."""
-        if levelling := self.cleaner.levelling:
+        """What levelling has added to the heights of prepared points; None for a survey that is not on tracks."""
+        if levelling := self.steps.of(LevelTracks).levelling:
             return levelling.corrections[points.node]
         return np.zeros(len(points)) if self.tracks else None
 

@@ -1,30 +1,28 @@
 """From scanned input to a survey that is projected and shared among tiles, in bounded memory."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.source import SourceInfo
-from rbfgrid.engine.arrange import Arranged, Layout, arrange, thinned
 from rbfgrid.engine.context import RunContext
+from rbfgrid.engine.filtering import Dropped, Loader, SurveyLayout, share_out, spill_folder
 from rbfgrid.engine.parts import Part
-from rbfgrid.engine.scan import POINT_BYTES, Sample, Scan, hashes
+from rbfgrid.engine.scan import Scan, hashes
 from rbfgrid.engine.tiles import TILE_POINTS, Tile, plan_tiles
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.frame import Frame
-from rbfgrid.geo.strays import keep_box
 from rbfgrid.numerics.arrays import Box, Floats, Ints
-from rbfgrid.numerics.boxes import EVERYWHERE, distance_to, grown, longer_side, moved, union, within
+from rbfgrid.numerics.boxes import EVERYWHERE, distance_to, grown, longer_side, members, union, within
 from rbfgrid.numerics.spatial.distance import Bins
-from rbfgrid.numerics.spatial.thinning import thinning_radii
-from rbfgrid.options.settings import SHAPE_FILES, CleaningSettings, ShapeSettings
+from rbfgrid.numerics.spatial.thinning import one_per_bin, thinning_radii
 
 if TYPE_CHECKING:
     from rbfgrid.geo.shapes.constraints import Shapes
@@ -33,20 +31,19 @@ WHOLE_SAMPLE = 80_000  # up to this many points, tuning sees all of them
 WINDOWS, WINDOW_POINTS = 12, 2400  # else it sees these
 OVERVIEW_BINS = 320  # about, along the longer side
 SIGHT = 8  # a thinned point is seen from this many of its thinning radii away
-LINES_NAMED = 10
 MOSTLY_DISTINCT = 0.8
 
 
-@dataclass
-class Dropped:
-    """A count of points, and the sources of the first few."""
+@dataclass(frozen=True)
+class _Arranged:
+    """What became of one part."""
 
-    count: int = 0
-    first: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-
-    def add(self, sources: Ints) -> None:
-        self.count += len(sources)
-        self.first = np.sort(np.concatenate([self.first, sources]))[:LINES_NAMED]
+    pieces: dict[int, Part]  # by tile
+    overview: Points
+    in_windows: Points
+    count: int
+    ranges: tuple[Box, float, float] | None  # the extent, and the lowest and highest z
+    dropped: dict[str, Dropped]
 
 
 @dataclass
@@ -67,8 +64,7 @@ class Survey:
     positions: int | None = None  # an estimate, where many rows of a large survey repeat a position
     extent: Box = (math.inf, math.inf, -math.inf, -math.inf)
     z_range: tuple[float, float] = (math.inf, -math.inf)
-    far: Dropped = field(default_factory=Dropped)
-    unusable: Dropped = field(default_factory=Dropped)
+    filtered: Counter[str] = field(default_factory=Counter)  # the points that each filter removed, by its key
     _radii: Floats | None = None
 
     def around(self, boxes: Sequence[Box], sight: float = SIGHT) -> Points:
@@ -95,6 +91,13 @@ class Survey:
         inner = [grown(box, -0.1 * longer_side(box)) for box in self.windows] or [EVERYWHERE]
         return np.flatnonzero(np.any([within(box, sample.x, sample.y) for box in inner], axis=0))
 
+    def all_points(self) -> Iterator[Points]:
+        """Every point once, a tile at a time."""
+        for tile, parts in zip(self.tiles, self.parts, strict=True):
+            if parts:
+                points = Points.join([part.load() for part in parts])
+                yield points[within(tile.core, points.x, points.y)]
+
     def locate(self, dropped: Dropped) -> str:
         """Such as "a.csv line 3, 17; b.las point 5"."""
         files, lines = file_and_line(dropped.first)
@@ -104,14 +107,12 @@ class Survey:
         ]
         return "; ".join(named) + (", ..." if dropped.count > len(lines) else "")
 
-    def add(self, part: Arranged) -> None:
+    def add(self, part: _Arranged) -> None:
         for tile, piece in part.pieces.items():
             self.parts[tile].append(piece)
-        self.overview = thinned(_extended(self.overview, part.overview), self.bin_size)
+        self.overview = _thinned(_extended(self.overview, part.overview), self.bin_size)
         self.in_windows = _extended(self.in_windows, part.in_windows)
         self.total += part.count
-        self.far.add(part.far)
-        self.unusable.add(part.unusable)
         if part.ranges:
             box, low, high = part.ranges
             self.extent = union([self.extent, box])
@@ -123,68 +124,46 @@ def _extended(points: Points, more: Points) -> Points:
     return Points.join([points, more]) if len(points) else more
 
 
-@dataclass(frozen=True)
-class Placement:
-    """The local frame, the box outside which a point is a stray, the shapes, and the sample of usable points."""
-
-    frame: Frame
-    keep: Box
-    shapes: "Shapes | None"
-    sample: Sample
-    usable_share: float
+def _thinned(points: Points, size: float | None) -> Points:
+    """One point a bin. Thinning the join of thinned parts gives the same as thinning the whole."""
+    return points[one_per_bin(points.x, points.y, size)] if size and len(points) else points
 
 
-def place_survey(
-    drawn: Sample, projection: Projection, cleaning: CleaningSettings, shape_files: ShapeSettings, notes: Notes
-) -> Placement:
-    """Choose the local frame from the sample `drawn`, and bring the sample and the shapes into it."""
-    sample = projection.apply(drawn.points)
-    keep = EVERYWHERE if cleaning.keep_far_points else keep_box(sample)
-    sample = sample[within(keep, sample.x, sample.y)]
-    frame = Frame.around(projection, sample.bounds)
-    shapes = _load_shapes(shape_files, frame, sample, notes)
-    sample, share = sample.shifted(-frame.east, -frame.north), 1.0
-    if shapes and (usable := shapes.usable(sample)).any():
-        sample, share = sample[usable], float(usable.mean())
-    return Placement(frame, moved(keep, -frame.east, -frame.north), shapes, Sample(sample, drawn.bits), share)
-
-
-def arrange_survey(scans: list[Scan], placement: Placement, run: RunContext) -> Survey:
+def arrange_survey(scans: list[Scan], layout: SurveyLayout, run: RunContext) -> Survey:
     """Choose the tiles from the sample, then pass every point through them."""
-    frame, shapes, sample = placement.frame, placement.shapes, placement.sample.points
-    sources = [one.info for one in scans]
-    total = round(sum(info.points for info in sources) * placement.usable_share)
+    sample, total = layout.sample.points, layout.total
     tiles = plan_tiles(sample.x, sample.y, total)
-    positions = _positions(sample, placement.sample.bits, total)
+    positions = _positions(sample, layout.sample.bits, total)
     spread = one_per_position(sample) if positions else sample
     windows = _windows(spread, positions or total) if total > WHOLE_SAMPLE else []
     side = longer_side(sample.bounds)
     bin_size = side / OVERVIEW_BINS if total > TILE_POINTS and side else None
-    spill = run.workers.remote or total * POINT_BYTES > run.budget.points
-    reaches = [tile.reach for tile in tiles]
-    logged = (any(role in info.columns for info in sources) for role in ("time", "track"))
-    layout = Layout(frame, placement.keep, shapes, reaches, windows, bin_size, run.scratch if spill else None, *logged)
 
-    checksums = [one.checksum for one in scans]
-    survey = Survey(sources, checksums, frame, shapes, tiles, [[] for _ in tiles], windows, sample[:0], sample[:0])
+    sources, checksums, none = [one.info for one in scans], [one.checksum for one in scans], sample[:0]
+    survey = Survey(sources, checksums, layout.frame, layout.shapes, tiles, [[] for _ in tiles], windows, none, none)
     survey.bin_size, survey.positions = bin_size, positions
-    raw = [part for one in scans for part in one.parts]
-    for part, arranged in zip(raw, run.workers.map(partial(arrange, layout), raw), strict=True):
+    reaches = [tile.reach for tile in tiles]
+    arrange = partial(_arrange, layout.loader, reaches, windows, bin_size, spill_folder(total, run))
+    for part, arranged in zip(layout.parts, run.workers.map(arrange, layout.parts), strict=True):
         survey.add(arranged)
+        layout.count(arranged.dropped)
         part.discard()
-    _report_dropped(survey, run.notes)
+    for step in layout.filters:
+        if (dropped := layout.dropped[step.key]).count:
+            survey.filtered[step.key] = dropped.count
+            step.report(dropped.count, survey.locate(dropped), run.notes)
     _check_spread(survey)
     return survey
 
 
-def _load_shapes(settings: ShapeSettings, frame: Frame, sample: Points, notes: Notes) -> "Shapes | None":
-    if not any(getattr(settings, name) for name in SHAPE_FILES):
-        return None
-    from rbfgrid.read.shapes.constraints import load_shapes
-    from rbfgrid.read.shapes.geometry import Site
-
-    shapes = load_shapes(settings, Site.of(frame.projection, sample.bounds, (sample.z.min(), sample.z.max())), notes)
-    return shapes.shifted(-frame.east, -frame.north)
+def _arrange(
+    loader: Loader, tiles: list[Box], windows: list[Box], bin_size: float | None, folder: Path | None, part: Part
+) -> _Arranged:
+    points, dropped = loader.load(part)
+    pieces, points = share_out(points, tiles, folder), replace(points, ids=None)
+    in_windows = np.unique(np.concatenate(members(windows, points.x, points.y))) if windows else slice(0)
+    ranges = (points.bounds, float(points.z.min()), float(points.z.max())) if len(points) else None
+    return _Arranged(pieces, _thinned(points, bin_size), points[in_windows], len(points), ranges, dropped)
 
 
 def _positions(sample: Points, bits: int, total: int) -> int | None:
@@ -217,21 +196,6 @@ def _windows(sample: Points, total: int) -> list[Box]:
         radius = np.partition(np.maximum(abs(sample.x - x), abs(sample.y - y)), count)[count]
         boxes.append(grown((x, y, x, y), max(float(radius), 1e-9)))
     return sorted(boxes)
-
-
-def _report_dropped(survey: Survey, notes: Notes) -> None:
-    if survey.far.count:
-        notes.warn(
-            "far_points",
-            f"{survey.far.count:,} point(s) far from the rest were left out ({survey.locate(survey.far)}); "
-            "--keep-far-points keeps them",
-        )
-    if survey.shapes and survey.unusable.count:
-        notes.warn(
-            "points_outside_shapes",
-            f"{survey.unusable.count:,} point(s) {survey.shapes.unusable} were left out "
-            f"({survey.locate(survey.unusable)})",
-        )
 
 
 def _check_spread(survey: Survey) -> None:

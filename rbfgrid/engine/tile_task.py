@@ -19,7 +19,9 @@ from rbfgrid.methods.corrections.fitting import Fitted, Fitting
 from rbfgrid.numerics.arrays import Cells
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.numerics.threads import stream
-from rbfgrid.prepare.cleaning import Cleaned, Cleaner
+from rbfgrid.prepare.base import ByClass, Chain
+from rbfgrid.prepare.duplicates import Merged
+from rbfgrid.prepare.outliers import Screened
 
 STRIP_CELLS = 600_000  # evaluated at a time, over all layers
 
@@ -29,7 +31,7 @@ class Recipe:
     """What every tile of a run has in common."""
 
     fitting: Fitting
-    cleaner: Cleaner
+    steps: Chain
     ground: WrittenGround
     validation: Validation
     keep_rows: bool = False
@@ -67,22 +69,22 @@ class TileResult:
 
 
 def fit_tile(
-    fitting: Fitting, cleaner: Cleaner, tile: Tile, parts: list[Part], surroundings: Points
-) -> tuple[Cleaned, Points, Fitted]:
+    fitting: Fitting, steps: Chain, tile: Tile, parts: list[Part], surroundings: Points
+) -> tuple[ByClass, Points, Fitted]:
     """The one way in which a surface is fitted, whether for a raster or for `Model.predict`.
 
-    Returns what the cleaning found, the points as they were fitted, and the fit.
+    Returns what the steps found, the points as they were fitted, and the fit.
     """
-    cleaned = cleaner.clean(Points.join([*(part.load() for part in parts), surroundings]))
-    points = cleaned.tempered() if fitting.tempers_blunders else cleaned.points
-    return cleaned, points, fitting.fit(points, within(grown(tile.support, max(tile.blend)), points.x, points.y))
+    findings = steps.apply(Points.join([*(part.load() for part in parts), surroundings]))
+    points = findings.of(Screened).for_fit(fitting.tempers_blunders)
+    return findings, points, fitting.fit(points, within(grown(tile.support, max(tile.blend)), points.x, points.y))
 
 
 def run_task(task: TileTask) -> TileResult:
     recipe, surroundings, validation = task.recipe, task.surroundings, task.recipe.validation
     if recipe.keep_rows:
         surroundings = replace(surroundings, ids=np.full(len(surroundings), "", object))
-    cleaned, points, fit = fit_tile(recipe.fitting, recipe.cleaner, task.tile, task.parts, surroundings)
+    findings, points, fit = fit_tile(recipe.fitting, recipe.steps, task.tile, task.parts, surroundings)
     surface = fit.surface
     if validation.with_sigma:
         surface = WithSigma(surface, points, validation.spacing, recipe.fitting.method)
@@ -90,12 +92,13 @@ def run_task(task: TileTask) -> TileResult:
     result.fallbacks, result.details = surface.fallbacks.copy(), surface.details
     if not task.audit:
         return result
-    result.audit, discs = audit_tile(cleaned, fit, task.tile.core, recipe.evaluator.limits, recipe.keep_rows), fit.discs
+    merged, screened, discs = findings.of(Merged), findings.of(Screened), fit.discs
+    result.audit = audit_tile(merged, screened, fit, task.tile.core, recipe.evaluator.limits, recipe.keep_rows)
     del surface, fit  # the folds need their memory
     if validation.scheme != "none" or validation.with_sigma:
         ground, core = recipe.ground, task.tile.core
         surveyed, voids = ground.surveyed(core, points), ground.voids(core, points)
-        result.errors = validation.measure(recipe.fitting, points, cleaned.points.z, discs, surveyed, *voids)
+        result.errors = validation.measure(recipe.fitting, points, screened.points.z, discs, surveyed, *voids)
     return result
 
 

@@ -20,7 +20,7 @@ class TiledSurface:
     def __init__(self, job: Job, fitting: Fitting) -> None:
         survey = job.survey
         self._frame, self._tiles, self._limits = survey.frame, survey.tiles, job.limits
-        self._fitting, self._cleaner = fitting, job.cleaner
+        self._fitting, self._steps = fitting, job.steps
         self._res, self._spacing = survey.frame.local_grid(job.grid).res, job.coverage.spacing
         self._parts = [[Part(part.load()) for part in parts] for parts in survey.parts]
         self._surroundings = [survey.surroundings(tile) for tile in survey.tiles]
@@ -57,6 +57,6 @@ class TiledSurface:
                 continue
             if number not in self._fitted:
                 parts, surroundings = self._parts[number], self._surroundings[number]
-                _, points, fit = fit_tile(self._fitting, self._cleaner, tile, parts, surroundings)
+                _, points, fit = fit_tile(self._fitting, self._steps, tile, parts, surroundings)
                 self._fitted[number] = points, WithSigma(fit.surface, points, self._spacing, self._fitting.method)
             yield own, weights[own], *self._fitted[number]

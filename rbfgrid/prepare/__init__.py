@@ -1,1 +1,1 @@
-"""Points in, points out: duplicates, blunders and the levelling of tracks."""
+"""Points in, points out: the steps between reading and fitting, which `steps.py` lists."""

@@ -1,12 +1,14 @@
 """Merging points that share a position. Left apart, they make systems singular and surfaces spike."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.thinning import group_leaders
+from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
 
 # Points nearer than this share of the point spacing are merged. A larger share would average away real detail, and a
 # smaller one would leave pairs whose difference in height makes a spike.
@@ -14,13 +16,25 @@ DEFAULT_DISTANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Merged:
+class Merged(Outcome):
     """`rows[i]` went into `points[group[i]]`, whose rows differ in z by `spread[group[i]]`."""
 
-    points: Points
     rows: Points
     group: Ints
     spread: Floats
+
+
+@dataclass(frozen=True)
+class MergeDuplicates(TileStep):
+    distance: float
+
+    @classmethod
+    def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
+        given = survey.settings.merge_distance
+        return cls(DEFAULT_DISTANCE * survey.coverage.spacing if given is None else given)
+
+    def apply(self, points: Points) -> Merged:
+        return merge_duplicates(points, self.distance)
 
 
 def merge_duplicates(points: Points, distance: float) -> Merged:

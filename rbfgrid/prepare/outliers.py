@@ -4,6 +4,9 @@ A point is suspect when its leave-one-out error is many times what the roughness
 it stands alone. Points on a cliff, wall or ditch have company at their own level, and are left in peace.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from rbfgrid.core.points import Points
@@ -20,6 +23,8 @@ from rbfgrid.numerics.rbf.crosscheck import (
 from rbfgrid.numerics.robust import NMAD_FACTOR
 from rbfgrid.numerics.spatial.barriers import index_barriers
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
+from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
+from rbfgrid.prepare.breaklines import Breaklines, measured
 
 # A point is suspect above this score, which is its error over the error expected there. Real ground has heavier tails
 # than a normal distribution, so a lower threshold would find smaller blunders but accuse more sound points.
@@ -48,6 +53,55 @@ _DOUBT = 8.0
 # A blunder has to stand out from so many of its nearest neighbours. Fewer would not surround it or fix a plane, and
 # more would reach ground that the plane does not follow.
 _RING = 12
+_STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, ground could do it, and beyond the second it cannot
+_GROSS = 15.0  # a score that lone features of real terrain seldom reach
+
+
+@dataclass(frozen=True)
+class Screened(Outcome):
+    """`blunders` index the points that were tested, worst first, and `used` flags those that are handed on."""
+
+    used: Flags
+    blunders: Ints
+    errors: Floats
+    scores: Floats
+
+    def for_fit(self, tempered: bool) -> Points:
+        """`points`, with each kept blunder drawn towards its neighbours if they are to be `tempered`.
+
+        A suspect that departs from them at a gentle slope may be a mound or a pit that only one point fell on, and
+        keeps its pull unless it is gross. One that stands up like a post loses it as soon as it is suspect.
+        """
+        if not tempered or not len(self.blunders) or not self.used.all():
+            return self.points
+        points, z = self.points, self.points.z.copy()
+        apart = nearest(points.indexed[1], points.x[self.blunders], points.y[self.blunders], 4)[0][:, -1]
+        gross = np.interp(np.abs(self.errors) / apart, _STEEPNESS, (_GROSS, THRESHOLD / 2))
+        z[self.blunders] += self.errors * (1 - np.minimum(gross / self.scores, 1) ** 2)
+        return self.points.with_heights(z)
+
+
+@dataclass(frozen=True)
+class BlunderTest(TileStep):
+    """Lists the blunders, and leaves them out if it `drops` them.
+
+    It is no filter, because it needs points that are levelled and merged, and those steps need the survey's spacing. A
+    blunder lies amid other points, so the cell size and the mask have no reason to change without it.
+    """
+
+    drops: bool
+    barriers: Floats | None
+
+    @classmethod
+    def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
+        return cls(survey.settings.outliers == "drop", earlier.of(Breaklines).barriers)
+
+    def apply(self, points: Points) -> Screened:
+        found, used = find_outliers(points, measured(points), self.barriers), np.ones(len(points), np.bool_)
+        if self.drops and len(found[0]):
+            used[found[0]] = False
+            points = points[used].indexed[0]
+        return Screened(points, used, *found)
 
 
 def find_outliers(
@@ -64,12 +118,12 @@ def find_outliers(
     if not (np.array_equal(ordered.x, points.x) and np.array_equal(ordered.y, points.y)):
         order, _ = build_tree(points.x, points.y)
     among = np.ones(len(points), bool) if among is None else among if order is None else among[order]
-    found, errors, scores = _Inquiry(ordered, tree, among, barriers).suspects()
+    found, errors, scores = _OutlierSearch(ordered, tree, among, barriers).suspects()
     worst_first = np.argsort(-scores, kind="stable")
     return (found if order is None else order[found])[worst_first], errors[worst_first], scores[worst_first]
 
 
-class _Inquiry:
+class _OutlierSearch:
     """Tests points in rounds. Suspects found in one round are no longer neighbours in the next."""
 
     def __init__(self, points: Points, tree: Tree, among: Flags, barriers: Floats | None) -> None:
@@ -104,9 +158,9 @@ class _Inquiry:
         sample = np.linspace(0, len(z) - 1, min(_SAMPLE, len(z))).astype(np.int64)
         patches = self._patches(sample)
         # Points along a breakline or a contour predict each other perfectly, which says nothing of measured ones.
-        measured = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
-        if measured.sum() >= FEWEST_NEIGHBOURS:
-            patches = patches[measured]
+        is_shot = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
+        if is_shot.sum() >= FEWEST_NEIGHBOURS:
+            patches = patches[is_shot]
         checks = {smoothing: crosscheck(x, y, z, patches, smoothing) for smoothing in _SMOOTHINGS}
         typical, smoothing = min((_median(np.abs(check.error)), smoothing) for smoothing, check in checks.items())
         rounding = max(2 * _height_step(z) / THRESHOLD, 1e-6 * _median(np.abs(z[sample])), 1e-9)

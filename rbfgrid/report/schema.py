@@ -67,6 +67,7 @@ class InputSection(TypedDict):
     duplicates: Duplicates
     far_points: int
     outside_shapes: int
+    filtered: dict[str, int]
     outliers_dropped: int
     z_range: list[float]
     files: list[FileSection]
@@ -267,6 +268,7 @@ class InfoReport(Remarks):
     points: int
     rows_skipped: int
     far_points: int
+    filtered: dict[str, int]
     columns: dict[str, str | int]
     crs: str | None
     bounds: list[float]

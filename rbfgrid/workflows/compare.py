@@ -23,6 +23,7 @@ from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.options.checks import check_points, check_reports, check_settings, input_files
 from rbfgrid.options.settings import METHODS, MethodSettings, Settings
+from rbfgrid.prepare.outliers import Screened
 from rbfgrid.report import sections
 from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import SCHEMA_VERSION, CompareReport, FailedMethod, RankedMethod
@@ -148,16 +149,16 @@ def close_to_best(errors: Floats, best: Floats) -> bool:
 
 def _previews(job: Job, entrants: dict[str, _Entrant], progress: Progress) -> tuple[Box, dict[str, Floats]]:
     """The bounds of one coarse local grid, and each method's heights on it."""
-    shapes, cleaned = job.survey.shapes, job.cleaner.clean(job.survey.overview)
+    shapes, screened = job.survey.shapes, job.steps.apply(job.survey.overview).of(Screened)
     west, south, east, north = extent = (shapes and shapes.extent) or job.survey.extent
     res = longer_side(extent) / PREVIEW_CELLS
     grid = Grid(west, north, res, max(round((east - west) / res), 1), max(round((north - south) / res), 1))
-    keep, inside = job.mask.cells(grid, cleaned.points), shapes.cells(grid) if shapes else None
+    keep, inside = job.mask.cells(grid, screened.points), shapes.cells(grid) if shapes else None
     keep = keep if inside is None else keep & inside
     previews = {}
     progress.stage("preview", len(entrants))
     for name, entrant in entrants.items():
-        points = cleaned.tempered() if entrant.fitting.tempers_blunders else cleaned.points
+        points = screened.for_fit(entrant.fitting.tempers_blunders)
         surface = entrant.fitting.fit(points, np.ones(len(points), np.bool_)).surface
         previews[name] = np.where(keep, np.clip(surface.on_grid(grid), *job.limits), np.nan)
         progress.advance()

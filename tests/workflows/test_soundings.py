@@ -9,7 +9,7 @@ from report_schema import validated
 from scipy.ndimage import gaussian_filter1d
 from surveys import SHARED, needs_shared
 
-from rbfgrid.engine import survey, tiles
+from rbfgrid.engine import filtering, tiles
 
 BOAT = outings(side=170)
 OFFSETS = np.array([0, 0.3, -0.2])[BOAT.day] + 0.1 * np.sin(BOAT.seconds / 900)
@@ -60,7 +60,7 @@ def test_tiles_and_scratch_files_get_the_same_corrections(tmp_path, monkeypatch)
     file, options = write_table(tmp_path / "points.csv", columns, "x,y,z,time"), {"res": 2, "method": "qi"}
     whole = grid(tmp_path, file, validation="none", **options)["tracks"]
     monkeypatch.setattr(tiles, "TILE_POINTS", 1000)
-    monkeypatch.setattr(survey, "POINT_BYTES", 10**12)
+    monkeypatch.setattr(filtering, "POINT_BYTES", 10**12)
     tiled = grid(tmp_path, file, **options)
     assert tiled["grid"]["tiles"] > 2
     assert tiled["tracks"] == pytest.approx(whole)

@@ -17,7 +17,7 @@ from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.spatial.holes import assign_folds, cut_holes, distance_off_line, local_lines, points_within
 from rbfgrid.numerics.spatial.tree import nearest
-from rbfgrid.prepare.cleaning import measured
+from rbfgrid.prepare.breaklines import measured
 
 FEWEST_POINTS = 4  # that a fold must leave
 _CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour

@@ -22,7 +22,7 @@ from rbfgrid.numerics.boxes import box_of, grown, within
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
-from rbfgrid.prepare.cleaning import measured
+from rbfgrid.prepare.breaklines import measured
 from rbfgrid.prepare.tracks.levelling import Levelling
 
 if TYPE_CHECKING:

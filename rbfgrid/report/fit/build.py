@@ -23,6 +23,8 @@ from rbfgrid.geo.frame import Frame
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.boxes import union
 from rbfgrid.options.settings import GridSettings, Settings
+from rbfgrid.prepare.duplicates import MergeDuplicates
+from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.prepare.tracks.levelling import TrackFindings
 from rbfgrid.report import sections
 from rbfgrid.report.fit.validation_section import validation_section
@@ -103,7 +105,8 @@ def info_report(
         "schema_version": SCHEMA_VERSION,
         "points": sum(info.points for info in sources),
         "rows_skipped": sum(info.rows_skipped for info in sources),
-        "far_points": survey.far.count,
+        "far_points": survey.filtered["far_points"],
+        "filtered": dict(survey.filtered),
         "columns": sources[0].columns,
         "crs": survey.frame.projection.source_label,
         "bounds": list(union([info.bounds for info in sources if info.bounds])),
@@ -125,14 +128,15 @@ def _input(job: Job, audit: Audit) -> InputSection:
         "rows_skipped": sum(info.rows_skipped for info in survey.sources),
         "duplicates_merged": audit.merged,
         "duplicates": {
-            "distance": job.cleaner.merge_distance,
+            "distance": job.steps.of(MergeDuplicates).distance,
             "positions": audit.shared,
             "mean_z_spread": audit.spread_total / audit.shared if audit.shared else None,
             "max_z_spread": audit.spread_max if audit.shared else None,
         },
-        "far_points": survey.far.count,
-        "outside_shapes": survey.unusable.count,
-        "outliers_dropped": audit.blunder_count if job.cleaner.drop_blunders else 0,
+        "far_points": survey.filtered["far_points"],
+        "outside_shapes": survey.filtered["outside_shapes"],
+        "filtered": dict(survey.filtered),
+        "outliers_dropped": audit.blunder_count if job.steps.of(BlunderTest).drops else 0,
         "z_range": list(survey.z_range),
         "files": sections.file_sections(survey.sources, survey.checksums),
     }

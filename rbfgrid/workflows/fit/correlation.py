@@ -8,6 +8,6 @@ from rbfgrid.engine.job import Job
 def correlation_of(job: Job, gridded: Gridded) -> Correlation | None:
     """It comes before sigma is calibrated, since that frees the layer of gaps."""
     survey, layers = job.survey, gridded.buffers
-    sample = job.cleaner.levelled(survey.sample())
+    sample = job.levelled(survey.sample())
     focus, on_lines = survey.focus(sample), job.coverage.on_lines
     return measure_correlation(layers["sigma"], layers["gap"], sample, focus, survey.frame, on_lines)

@@ -25,7 +25,9 @@ from rbfgrid.methods.base import Method, Overview, TuningSet
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import MethodSettings, Settings
-from rbfgrid.prepare.cleaning import measured
+from rbfgrid.prepare.breaklines import measured
+from rbfgrid.prepare.outliers import Screened
+from rbfgrid.prepare.tracks.step import LevelTracks
 from rbfgrid.write.geotiff import check_creation_options
 
 
@@ -52,16 +54,15 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
     """The tuning set and, for a method that bridges voids in several tiles, the overview that they share."""
     survey, coverage = job.survey, job.coverage
 
-    def cleaned(points: Points) -> Points:
-        found = job.cleaner.clean(points)
-        return found.tempered() if tempered else found.points
+    def prepared(points: Points) -> Points:
+        return job.steps.apply(points).of(Screened).for_fit(tempered)
 
-    sample = cleaned(survey.sample())
+    sample = prepared(survey.sample())
     if len(sample) < 3:
         raise RbfgridError(f"too few points: {len(sample)} remain once duplicates are merged; see --merge-distance")
     focus, whole = survey.focus(sample), None
     if for_voids and len(coverage.voids):
-        whole = cleaned(survey.overview) if survey.windows else sample
+        whole = prepared(survey.overview) if survey.windows else sample
     tuning = make_tuning_set(
         sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
     )
@@ -72,7 +73,7 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
         tuning = replace(tuning, folds=[fold_of(sample, ~np.append(k, True)[number]) for k in section_folds(sections)])
     if not (for_voids and survey.bin_size):
         return tuning, None
-    points = whole or job.cleaner.levelled(survey.overview)
+    points = whole or job.levelled(survey.overview)
     return tuning, Overview(Points(points.x, points.y, points.z), survey.bin_size)
 
 
@@ -87,7 +88,7 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     tuning, overview = sample_for_tuning(job, fitting.tempers_blunders, method.bridges_voids, notes)
     if tuning.points.sigma is not None and not method.honours_sigma:
         notes.warn("sigma_ignored", f"--method {method.name} cannot weigh points, so --sigma-column has no effect")
-    method = replace(method, barriers=job.cleaner.barriers, overview=overview)
+    method = replace(method, barriers=job.barriers, overview=overview)
     if job.channel and job.channel.is_followed_by(method.name):
         from rbfgrid.methods.channel.along_channel import AlongChannel
 
@@ -120,9 +121,9 @@ def make_recipe(
     grid = survey.frame.local_grid(job.grid)
     if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
         grid = replace(grid, res=1e-6 * coverage.spacing)
-    total, tiles = survey.positions or survey.total, len(survey.tiles)
+    total, tiles, levelling = survey.positions or survey.total, len(survey.tiles), job.steps.of(LevelTracks).levelling
     validation = Validation(
-        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, job.cleaner.levelling
+        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, levelling
     )
     if job.channel and job.channel.sections:
         from rbfgrid.accuracy.validation.section_tests import SectionTests
@@ -132,14 +133,14 @@ def make_recipe(
         )
     # The other methods are defined by a formula that users may check a cell against, or are quick as they are.
     # Breaklines, faults and channels crease the surface between its points, where a coarser lattice could miss it.
-    is_creased = job.channel or job.cleaner.barriers is not None
+    is_creased = job.channel or job.barriers is not None
     is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
     coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
     evaluator = Evaluator(
         survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel), coarsest
     )
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
-    return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
+    return Recipe(fitting, job.steps, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
 
 
 def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:

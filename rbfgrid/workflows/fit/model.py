@@ -16,6 +16,7 @@ from rbfgrid.engine.tiled_surface import TiledSurface
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import check_settings
 from rbfgrid.options.settings import Settings
+from rbfgrid.prepare.breaklines import Breaklines
 from rbfgrid.report.fit.validation_section import validation_section
 from rbfgrid.report.schema import MethodSummary, ValidationSection
 from rbfgrid.report.sections import method_summary
@@ -41,7 +42,7 @@ def fit_model(points: Input, settings: Settings, notes: Notes) -> FittedModel:
         error = measure_error(fitting, job, settings.validation, run)
         validation = validation_section(error, settings.validation, job.survey.frame)
         surface = TiledSurface(job, fitting)
-        return FittedModel(surface, method_summary(fitting.method), validation, job.cleaner.breakline_step)
+        return FittedModel(surface, method_summary(fitting.method), validation, job.steps.of(Breaklines).step)
 
 
 def calibration_of(model: FittedModel, points: Input, settings: Settings, notes: Notes) -> Calibration:

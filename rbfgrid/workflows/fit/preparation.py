@@ -1,9 +1,7 @@
 """The steps from scanned input to a job, which `fit`, `info`, `compare` and the Python interface share."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 from rbfgrid.accuracy.checkpoints import Checkpoints, load_checkpoints
 from rbfgrid.core.grid import Grid
@@ -12,37 +10,50 @@ from rbfgrid.core.progress import Progress
 from rbfgrid.core.round_numbers import round_number
 from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext, open_run
+from rbfgrid.engine.filtering import filter_survey
 from rbfgrid.engine.intake import Intake, take_in
 from rbfgrid.engine.job import ChannelSurvey, GridChoice, Job
-from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position, place_survey
+from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position
 from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.extent import choose_grid
 from rbfgrid.geo.mask import Mask, make_mask
 from rbfgrid.methods import method_class
-from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.options.settings import AccuracySettings, CleaningSettings, GridSettings, ReadSettings, Settings
-from rbfgrid.prepare.cleaning import Cleaner
-from rbfgrid.prepare.duplicates import DEFAULT_DISTANCE
+from rbfgrid.numerics.arrays import Box
+from rbfgrid.options.settings import AccuracySettings, GridSettings, ReadSettings, Settings
+from rbfgrid.prepare.base import MeasuredSurvey
+from rbfgrid.prepare.steps import plan_chain
+from rbfgrid.read.columns.log_columns import date_question
 from rbfgrid.read.rasters import read_template
 from rbfgrid.workflows.fit.channel import follow_channel
-from rbfgrid.workflows.fit.soundings import level_survey
 
 
 def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_step: float | None = None) -> Job:
     """Everything up to the choice of a method."""
     survey, coverage, cells, channel = lay_out(intake, settings, run)
     mask = choose_mask(survey, coverage, settings)
-    as_edges = method_class(settings.method).follows_breaklines
-    cleaner = choose_cleaning(survey, coverage, cells.grid, settings, breakline_step, as_edges)
-    tracks, levelling = level_survey(survey, coverage, settings.tracks, run.notes)
-    return Job(survey, coverage, cells, mask, replace(cleaner, levelling=levelling), settings.limits, tracks, channel)
+    measured = MeasuredSurvey(
+        settings,
+        run.notes,
+        survey.sources,
+        survey.shapes,
+        coverage,
+        res=survey.frame.local_grid(cells.grid).res,
+        overview=survey.overview,
+        dense=survey.in_windows if survey.windows else survey.overview,
+        all_points=survey.all_points,
+        follows_breaklines=method_class(settings.method).follows_breaklines,
+        breakline_step=breakline_step,
+    )
+    job = Job(survey, coverage, cells, mask, plan_chain(measured), settings.limits, channel)
+    _question_dates(job, run.notes)
+    return job
 
 
 def lay_out(
     intake: Intake, settings: Settings, run: RunContext
 ) -> tuple[Survey, Coverage, GridChoice, ChannelSurvey | None]:
-    """Finish reading, project the points, share them among tiles, measure the survey, and choose the grid."""
+    """Finish reading, project and filter the points, share them among tiles, measure them, and choose the grid."""
     like, like_crs = read_template(settings.like) if settings.like else (None, None)
     bounds = like.bounds if like else settings.bounds
     scans, sample = intake.finish()
@@ -51,8 +62,7 @@ def lay_out(
     run.progress.stage("arrange")
     sources, middle = [one.info for one in scans], (bounds[0] + bounds[2]) / 2 if bounds else None
     projection = plan_projection(sample.points, sources, settings, run.notes, like_crs, middle)
-    placement = place_survey(sample, projection, settings, settings, run.notes)
-    survey = arrange_survey(scans, placement, run)
+    survey = arrange_survey(scans, filter_survey(scans, sample, projection, settings, settings, run), run)
     coverage, channel = follow_channel(survey, measure_survey(survey), run.notes)
     extent = (survey.shapes and survey.shapes.extent) or (channel or survey).extent
     return survey, coverage, choose_cells(survey, extent, coverage, like, settings, run.notes), channel
@@ -97,31 +107,12 @@ def choose_mask(survey: Survey, coverage: Coverage, settings: GridSettings) -> M
     return make_mask(kind, settings.max_distance, coverage, overview, added)
 
 
-def choose_cleaning(
-    survey: Survey,
-    coverage: Coverage,
-    grid: Grid,
-    settings: CleaningSettings,
-    breakline_step: float | None,
-    as_edges: bool,
-) -> Cleaner:
-    """`as_edges` says that the method joins the vertices of breaklines itself, as CAD does."""
-    shapes, spacing, distance = survey.shapes, coverage.spacing, settings.merge_distance
-    cleaner = Cleaner(DEFAULT_DISTANCE * spacing if distance is None else distance, settings.outliers == "drop")
-    if not shapes:
-        return cleaner
-    # A point a cell keeps a crease sharp. Closer than an eighth of the spacing, they would crowd the survey out.
-    step = breakline_step or max(min(survey.frame.local_grid(grid).res, spacing / 2), spacing / 8)
-    if as_edges and shapes.breaklines is not None:
-        from rbfgrid.geo.shapes.lines import noded
-
-        edges = noded(shapes.breaklines)
-        # Under a boundary's weight a long edge would bend, so there the points between the vertices are kept.
-        points = replace(shapes, breaklines=edges).points(step if shapes.boundary else math.inf)
-        barriers: Floats | None = edges[..., :2].reshape(-1, 4)
-    else:
-        points, barriers = shapes.points(step), shapes.barriers(survey.overview, spacing)
-    return replace(cleaner, breakline_points=points, barriers=barriers, breakline_step=step)
+def _question_dates(job: Job, notes: Notes) -> None:
+    """The order of day and month matters only where tracks are compared by their times."""
+    if job.tracks and len(job.tracks.crossings) and job.tracks.by_time:
+        for info in job.survey.sources:
+            if info.date_doubt:
+                notes.warn("date_order", f"{info.name}: {date_question(info.date_doubt)}; the day was taken first")
 
 
 def read_fit_checkpoints(

@@ -15,6 +15,7 @@ from rbfgrid.methods.base import Method
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import AccuracySettings, GridSettings
+from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.report.wording import box, counted, length
 
 OVERSHOOT = 0.2  # of the data's range; a summit between points stays below this, and a ringing kernel does not
@@ -75,7 +76,7 @@ def review_validation(job: Job, error: SurveyError, settings: AccuracySettings, 
 def review_blunders(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
     if audit.blunder_count:
         kept = "kept, with little pull on the surface" if fitting.tempers_blunders else "kept"
-        fate = "left out" if job.cleaner.drop_blunders else f"{kept}; --outliers drop leaves them out"
+        fate = "left out" if job.steps.of(BlunderTest).drops else f"{kept}; --outliers drop leaves them out"
         notes.tell("outliers", f"{audit.blunder_count:,} suspected blunder(s) are listed in the report and were {fate}")
 
 

@@ -3,8 +3,8 @@ import pytest
 from surveys import SHARED, lines, needs_shared, scatter
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.strays import keep_box
 from rbfgrid.numerics.boxes import within
+from rbfgrid.prepare.far_points import keep_box
 
 EAST, NORTH = 500_000, 5_400_000
 RNG = np.random.default_rng(0)

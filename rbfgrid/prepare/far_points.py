@@ -1,13 +1,17 @@
 """Telling a few far-off points (a base station, a bad fix, a mistyped digit) from the survey."""
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Box, Flags, Floats
-from rbfgrid.numerics.boxes import EVERYWHERE, box_of, distance_to, grown, longer_side
+from rbfgrid.numerics.boxes import EVERYWHERE, box_of, distance_to, grown, longer_side, within
 from rbfgrid.numerics.spatial.distance import Bins
+from rbfgrid.prepare.base import Filter, SampledSurvey
 
 # A lone point is a stray if it lies so many of the survey's longer sides beyond its bounding box. A lower value would
 # drop real outlying shots, and a higher one would let a stray stretch the raster further.
@@ -19,6 +23,25 @@ AT_REST = 2.0  # metres or feet; positions within this may be one receiver stand
 FEWEST_POINTS = 8  # fewer do not show where the survey is
 SITE_POINTS = 10  # so many distinct positions together are a site of their own
 FRINGE_POINTS = 30  # so many at a like distance, in any direction, are a sparse part of the survey
+
+
+@dataclass(frozen=True)
+class FarPoints(Filter):
+    """Removes the points outside the `keep_box`, which is found before any step, since the local origin rests on it."""
+
+    key = "far_points"
+    box: Box
+
+    @classmethod
+    def plan(cls, survey: SampledSurvey) -> Self:
+        return cls(survey.box)
+
+    def keeps(self, points: Points) -> Flags:
+        return within(self.box, points.x, points.y)
+
+    def report(self, count: int, where: str, notes: Notes) -> None:
+        message = f"{count:,} point(s) far from the rest were left out ({where}); --keep-far-points keeps them"
+        notes.warn("far_points", message)
 
 
 def keep_box(sample: Points) -> Box:

@@ -1,21 +1,19 @@
 """The step that finds a survey's tracks and levels them, and says what it did."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
+from typing import Self
 
 import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
-from rbfgrid.engine.survey import Survey
-from rbfgrid.geo.coverage import Coverage
-from rbfgrid.numerics.boxes import within
+from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
 from rbfgrid.prepare.tracks.levelling import Levelling, TrackFindings, level_tracks
 from rbfgrid.prepare.tracks.logs import Ordering, Slots
 from rbfgrid.prepare.tracks.path import Tracks
 from rbfgrid.prepare.tracks.track_errors import FEWEST_CROSSINGS
-from rbfgrid.read.columns.log_columns import date_question
 
 _LONGEST_STEP = 1.5  # point spacings; rows that follow each other at more than this are in no order
 _SCANNER_SECONDS = 0.002  # no sounder pings so quickly, so such lines are a scan's
@@ -24,34 +22,44 @@ _SCANNER_SECONDS = 0.002  # no sounder pings so quickly, so such lines are a sca
 _SOUNDER_SECONDS, _CLOSE_STEP = (0.02, 5.0), 1.0
 
 
-def level_survey(
-    survey: Survey, coverage: Coverage, action: str, notes: Notes
-) -> tuple[TrackFindings | None, Levelling | None]:
-    """`action` is that of --tracks. There are no findings unless the points lie on tracks."""
-    findings, levelling, gap = None, None, float(np.median(coverage.gaps))
-    if ordering := _ordering(survey, coverage):
-        tracks = Tracks.of(reduce(add, (Slots.of(points, ordering) for points in _all_points(survey))), ordering, gap)
-        if action == "level" or _is_sounder(ordering) or not tracks.may_be_by_hand:
-            findings, levelling = level_tracks(tracks, action, gap)
-    is_named = any(info.columns.keys() & {"time", "track"} for info in survey.sources)
-    if findings and not (len(findings.crossings) or (is_named and findings.count)):
-        findings = None
-    if findings and len(findings.crossings):
-        _tell_of(findings, action, notes)
-        for info in survey.sources:
-            if info.date_doubt and findings.by_time:
-                notes.warn("date_order", f"{info.name}: {date_question(info.date_doubt)}; the day was taken first")
-    elif action == "level":
-        notes.warn("tracks_not_levelled", "--tracks level has no effect, since no tracks that cross were found")
-    return findings, levelling
+@dataclass(frozen=True)
+class LevelTracks(TileStep):
+    """There are no `findings` unless the points lie on tracks, and no `levelling` unless those are to be corrected."""
+
+    findings: TrackFindings | None
+    levelling: Levelling | None
+
+    @classmethod
+    def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
+        findings, levelling = None, None
+        action, gap = survey.settings.tracks, float(np.median(survey.coverage.gaps))
+        if ordering := _ordering(survey):
+            tracks = Tracks.of(reduce(add, (Slots.of(part, ordering) for part in survey.all_points())), ordering, gap)
+            if action == "level" or _is_sounder(ordering) or not tracks.may_be_by_hand:
+                findings, levelling = level_tracks(tracks, action, gap)
+        is_named = any(info.columns.keys() & {"time", "track"} for info in survey.sources)
+        if findings and not (len(findings.crossings) or (is_named and findings.count)):
+            findings = None
+        if findings and len(findings.crossings):
+            _tell_of(findings, action, survey.notes)
+        elif action == "level":
+            message = "--tracks level has no effect, since no tracks that cross were found"
+            survey.notes.warn("tracks_not_levelled", message)
+        return cls(findings, levelling)
+
+    def apply(self, points: Points) -> Outcome:
+        if self.levelling:
+            return Outcome(self.levelling.apply(points))
+        is_logged = points.time is not None or points.track is not None
+        return Outcome(replace(points, time=None, track=None) if is_logged else points)
 
 
-def _ordering(survey: Survey, coverage: Coverage) -> Ordering | None:
+def _ordering(survey: MeasuredSurvey) -> Ordering | None:
     """The order in which the points were sounded, if they lie on tracks."""
-    has_times = any(info.untimed < info.points for info in survey.sources)
+    coverage, has_times = survey.coverage, any(info.untimed < info.points for info in survey.sources)
     if coverage.levels is not None or coverage.pattern == "lattice" or not (coverage.on_lines or has_times):
         return None
-    ordering = Ordering.of(survey.in_windows if survey.windows else survey.overview, survey.sources)
+    ordering = Ordering.of(survey.dense, survey.sources)
     if ordering.by_time.any() and ordering.interval < _SCANNER_SECONDS:
         return None
     if coverage.on_lines:
@@ -61,14 +69,6 @@ def _ordering(survey: Survey, coverage: Coverage) -> Ordering | None:
 
 def _is_sounder(ordering: Ordering) -> bool:
     return bool(ordering.by_time.any()) and _SOUNDER_SECONDS[0] <= ordering.interval <= _SOUNDER_SECONDS[1]
-
-
-def _all_points(survey: Survey) -> Iterator[Points]:
-    """Every point once, a tile at a time."""
-    for tile, parts in zip(survey.tiles, survey.parts, strict=True):
-        if parts:
-            points = Points.join([part.load() for part in parts])
-            yield points[within(tile.core, points.x, points.y)]
 
 
 def _tell_of(findings: TrackFindings, action: str, notes: Notes) -> None:
