@@ -1,26 +1,24 @@
 """A survey made ready for fitting."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from rbfgrid.accuracy.validation.tile import BlockTests
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import kept_depths
 from rbfgrid.engine.survey import Survey
-from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.mask import Mask
+from rbfgrid.methods.base import Fold, Method
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.prepare.base import Chain
 from rbfgrid.prepare.breaklines import Breaklines
 from rbfgrid.prepare.tracks.levelling import TrackFindings
 from rbfgrid.prepare.tracks.step import LevelTracks
-
-if TYPE_CHECKING:
-    from rbfgrid.methods.channel.tuning import ChannelChoice
 
 
 @dataclass(frozen=True)
@@ -32,18 +30,21 @@ class GridChoice:
     reason: str
 
 
-@dataclass(frozen=True)
-class ChannelSurvey:
-    """A survey along a channel: its frame, any `sections`, random places on its `ground`, and its box."""
+class Landform(Protocol):
+    """A long, narrow form of the ground that a survey follows, and which has a say in how it is fitted and tested."""
 
-    choice: "ChannelChoice"
-    sections: Sections | None
-    ground: Points
-    extent: Box
+    @property
+    def extent(self) -> Box:
+        """The box around its ground, which may reach beyond the points."""
 
-    def is_followed_by(self, method: str) -> bool:
-        """Unasked, only the default method follows it; the others are defined in the plane."""
-        return self.choice.course is None or (method == "auto" and self.choice.helps)
+    def shape(self, method: Method) -> Method:
+        """`method`, with a warp if it is to follow the landform."""
+
+    def tuning_folds(self, sample: Points) -> list[Fold] | None:
+        """The folds that take the place of the usual ones, if any do."""
+
+    def block_tests(self, method: Method) -> BlockTests | None:
+        """How the shaped `method` is validated, if not in the usual way."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Job:
     mask: Mask
     steps: Chain
     limits: tuple[float, float]
-    channel: ChannelSurvey | None = None
+    landform: Landform | None = None
 
     @property
     def grid(self) -> Grid:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.accuracy.validation.tile import Places
+from rbfgrid.accuracy.validation.tile import SampleLocations
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.engine.evaluator import Evaluator
@@ -28,12 +28,12 @@ class WrittenGround:
     grid: Grid
     footprint: Footprint
 
-    def surveyed(self, core: Box, points: Points) -> Places:
+    def surveyed(self, core: Box, points: Points) -> SampleLocations:
         """The places within the footprint."""
         box = self._box(core)
         box = box and overlap(box, grown(points.bounds, self.footprint.reach))
         if not box:
-            return Places(np.empty(0), np.empty(0), 0.0)
+            return SampleLocations(np.empty(0), np.empty(0), 0.0)
         columns, rows = (
             max(round(_SQUARES * side / longer_side(box)), 1) for side in (box[2] - box[0], box[3] - box[1])
         )
@@ -45,7 +45,7 @@ class WrittenGround:
         across, up = np.random.default_rng(6).random((2, len(square))) - 0.5
         x, y = xs[column[square]] + across * width, ys[row[square]] + up * height
         kept = self._is_written(x, y, points) & Mask(self.footprint, None).at(x, y, points)
-        return Places(x[kept], y[kept], len(row) * width * height / _SURVEYED_PLACES)
+        return SampleLocations(x[kept], y[kept], len(row) * width * height / _SURVEYED_PLACES)
 
     def voids(self, core: Box, points: Points) -> tuple[Points, float]:
         """The places outside the footprint, with their distances from the data as z, and the area of each."""

@@ -43,7 +43,7 @@ class Footprint:
     """The ground of the default mask: deeper than `core` in `closing`, within `rim` of a point, or in `box`.
 
     No place shallower than `limit` is that near a point. `reach` is the radius of the widest gap that is bridged. The
-    ground along a channel is too narrow for the bins of a closing, so there the `outline` has the last word.
+    ground of a corridor is too narrow for the bins of a closing, so there the `outline` has the last word.
     """
 
     closing: Closing

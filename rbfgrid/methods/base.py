@@ -2,20 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Self, TypedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self, TypedDict
 
 import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
+from rbfgrid.geo.warp import Warp
 from rbfgrid.methods.stored import Parameters, as_stored
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
 
-if TYPE_CHECKING:
-    from rbfgrid.geo.channel.frame import Channel
+Estimate = tuple[Floats, Floats | None]  # heights, and their uncalibrated standard deviation if there is one
 
 _SPACING_A_GAP = 2.1  # in random scatter, the spacing over the median distance from a place to the nearest point
 _CROWDED = 4.0  # within this factor, the kernel ranges that tuning tries cover both spacings
@@ -59,17 +60,43 @@ class Surface(ABC):
         """Heights at the cell centres."""
         return self.predict(*grid.centres()).reshape(grid.shape)
 
-    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
+    def with_sigma(self, x: Floats, y: Floats) -> Estimate:
         """Heights, and the method's own uncalibrated standard deviation if it has one."""
         return self.predict(x, y), None
 
-    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
+    def on_grid_with_sigma(self, grid: Grid) -> Estimate:
         """`with_sigma` at the cell centres."""
         return self.on_grid(grid), None
 
     def derivatives(self, grid: Grid) -> tuple[Floats, Floats, Floats] | None:
         """dz/dx, dz/dy and the Laplacian at the cell centres, if the surface has derivatives of its own."""
         return None
+
+
+class ModifiedSurface(Surface):
+    """`inner`, with its heights and any sigma passed through `modify`. Its fallbacks and details stay as they are."""
+
+    def __init__(self, inner: Surface) -> None:
+        self.inner, self.fallbacks, self.details = inner, inner.fallbacks, inner.details
+
+    @abstractmethod
+    def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate: ...
+
+    def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
+        z, sigma = self.modify(*grid.centres(), z.ravel(), None if sigma is None else sigma.ravel())
+        return z.reshape(grid.shape), None if sigma is None else sigma.reshape(grid.shape)
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        return self.modify(x, y, self.inner.predict(x, y), None)[0]
+
+    def on_grid(self, grid: Grid) -> Floats:
+        return self.modify_on(grid, self.inner.on_grid(grid), None)[0]
+
+    def with_sigma(self, x: Floats, y: Floats) -> Estimate:
+        return self.modify(x, y, *self.inner.with_sigma(x, y))
+
+    def on_grid_with_sigma(self, grid: Grid) -> Estimate:
+        return self.modify_on(grid, *self.inner.on_grid_with_sigma(grid))
 
 
 @dataclass(frozen=True)
@@ -101,7 +128,7 @@ class TuningSet:
     near_folds: list[Fold] = field(default_factory=list)
     on_lines: bool = False
     on_contours: bool = False
-    in_channel: bool = False  # the points are in the frame of a channel, whose banks are their hull
+    is_warped: bool = False  # the points lie on lines across a strip that a warp has straightened
     is_whole: bool = True
 
     @property
@@ -122,6 +149,14 @@ class TuningSet:
             return method.fit(fold.train).predict(fold.test.x, fold.test.y) - fold.test.z
 
         return np.concatenate([np.empty(0), *stream(errors_of, [*self.folds, *self.near_folds])])
+
+    def mapped(self, train: Callable[[Points], Points], test: Callable[[Points], Points]) -> "TuningSet":
+        """This set with the points of every fold passed through these functions."""
+        folds, voids, near = (
+            [Fold(train(fold.train), test(fold.test)) for fold in some]
+            for some in (self.folds, self.void_folds, self.near_folds)
+        )
+        return replace(self, folds=folds, void_folds=voids, near_folds=near)
 
     def rmse(self, method: "Method") -> float:
         """The withheld error; 0 where the survey is too small to withhold anything."""
@@ -154,7 +189,7 @@ class Method(ABC):
 
     barriers: Floats | None = field(default=None, compare=False, repr=False)  # see numerics.spatial.barriers
     overview: Overview | None = field(default=None, compare=False, repr=False)  # only where there are several tiles
-    channel: "Channel | None" = field(default=None, compare=False, repr=False)  # only where the fit follows one
+    warp: Warp | None = field(default=None, compare=False, repr=False)  # see methods.corrections.warped
 
     def tune(self, tuning: TuningSet) -> Self:
         """This method with every open setting chosen. It runs once a survey, so that all tiles fit alike."""

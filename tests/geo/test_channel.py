@@ -12,7 +12,7 @@ RIVER = River()
 
 
 def half_circle(radius, width):
-    return Channel.along(radius * np.exp(1j * np.linspace(0, np.pi, 200)), width).with_folds()
+    return Channel.along(radius * np.exp(1j * np.linspace(0, np.pi, 200)), width)
 
 
 def test_on_a_circle_the_frame_is_polar():
@@ -25,13 +25,14 @@ def test_on_a_circle_the_frame_is_polar():
 
 
 def test_the_frame_is_given_up_at_the_centre_of_a_bend_and_past_the_ends():
-    trust = half_circle(100, 40).trust(np.array([157, 157, 157, 157, -100.0]), np.array([0, -300, 80, 99.5, 0.0]))
+    # The bend's middle is at (0, 100) and its centre at the origin. It starts northwards from (100, 0).
+    trust = half_circle(100, 40).with_trust(np.array([0, 0, 0, 0, 100.0]), np.array([100, 400, 20, 0.5, -100.0]))[2]
     assert trust.tolist() == [1, 1, 1, 0, 0]
 
 
 def test_it_is_given_up_midway_between_two_reaches_too():
-    hairpin = along_drawn_line(np.array([0, 500, 500 + 60j, 60j]), 20).with_folds()
-    assert hairpin.trust(*hairpin.locate(np.full(3, 200.0), np.array([10.0, 30.0, 50.0]))).tolist() == [1, 0, 1]
+    hairpin = along_drawn_line(np.array([0, 500, 500 + 60j, 60j]), 20)
+    assert hairpin.with_trust(np.full(3, 200.0), np.array([10.0, 30.0, 50.0]))[2].tolist() == [1, 0, 1]
 
 
 def test_a_drawn_line_keeps_its_bends_where_they_are():

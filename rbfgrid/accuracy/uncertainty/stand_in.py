@@ -23,11 +23,11 @@ class WithSigma(Surface):
     def kriged(self) -> Surface:
         from rbfgrid.methods.auto.method import Auto
 
-        if not self._kriged and (channel := self._method.channel):
-            from rbfgrid.methods.channel.along_channel import InFrame
+        if not self._kriged and (warp := self._method.warp):
+            from rbfgrid.methods.corrections.warped import WarpedSurface
 
-            framed = Auto.plain(self._spacing / channel.squeeze**0.5).fit(channel.in_frame(self._points))
-            self._kriged = InFrame(framed, channel, self._points)
+            warped = Auto.plain(self._spacing / warp.squeeze**0.5).fit(warp.warped(self._points))
+            self._kriged = WarpedSurface(warped, warp, self._points)
         self._kriged = self._kriged or Auto.plain(self._spacing, self._method.barriers).fit(self._points)
         return self._kriged
 

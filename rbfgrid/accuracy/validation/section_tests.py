@@ -14,9 +14,9 @@ import numpy as np
 from rbfgrid.accuracy.validation.folds import Holdout, Tests
 from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.points import Points
-from rbfgrid.geo.channel.frame import Channel
 from rbfgrid.geo.channel.sections import Sections
-from rbfgrid.methods.channel.tuning import ChannelChoice
+from rbfgrid.geo.warp import Warp
+from rbfgrid.methods.channel import ChannelChoice
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.robust import typical_size
 from rbfgrid.numerics.spatial.tree import nearest
@@ -31,7 +31,7 @@ _BETWEEN_SHOTS = 0.2  # on a parabola, the RMS error between two shots over that
 
 
 @dataclass(frozen=True, eq=False)
-class _Round:
+class _Trial:
     """The errors with only every so many sections kept, and the `section` of each.
 
     A test's `lever` is a b / (a + b) for its distances a and b from the kept sections. The variance of a random walk
@@ -49,20 +49,22 @@ class _Round:
 
 @dataclass(frozen=True, eq=False)
 class SectionTests:
-    """The sections of a survey and the `choice` of its frame, which the fit may or may not follow."""
+    """The `BlockTests` of a survey's sections, with the `choice` of its frame, which the fit may or may not follow."""
 
     sections: Sections
     choice: ChannelChoice
     is_followed: bool
 
+    def covers(self, points: Points) -> Flags:
+        return self.sections.numbers_of(points) >= 0
+
     def measure(
-        self, points: Points, tests: Tests, errors: Callable[[Holdout, Channel | None], Withheld]
+        self, points: Points, tests: Tests, errors: Callable[[Holdout, Warp | None], Withheld]
     ) -> tuple[Withheld, Points]:
-        """The scaled errors, and the places that they stand for. `errors` gives those of a fold in a frame."""
         number, channel = self.sections.numbers_of(points), self.choice.channel
         stations = channel.locate(self.sections.middles.real.copy(), self.sections.middles.imag.copy())[0]
 
-        def withholding(count: int, guesses_course: bool) -> _Round:
+        def withholding(count: int, guesses_course: bool) -> _Trial:
             def fold(start: int) -> tuple[Withheld, Ints, Floats]:
                 kept, tested = self._kept_and_tested(count, start)
                 own = np.append(tested, False)[number[tests.index]]
@@ -76,7 +78,7 @@ class SectionTests:
                 return errors(holdout, frame if self.is_followed else None), section, back * ahead / (back + ahead)
 
             found, sections, levers = zip(*stream(fold, range(count)), strict=True)
-            return _Round(Withheld.join(found), np.concatenate(sections), np.concatenate(levers))
+            return _Trial(Withheld.join(found), np.concatenate(sections), np.concatenate(levers))
 
         doubled = withholding(2, guesses_course=False)
         if not len(doubled.withheld):
@@ -96,7 +98,7 @@ class SectionTests:
         error = np.copysign(np.sqrt(self._squares(doubled, wider, guessed, np.abs(gap), share)), withheld.error)
         return replace(withheld, error=error, area=withheld.area * tests.areas.sum() / withheld.area.sum()), places
 
-    def _squares(self, doubled: _Round, wider: _Round, guessed: _Round, gap: Floats, share: Floats) -> Floats:
+    def _squares(self, doubled: _Trial, wider: _Trial, guessed: _Trial, gap: Floats, share: Floats) -> Floats:
         """The squares of the errors of `doubled`, as they would be at this `share` of the way across a real `gap`."""
 
         def shrunk(power: float) -> Floats:

@@ -6,8 +6,9 @@ weighs no more than its share of the ground (the estimator of Horvitz and Thomps
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from rbfgrid.accuracy.validation.folds import Holdout, Tests, by_group, gap_matc
 from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
+from rbfgrid.geo.warp import Warp
 from rbfgrid.methods.corrections.fitting import Fitting
-from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import box_of, grown, within
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
@@ -25,25 +27,33 @@ from rbfgrid.numerics.threads import stream
 from rbfgrid.prepare.breaklines import measured
 from rbfgrid.prepare.tracks.levelling import Levelling
 
-if TYPE_CHECKING:
-    from rbfgrid.accuracy.validation.section_tests import SectionTests
-    from rbfgrid.geo.channel.frame import Channel
-
 SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
 TILE_TESTS = 400  # the fewest in a tile of a large survey
 _SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
 _DRAWN_BY = (0.4, 0.35, 0.25)  # area, roughness and number; the last serves sigma beside dense tracks
-_OTHER_FOLDS = 5  # for the points of a survey of sections that lie on none
+_OTHER_FOLDS = 5  # for the points that lie in none of the blocks of `BlockTests`
 _LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
 
 
 @dataclass(frozen=True)
-class Places:
+class SampleLocations:
     """Random places among written cells, each of which stands for `area`."""
 
     x: Floats
     y: Floats
     area: float
+
+
+class BlockTests(Protocol):
+    """Takes the place of holes in a survey whose points come in blocks that have to be withheld whole."""
+
+    def covers(self, points: Points) -> Flags:
+        """Which points belong to a block."""
+
+    def measure(
+        self, points: Points, tests: Tests, errors: Callable[[Holdout, Warp | None], Withheld]
+    ) -> tuple[Withheld, Points]:
+        """The errors, and the places that they stand for. `errors` gives those of a fold that is fitted in a warp."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +72,7 @@ class Validation:
     on_lines: bool
     with_sigma: bool = False
     levelling: Levelling | None = None
-    sections: "SectionTests | None" = None
+    blocks: BlockTests | None = None
 
     def measure(
         self,
@@ -70,7 +80,7 @@ class Validation:
         points: Points,
         heights: Floats,
         discs: Floats,
-        surveyed: Places,
+        surveyed: SampleLocations,
         voids: Points,
         void_area: float,
     ) -> TileErrors:
@@ -85,35 +95,35 @@ class Validation:
 
         tests, gaps = self._draw_tests(points, heights, surveyed)
         wants_matched = self.scheme == "gap-matched" or self.with_sigma
-        if self.sections and wants_matched:
-            matched = self._between_sections(self.sections, fitting, points, heights, discs, tests)
+        if self.blocks and wants_matched:
+            matched = self._between_blocks(self.blocks, fitting, points, heights, discs, tests)
         else:
             matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
         reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
         in_voids = errors(void_like(points, voids, 6 if len(points) < 100_000 else 2) if wants_matched else [])
         return TileErrors(reported, matched, in_voids, voids.z, np.full(len(voids), void_area))
 
-    def _between_sections(
-        self, sections: "SectionTests", fitting: Fitting, points: Points, heights: Floats, discs: Floats, tests: Tests
+    def _between_blocks(
+        self, blocks: BlockTests, fitting: Fitting, points: Points, heights: Floats, discs: Floats, tests: Tests
     ) -> Withheld:
         """The slope, the sigma and the distance of each error are those of the place that it stands for."""
 
-        def errors(holdout: Holdout, channel: "Channel | None") -> Withheld:
-            blind = replace(fitting, method=replace(fitting.method, channel=channel))
+        def errors(holdout: Holdout, warp: Warp | None) -> Withheld:
+            blind = replace(fitting, method=replace(fitting.method, warp=warp))
             return replace(self, with_sigma=False)._errors(holdout, blind, points, heights, discs)
 
-        # The points on no section are withheld a few at a time, which opens gaps like those between them.
-        is_other = sections.sections.numbers_of(points) < 0
+        # The points in no block are withheld a few at a time, which opens gaps like those between them.
+        is_other = ~blocks.covers(points)
         groups = np.where(is_other, np.cumsum(is_other) % _OTHER_FOLDS, -1)
         holdouts = by_group(groups, points, tests[is_other[tests.index]])
         found = [self._errors(holdout, fitting, points, heights, discs) for holdout in holdouts]
-        withheld, places = sections.measure(points, tests[~is_other[tests.index]], errors)
+        withheld, places = blocks.measure(points, tests[~is_other[tests.index]], errors)
         if len(withheld):
             _, distance, slope, sigma = self._read(fitting, points, discs, places)
             found.append(replace(withheld, distance=distance, slope=slope, sigma=sigma))
         return Withheld.join(found)
 
-    def _draw_tests(self, points: Points, heights: Floats, places: Places) -> tuple[Tests, Floats]:
+    def _draw_tests(self, points: Points, heights: Floats, places: SampleLocations) -> tuple[Tests, Floats]:
         """The tests, and the distances from the places to the points."""
         tree, random = points.indexed[1], np.random.default_rng(1)
         distances, found = nearest(tree, places.x, places.y, min(_SHARED_BY, len(points)))
@@ -170,8 +180,8 @@ class Validation:
         self, fitting: Fitting, train: Points, discs: Floats, at: Points
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Fit `train`, and give the height, the distance from the points, the slope and the raw sigma `at` others."""
-        grid, channel = self.grid, fitting.method.channel
-        surface = fitting.refit(train, _reaching(discs, channel.in_frame(at) if channel else at, grid.res))
+        grid, warp = self.grid, fitting.method.warp
+        surface = fitting.refit(train, _reaching(discs, warp.warped(at) if warp else at, grid.res))
         x, y, weights = _surrounding_cells(grid, at.x, at.y)
         if self.with_sigma:
             z, sigma = WithSigma(surface, train, self.spacing, fitting.method).with_sigma(x, y)

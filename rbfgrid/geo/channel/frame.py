@@ -4,14 +4,20 @@ A bed changes far more slowly along a channel than across it, so the station is 
 2006). Positions in the plane are complex numbers here, x + iy.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbfgrid.core.points import Points
+from rbfgrid.geo.warp import Warp
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.discs import smooth_step
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.weight import BoundaryWeight, Weight
 
 _VERTICES_A_WIDTH = 12  # a line drawn so finely strays from its curve by a thousandth of the width, in a tight bend
 _MOST_VERTICES = 100_000
@@ -22,7 +28,7 @@ _SHRINKINGS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class Channel(Warp):
     """A smooth line through `vertices`, which lie at `stations`. The offset is positive to the left.
 
     In the frame, stations are divided by `squeeze`, and offsets by `scales`, the local width over the usual `width`.
@@ -36,7 +42,6 @@ class Channel:
     order: Ints
     tree: Tree
     squeeze: float = 1.0
-    clear: Floats | None = None  # how far the frame reaches before it folds: a row for the right, and one for the left
 
     @staticmethod
     def along(curve: np.ndarray, width: float, scales: Floats | None = None) -> "Channel":
@@ -66,9 +71,8 @@ class Channel:
         share = here.real / np.maximum(here.real - there.real, 1e-3 * length)
         inside = np.clip(share, 0, 1)
         is_beyond = ((first == 0) & (share < 0)) | ((first == len(self.vertices) - 2) & (share > 1))
-        return self.stations[first] + length * np.where(is_beyond, share, inside), here.imag + inside * (
-            there - here
-        ).imag
+        offsets = here.imag + inside * (there - here).imag
+        return self.stations[first] + length * np.where(is_beyond, share, inside), offsets
 
     def position(self, stations: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         """The inverse of `locate`."""
@@ -76,34 +80,44 @@ class Channel:
         places = np.interp(stations, self.stations, self.vertices) + 1j * offsets * tangents / np.abs(tangents)
         return places.real.copy(), places.imag.copy()
 
-    def framed(self, stations: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    def apply(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return self._scaled(*self.locate(x, y))
+
+    def with_trust(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """The trust also falls to zero past the ends of the line."""
+        stations, offsets = self.locate(x, y)
+        right, left = (np.interp(stations, self.stations, 1 / side) for side in self._fold_offsets)
+        share, (start, end) = np.abs(offsets) * np.where(offsets > 0, left, right), _FOLD_FADE
+        to_end = np.minimum(stations - self.stations[0], self.stations[-1] - stations)
+        trust = smooth_step((end - share) / (end - start)) * smooth_step(to_end / (-self.stations[0] / 2))
+        return *self._scaled(stations, offsets), trust
+
+    def boundary_weight(self, weight: "BoundaryWeight", points: Points) -> "Weight":
+        from rbfgrid.geo.channel.open_ends import OpenEndedWeight
+
+        return OpenEndedWeight(weight, self, points)
+
+    def explain(self) -> str:
+        return f"The fit follows the channel, and takes distances along it {self.squeeze:g} times shorter."
+
+    def _scaled(self, stations: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         return stations / self.squeeze, offsets / np.interp(stations, self.stations, self.scales)
 
-    def in_frame(self, points: Points) -> Points:
-        u, v = self.framed(*self.locate(points.x, points.y))
-        return replace(points, x=u, y=v)
+    @cached_property
+    def _fold_offsets(self) -> list[Floats]:
+        """How far the frame reaches to the right and to the left of each vertex, which is to the medial axis.
 
-    def with_folds(self) -> "Channel":
-        """This frame, knowing how far it reaches: to the centre of the largest disc that meets the line only there."""
+        That is the centre of the largest disc that meets the line only there. It is found by shrinking a large one.
+        """
         sides = []
         for normals in (-1j * self.tangents, 1j * self.tangents):
             radii = np.full(len(normals), 10 * np.ptp(self.stations))
             for _ in range(_SHRINKINGS):
                 centres = self.vertices + radii * normals
-                chords = (
-                    self.vertices[self.order[nearest(self.tree, centres.real, centres.imag)[1][:, 0]]] - self.vertices
-                )
+                closest = self.order[nearest(self.tree, centres.real, centres.imag)[1][:, 0]]
+                chords = self.vertices[closest] - self.vertices
                 rises = (chords / normals).real
-                radii = np.minimum(
-                    radii, np.where(rises > 0, np.abs(chords) ** 2 / (2 * np.maximum(rises, 1e-100)), np.inf)
-                )
+                touching = np.abs(chords) ** 2 / (2 * np.maximum(rises, 1e-100))
+                radii = np.minimum(radii, np.where(rises > 0, touching, np.inf))
             sides.append(radii)
-        return replace(self, clear=np.array(sides))
-
-    def trust(self, stations: Floats, offsets: Floats) -> Floats:
-        """One where the frame holds, falling smoothly to zero where it folds, and past the ends of the line."""
-        assert self.clear is not None
-        right, left = (np.interp(stations, self.stations, 1 / side) for side in self.clear)
-        share, (start, end) = np.abs(offsets) * np.where(offsets > 0, left, right), _FOLD_FADE
-        to_end = np.minimum(stations - self.stations[0], self.stations[-1] - stations)
-        return smooth_step((end - share) / (end - start)) * smooth_step(to_end / (-self.stations[0] / 2))
+        return sides

@@ -6,6 +6,7 @@ misses the outline a little, so over the last knots before the outline it gives 
 """
 
 import math
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -34,6 +35,14 @@ def profile(distance: Floats, width: float) -> Floats:
 def intersection(first: Floats, second: Floats) -> Floats:
     """The R-function of "and": zero where either distance is, near the smaller one, and smooth where they are equal."""
     return first + second - np.hypot(first, second)
+
+
+class Weight(Protocol):
+    """Gives w and G at positions. w rises over the distance `width`."""
+
+    width: float
+
+    def __call__(self, x: Floats, y: Floats) -> tuple[Floats, Floats]: ...
 
 
 class BoundaryWeight:

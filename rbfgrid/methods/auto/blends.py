@@ -1,13 +1,11 @@
 """The blends that `auto` makes of its patches and other surfaces."""
 
-from abc import abstractmethod
-
 import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.methods.auto.voids import GapShares, Lattice
-from rbfgrid.methods.base import Surface
+from rbfgrid.methods.base import Estimate, ModifiedSurface, Surface
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import grown, longer_side
@@ -15,43 +13,14 @@ from rbfgrid.numerics.spatial.delaunay import triangulate
 from rbfgrid.numerics.spatial.discs import RING, smooth_step
 from rbfgrid.numerics.spline.bspline import Spline
 
-Share = Floats | float
 _ROUNDED_DEPTH = 2.0  # in margins; deeper inside the hull than this, the surface is left alone
 _NARROW = 0.1  # of the greatest depth inside the hull; a wider margin would blur a corridor from side to side
 _DEPTH_CELLS = 128  # the distance from the hull is linear but for its corners, so a coarse lattice holds it
 
 
-class Blend(Surface):
-    """`inner`, with a share of another surface. Where the two disagree, the uncertainty grows."""
-
-    def __init__(self, inner: Surface) -> None:
-        self.inner, self.fallbacks, self.details = inner, inner.fallbacks, inner.details
-
-    @abstractmethod
-    def other(self, x: Floats, y: Floats) -> tuple[Share, Floats] | None:
-        """The other surface's share and its heights, or None if it has no share at any of these positions."""
-
-    @abstractmethod
-    def other_on(self, grid: Grid) -> tuple[Share, Floats] | None:
-        """`other` at the cell centres."""
-
-    def predict(self, x: Floats, y: Floats) -> Floats:
-        return _mixed(self.inner.predict(x, y), None, self.other(x, y))[0]
-
-    def on_grid(self, grid: Grid) -> Floats:
-        return _mixed(self.inner.on_grid(grid), None, self.other_on(grid))[0]
-
-    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
-        return _mixed(*self.inner.with_sigma(x, y), self.other(x, y))
-
-    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
-        return _mixed(*self.inner.on_grid_with_sigma(grid), self.other_on(grid))
-
-
-def _mixed(z: Floats, sigma: Floats | None, other: tuple[Share, Floats] | None) -> tuple[Floats, Floats | None]:
-    if other is None:
-        return z, sigma
-    share, difference = other[0], other[1] - z
+def _blended(z: Floats, sigma: Floats | None, share: Floats | float, other: Floats) -> Estimate:
+    """`z`, with a `share` of another surface. Where the two disagree, the uncertainty grows."""
+    difference = other - z
     return z + share * difference, None if sigma is None else np.sqrt(sigma**2 + share * (1 - share) * difference**2)
 
 
@@ -105,33 +74,31 @@ def _outermost(points: Points) -> Flags:
     return ~inside
 
 
-class WithTriangles(Blend):
+class WithTriangles(ModifiedSurface):
     def __init__(self, inner: Surface, triangles: Triangles, natural: float, flat: float) -> None:
         super().__init__(inner)
         self._triangles, self._shares = triangles, {True: natural, False: flat}
 
-    def other(self, x: Floats, y: Floats) -> tuple[Share, Floats]:
+    def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         total = sum(self._shares.values())
         parts = (share / total * self._triangles.heights(x, y, kind) for kind, share in self._shares.items() if share)
-        return total, sum(parts, np.zeros(len(x)))
-
-    def other_on(self, grid: Grid) -> tuple[Share, Floats]:
-        share, heights = self.other(*grid.centres())
-        return share, heights.reshape(grid.shape)
+        return _blended(z, sigma, total, sum(parts, np.zeros(len(x))))
 
 
-class WithTension(Blend):
+class WithTension(ModifiedSurface):
     def __init__(self, inner: Surface, lattice: Lattice, length: float, shares: GapShares) -> None:
         super().__init__(inner)
         self._lattice, self._length, self._shares = lattice, length, shares
 
-    def other(self, x: Floats, y: Floats) -> tuple[Share, Floats] | None:
-        share = self._share(self._lattice.gaps.at(x, y))
-        return None if share is None else (share, self._lattice.in_tension(self._length).at(x, y))
+    def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
+        if (share := self._share(self._lattice.gaps.at(x, y))) is None:
+            return z, sigma
+        return _blended(z, sigma, share, self._lattice.in_tension(self._length).at(x, y))
 
-    def other_on(self, grid: Grid) -> tuple[Share, Floats] | None:
-        share = self._share(self._lattice.gaps.on_lattice(grid.xs, grid.ys))
-        return None if share is None else (share, self._lattice.in_tension(self._length).on_lattice(grid.xs, grid.ys))
+    def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
+        if (share := self._share(self._lattice.gaps.on_lattice(grid.xs, grid.ys))) is None:
+            return z, sigma
+        return _blended(z, sigma, share, self._lattice.in_tension(self._length).on_lattice(grid.xs, grid.ys))
 
     def _share(self, gaps: Floats) -> Floats | None:
         """A lattice that is coarser than the one tuned for cannot serve its narrow gaps."""

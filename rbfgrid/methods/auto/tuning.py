@@ -46,7 +46,8 @@ _PLANAR = 0.01  # of the heights' spread
 # Points a patch, points in its support, and overlap: generous for a survey of up to so many points, else lean.
 FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
 _MOST_BESIDE_SPARSE = 2_000_000  # points; generous patches take three times as long, which then starts to matter
-_SPARSE_DISCOUNT = 1 / 8  # of the price there; in full, it would cost the sparse ground up to a sixth of its accuracy
+# Factor on the cost penalty for mostly sparse surveys; without it, RMSE there rises by up to a sixth.
+_SPARSE_DISCOUNT = 1 / 8
 PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
 PRICED_POINTS = 500_000  # from here on, the solves take longer than starting and reading do
 _PLAIN, _SELDOM = 1.5, 0.005  # times the median roughness, and the share that the spline may have of such patches
@@ -55,7 +56,7 @@ _TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as s
 # A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
 _CONTOUR_PRIOR = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}
 # A withheld section doubles the gap, which flatters them too. Between the sections of real rivers, triangles did best.
-_CHANNEL_PRIOR = {"pool": 0.1, "spline, anisotropic": 0.05, "rough kernel, anisotropic": 0.2, "natural": 0.65}
+_SECTION_PRIOR = {"pool": 0.1, "spline, anisotropic": 0.05, "rough kernel, anisotropic": 0.2, "natural": 0.65}
 _FLATTERED_TRUST = 0.05
 _FACET_PRICE = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
 _HULL_MARGIN = 0.7  # of the median gap; a wider one would lose the run of a shore between two of its soundings
@@ -137,7 +138,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     ]
     if barriers is None and not degree:  # triangles level off beyond the points, and see across barriers
         candidates += [Candidate("natural", 0.15), Candidate("tin", 0.0)]
-    margin = 0.0 if tuning.in_channel else float(f"{_HULL_MARGIN * np.median(tuning.gaps):.4g}")
+    margin = 0.0 if tuning.is_warped else float(f"{_HULL_MARGIN * np.median(tuning.gaps):.4g}")
 
     def errors_of(fold: Fold) -> Floats:
         x, y, mixture = fold.test.x, fold.test.y, mixture_of(members, degree, 1.0, spline)
@@ -163,7 +164,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
         return price if used else np.inf
 
     prior = np.array([candidate.prior for candidate in candidates])
-    if own := _CONTOUR_PRIOR if tuning.on_contours else _CHANNEL_PRIOR if tuning.in_channel else None:
+    if own := _CONTOUR_PRIOR if tuning.on_contours else _SECTION_PRIOR if tuning.is_warped else None:
         prior = np.array([own.get(candidate.name, 0.0) for candidate in candidates])
     folds = [fold for fold in tuning.folds if len(fold.test)]
     errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, folds)])

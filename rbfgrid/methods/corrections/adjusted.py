@@ -3,15 +3,12 @@
 from abc import abstractmethod
 
 from rbfgrid.core.grid import Grid
-from rbfgrid.methods.base import Surface
+from rbfgrid.methods.base import Estimate, ModifiedSurface
 from rbfgrid.numerics.arrays import Floats
 
 
-class AdjustedSurface(Surface):
-    """`inner`, with its heights passed through `adjust`. Its sigma, fallbacks and details stay as they are."""
-
-    def __init__(self, inner: Surface) -> None:
-        self.inner, self.fallbacks, self.details = inner, inner.fallbacks, inner.details
+class AdjustedSurface(ModifiedSurface):
+    """`inner`, with its heights passed through `adjust`. Its sigma stays as it is."""
 
     @abstractmethod
     def adjust(self, x: Floats, y: Floats, z: Floats) -> Floats:
@@ -27,24 +24,13 @@ class AdjustedSurface(Surface):
         """`adjust`, as far as the inner surface is free to move."""
         return _as_far_as(self.freedom(x, y), z, self.adjust(x, y, z))
 
-    def _applied_on(self, grid: Grid, z: Floats) -> Floats:
-        if self.freedom(grid.xs[:1], grid.ys[:1]) is None:
-            return self.adjust_on(grid, z)
-        return _as_far_as(self.freedom(*grid.centres()), z, self.adjust_on(grid, z.copy()))
-
-    def predict(self, x: Floats, y: Floats) -> Floats:
-        return self.applied(x, y, self.inner.predict(x, y))
-
-    def on_grid(self, grid: Grid) -> Floats:
-        return self._applied_on(grid, self.inner.on_grid(grid))
-
-    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
-        z, sigma = self.inner.with_sigma(x, y)
+    def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         return self.applied(x, y, z), sigma
 
-    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
-        z, sigma = self.inner.on_grid_with_sigma(grid)
-        return self._applied_on(grid, z), sigma
+    def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
+        if self.freedom(grid.xs[:1], grid.ys[:1]) is None:
+            return self.adjust_on(grid, z), sigma
+        return _as_far_as(self.freedom(*grid.centres()), z, self.adjust_on(grid, z.copy())), sigma
 
 
 def _as_far_as(freedom: Floats | None, z: Floats, adjusted: Floats) -> Floats:

@@ -9,14 +9,12 @@ from typing import Self
 
 import numpy as np
 
-from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.lines import lengths, subdivided
-from rbfgrid.geo.shapes.open_ends import OpenEndedWeight
 from rbfgrid.geo.shapes.outline import Outline
-from rbfgrid.geo.shapes.weight import BoundaryWeight, profile
-from rbfgrid.methods.base import Fold, Method, Surface, TuningSet, Wrapper
+from rbfgrid.geo.shapes.weight import BoundaryWeight, Weight, profile
+from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, TuningSet, Wrapper
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.robust import weighted_quantile
 from rbfgrid.numerics.spatial.tree import nearest
@@ -41,7 +39,7 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
     empty = sum(not part.covers(overview.x, overview.y).any() for part in outline.parts)
     plain = BoundaryWeight(outline, width)
-    weight = OpenEndedWeight(plain, method.channel, overview) if method.channel else plain
+    weight = method.warp.boundary_weight(plain, overview) if method.warp else plain
     return Bounded(
         inner=method,
         boundary=weight,
@@ -49,7 +47,7 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
         empty_parts=empty,
         barriers=method.barriers,
         overview=method.overview,
-        channel=method.channel,
+        warp=method.warp,
     )
 
 
@@ -57,7 +55,7 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
 class Bounded(Wrapper):
     """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much."""
 
-    boundary: BoundaryWeight | OpenEndedWeight
+    boundary: Weight
     firm: float
     empty_parts: int
 
@@ -69,20 +67,14 @@ class Bounded(Wrapper):
                 f"{self.empty_parts:,} polygon(s) of --boundary hold no point, so their heights are a guess from the "
                 "others; --max-distance leaves them out",
             )
-        folds, voids, near = (
-            [Fold(self._divided(fold.train), self._divided(self._firm(fold.test))) for fold in some]
-            for some in (tuning.folds, tuning.void_folds, tuning.near_folds)
-        )
-        tuning = replace(tuning, points=self._divided(tuning.points), folds=folds, void_folds=voids, near_folds=near)
+        tuning = tuning.mapped(self._divided, lambda test: self._divided(self._firm(test)))
+        tuning = replace(tuning, points=self._divided(tuning.points))
         return replace(self, inner=replace(self.inner, overview=self.overview).tune(tuning))
 
     def fit(self, points: Points) -> Surface:
         overview = self.overview and replace(self.overview, points=self._divided(self.overview.points))
-        return BoundedSurface(
-            replace(self.inner, overview=overview, channel=self.channel).fit(self._divided(points)),
-            self.boundary,
-            self.firm,
-        )
+        inner = replace(self.inner, overview=overview, warp=self.warp)
+        return BoundedSurface(inner.fit(self._divided(points)), self.boundary, self.firm)
 
     def explain(self) -> str:
         return (
@@ -126,29 +118,16 @@ def _nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
     return np.average(ordered.z[found], axis=1, weights=1 / np.maximum(distances, 1e-12) ** 2)
 
 
-class BoundedSurface(Surface):
+class BoundedSurface(ModifiedSurface):
     """G + w v. It runs on across the outline, so that the cells at the edge have a slope."""
 
-    def __init__(self, inner: Surface, boundary: BoundaryWeight | OpenEndedWeight, firm: float) -> None:
-        super().__init__()
-        self.inner, self.boundary, self.firm = inner, boundary, firm
-        self.fallbacks, self.details = inner.fallbacks, inner.details
+    def __init__(self, inner: Surface, boundary: Weight, firm: float) -> None:
+        super().__init__(inner)
+        self.boundary, self.firm = boundary, firm
 
     def freedom(self, x: Floats, y: Floats) -> Floats:
         return np.clip(self.boundary(x, y)[0] / self.firm, 0, 1)
 
-    def predict(self, x: Floats, y: Floats) -> Floats:
-        return self._heights(x, y, self.inner.predict(x, y), None)[0]
-
-    def on_grid(self, grid: Grid) -> Floats:
-        return self._heights(*grid.centres(), self.inner.on_grid(grid), None)[0]
-
-    def with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
-        return self._heights(x, y, *self.inner.with_sigma(x, y))
-
-    def on_grid_with_sigma(self, grid: Grid) -> tuple[Floats, Floats | None]:
-        return self._heights(*grid.centres(), *self.inner.on_grid_with_sigma(grid))
-
-    def _heights(self, x: Floats, y: Floats, v: Floats, sigma: Floats | None) -> tuple[Floats, Floats | None]:
-        weight, base = (values.reshape(v.shape) for values in self.boundary(x, y))
-        return base + weight * v, None if sigma is None else np.abs(weight) * sigma
+    def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
+        weight, base = self.boundary(x, y)
+        return base + weight * z, None if sigma is None else np.abs(weight) * sigma

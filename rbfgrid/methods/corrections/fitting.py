@@ -1,17 +1,14 @@
 """A tuned method, with the rules that hold for every surface that smooths."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
+from rbfgrid.methods.corrections.adjusted import AdjustedSurface
 from rbfgrid.methods.corrections.detail import Honouring, Restored, discs_around, find_missed
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-
-if TYPE_CHECKING:
-    from rbfgrid.methods.corrections.adjusted import AdjustedSurface
 
 
 @dataclass(frozen=True)
@@ -19,7 +16,7 @@ class Fitted:
     """A surface, and its `heights` at the points that were asked about; they are NaN at the others.
 
     `missed` indexes the points on features that the method smoothed away, which it missed by `misses`. The surface
-    was corrected within `discs`, which lie in the frame of the method's channel if it has one.
+    was corrected within `discs`, which lie in the coordinates of the method's warp if it has one.
     """
 
     surface: Surface
@@ -59,7 +56,7 @@ class Fitting:
             return Fitted(surface, heights)
         residuals = points.z - heights
         missed = np.empty(0, np.int64) if self.point_sigma else find_missed(points, residuals, bool(self.line_gap))
-        discs = discs_around(self._framed(points), missed[:0] if self.forced_by else missed, self.line_gap)
+        discs = discs_around(self._warped(points), missed[:0] if self.forced_by else missed, self.line_gap)
         adjusted = self._adjusted(surface, points, discs, heights)
         for step in adjusted:
             heights[asked] = step.applied(points.x[asked], points.y[asked], heights[asked])
@@ -72,25 +69,25 @@ class Fitting:
         adjusted = self._adjusted(surface, points, discs, None) if self.smooths else []
         return adjusted[-1] if adjusted else surface
 
-    def _framed(self, points: Points) -> Points:
-        return self.method.channel.in_frame(points) if self.method.channel else points
+    def _warped(self, points: Points) -> Points:
+        return self.method.warp.warped(points) if self.method.warp else points
 
     def _adjusted(
         self, surface: Surface, points: Points, discs: Floats, heights: Floats | None
-    ) -> "list[AdjustedSurface]":
+    ) -> list[AdjustedSurface]:
         """The surface after each adjustment that applies."""
         steps: list[AdjustedSurface] = []
-        channel, barriers = self.method.channel, self.method.barriers
-        if (self.point_sigma and heights is None) or (channel and len(discs)):
+        warp, barriers = self.method.warp, self.method.barriers
+        if (self.point_sigma and heights is None) or (warp and len(discs)):
             heights = surface.predict(points.x, points.y)
         if self.point_sigma and heights is not None:
-            steps.append(Honouring(surface, self._framed(points), heights, self.point_sigma, barriers))
+            steps.append(Honouring(surface, self._warped(points), heights, self.point_sigma, barriers))
         elif len(discs):
-            steps.append(Restored(surface, self._framed(points), discs, barriers, heights))
-        if steps and channel:
-            from rbfgrid.methods.channel.along_channel import AdjustedInFrame
+            steps.append(Restored(surface, self._warped(points), discs, barriers, heights))
+        if steps and warp:
+            from rbfgrid.methods.corrections.warped import WarpedAdjustment
 
-            steps = [AdjustedInFrame(surface, steps[0], channel)]
+            steps = [WarpedAdjustment(surface, steps[0], warp)]
         if self.levels is not None and self.method.barriers is None:
             from rbfgrid.methods.corrections.between_contours import BetweenContours
 

@@ -16,7 +16,7 @@ from rbfgrid.core.points import file_and_line
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import Gridded
-from rbfgrid.engine.job import ChannelSurvey, GridChoice, Job
+from rbfgrid.engine.job import GridChoice, Job
 from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.frame import Frame
@@ -58,6 +58,7 @@ class FitResult:
     assessment: Assessment | None
     rasters: dict[str, WrittenFile]
     correlation: Correlation | None
+    channel: ChannelSection | None
 
 
 def fit_report(result: FitResult, settings: Settings, command: Sequence[str], run: RunContext) -> FitReport:
@@ -72,7 +73,7 @@ def fit_report(result: FitResult, settings: Settings, command: Sequence[str], ru
         "projection": sections.projection_section(job.survey.frame.projection),
         "sampling": {**_sampling(job.coverage), "separation_distance": audit.closest / 2},
         "tracks": _tracks(job.tracks) if job.tracks else None,
-        "channel": _channel(job.channel, bool(result.fitting.method.channel)) if job.channel else None,
+        "channel": result.channel,
         "shapes": sections.shape_sections(job.survey.shapes) if job.survey.shapes else None,
         "grid": {
             **_planned_grid(job.survey, job.cells, settings),
@@ -167,18 +168,6 @@ def _tracks(found: TrackFindings) -> TracksSection:
         "latency_rows": None if found.by_time else found.latency,
         "shared_noise": found.shared_noise,
         "max_correction": found.largest_correction,
-    }
-
-
-def _channel(found: ChannelSurvey, is_followed: bool) -> ChannelSection:
-    return {
-        "sections": len(found.sections) if found.sections else None,
-        "spacing": found.sections.spacing if found.sections else None,
-        "width": found.choice.channel.width,
-        "followed": is_followed,
-        "squeeze": found.choice.channel.squeeze if is_followed else 1.0,
-        "rmse_in_frame": found.choice.in_frame,
-        "rmse_in_plane": found.choice.in_plane,
     }
 
 

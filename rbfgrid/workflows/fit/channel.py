@@ -1,25 +1,27 @@
 """The step that recognises cross-sections or takes a centreline, and lays the survey's ground along its channel."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rbfgrid.accuracy.validation.section_tests import SectionTests
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
-from rbfgrid.engine.job import ChannelSurvey
+from rbfgrid.engine.job import Job
 from rbfgrid.engine.survey import WHOLE_SAMPLE, Survey
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.channel.centrelines import along_drawn_line
 from rbfgrid.geo.channel.frame import Channel
 from rbfgrid.geo.channel.sections import Sections, find_sections
 from rbfgrid.geo.coverage import Coverage
-from rbfgrid.numerics.arrays import Floats
+from rbfgrid.methods.base import Fold, Method
+from rbfgrid.methods.channel import ChannelChoice, along_line, harms_other_points, section_folds, through_sections
+from rbfgrid.methods.corrections.warped import Warped
+from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import box_of, grown, longer_side, union
 from rbfgrid.numerics.spatial.tree import nearest
+from rbfgrid.report.schema import ChannelSection
 from rbfgrid.report.wording import box
-
-if TYPE_CHECKING:
-    from rbfgrid.methods.channel.tuning import ChannelChoice
 
 _FEW_POINTS = 3000  # sections of a few shots each do not look like lines, and so few points are quickly searched
 _MOST_BESIDE = 0.02  # of the points may lie well outside the sections' corridor; more are a survey of their own
@@ -34,6 +36,27 @@ _NO_HELP = 1.1  # a centreline that raises the withheld error by this factor is 
 _MOST_FOLDED = 0.002  # of the ground; so little is a corner at the end of a section
 
 
+@dataclass(frozen=True)
+class ChannelSurvey:
+    """The `Landform` of a survey along a channel: its frame, any `sections`, and random places on its `ground`."""
+
+    choice: ChannelChoice
+    sections: Sections | None
+    ground: Points
+    extent: Box
+
+    def shape(self, method: Method) -> Method:
+        """Unasked, only the default method follows the channel; the others are defined in the plane."""
+        is_followed = self.choice.course is None or (method.name == "auto" and self.choice.helps)
+        return Warped(inner=method, ground=self.ground, warp=self.choice.channel) if is_followed else method
+
+    def tuning_folds(self, sample: Points) -> list[Fold] | None:
+        return section_folds(self.sections, sample, self.sections.numbers_of(sample)) if self.sections else None
+
+    def block_tests(self, method: Method) -> SectionTests | None:
+        return SectionTests(self.sections, self.choice, bool(method.warp)) if self.sections else None
+
+
 def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Coverage, ChannelSurvey | None]:
     """The coverage of the corridor and what was found of the channel, or else `coverage` as it is."""
     shapes, points = survey.shapes, survey.overview
@@ -44,7 +67,6 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
     if sections is None and line is None:
         return coverage, None
     from rbfgrid.geo.channel import corridor
-    from rbfgrid.methods.channel.tuning import along_line
 
     drawn = None if line is None else _drawn(line, survey, sections)
     if sections and (choice := _through(sections, drawn, notes)):
@@ -57,7 +79,6 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
         coverage = min(coverage, corridor.resolving(coverage, drawn.width, step), key=lambda one: one.suggested_res)
     else:
         return coverage, None
-    choice = replace(choice, channel=choice.channel.with_folds())
     outline = corridor.corridor_of(choice.channel, banks, points)
     ground, extent = corridor.random_places(choice.channel, outline, points), survey.extent
     has_corridor = coverage.on_lines and not survey.bin_size  # other points outline their ground themselves
@@ -67,9 +88,11 @@ def follow_channel(survey: Survey, coverage: Coverage, notes: Notes) -> tuple[Co
     return coverage, ChannelSurvey(choice, sections, ground, extent)
 
 
-def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, notes: Notes) -> None:
-    """Say whether the fit follows the channel, and where it cannot."""
-    choice, channel = found.choice, found.choice.channel
+def review_channel(job: Job, method: Method, notes: Notes) -> ChannelSection | None:
+    """Say whether the fit follows a channel and where it cannot, and return the figures for the report."""
+    if not isinstance(found := job.landform, ChannelSurvey):
+        return None
+    survey, choice, channel, is_followed = job.survey, found.choice, found.choice.channel, bool(method.warp)
     if choice.in_frame is not None and choice.in_plane is not None:
         tested = f"{choice.in_frame:.3g} along the channel and {choice.in_plane:.3g} without regard to it"
         if choice.course is None and choice.in_frame > _NO_HELP * choice.in_plane:
@@ -80,7 +103,7 @@ def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, note
             )
             notes.tell("channel", f"withheld parts of the survey are missed by {tested}; the fit {way}")
     places = Points.join([found.ground, survey.overview[:: len(survey.overview) // len(found.ground) + 1]])
-    folded = channel.trust(*channel.locate(places.x, places.y)) < 0.5
+    folded = channel.with_trust(places.x, places.y)[2] < 0.5
     if is_followed and folded.mean() > _MOST_FOLDED:
         where = box(survey.frame.raster_box(box_of(places.x[folded], places.y[folded])))
         notes.warn(
@@ -88,12 +111,19 @@ def review_channel(found: ChannelSurvey, survey: Survey, is_followed: bool, note
             f"about {folded.mean():.1%} of the survey lies inside too tight a bend, "
             f"within {where}; there it is gridded without regard to the channel",
         )
+    return {
+        "sections": len(found.sections) if found.sections else None,
+        "spacing": found.sections.spacing if found.sections else None,
+        "width": channel.width,
+        "followed": is_followed,
+        "squeeze": channel.squeeze if is_followed else 1.0,
+        "rmse_in_frame": choice.in_frame,
+        "rmse_in_plane": choice.in_plane,
+    }
 
 
 def _drawn(line: np.ndarray, survey: Survey, sections: Sections | None) -> Channel:
     """The frame about the user's line, which has to run down the whole survey, and may run on far beyond."""
-    from rbfgrid.geo.channel.centrelines import along_drawn_line
-
     assert survey.shapes
     name, points, length = survey.shapes.files["centreline"], survey.overview, float(np.abs(np.diff(line)).sum())
     sharp = along_drawn_line(line, _SHARP * min(length, longer_side(survey.extent)))
@@ -112,10 +142,9 @@ def _drawn(line: np.ndarray, survey: Survey, sections: Sections | None) -> Chann
     return along_drawn_line(sharp.vertices[reach], sections.width if sections else width)
 
 
-def _through(sections: Sections, drawn: Channel | None, notes: Notes) -> "ChannelChoice | None":
+def _through(sections: Sections, drawn: Channel | None, notes: Notes) -> ChannelChoice | None:
     """The frame of the sections, or None if the survey is better not treated as one of sections after all."""
     from rbfgrid.geo.channel.corridor import banks_of_sections
-    from rbfgrid.methods.channel.tuning import harms_other_points, through_sections
 
     choice = through_sections(sections, drawn)
     if not drawn and choice.gain < _AREA_GAIN and sections.spacing < _AREA_SPACING * sections.width:

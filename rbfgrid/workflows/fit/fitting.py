@@ -66,11 +66,8 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
     tuning = make_tuning_set(
         sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
     )
-    if job.channel and (sections := job.channel.sections):
-        from rbfgrid.methods.channel.tuning import fold_of, section_folds
-
-        number = sections.numbers_of(sample)
-        tuning = replace(tuning, folds=[fold_of(sample, ~np.append(k, True)[number]) for k in section_folds(sections)])
+    if job.landform and (folds := job.landform.tuning_folds(sample)) is not None:
+        tuning = replace(tuning, folds=folds)
     if not (for_voids and survey.bin_size):
         return tuning, None
     points = whole or job.levelled(survey.overview)
@@ -89,12 +86,9 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     if tuning.points.sigma is not None and not method.honours_sigma:
         notes.warn("sigma_ignored", f"--method {method.name} cannot weigh points, so --sigma-column has no effect")
     method = replace(method, barriers=job.barriers, overview=overview)
-    if job.channel and job.channel.is_followed_by(method.name):
-        from rbfgrid.methods.channel.along_channel import AlongChannel
-
-        channel = job.channel.choice.channel
-        method = AlongChannel(inner=method, ground=job.channel.ground, channel=channel)
-        fitting = replace(fitting, line_gap=line_gap / channel.squeeze)
+    method = job.landform.shape(method) if job.landform else method
+    if method.warp:
+        fitting = replace(fitting, line_gap=line_gap / method.warp.squeeze)
     if shapes:
         _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
         if shapes.boundary:
@@ -125,19 +119,15 @@ def make_recipe(
     validation = Validation(
         scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, levelling
     )
-    if job.channel and job.channel.sections:
-        from rbfgrid.accuracy.validation.section_tests import SectionTests
-
-        validation = replace(
-            validation, sections=SectionTests(job.channel.sections, job.channel.choice, bool(fitting.method.channel))
-        )
+    if job.landform:
+        validation = replace(validation, blocks=job.landform.block_tests(fitting.method))
     # The other methods are defined by a formula that users may check a cell against, or are quick as they are.
-    # Breaklines, faults and channels crease the surface between its points, where a coarser lattice could miss it.
-    is_creased = job.channel or job.barriers is not None
+    # Breaklines, faults and warps crease the surface between its points, where a coarser lattice could miss it.
+    is_creased = job.landform or job.barriers is not None
     is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
     coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
     evaluator = Evaluator(
-        survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel), coarsest
+        survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.landform), coarsest
     )
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
     return Recipe(fitting, job.steps, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)

@@ -12,7 +12,7 @@ from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext, open_run
 from rbfgrid.engine.filtering import filter_survey
 from rbfgrid.engine.intake import Intake, take_in
-from rbfgrid.engine.job import ChannelSurvey, GridChoice, Job
+from rbfgrid.engine.job import GridChoice, Job, Landform
 from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position
 from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
@@ -30,7 +30,7 @@ from rbfgrid.workflows.fit.channel import follow_channel
 
 def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_step: float | None = None) -> Job:
     """Everything up to the choice of a method."""
-    survey, coverage, cells, channel = lay_out(intake, settings, run)
+    survey, coverage, cells, landform = lay_out(intake, settings, run)
     mask = choose_mask(survey, coverage, settings)
     measured = MeasuredSurvey(
         settings,
@@ -45,14 +45,14 @@ def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_s
         follows_breaklines=method_class(settings.method).follows_breaklines,
         breakline_step=breakline_step,
     )
-    job = Job(survey, coverage, cells, mask, plan_chain(measured), settings.limits, channel)
+    job = Job(survey, coverage, cells, mask, plan_chain(measured), settings.limits, landform)
     _question_dates(job, run.notes)
     return job
 
 
 def lay_out(
     intake: Intake, settings: Settings, run: RunContext
-) -> tuple[Survey, Coverage, GridChoice, ChannelSurvey | None]:
+) -> tuple[Survey, Coverage, GridChoice, Landform | None]:
     """Finish reading, project and filter the points, share them among tiles, measure them, and choose the grid."""
     like, like_crs = read_template(settings.like) if settings.like else (None, None)
     bounds = like.bounds if like else settings.bounds
@@ -63,9 +63,9 @@ def lay_out(
     sources, middle = [one.info for one in scans], (bounds[0] + bounds[2]) / 2 if bounds else None
     projection = plan_projection(sample.points, sources, settings, run.notes, like_crs, middle)
     survey = arrange_survey(scans, filter_survey(scans, sample, projection, settings, settings, run), run)
-    coverage, channel = follow_channel(survey, measure_survey(survey), run.notes)
-    extent = (survey.shapes and survey.shapes.extent) or (channel or survey).extent
-    return survey, coverage, choose_cells(survey, extent, coverage, like, settings, run.notes), channel
+    coverage, landform = follow_channel(survey, measure_survey(survey), run.notes)
+    extent = (survey.shapes and survey.shapes.extent) or (landform or survey).extent
+    return survey, coverage, choose_cells(survey, extent, coverage, like, settings, run.notes), landform
 
 
 @contextmanager

@@ -48,15 +48,14 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     run.progress.stage("write")
     heights = gridded.buffers["z"].statistics()
     review.review_surface(job, fitting, gridded, heights, settings, notes)
-    if job.channel:
-        review_channel(job.channel, job.survey, bool(fitting.method.channel), notes)
+    channel = review_channel(job, fitting.method, notes)
     iho = review.review_validation(job, error, settings, notes)
     review.review_blunders(job, fitting, gridded.audit, notes)
     rasters = Rasters(job, gridded, fitting.method, settings, paths, outputs, run)
     written = rasters.write() | products.write_contours(rasters, error)
     assessment = assess_raster(rasters.geotiff("dem"), checkpoints, settings, notes) if checkpoints else None
 
-    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, written, correlation)
+    result = FitResult(job, fitting, gridded, heights, error, iho, check, assessment, written, correlation, channel)
     report = fit_report(result, settings, request.command, run)
     products.write_documents(report, result, rasters)
     return report

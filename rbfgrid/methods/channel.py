@@ -13,7 +13,7 @@ from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.methods import kernel_surfaces
 from rbfgrid.methods.base import Fold
 from rbfgrid.methods.tin import triangulated
-from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.rbf.kernels import make_model
 from rbfgrid.numerics.rbf.patches import Mixture
 
@@ -61,7 +61,12 @@ class ChannelChoice:
         return replace(self.course.through(sections.only(kept)), squeeze=self.channel.squeeze)
 
 
-def section_folds(sections: Sections) -> list[Flags]:
+def section_folds(sections: Sections, points: Points, number: Ints) -> list[Fold]:
+    """Folds of `points` that withhold whole sections. `number` is the section of each point, or -1."""
+    return [_fold_of(points, ~np.append(kept, True)[number]) for kept in _kept_sections(sections)]
+
+
+def _kept_sections(sections: Sections) -> list[Flags]:
     """For each fold, the sections that it keeps. The first and the last are never withheld."""
     kept = [~sections.keeping_every(FOLDS, start) for start in range(FOLDS)]
     for flags in kept:
@@ -69,15 +74,14 @@ def section_folds(sections: Sections) -> list[Flags]:
     return [flags for flags in kept if not flags.all()]
 
 
-def fold_of(points: Points, withheld: Flags, most: int = _TESTS_A_FOLD) -> Fold:
+def _fold_of(points: Points, withheld: Flags, most: int = _TESTS_A_FOLD) -> Fold:
     tests = np.flatnonzero(withheld)
     return Fold(points[~withheld], points[np.sort(np.random.default_rng(0).permutation(tests)[:most])])
 
 
 def through_sections(sections: Sections, drawn: Channel | None) -> ChannelChoice:
     """The course, unless one is `drawn`, and the squeeze."""
-    keeps = section_folds(sections)
-    folds = [fold_of(sections.points, ~np.append(kept, True)[sections.number]) for kept in keeps]
+    keeps, folds = _kept_sections(sections), section_folds(sections, sections.points, sections.number)
     course = None if drawn else _best_course(sections, [sections.only(kept) for kept in keeps], folds)
     channel = course.through(sections) if course else drawn
     assert channel
@@ -97,7 +101,7 @@ def harms_other_points(choice: ChannelChoice, sections: Sections) -> bool:
     if len(others) < _FEWEST_OTHERS:
         return False
     withheld = (np.isin(np.arange(len(sections.points)), others[start::FOLDS]) for start in range(FOLDS))
-    folds, channel = [fold_of(sections.points, flags) for flags in withheld], choice.channel
+    folds, channel = [_fold_of(sections.points, flags) for flags in withheld], choice.channel
     in_frame = _rmse([channel] * FOLDS, channel.squeeze, folds, sections.step)
     return in_frame > max(_HARM * _in_plane(folds, sections.step), choice.in_frame or 0.0)
 
@@ -106,7 +110,7 @@ def along_line(drawn: Channel, points: Points, gap: float, step: float) -> Chann
     """The squeeze for points that are no sections, and which cross the channel about every `gap`."""
     stretch = drawn.locate(points.x, points.y)[0] // gap
     is_inner = (stretch > stretch.min()) & (stretch < stretch.max())
-    folds = [fold_of(points, is_inner & (stretch % FOLDS == start)) for start in range(FOLDS)]
+    folds = [_fold_of(points, is_inner & (stretch % FOLDS == start)) for start in range(FOLDS)]
     folds = [fold for fold in folds if len(fold.test) and len(fold.train) >= 3]
     if not folds:
         return ChannelChoice(replace(drawn, squeeze=max(gap / drawn.width / _SPACINGS[2], 1)), None, None, None)
@@ -119,8 +123,8 @@ def along_line(drawn: Channel, points: Points, gap: float, step: float) -> Chann
 def _best_course(sections: Sections, kept: Sequence[Sections], folds: Sequence[Fold]) -> Course:
     def misfit(course: Course) -> float:
         whole, pairs = course.through(sections), list(zip(kept, folds, strict=True))
-        known = _size([_lofted(whole, some, fold.test) for some, fold in pairs])
-        guessed = _size([_lofted(course.through(some), some, fold.test) for some, fold in pairs])
+        known = _winsorised_rmse([_lofted(whole, some, fold.test) for some, fold in pairs])
+        guessed = _winsorised_rmse([_lofted(course.through(some), some, fold.test) for some, fold in pairs])
         if course.matched:  # the whole course has seen the withheld heights
             known = math.sqrt(known * guessed)
         price = (
@@ -134,7 +138,7 @@ def _best_course(sections: Sections, kept: Sequence[Sections], folds: Sequence[F
 
 def _lofted(channel: Channel, sections: Sections, tests: Points) -> Floats:
     """The errors of straight lines in the frame from each section to the next."""
-    known, tests, members = channel.in_frame(sections.points), channel.in_frame(tests), sections.members()
+    known, tests, members = channel.warped(sections.points), channel.warped(tests), sections.members()
     stations = np.maximum.accumulate([known.x[own].mean() for own in members])
     before, heights = np.clip(np.searchsorted(stations, tests.x) - 1, 0, len(members) - 2), np.empty(len(tests))
     for gap in np.unique(before):
@@ -151,13 +155,13 @@ def _squeezes(gap: float) -> list[float]:
 
 def _rmse(frames: Sequence[Channel], squeeze: float, folds: Sequence[Fold], step: float) -> float:
     pairs = ((replace(frame, squeeze=squeeze), fold) for frame, fold in zip(frames, folds, strict=True))
-    return _size([_pilot(frame.in_frame(fold.train), frame.in_frame(fold.test), step) for frame, fold in pairs])
+    return _winsorised_rmse([_pilot(frame.warped(fold.train), frame.warped(fold.test), step) for frame, fold in pairs])
 
 
 def _in_plane(folds: Sequence[Fold], step: float) -> float:
     """The better of the pilot and of flat triangles."""
     flat = [triangulated(fold.train).flat.predict(fold.test.x, fold.test.y) - fold.test.z for fold in folds]
-    return min(_size(flat), _size([_pilot(fold.train, fold.test, step) for fold in folds]))
+    return min(_winsorised_rmse(flat), _winsorised_rmse([_pilot(fold.train, fold.test, step) for fold in folds]))
 
 
 def _pilot(train: Points, test: Points, step: float) -> Floats:
@@ -167,6 +171,6 @@ def _pilot(train: Points, test: Points, step: float) -> Floats:
     return patches.evaluate(test.x, test.y)[0] - test.z
 
 
-def _size(errors: Sequence[Floats]) -> float:
+def _winsorised_rmse(errors: Sequence[Floats]) -> float:
     sizes = np.abs(np.concatenate(errors))
     return float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 1 - _BLUNDER_SHARE)) ** 2)))

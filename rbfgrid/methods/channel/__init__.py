@@ -1,1 +1,0 @@
-"""Fitting in the frame of a river, a canal or a road."""
