@@ -8,7 +8,7 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-from rbfgrid.engine.workers import Workers
+from rbfgrid.engine.context import Workers
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.threads import available_cores, thread_limit
 from rbfgrid.options.settings import RunSettings
@@ -60,7 +60,7 @@ class Cluster(Workers):
                 future.release()
 
     def _result(self, future: Any) -> Any:
-        fetching = _aside(future.result)
+        fetching = _in_daemon_thread(future.result)
         while not wait([fetching], CONNECT_SECONDS).done:
             _await_worker(self.client, self.address)
         return fetching.result()
@@ -98,7 +98,7 @@ def open_cluster(address: str, settings: RunSettings) -> Iterator[Cluster]:
         yield Cluster(client, address, own)
 
 
-def _aside(call: Callable[[], R]) -> Future[R]:
+def _in_daemon_thread(call: Callable[[], R]) -> Future[R]:
     """Run `call` on a thread that can be abandoned.
 
     Dask's own timeouts do not cover a port that accepts a connection and then says nothing, nor a client whose event
@@ -117,12 +117,12 @@ def _aside(call: Callable[[], R]) -> Future[R]:
 
 
 def _close(client: Any) -> None:
-    wait([_aside(client.close)], CONNECT_SECONDS)
+    wait([_in_daemon_thread(client.close)], CONNECT_SECONDS)
 
 
 def _connect(target: str, address: str, security: Any) -> Any:
     """Without `security`, Dask takes the certificates for a tls:// address from its own configuration."""
-    connecting = _aside(
+    connecting = _in_daemon_thread(
         lambda: distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
     )
     try:
@@ -135,7 +135,7 @@ def _connect(target: str, address: str, security: Any) -> Any:
 
 
 def _await_worker(client: Any, address: str) -> None:
-    waiting = _aside(lambda: client.wait_for_workers(1, timeout=WORKER_SECONDS))
+    waiting = _in_daemon_thread(lambda: client.wait_for_workers(1, timeout=WORKER_SECONDS))
     if not wait([waiting], WORKER_SECONDS + CONNECT_SECONDS).done:
         raise RbfgridError(f"lost the connection to the Dask scheduler at {address}")
     try:

@@ -1,18 +1,34 @@
 """What every stage of a run may use besides its data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.stopwatch import Stopwatch
-from rbfgrid.engine.workers import Workers
-from rbfgrid.numerics.threads import thread_count, thread_limit
+from rbfgrid.numerics.threads import stream, thread_count, thread_limit
 from rbfgrid.options.settings import RunSettings
 from rbfgrid.system.memory import Budget
 from rbfgrid.system.scratch import scratch_folder
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Workers:
+    """Where the tasks of a run are carried out: on the threads of this process or, in a subclass, on a cluster."""
+
+    remote = False
+
+    def __init__(self, at_once: int) -> None:
+        self.at_once = at_once
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """The results in the order of `items`, only a few of them being held at a time."""
+        return stream(function, items, self.at_once)
 
 
 @dataclass(frozen=True)

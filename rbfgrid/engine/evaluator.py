@@ -1,7 +1,6 @@
 """Evaluating a fitted surface on a window of the raster."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,8 @@ from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.mask import Mask
 from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.numerics.spatial.raster_gaps import gaps_on_raster
+from rbfgrid.numerics.spatial.distance import gaps_on_raster
 from rbfgrid.numerics.spatial.tree import nearest
-
-if TYPE_CHECKING:
-    from rbfgrid.geo.shapes.constraints import Shapes
 
 DERIVATIVES = ("dx", "dy", "laplacian")
 SIGMA_PARTS = ("sigma", "slope", "gap")  # what a `Calibration` takes; it is known only once all tiles are validated
@@ -33,7 +29,6 @@ class Evaluator:
 
     frame: Frame
     mask: Mask
-    shapes: "Shapes | None"
     limits: tuple[float, float]
     with_sigma: bool = False
     derivatives: bool = False
@@ -59,7 +54,7 @@ class Evaluator:
             return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
         wanted = _with_neighbours(keep) if self.is_narrow else None
         if self.coarsest:
-            z, layers = self._from_fewer(FineCells(surface, points, self.coarsest), window, keep)
+            z, layers = self._by_refinement(FineCells(surface, points, self.coarsest), window, keep)
         elif self.with_sigma:
             padded = _padded(window)
             z, raw = self._heights(surface, padded, True, wanted)
@@ -80,7 +75,7 @@ class Evaluator:
             values[masked] = np.nan
         return layers, limited
 
-    def _from_fewer(self, fine: FineCells, window: Grid, keep: Flags) -> tuple[Floats, dict[str, Floats]]:
+    def _by_refinement(self, fine: FineCells, window: Grid, keep: Flags) -> tuple[Floats, dict[str, Floats]]:
         local, padded = self.frame.local_grid(window), _padded(window)
         if not self.with_sigma:
             return fine.heights(local, keep), {}
@@ -106,13 +101,11 @@ class Evaluator:
         return gaps
 
     def _kept(self, points: Points, window: Grid) -> Flags:
-        shapes, local = self.shapes, self.frame.local_grid(window)
-        if self.frame.projection.geographic:
-            x, y = (a.ravel() for a in self.positions(window))
-            keep, inside = self.mask.at(x, y, points, local.res), shapes.inside(x, y) if shapes else None
-        else:
-            keep, inside = self.mask.cells(local, points), shapes.cells(local) if shapes else None
-        return (keep if inside is None else keep & inside).reshape(window.shape)
+        local = self.frame.local_grid(window)
+        if not self.frame.projection.geographic:
+            return self.mask.cells(local, points)
+        x, y = self.positions(window)
+        return self.mask.at(x.ravel(), y.ravel(), points, local.res).reshape(window.shape)
 
     def _heights(
         self, surface: Surface, window: Grid, with_sigma: bool, wanted: Flags | None

@@ -13,7 +13,7 @@ from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.refinement import refine
 from rbfgrid.numerics.spatial.tree import nearest
 
-_LEAST_GAP = 4.0  # cells from a typical cell to the nearest point; with fewer, most have to be evaluated anyway
+_LEAST_GAP = 4.0  # the median distance to a point, in cells, below which refining saves no time
 _LEAST_SPACING = 5.0  # cells; the cells around each point are evaluated, and along dense lines those are most
 _COARSEST = 16  # cells
 # A prediction may miss a height by this share of the points' roughness, and sigma or a gap by this share of itself.

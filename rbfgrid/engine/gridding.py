@@ -58,11 +58,6 @@ class Gridded:
         list(stream(calibrated, raw.strips()))
 
 
-def validate_survey(job: Job, recipe: Recipe, run: RunContext) -> list[TileErrors]:
-    """The errors of every tile, without any cells."""
-    return [result.errors for result in fit_without_cells(job, recipe, run) if result.errors]
-
-
 def fit_without_cells(job: Job, recipe: Recipe, run: RunContext) -> Iterator[TileResult]:
     """What each tile reports of its points and its errors."""
     return run.workers.map(run_task, _tasks(job, recipe, [[(range(0), range(0))]] * len(job.survey.tiles)))

@@ -1,6 +1,7 @@
 """Random places among the cells that a tile writes. They show what its validation has to stand for."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import box_of, grown, longer_side, outline, overlap, within
 from rbfgrid.numerics.spatial.tree import nearest
 
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.constraints import Shapes
+
 _SURVEYED_PLACES = 12_000  # a pile on a thousandth of a tile gets a dozen
 _VOID_PLACES = 2000  # these give the share of the voids to about a percent of the cells
 _SQUARES = 128  # along the longer side; only those that touch the footprint get places, so a corridor has enough
@@ -21,12 +25,13 @@ _LEAST_VOID = 0.005  # of the written cells; fewer are slivers along the edge
 
 
 @dataclass(frozen=True)
-class WrittenGround:
+class WrittenCells:
     """The cells of `grid` that `evaluator` keeps, divided by the `footprint` of the survey."""
 
     evaluator: Evaluator
     grid: Grid
     footprint: Footprint
+    shapes: "Shapes | None"
 
     def surveyed(self, core: Box, points: Points) -> SampleLocations:
         """The places within the footprint."""
@@ -58,21 +63,15 @@ class WrittenGround:
         void = written & ~Mask(self.footprint, None).at(x, y, points)
         if void.sum() <= _LEAST_VOID * written.sum():
             return points[:0], 0.0
-        x, y, shapes = x[void], y[void], self.evaluator.shapes
+        x, y, shapes = x[void], y[void], self.shapes
         gaps = nearest(points.indexed[1], x, y)[0][:, 0]
         if shapes and shapes.boundary:  # its heights are data too
             gaps = np.minimum(gaps, shapes.distance(x, y))
         return Points(x, y, gaps), (box[2] - box[0]) * (box[3] - box[1]) / _VOID_PLACES
 
     def _box(self, core: Box) -> Box | None:
-        box, shapes = (
-            overlap(core, box_of(*self.evaluator.frame.to_local(*outline(self.grid.bounds)))),
-            self.evaluator.shapes,
-        )
-        return overlap(box, shapes.extent) if box and shapes and shapes.extent else box
+        box = overlap(core, box_of(*self.evaluator.frame.to_local(*outline(self.grid.bounds))))
+        return overlap(box, self.shapes.extent) if box and self.shapes and self.shapes.extent else box
 
     def _is_written(self, x: Floats, y: Floats, points: Points) -> Flags:
-        evaluator = self.evaluator
-        kept = within(self.grid.bounds, *evaluator.frame.to_raster(x, y)) & evaluator.mask.at(x, y, points)
-        inside = evaluator.shapes.inside(x, y) if evaluator.shapes else None
-        return kept if inside is None else kept & inside
+        return within(self.grid.bounds, *self.evaluator.frame.to_raster(x, y)) & self.evaluator.mask.at(x, y, points)

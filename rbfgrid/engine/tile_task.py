@@ -12,7 +12,7 @@ from rbfgrid.accuracy.validation.withheld import TileErrors
 from rbfgrid.core.points import Points
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.parts import Part
-from rbfgrid.engine.places import WrittenGround
+from rbfgrid.engine.places import WrittenCells
 from rbfgrid.engine.tiles import Tile
 from rbfgrid.methods.base import Details, Surface
 from rbfgrid.methods.corrections.fitting import Fitted, Fitting
@@ -32,7 +32,7 @@ class Recipe:
 
     fitting: Fitting
     steps: Chain
-    ground: WrittenGround
+    ground: WrittenCells
     validation: Validation
     keep_rows: bool = False
 

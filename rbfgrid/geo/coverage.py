@@ -13,7 +13,7 @@ from rbfgrid.numerics.arrays import Box, Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.spatial.closing import Closing, close_gaps
 from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
-from rbfgrid.numerics.spatial.gaps import CloseLook, look_closely, recurring_gap, usual_length
+from rbfgrid.numerics.spatial.gaps import PointPattern, classify_pattern, recurring_gap, usual_length
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Coverage:
 
 
 @dataclass(frozen=True, eq=False)
-class _Views:
+class _SurveyScales:
     """A survey from afar, as each bin's `clearance` (in bins) from the nearest point, and from close by.
 
     `tree` holds distinct points. Those of `dense` have all their neighbours there, and are one in `scale` of the
@@ -125,47 +125,47 @@ def measure_coverage(
     clearance, found = nearest_marked(bins.occupied(overview.x, overview.y))
     detail = windows if thinned and windows is not None else overview
     dense = detail[focus] if detail is windows and focus is not None and len(focus) else detail.indexed[0]
-    views = _Views(bins, clearance, _distinct_tree(detail), dense, total / len(dense), _probes(dense, bins))
+    scales = _SurveyScales(bins, clearance, _distinct_tree(detail), dense, total / len(dense), _probes(dense, bins))
 
-    look = look_closely(views.tree, views.probes.x, views.probes.y)
+    local = classify_pattern(scales.tree, scales.probes.x, scales.probes.y)
     # Windows cannot show a gap wider than themselves, but the overview does.
-    typical = min(look.gap, 2 * bins.size) if thinned else look.gap
+    typical = min(local.gap, 2 * bins.size) if thinned else local.gap
     recurring = recurring_gap(clearance, found) * bins.size
-    if look.pattern == "lines" and not (recurring or thinned):
-        typical = _gap_of_lines(overview, look)
+    if local.pattern == "lines" and not (recurring or thinned):
+        typical = _gap_of_lines(overview, local)
     reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring)
-    levels = None if look.pattern == "lattice" else contour_levels(detail)
+    levels = None if local.pattern == "lattice" else contour_levels(detail)
     if levels is not None and thinned:
         levels = np.union1d(levels, shared_heights(overview))
     between = None if levels is None else ground_between(overview, levels, max(reach / 4, bins.size))
     ground = Points.join([overview, between]) if between else overview
-    footprint = _footprint(ground, reach, LINE_MARGIN if look.pattern == "lines" else MARGIN, bins.size)
+    footprint = _footprint(ground, reach, LINE_MARGIN if local.pattern == "lines" else MARGIN, bins.size)
     depths = footprint.closing.depth_on(*bins.centres())
     if (depths >= footprint.core).mean() >= NEARLY_FULL and clearance.max() <= max(reach / bins.size, 1):
         # A fully surveyed rectangle: what the closing leaves out is only the scalloped edge.
         footprint = replace(footprint, box=grown(overview.bounds, footprint.rim or -footprint.core))
         depths = np.full_like(depths, np.inf)
-    area, gaps, fill_distance = _measure_ground(views, footprint, depths, typical, overview if thinned else None)
+    area, gaps, fill_distance = _measure_ground(scales, footprint, depths, typical, overview if thinned else None)
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
-    useful = views.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
-    res, reason = _suggest_res(look, math.sqrt(area / useful), useful, views.tree, longer_side(overview.bounds))
-    voids = _void_places(views, depths < footprint.limit)
+    useful = scales.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
+    res, reason = _suggest_res(local, math.sqrt(area / useful), useful, scales.tree, longer_side(overview.bounds))
+    voids = _void_places(scales, depths < footprint.limit)
     spacing = math.sqrt(area / total)
-    return Coverage(spacing, area, look.pattern, res, reason, fill_distance, gaps, footprint, voids, levels, between)
+    return Coverage(spacing, area, local.pattern, res, reason, fill_distance, gaps, footprint, voids, levels, between)
 
 
-def _gap_of_lines(points: Points, look: CloseLook) -> float:
+def _gap_of_lines(points: Points, local: PointPattern) -> float:
     """The gap between lines, unless they are far shorter than that. Such lines survey only the ground beside them."""
-    length = usual_length(points.x, points.y, max(look.gap / 8, 3 * look.step))
-    return look.gap if length >= look.gap else max(length / SHORT_LINE_GAPS, look.step)
+    length = usual_length(points.x, points.y, max(local.gap / 8, 3 * local.step))
+    return local.gap if length >= local.gap else max(length / SHORT_LINE_GAPS, local.step)
 
 
-def _void_places(views: _Views, empty: Flags) -> Points:
+def _void_places(scales: _SurveyScales, empty: Flags) -> Points:
     """None are drawn from slivers along the edge, or from voids too small for the bins."""
-    empty = empty & (views.clearance >= FINEST_REACH)
-    x, y = views.bins.random_places(empty, VOID_SAMPLES) if empty.mean() > LEAST_VOID else np.empty((2, 0))
-    return Points(x, y, views.clearance.ravel()[views.bins.index(x, y)] * views.bins.size)
+    empty = empty & (scales.clearance >= FINEST_REACH)
+    x, y = scales.bins.random_places(empty, VOID_SAMPLES) if empty.mean() > LEAST_VOID else np.empty((2, 0))
+    return Points(x, y, scales.clearance.ravel()[scales.bins.index(x, y)] * scales.bins.size)
 
 
 def _distinct_tree(points: Points) -> Tree:
@@ -192,50 +192,50 @@ def _footprint(overview: Points, reach: float, margin: float, size: float) -> Fo
 
 
 def _measure_ground(
-    views: _Views, footprint: Footprint, depths: Cells, typical: float, thinned: Points | None
+    scales: _SurveyScales, footprint: Footprint, depths: Cells, typical: float, thinned: Points | None
 ) -> tuple[float, Floats, float]:
     """The footprint's area within the survey's bounding box, a sample of its gaps, and the widest.
 
-    `depths` are the footprint's at the bins of `views`, and `thinned` is the overview of a large survey.
+    `depths` are the footprint's at the bins of `scales`, and `thinned` is the overview of a large survey.
     """
-    bins, clearance = views.bins, views.clearance
+    bins, clearance = scales.bins, scales.clearance
     inside = depths >= footprint.core
     area = float(inside.sum() * bins.size**2)
     if footprint.rim:
-        gaps = _gaps_near_probes(views, footprint.rim)
+        gaps = _gaps_near_probes(scales, footprint.rim)
         # The bins only bracket the area, and loosely for a corridor or for small sites far apart. Finer bins then tell.
         most = float((depths >= -1.2 * bins.size).sum() * bins.size**2)
-        area = min(max(views.count_occupied(3 * typical) * (3 * typical) ** 2, area), most)
+        area = min(max(scales.count_occupied(3 * typical) * (3 * typical) ** 2, area), most)
     else:
-        tree = views.tree if thinned is None else thinned.indexed[1]
+        tree = scales.tree if thinned is None else thinned.indexed[1]
         gaps = nearest(tree, *bins.random_places(inside, GAP_SAMPLES))[0][:, 0]
         if thinned is not None:  # thinning has blurred the gaps narrower than a bin
-            gaps = np.where(gaps > bins.size, gaps, np.resize(_gaps_near_probes(views, bins.size), GAP_SAMPLES))
+            gaps = np.where(gaps > bins.size, gaps, np.resize(_gaps_near_probes(scales, bins.size), GAP_SAMPLES))
     return area, gaps, float(max(gaps.max(), clearance[inside & (clearance >= 2)].max(initial=0) * bins.size))
 
 
-def _gaps_near_probes(views: _Views, widest: float) -> Floats:
+def _gaps_near_probes(scales: _SurveyScales, widest: float) -> Floats:
     """Distances to the nearest point, up to `widest`, from random places about the probes."""
     dx, dy = np.random.default_rng(0).uniform(-2 * widest, 2 * widest, (2, GAP_SAMPLES))
-    x, y = np.resize(views.probes.x, GAP_SAMPLES) + dx, np.resize(views.probes.y, GAP_SAMPLES) + dy
-    gaps = nearest(views.tree, x, y)[0][:, 0]
+    x, y = np.resize(scales.probes.x, GAP_SAMPLES) + dx, np.resize(scales.probes.y, GAP_SAMPLES) + dy
+    gaps = nearest(scales.tree, x, y)[0][:, 0]
     return gaps[gaps <= widest]
 
 
-def _suggest_res(look: CloseLook, spacing: float, count: float, tree: Tree, side: float) -> tuple[float, str]:
+def _suggest_res(local: PointPattern, spacing: float, count: float, tree: Tree, side: float) -> tuple[float, str]:
     """The cell size and the reason for it. `spacing` and `count` are those of the points that add detail."""
-    if look.pattern == "lattice" and round(side / look.step) >= FEWEST_STEPS:
-        res = _lattice_step(tree, look.step)
+    if local.pattern == "lattice" and round(side / local.step) >= FEWEST_STEPS:
+        res = _lattice_step(tree, local.step)
         return res, f"the points lie on a lattice of spacing {res:g}"
     steps = float(np.clip(math.sqrt(AFFORDABLE_CELLS / count), *CELLS_A_SPACING))
-    if look.pattern == "lattice" or spacing / steps > side / FEWEST_CELLS:
+    if local.pattern == "lattice" or spacing / steps > side / FEWEST_CELLS:
         return round_down(side / FEWEST_CELLS), f"the points are few, so at least {FEWEST_CELLS} cells span them"
     res = round_down(spacing / steps)
     within = f"{spacing:.3g} apart, and about {spacing / res:.0f} cells span that"
-    if look.pattern == "lines":
+    if local.pattern == "lines":
         return (
             res,
-            f"the points lie {look.step:.3g} apart along lines or contours; spread evenly they would be {within}",
+            f"the points lie {local.step:.3g} apart along lines or contours; spread evenly they would be {within}",
         )
     return res, f"the points are on average {within}"
 

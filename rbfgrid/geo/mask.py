@@ -1,6 +1,7 @@
 """Which cells get a value."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import within
 from rbfgrid.numerics.spatial.closing import close_gaps
 from rbfgrid.numerics.spatial.tree import nearest
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.outline import Outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +44,14 @@ class Hull:
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """Keeps the places inside `region` and within `max_distance` of a point; `None` sets no condition.
+    """Keeps what lies inside `region` and all `areas`, and within `max_distance` of a point. None is no condition.
 
     The `points` given to its methods need only be those near the places asked about.
     """
 
     region: Footprint | Hull | None
     max_distance: float | None
+    areas: "tuple[Outline, ...]" = ()
 
     def cells(self, grid: Grid, points: Points) -> Flags:
         """The cells to keep. A region always takes in the cell of each point and its eight neighbours."""
@@ -55,6 +60,8 @@ class Mask:
         keep = outline.cells(grid) if outline else self._in_region(x, y, points)
         if not keep.all():
             keep |= _beside_points(grid, points)
+        for area in self.areas:
+            keep &= area.cells(grid)
         return self._within_distance(keep, x, y, points)
 
     def at(self, x: Floats, y: Floats, points: Points, res: float = 0.0) -> Flags:
@@ -62,6 +69,8 @@ class Mask:
         keep = self._in_region(x, y, points)
         if res:
             keep |= _near(~keep, x, y, points, 1.5 * res)
+        for area in self.areas:
+            keep &= area.covers(x, y)
         return self._within_distance(keep, x, y, points)
 
     def _in_region(self, x: Floats, y: Floats, points: Points) -> Flags:

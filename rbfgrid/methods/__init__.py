@@ -18,7 +18,7 @@ _CLASSES = {
     "multilevel": "multilevel.Multilevel",
     "mls": "mls.MovingLeastSquares",
     "kriging": "kriging.Kriging",
-    "tin": "tin.Tin",
+    "tin": "tin.TinInterpolation",
     "natural": "natural.NaturalNeighbour",
 }
 

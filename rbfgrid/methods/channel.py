@@ -24,7 +24,7 @@ _SPACINGS = (0.6, 0.3, 0.15, 0.07, 0.03, 0.015)
 _LEAST_GAIN = 0.02  # of the withheld RMSE, for a frame over none
 # A course has to beat the simplest by a standard error: about this share, over the root of the withheld sections.
 _SECTION_SCATTER = 0.5
-_LEAST_MATCHED_GAIN = 0.15  # on top of that, since matching the beds finds likenesses by chance
+_LEAST_MATCHED_GAIN = 0.15  # a matched course must gain this much more, since beds can match by chance
 # Halving the gap lowers the error of a guessed course far more than that of the bed, so its variance counts by this.
 _GUESS_SHARE = 0.1
 _FEWEST_OTHERS, _HARM = 12, 1.1  # fewer points, or a smaller ratio of their errors, may be chance
@@ -127,11 +127,11 @@ def _best_course(sections: Sections, kept: Sequence[Sections], folds: Sequence[F
         guessed = _winsorised_rmse([_lofted(course.through(some), some, fold.test) for some, fold in pairs])
         if course.matched:  # the whole course has seen the withheld heights
             known = math.sqrt(known * guessed)
-        price = (
+        penalty = (
             _SECTION_SCATTER / math.sqrt(len(sections) - 2) * (course != COURSES[0])
             + _LEAST_MATCHED_GAIN * course.matched
         )
-        return math.sqrt(known**2 + _GUESS_SHARE * max(guessed**2 - known**2, 0)) * (1 + price)
+        return math.sqrt(known**2 + _GUESS_SHARE * max(guessed**2 - known**2, 0)) * (1 + penalty)
 
     return min(COURSES, key=misfit)
 

@@ -20,7 +20,7 @@ _ON_A_SEGMENT = 2e-3  # of the point spacing; merging with a point beside it mov
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tin(Method):
+class TinInterpolation(Method):
     name: ClassVar[str] = "tin"
     interpolates: ClassVar[bool] = True
     follows_breaklines: ClassVar[bool] = True

@@ -1,8 +1,10 @@
 """A smooth function that is costly to compute, kept as its values at the nodes of a lattice."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbfgrid.numerics.arrays import Box, Floats, Ints
 
@@ -21,14 +23,24 @@ class Lattice:
         return x, y
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        """Bilinear between the nodes, and continued in a straight line beyond them. The arrays broadcast."""
-        (column, across), (row, up) = self._place(x, *self.box[::2]), self._place(y, *self.box[1::2])
-        south, north = (
-            self.values[line, column] * (1 - across) + self.values[line, column + 1] * across for line in (row, row + 1)
-        )
-        return np.asarray(south * (1 - up) + north * up)
+        """The arrays broadcast."""
+        (west, south, east, north), last = self.box, len(self.values) - 1
+        return bilinear(self.values, (y - south) / (north - south) * last, (x - west) / (east - west) * last)
 
-    def _place(self, position: Floats, low: float, high: float) -> tuple[Ints, Floats]:
-        steps = (position - low) / (high - low) * (len(self.values) - 1)
-        before = np.clip(np.floor(steps), 0, len(self.values) - 2).astype(np.int64)
-        return before, steps - before
+
+def bilinear(values: NDArray[Any], rows: Floats, columns: Floats) -> NDArray[Any]:
+    """`values` at fractional indices, continued in a straight line beyond the edges. The indices broadcast."""
+
+    def split(position: Floats, count: int) -> tuple[Ints, NDArray[Any]]:
+        before = np.clip(np.floor(position), 0, count - 2).astype(np.int64)
+        return before, (position - before).astype(values.dtype)
+
+    def mix(first: NDArray[Any], second: NDArray[Any], share: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(first + (second - first) * share)
+
+    (row, up), (column, right) = split(rows, values.shape[0]), split(columns, values.shape[1])
+    if row.shape[1:] == (1,) and column.ndim == 1:  # a whole lattice is quicker to do one axis at a time
+        strips = mix(values[row[:, 0]], values[row[:, 0] + 1], up)
+        return mix(strips.take(column, axis=1), strips.take(column + 1, axis=1), right)
+    west, east = (mix(values[row, side], values[row + 1, side], up) for side in (column, column + 1))
+    return mix(west, east, right)

@@ -27,7 +27,7 @@ from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
 from rbfgrid.prepare.breaklines import Breaklines, measured
 
 # A point is suspect above this score, which is its error over the error expected there. Real ground has heavier tails
-# than a normal distribution, so a lower threshold would find smaller blunders but accuse more sound points.
+# than a normal distribution, so a lower threshold would find smaller blunders but flag more sound points.
 THRESHOLD = 6.0
 # So many of the worst screening scores are tested whatever they are, so a small survey is tested whole. Each test
 # inverts a matrix, which is too slow for every point of a large one.
@@ -49,7 +49,7 @@ _SEARCHES = (48, 256)
 _ENOUGH_APART = 20
 # The threshold is so many times higher where the widest search still finds too few. Such neighbours know little of the
 # ground, so only a gross error is believed.
-_DOUBT = 8.0
+_SPARSE_FACTOR = 8.0
 # A blunder has to stand out from so many of its nearest neighbours. Fewer would not surround it or fix a plane, and
 # more would reach ground that the plane does not follow.
 _RING = 12
@@ -137,14 +137,14 @@ class _OutlierSearch:
         rounds = []
         for _ in range(_ROUNDS):
             patches = self._patches(candidates)
-            guilty, errors, scores = self._judge(patches)
-            found, patches = candidates[guilty], patches[guilty]
-            rounds.append((found, errors[guilty], scores[guilty]))
+            flagged, errors, scores = self._find_blunders(patches)
+            found, patches = candidates[flagged], patches[flagged]
+            rounds.append((found, errors[flagged], scores[flagged]))
             if not len(found):
                 break
             # A large blunder hides smaller ones from the screening, so it is mended and its group screened again.
             self.suspect[found] = True
-            mended[found] += errors[guilty]
+            mended[found] += errors[flagged]
             misfit = misfit_scores(self.tree, mended, around=found)
             beside = patches[patches >= 0]
             misfit[beside] *= _MISFIT / _MISFIT_BESIDE_SUSPECT
@@ -167,7 +167,7 @@ class _OutlierSearch:
         return smoothing, max(NMAD_FACTOR * typical, rounding)
 
     def _patches(self, centres: Ints, count: int = NEIGHBOURS) -> Ints:
-        """A row for each centre: itself, then its neighbours, with -1 for those that cannot bear witness."""
+        """A row for each centre: itself, then its neighbours, with -1 for those that are suspect or hidden."""
         x, y = self.points.x, self.points.y
         _, patches = nearest(self.tree, x[centres], y[centres], count + 1)
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
@@ -176,20 +176,20 @@ class _OutlierSearch:
             hide_blocked(x, y, patches, self.barriers, np.empty_like(self.barriers.segments))
         return patches
 
-    def _upheld(self, accused: Ints) -> Flags:
-        """Which of the accused also fail against neighbours that are well apart.
+    def _confirmed(self, flagged: Ints) -> Flags:
+        """Which of the flagged also fail against neighbours that are well apart.
 
         Beside a dense line the nearest neighbours all lie on it. They agree with each other, and know nothing of the
         ground across the line.
         """
-        patches = np.full((len(accused), NEIGHBOURS + 1), -1)
+        patches = np.full((len(flagged), NEIGHBOURS + 1), -1)
         for count in _SEARCHES:
             short = patches[:, _ENOUGH_APART] < 0
-            near = self._patches(accused[short], count)
+            near = self._patches(flagged[short], count)
             spread_out(self.points.x, self.points.y, near)
             patches[short] = near[:, : NEIGHBOURS + 1]
         doubtful = (patches[:, _ENOUGH_APART] < 0) & (len(self.points) > _SEARCHES[-1])
-        return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _DOUBT, 1)
+        return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _SPARSE_FACTOR, 1)
 
     def _score(self, patches: Ints) -> tuple[Crosscheck, Floats]:
         points = self.points
@@ -199,7 +199,7 @@ class _OutlierSearch:
             expected = np.fmax(expected, points.sigma[patches[:, 0]])
         return check, np.abs(check.error) / expected
 
-    def _judge(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
+    def _find_blunders(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
         """The rows that hold a blunder, and the errors and scores of all rows."""
         check, scores = self._score(patches)
         rows = np.flatnonzero(scores > THRESHOLD)
@@ -208,7 +208,7 @@ class _OutlierSearch:
         likeness = check.aside[rows] / errors[:, None]
         alone = ((likeness > 0.6) & (likeness < 1 / 0.6)).sum(axis=1) < 2
         rows = rows[alone & _stands_out(self.points, patches[rows], errors)]
-        return rows[self._upheld(patches[rows, 0])], check.error, scores
+        return rows[self._confirmed(patches[rows, 0])], check.error, scores
 
 
 def _worst(misfit: Floats, among: Flags) -> Ints:

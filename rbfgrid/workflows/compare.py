@@ -36,7 +36,7 @@ _FAILURES = (RbfgridError, np.linalg.LinAlgError, ArithmeticError, MemoryError)
 
 
 @dataclass(frozen=True)
-class _Entrant:
+class _MethodResult:
     fitting: Fitting
     withheld: Withheld
     seconds: float
@@ -59,8 +59,8 @@ def run_compare(
     check_reports(reports)
     outputs = Outputs(reports, [*(name for name in inputs if isinstance(name, str)), *input_files(settings)], overwrite)
     with outputs, open_job(inputs, settings, notes, progress) as (job, run):
-        entrants, failed = _contest(job, settings.validation, settings.point_sigma, run)
-        methods, projection = _ranked(entrants), job.survey.frame.projection
+        results, failed = _evaluate_methods(job, settings.validation, settings.point_sigma, run)
+        methods, projection = _ranked(results), job.survey.frame.projection
         report: CompareReport = {
             "schema_version": SCHEMA_VERSION,
             "methods": methods,
@@ -81,62 +81,62 @@ def run_compare(
                 from rbfgrid.report.html import write_comparison
 
                 write_comparison(
-                    outputs.staged(path), report, *_previews(job, entrants, progress), job.holds_depths(notes)
+                    outputs.staged(path), report, *_previews(job, results, progress), job.holds_depths(notes)
                 )
             else:
                 outputs.staged(path).write_text(dumps(report), encoding="utf-8")
     return report
 
 
-def _contest(
+def _evaluate_methods(
     job: Job, scheme: str, point_sigma: float | None, run: RunContext
-) -> tuple[dict[str, _Entrant], list[FailedMethod]]:
+) -> tuple[dict[str, _MethodResult], list[FailedMethod]]:
     """The methods that could be judged, and the names and reasons of the rest."""
-    entrants: dict[str, _Entrant] = {}
+    results: dict[str, _MethodResult] = {}
     failed: list[FailedMethod] = []
     run.progress.stage("compare", len(METHODS))
     for name in METHODS:
         try:
-            entrants[name] = _enter(MethodSettings(method=name, point_sigma=point_sigma), job, scheme, run)
+            results[name] = _evaluate_method(MethodSettings(method=name, point_sigma=point_sigma), job, scheme, run)
         except _FAILURES as error:
             failed.append({"name": name, "reason": str(error) or type(error).__name__})
-        if name in entrants and not len(entrants[name].withheld):
+        if name in results and not len(results[name].withheld):
             raise RbfgridError("too few points to withhold any, so the methods cannot be compared")
         run.progress.advance()
-    if not entrants:
+    if not results:
         raise RbfgridError(f"every method failed; {failed[0]['name']}: {failed[0]['reason']}")
-    return entrants, failed
+    return results, failed
 
 
-def _enter(settings: MethodSettings, job: Job, scheme: str, run: RunContext) -> _Entrant:
+def _evaluate_method(settings: MethodSettings, job: Job, scheme: str, run: RunContext) -> _MethodResult:
     method = make_method(settings)
     start = time.perf_counter()
     fitting = choose_fitting(method, job, settings, run.notes)
     withheld = measure_error(fitting, job, scheme, run).reported
     if unknown := int((~np.isfinite(withheld.error)).sum()):
         raise RbfgridError(f"it gave no height at {unknown:,} of the withheld points")
-    return _Entrant(fitting, withheld, time.perf_counter() - start)
+    return _MethodResult(fitting, withheld, time.perf_counter() - start)
 
 
-def _ranked(entrants: dict[str, _Entrant]) -> list[RankedMethod]:
-    ranked = sorted(entrants.items(), key=lambda item: rmse(item[1].withheld))
+def _ranked(results: dict[str, _MethodResult]) -> list[RankedMethod]:
+    ranked = sorted(results.items(), key=lambda item: rmse(item[1].withheld))
     best = ranked[0][1].withheld
     # A few wild errors make a method hard to tell from the best; it gets no mark that a better one lacks.
     marks = np.logical_and.accumulate(
-        [close_to_best(_weighed(entrant.withheld), _weighed(best)) for _, entrant in ranked]
+        [close_to_best(_area_weighted(result.withheld), _area_weighted(best)) for _, result in ranked]
     ).tolist()
     return [
         {
-            **sections.method_summary(entrant.fitting.method),
-            **weighted_statistics(entrant.withheld.error, entrant.withheld.z, entrant.withheld.area),
-            "seconds": round(entrant.seconds, 4),
+            **sections.method_summary(result.fitting.method),
+            **weighted_statistics(result.withheld.error, result.withheld.z, result.withheld.area),
+            "seconds": round(result.seconds, 4),
             "close_to_best": mark,
         }
-        for (_, entrant), mark in zip(ranked, marks, strict=True)
+        for (_, result), mark in zip(ranked, marks, strict=True)
     ]
 
 
-def _weighed(withheld: Withheld) -> Floats:
+def _area_weighted(withheld: Withheld) -> Floats:
     """Errors whose plain mean square is the one weighted by area."""
     return withheld.error * np.sqrt(withheld.area / withheld.area.mean())
 
@@ -147,19 +147,18 @@ def close_to_best(errors: Floats, best: Floats) -> bool:
     return bool(excess.mean() <= 2 * excess.std() / math.sqrt(max(len(excess) - 1, 1)))
 
 
-def _previews(job: Job, entrants: dict[str, _Entrant], progress: Progress) -> tuple[Box, dict[str, Floats]]:
+def _previews(job: Job, results: dict[str, _MethodResult], progress: Progress) -> tuple[Box, dict[str, Floats]]:
     """The bounds of one coarse local grid, and each method's heights on it."""
     shapes, screened = job.survey.shapes, job.steps.apply(job.survey.overview).of(Screened)
     west, south, east, north = extent = (shapes and shapes.extent) or job.survey.extent
     res = longer_side(extent) / PREVIEW_CELLS
     grid = Grid(west, north, res, max(round((east - west) / res), 1), max(round((north - south) / res), 1))
-    keep, inside = job.mask.cells(grid, screened.points), shapes.cells(grid) if shapes else None
-    keep = keep if inside is None else keep & inside
+    keep = job.mask.cells(grid, screened.points)
     previews = {}
-    progress.stage("preview", len(entrants))
-    for name, entrant in entrants.items():
-        points = screened.for_fit(entrant.fitting.tempers_blunders)
-        surface = entrant.fitting.fit(points, np.ones(len(points), np.bool_)).surface
+    progress.stage("preview", len(results))
+    for name, result in results.items():
+        points = screened.for_fit(result.fitting.tempers_blunders)
+        surface = result.fitting.fit(points, np.ones(len(points), np.bool_)).surface
         previews[name] = np.where(keep, np.clip(surface.on_grid(grid), *job.limits), np.nan)
         progress.advance()
     return grid.bounds, previews

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.engine.context import open_run
-from rbfgrid.engine.intake import take_in
+from rbfgrid.engine.scan import take_in
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.fit.build import info_report

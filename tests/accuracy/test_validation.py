@@ -12,7 +12,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
 from rbfgrid.methods.corrections.fitting import Fitting
-from rbfgrid.methods.tin import Tin
+from rbfgrid.methods.tin import TinInterpolation
 from rbfgrid.options.settings import Settings
 from rbfgrid.workflows.fit.fitting import measure_error
 from rbfgrid.workflows.fit.preparation import open_job
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the reports ar
 
 def error_of(points, scheme="gap-matched", res=0.1, **options):
     with open_job([points], Settings(res=res, **options), Notes(), Progress()) as (job, run):
-        return measure_error(Fitting(Tin()), job, scheme, run)
+        return measure_error(Fitting(TinInterpolation()), job, scheme, run)
 
 
 def withheld(points, *args, **options):
@@ -31,7 +31,7 @@ def withheld(points, *args, **options):
 
 
 def true_rmse(points, cells):
-    return rmse(Tin().fit(points).predict(cells.x, cells.y) - cells.z)
+    return rmse(TinInterpolation().fit(points).predict(cells.x, cells.y) - cells.z)
 
 
 def gaps_of(points, cells):

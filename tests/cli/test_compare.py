@@ -9,7 +9,7 @@ from surveys import scatter, write_csv
 from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
 from rbfgrid.errors import RbfgridError
-from rbfgrid.methods.tin import Tin
+from rbfgrid.methods.tin import TinInterpolation
 from rbfgrid.options.settings import METHODS
 from rbfgrid.workflows.compare import close_to_best
 
@@ -46,7 +46,7 @@ def test_a_failing_method_is_listed_with_its_reason(cli, survey, three_methods, 
     def refuse(self, points):
         raise RbfgridError("no <triangles> today")
 
-    monkeypatch.setattr(Tin, "fit", refuse)
+    monkeypatch.setattr(TinInterpolation, "fit", refuse)
     result = cli("compare", survey, "--report", "r.html", "--report", "r.json")
     report, page = validated(Path("r.json").read_text(), "comparison"), Path("r.html").read_text()
     assert report["failed"] == [{"name": "tin", "reason": "no <triangles> today"}]

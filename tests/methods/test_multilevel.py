@@ -11,7 +11,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.multilevel import UNCONVERGED, Multilevel
-from rbfgrid.numerics.rbf import conjugate
+from rbfgrid.numerics.rbf import levels
 from rbfgrid.numerics.rbf.wendland import WENDLAND
 from rbfgrid.numerics.threads import thread_limit
 
@@ -115,7 +115,7 @@ def test_each_level_is_described():
 
 
 def test_an_unfinished_solve_is_counted(monkeypatch):
-    monkeypatch.setattr(conjugate, "MOST_STEPS", 2)
+    monkeypatch.setattr(levels, "MOST_STEPS", 2)
     assert Multilevel().fit(scatter(300)).fallbacks[UNCONVERGED] > 0
 
 

@@ -4,7 +4,7 @@ import shapely
 from surveys import plane, scatter
 
 from rbfgrid.core.points import Points
-from rbfgrid.methods.tin import CROSSED, Tin
+from rbfgrid.methods.tin import CROSSED, TinInterpolation
 
 
 def with_ends(points, segments, heights):
@@ -23,19 +23,23 @@ def test_the_surface_runs_straight_along_every_breakline(seed):
     x, y, z = (
         ((1 - along) * ends[::2] + along * ends[1::2]).ravel() for ends in (points.x[-12:], points.y[-12:], heights)
     )
-    surface = Tin(barriers=segments).fit(points)
+    surface = TinInterpolation(barriers=segments).fit(points)
     np.testing.assert_allclose(surface.predict(x, y), z, atol=1e-6)
     np.testing.assert_allclose(surface.predict(points.x, points.y), points.z, atol=1e-6)
-    assert np.abs(Tin().fit(points).predict(x, y) - z).max() > 10
+    assert np.abs(TinInterpolation().fit(points).predict(x, y) - z).max() > 10
 
 
 def test_on_a_lattice_a_plane_survives_breaklines_through_its_points():
     x, y = (a.ravel() for a in np.meshgrid(np.arange(12.0), np.arange(12.0)))
-    surface = Tin(barriers=np.array([[0.0, 0, 9, 3], [0, 11, 7, 4], [0, 1, 11, 4]])).fit(Points(x, y, plane(x, y)))
+    surface = TinInterpolation(barriers=np.array([[0.0, 0, 9, 3], [0, 11, 7, 4], [0, 1, 11, 4]])).fit(
+        Points(x, y, plane(x, y))
+    )
     u, v = np.random.default_rng(0).uniform(0, 11, (2, 2000))
     np.testing.assert_allclose(surface.predict(u, v), plane(u, v), atol=1e-9)
 
 
 def test_a_breakline_that_crosses_another_without_a_vertex_is_counted():
     segments = np.array([[10.0, 10, 290, 190], [10, 190, 290, 10]])
-    assert Tin(barriers=segments).fit(with_ends(scatter(100), segments, np.zeros(4))).fallbacks[CROSSED] == 1
+    assert (
+        TinInterpolation(barriers=segments).fit(with_ends(scatter(100), segments, np.zeros(4))).fallbacks[CROSSED] == 1
+    )

@@ -13,12 +13,12 @@ from surveys import hills, plane, scatter
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.methods.natural import NaturalNeighbour
-from rbfgrid.methods.tin import ON_A_LINE, OUTSIDE, Tin
+from rbfgrid.methods.tin import ON_A_LINE, OUTSIDE, TinInterpolation
 from rbfgrid.numerics.spatial.sibson import _THINNEST
 from rbfgrid.numerics.threads import thread_limit
 
 EPS = np.finfo(float).eps
-both = pytest.mark.parametrize("method", [Tin(), NaturalNeighbour()], ids=lambda method: method.name)
+both = pytest.mark.parametrize("method", [TinInterpolation(), NaturalNeighbour()], ids=lambda method: method.name)
 
 
 def rough(x, y, seed=0):
@@ -48,7 +48,7 @@ def stolen_area_mean(points, x, y):
 def test_tin_agrees_with_scipy():
     points, probes = scatter(2000, noise=1), scatter(5000, seed=1)
     expected = LinearNDInterpolator(np.c_[points.x, points.y], points.z)(probes.x, probes.y)
-    surface = Tin().fit(points)
+    surface = TinInterpolation().fit(points)
     inside = np.isfinite(expected)
     np.testing.assert_allclose(surface.predict(probes.x, probes.y)[inside], expected[inside], atol=1e-9, rtol=0)
     assert surface.fallbacks == {OUTSIDE: (~inside).sum()}

@@ -6,9 +6,7 @@ from layouts import AWKWARD, awkward, lattice
 from scipy.spatial.distance import cdist
 from surveys import franke, rmse
 
-from rbfgrid.numerics.rbf import conjugate
-from rbfgrid.numerics.rbf.conjugate import solve_symmetric
-from rbfgrid.numerics.rbf.levels import nested_ranks
+from rbfgrid.numerics.rbf.levels import nested_ranks, solve_symmetric
 from rbfgrid.numerics.rbf.wendland import WENDLAND, add_kernels, upper_triangle
 from rbfgrid.numerics.spatial.tree import build_tree
 
@@ -49,7 +47,7 @@ def test_the_solver_matches_lapack_and_says_when_it_stopped_short(monkeypatch):
     assert solution.converged
     np.testing.assert_allclose(solution.values, np.linalg.solve(matrix, right), atol=1e-9)
     assert solution.condition == pytest.approx(np.linalg.cond(matrix / np.sqrt(np.outer(diagonal, diagonal))), rel=0.01)
-    monkeypatch.setattr(conjugate, "MOST_STEPS", 3)
+    monkeypatch.setattr("rbfgrid.numerics.rbf.levels.MOST_STEPS", 3)
     assert not solve_symmetric(upper, diagonal, right, 1e-12).converged
 
 

@@ -4,7 +4,7 @@ from scipy.spatial import KDTree
 from surveys import lines, scatter
 
 from rbfgrid.numerics.refinement import refine
-from rbfgrid.numerics.spatial.raster_gaps import gaps_on_raster
+from rbfgrid.numerics.spatial.distance import gaps_on_raster
 
 NO_MARKS = np.empty((0, 2))
 

@@ -73,11 +73,11 @@ class Calibration:
         edge = weighted_quantile(surveyed.distance, surveyed.area, _VOID_FROM)
         surveyed = replace(surveyed, area=surveyed.area / surveyed.area.sum() + surveyed.count / surveyed.count.sum())
         shape = _likeliest_shape(surveyed)
-        scale = _covering(shape, surveyed, surveyed.area)
+        scale = _scale_for_coverage(shape, surveyed, surveyed.area)
         deep = voids[voids.distance > 1.5 * edge]
         if len(deep) < _FEWEST_IN_VOIDS:
             return replace(shape, scales=(margin * scale, margin * scale))
-        scales = margin * scale, _covering(shape, deep, np.ones(len(deep)))
+        scales = margin * scale, _scale_for_coverage(shape, deep, np.ones(len(deep)))
         return replace(shape, scales=scales, gaps=(edge, float(np.median(deep.distance))))
 
 
@@ -99,7 +99,7 @@ def _likeliest_shape(withheld: Withheld) -> Calibration:
     return min(shapes, key=misfit)
 
 
-def _covering(shape: Calibration, withheld: Withheld, weights: Floats) -> float:
+def _scale_for_coverage(shape: Calibration, withheld: Withheld, weights: Floats) -> float:
     ratios = np.abs(withheld.error) / shape.at(withheld)
     return (weighted_quantile(ratios, weights, COVERAGE) or float(ratios.max())) / WIDTH
 

@@ -23,8 +23,8 @@ FEWEST_POINTS = 4  # that a fold must leave
 _CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
 _TIGHT_CLEARANCE = 0.6  # where every point takes its turn; that raises the errors by a few percent, and saves folds
 _MOST_UNPLACED = 0.1  # a fold that turns away more holes than this is so full that it thins the survey
-_ENOUGH = 400  # tests; on lines, where holes are long, so many are worth no further folds
-_SMALL_SURVEY, _LARGE_SURVEY = 5000, 200_000  # points; a fit of the first takes no time, and one of the second much
+_ENOUGH = 400  # with so many tests placed, no more folds are added, which saves time on lines
+_SMALL_SURVEY, _LARGE_SURVEY = 5000, 200_000  # points; a small survey can afford many folds, and a large one only one
 _BESIDE = 0.5  # of the median gap; so near to another pass, the ground itself explains little of a difference
 _CROSSED = 1.9  # just under two: parallel lines lie twice the widest gap apart
 # A hole in a line leaves data, and their slope, on both sides; a cell beside a line has them on one side only. For the
@@ -88,7 +88,7 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
     clearance = _TIGHT_CLEARANCE if tests.everyone else _CLEARANCE
     room = np.max([radii, np.minimum(lengths, 2 * radii + lengths / 3), clearance * third], axis=0)
     folds = _assign_all(x, y, room) if tests.everyone else _assign_enough(x, y, room, total)
-    areas, counts = (_made_up(weights, room, folds >= 0) for weights in (tests.areas, tests.counts))
+    areas, counts = (_reweight_for_dropped_tests(weights, room, folds >= 0) for weights in (tests.areas, tests.counts))
 
     def holdouts() -> Iterator[Holdout]:
         for number in np.unique(folds[folds >= 0]):
@@ -96,7 +96,7 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
             cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own])
             yield Holdout(np.flatnonzero(cut & measured(points)), centres[own], areas[own], counts[own], crossings[own])
 
-    return _leaving_enough(holdouts(), len(points))
+    return _usable_holdouts(holdouts(), len(points))
 
 
 def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
@@ -109,7 +109,7 @@ def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
         )
         for g in np.unique(own)
     )
-    return _leaving_enough(holdouts, len(points))
+    return _usable_holdouts(holdouts, len(points))
 
 
 def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
@@ -142,10 +142,10 @@ def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
         index = np.concatenate(tests)
         return Holdout(np.flatnonzero(cut), index, np.zeros(len(index)), np.zeros(len(index)))
 
-    return _leaving_enough(map(holdout, range(folds)), len(points))
+    return _usable_holdouts(map(holdout, range(folds)), len(points))
 
 
-def _leaving_enough(holdouts: Iterator[Holdout], count: int) -> list[Holdout]:
+def _usable_holdouts(holdouts: Iterator[Holdout], count: int) -> list[Holdout]:
     return [holdout for holdout in holdouts if len(holdout.tests) and count - len(holdout.cut) >= FEWEST_POINTS]
 
 
@@ -172,16 +172,16 @@ def _assign_enough(x: Floats, y: Floats, room: Floats, total: int) -> Ints:
     return assigned
 
 
-def _made_up(weights: Floats, room: Floats, placed: Flags) -> Floats:
+def _reweight_for_dropped_tests(weights: Floats, room: Floats, placed: Flags) -> Floats:
     """The weights, with those of the holes that found no fold given to placed ones of like size and weight.
 
     Wide holes, and those that crowd on rough ground, are the first not to fit, and their errors are the largest.
     """
     kinds = np.round(np.log2(room + 1e-300)) + 1j * np.round(np.log2(weights + 1e-300) / 2)
     kind = np.unique(kinds, return_inverse=True)[1]
-    made_up, own = weights.copy(), kind[placed]
-    made_up[placed] *= np.bincount(kind, weights)[own] / np.bincount(own, weights[placed])[own]
-    return made_up * (weights.sum() / made_up[placed].sum())
+    reweighted, own = weights.copy(), kind[placed]
+    reweighted[placed] *= np.bincount(kind, weights)[own] / np.bincount(own, weights[placed])[own]
+    return reweighted * (weights.sum() / reweighted[placed].sum())
 
 
 def _hole_sizes(step: Floats, isolation: Floats, areas: Floats, gaps: Floats) -> tuple[Floats, Floats]:

@@ -30,7 +30,7 @@ from rbfgrid.prepare.tracks.levelling import Levelling
 SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
 TILE_TESTS = 400  # the fewest in a tile of a large survey
 _SHARED_BY = 8  # a place's area goes to so many nearest points; to the nearest alone, it would favour isolated ones
-_DRAWN_BY = (0.4, 0.35, 0.25)  # area, roughness and number; the last serves sigma beside dense tracks
+_DRAWN_BY = (0.4, 0.35, 0.25)  # shares of the tests drawn by area, by roughness, and evenly among the points
 _OTHER_FOLDS = 5  # for the points that lie in none of the blocks of `BlockTests`
 _LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could not be withheld apart
 

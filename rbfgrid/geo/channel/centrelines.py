@@ -14,7 +14,7 @@ _ROUNDING = 0.25  # of the width; a drawn line's corners are rounded over so muc
 _STIFFNESS = 2.0  # of a smoothed line; it follows a bend that spans about eight sections, and no single one
 _MOST_SHIFT = 0.3  # of the width, from one section to the next and from the middles
 _PROFILE_SAMPLES = 80
-_SHIFT_PRICE = 2.0  # a shift by the whole width would have to lower the misfit by so many times what it is at best
+_SHIFT_PENALTY = 2.0  # a shift by the whole width would have to lower the misfit by so many times what it is at best
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _matching_offsets(sections: Sections) -> Floats:
         )
         differences = np.ma.masked_invalid(two - one)
         misfits = np.where(differences.count(axis=1) > 4, differences.std(axis=1).filled(np.inf), np.inf)
-        price = _SHIFT_PRICE * np.abs(shifts[:, 0]) / width
-        shift = shifts[np.argmin((misfits + 1e-9) * (1 + price)), 0] if np.isfinite(misfits).any() else 0.0
+        penalty = _SHIFT_PENALTY * np.abs(shifts[:, 0]) / width
+        shift = shifts[np.argmin((misfits + 1e-9) * (1 + penalty)), 0] if np.isfinite(misfits).any() else 0.0
         offsets.append(float(np.clip(offsets[-1] + shift, -2 * _MOST_SHIFT * width, 2 * _MOST_SHIFT * width)))
     return np.array(offsets) - np.median(offsets)

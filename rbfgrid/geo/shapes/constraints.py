@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.lines import NearestSegment, enclosed, points_along, run_on
 from rbfgrid.geo.shapes.outline import Outline
@@ -48,15 +47,16 @@ class Shapes:
         )
 
     @property
-    def _areas(self) -> list[Outline]:
-        return [area for area in (self.clip, self.boundary) if area]
+    def areas(self) -> tuple[Outline, ...]:
+        """Only cells inside all of these get a value."""
+        return tuple(area for area in (self.clip, self.boundary) if area)
 
     @property
     def extent(self) -> Box | None:
         """The box around what the boundary and the clip area leave."""
-        if not self._areas:
+        if not self.areas:
             return None
-        west, south, east, north = shapely.intersection_all([outline.area for outline in self._areas]).bounds
+        west, south, east, north = shapely.intersection_all([outline.area for outline in self.areas]).bounds
         return west, south, east, north
 
     @property
@@ -112,14 +112,6 @@ class Shapes:
             if segments is not None
         ]
         return np.concatenate(lines).reshape(-1, 4)
-
-    def inside(self, x: Floats, y: Floats) -> Flags | None:
-        """Whether the boundary and the clip area keep each position."""
-        return np.logical_and.reduce([area.covers(x, y) for area in self._areas]) if self._areas else None
-
-    def cells(self, grid: Grid) -> Flags | None:
-        """`inside` at the cell centres."""
-        return np.logical_and.reduce([area.cells(grid) for area in self._areas]) if self._areas else None
 
     def usable(self, points: Points) -> Flags:
         """Whether each point may inform the fit.

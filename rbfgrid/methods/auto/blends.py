@@ -4,7 +4,7 @@ import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
-from rbfgrid.methods.auto.voids import GapShares, Lattice
+from rbfgrid.methods.auto.voids import GapShares, TensionLattice
 from rbfgrid.methods.base import Estimate, ModifiedSurface, Surface
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Flags, Floats
@@ -86,7 +86,7 @@ class WithTriangles(ModifiedSurface):
 
 
 class WithTension(ModifiedSurface):
-    def __init__(self, inner: Surface, lattice: Lattice, length: float, shares: GapShares) -> None:
+    def __init__(self, inner: Surface, lattice: TensionLattice, length: float, shares: GapShares) -> None:
         super().__init__(inner)
         self._lattice, self._length, self._shares = lattice, length, shares
 

@@ -48,17 +48,20 @@ FINE_POINTS, FINE, LEAN = 100_000, (64, 28, 2.0), (48, 33, 1.4)
 _MOST_BESIDE_SPARSE = 2_000_000  # points; generous patches take three times as long, which then starts to matter
 # Factor on the cost penalty for mostly sparse surveys; without it, RMSE there rises by up to a sixth.
 _SPARSE_DISCOUNT = 1 / 8
-PRICE = 0.025  # the share by which one more solve a patch must lower the error on a survey of PRICED_POINTS or more
-PRICED_POINTS = 500_000  # from here on, the solves take longer than starting and reading do
-_PLAIN, _SELDOM = 1.5, 0.005  # times the median roughness, and the share that the spline may have of such patches
+# One more solve a patch must lower the error by this share, on a survey of PENALISED_POINTS or more.
+COST_PENALTY = 0.025
+PENALISED_POINTS = 500_000  # from here on, the solves take longer than starting and reading do
+# Patches up to the first of these times the median roughness do without the spline, if its mean share of them would
+# be below the second.
+_PLAIN, _SELDOM = 1.5, 0.005
 _ANISOTROPY_SOLVES = 4  # of the pilot model
 _TRIANGLE_SOLVES = {"natural": 2.0, "tin": 1.5}  # these take about as long as so many solves a patch
 # A withheld piece of a contour continues its line, which flatters smooth kernels. So their errors count for little.
 _CONTOUR_PRIOR = {"pool": 0.2, "spline, anisotropic": 0.3, "rough kernel, anisotropic": 0.5}
 # A withheld section doubles the gap, which flatters them too. Between the sections of real rivers, triangles did best.
 _SECTION_PRIOR = {"pool": 0.1, "spline, anisotropic": 0.05, "rough kernel, anisotropic": 0.2, "natural": 0.65}
-_FLATTERED_TRUST = 0.05
-_FACET_PRICE = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
+_BIASED_FOLD_WEIGHT = 0.05
+_FACET_PENALTY = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
 _HULL_MARGIN = 0.7  # of the median gap; a wider one would lose the run of a shore between two of its soundings
 
 
@@ -123,7 +126,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     # Most of the ground around a dense scan has few points, and deserves what a small survey gets.
     is_mostly_sparse = tuning.is_mostly_sparse and tuning.total <= _MOST_BESIDE_SPARSE
     size, capacity, overlap = FINE if tuning.total <= FINE_POINTS or is_mostly_sparse else LEAN
-    priced = tuning.total * (_SPARSE_DISCOUNT if is_mostly_sparse else 1)
+    penalised = tuning.total * (_SPARSE_DISCOUNT if is_mostly_sparse else 1)
     sigma = surfaces.typical_sigma(tuning.points)
     degree = int(_is_planar(tuning.points))
     pool, spline, rough = _likeliest(tuning, size, degree, sigma, barriers)
@@ -160,8 +163,8 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
         used |= {len(members) - 1 for m in used if members[m].fragile}
         solves: float = len(used) + _ANISOTROPY_SOLVES * any(members[m].anisotropic for m in used)
         solves += sum(_TRIANGLE_SOLVES.get(name, 0) for name in names)
-        price = PRICE * min(priced / PRICED_POINTS, 1) * solves + _FACET_PRICE * ("tin" in names)
-        return price if used else np.inf
+        penalty = COST_PENALTY * min(penalised / PENALISED_POINTS, 1) * solves + _FACET_PENALTY * ("tin" in names)
+        return penalty if used else np.inf
 
     prior = np.array([candidate.prior for candidate in candidates])
     if own := _CONTOUR_PRIOR if tuning.on_contours else _SECTION_PRIOR if tuning.is_warped else None:
@@ -170,7 +173,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, folds)])
     noise = np.concatenate([np.empty(0), *(surfaces.noise_shares(fold.test, sigma) for fold in folds)])
     scaled = errors / np.sqrt(np.maximum(noise, _LEAST_NOISE_SHARE))[:, None]
-    weights = np.round(blend(scaled, prior / prior.sum(), cost, _FLATTERED_TRUST if own else 1.0), 3).tolist()
+    weights = np.round(blend(scaled, prior / prior.sum(), cost, _BIASED_FOLD_WEIGHT if own else 1.0), 3).tolist()
     shares = {candidate.name: weight for candidate, weight in zip(candidates, weights, strict=True)}
     for candidate in candidates:
         if candidate.member is not None:
@@ -240,12 +243,12 @@ def _likeliest(
         allowed = [i for i, (s, noise) in enumerate(kinds) if s == shape and noise in PLAIN_NOISES]
         return members[max(allowed, key=lambda i: first[:, i].sum())]
 
-    shortlist = [members[i] for i in {*_covering(first, 12), *np.argsort(-first.sum(axis=0))[:6].tolist()}]
-    pool = [replace(shortlist[i], pooled=True) for i in _covering(likelihoods(shortlist, 160), POOL)]
+    shortlist = [members[i] for i in {*_greedy_selection(first, 12), *np.argsort(-first.sum(axis=0))[:6].tolist()}]
+    pool = [replace(shortlist[i], pooled=True) for i in _greedy_selection(likelihoods(shortlist, 160), POOL)]
     return pool, best_of(SPLINE), best_of(ROUGH)
 
 
-def _covering(likelihoods: Floats, count: int) -> list[int]:
+def _greedy_selection(likelihoods: Floats, count: int) -> list[int]:
     """Pick columns greedily, each time the one that adds most to the likelihood of their mixture over the rows."""
     chosen: list[int] = []
     covered = np.full((len(likelihoods), 1), -np.inf)

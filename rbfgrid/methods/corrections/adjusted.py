@@ -22,7 +22,7 @@ class AdjustedSurface(ModifiedSurface):
 
     def applied(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """`adjust`, as far as the inner surface is free to move."""
-        return _as_far_as(self.freedom(x, y), z, self.adjust(x, y, z))
+        return _scaled_by_freedom(self.freedom(x, y), z, self.adjust(x, y, z))
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         return self.applied(x, y, z), sigma
@@ -30,8 +30,8 @@ class AdjustedSurface(ModifiedSurface):
     def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
         if self.freedom(grid.xs[:1], grid.ys[:1]) is None:
             return self.adjust_on(grid, z), sigma
-        return _as_far_as(self.freedom(*grid.centres()), z, self.adjust_on(grid, z.copy())), sigma
+        return _scaled_by_freedom(self.freedom(*grid.centres()), z, self.adjust_on(grid, z.copy())), sigma
 
 
-def _as_far_as(freedom: Floats | None, z: Floats, adjusted: Floats) -> Floats:
+def _scaled_by_freedom(freedom: Floats | None, z: Floats, adjusted: Floats) -> Floats:
     return adjusted if freedom is None else z + freedom.reshape(z.shape) * (adjusted - z)

@@ -76,7 +76,7 @@ def discs_around(points: Points, missed: Ints, least: float) -> Floats:
     return np.column_stack([x, y, np.maximum(_REACH * distances, least)])
 
 
-class Restored(AdjustedSurface):
+class WithDetail(AdjustedSurface):
     """`inner`, plus a fit to its residuals within `discs`. `fitted` has its heights at the points, where known."""
 
     def __init__(
@@ -110,7 +110,7 @@ class Restored(AdjustedSurface):
         return z
 
 
-class Honouring(AdjustedSurface):
+class WithinPrecision(AdjustedSurface):
     """`inner`, bent until it passes within about `precision` of every point. `fitted` has its heights there."""
 
     def __init__(

@@ -7,7 +7,7 @@ import numpy as np
 from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.corrections.adjusted import AdjustedSurface
-from rbfgrid.methods.corrections.detail import Honouring, Restored, discs_around, find_missed
+from rbfgrid.methods.corrections.detail import WithDetail, WithinPrecision, discs_around, find_missed
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 
 
@@ -81,9 +81,9 @@ class Fitting:
         if (self.point_sigma and heights is None) or (warp and len(discs)):
             heights = surface.predict(points.x, points.y)
         if self.point_sigma and heights is not None:
-            steps.append(Honouring(surface, self._warped(points), heights, self.point_sigma, barriers))
+            steps.append(WithinPrecision(surface, self._warped(points), heights, self.point_sigma, barriers))
         elif len(discs):
-            steps.append(Restored(surface, self._warped(points), discs, barriers, heights))
+            steps.append(WithDetail(surface, self._warped(points), discs, barriers, heights))
         if steps and warp:
             from rbfgrid.methods.corrections.warped import WarpedAdjustment
 

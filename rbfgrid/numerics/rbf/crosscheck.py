@@ -106,7 +106,7 @@ def _sweep(matrix: Floats, pivot: int, count: int, saved: Floats) -> None:
 
 
 @inner
-def _weigh(matrix: Floats, row: int, count: int, heights: Floats, used: Floats) -> float:
+def _row_product(matrix: Floats, row: int, count: int, heights: Floats, used: Floats) -> float:
     """The coefficient of a point in use, or the prediction at one that is not."""
     total = 0.0
     for j in range(count):
@@ -145,7 +145,7 @@ def _fill_checks(
         for _ in range(aside):
             worst, largest = 0, -1.0
             for i in range(1, count):
-                coefficient = _weigh(matrix, i, count, heights, used)
+                coefficient = _row_product(matrix, i, count, heights, used)
                 if used[i] and coefficient * coefficient / matrix[i, i] > largest:
                     worst, largest = i, coefficient * coefficient / matrix[i, i]
             _sweep(matrix, worst, count, saved)
@@ -153,7 +153,7 @@ def _fill_checks(
 
         roughness, column = 0.0, 2
         for i in range(count):
-            saved[i] = _weigh(matrix, i, count, heights, used)
+            saved[i] = _row_product(matrix, i, count, heights, used)
             roughness += used[i] * saved[i] * heights[i] / (count - aside - 4)
         table[row, 0], table[row, 1] = saved[0], np.sqrt(abs(roughness * matrix[0, 0]))
         for i in range(1, count):

@@ -7,11 +7,12 @@ noise of a single point is not spread over a wide kernel.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.numerics.rbf.conjugate import solve_symmetric
 from rbfgrid.numerics.rbf.wendland import Wendland, add_kernels, upper_triangle
 from rbfgrid.numerics.spatial.tree import BITS, Tree, build_tree
 
@@ -25,6 +26,8 @@ _DAMPING = 0.015
 _TOLERANCE = 1e-4  # what a solve leaves passes on to the next level
 _FINEST = 0.25  # of the smoothing length; narrower cells would add next to nothing
 _COARSEST = BITS - 2  # cells of 2^rank key steps; these are at least half as wide as the survey
+# This only bounds the time of a solve that stalls. The damped systems here converge in far fewer steps.
+MOST_STEPS = 500
 
 
 @dataclass(frozen=True)
@@ -94,3 +97,45 @@ def _runs(cells: Ints) -> tuple[Ints, Ints]:
     """Where each run of equal values starts, and its length."""
     starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
     return starts, np.diff(starts, append=len(cells))
+
+
+class IterativeSolution(NamedTuple):
+    values: Floats
+    converged: bool
+    condition: float  # of the matrix scaled to a unit diagonal; an estimate from below
+
+
+def solve_symmetric(upper: csr_array, diagonal: Floats, right: Floats, tolerance: float) -> IterativeSolution:
+    """Solve (upper + upper' + diag(diagonal)) values = right, until the residual is `tolerance` times `right`.
+
+    These are conjugate gradients. SciPy's solver hides its step lengths, which give the condition number for nothing.
+    """
+    lower = upper.T
+    values, residual, direction = np.zeros(len(right)), right.copy(), right / diagonal
+    size = _dot(residual, direction)
+    goal = tolerance**2 * size
+    steps: list[float] = []
+    gains: list[float] = []
+    while size > goal and len(steps) < MOST_STEPS:
+        product = upper @ direction + lower @ direction + diagonal * direction
+        steps.append(size / _dot(direction, product))
+        values += steps[-1] * direction
+        residual -= steps[-1] * product
+        scaled = residual / diagonal
+        before, size = size, _dot(residual, scaled)
+        gains.append(size / before)
+        direction = scaled + gains[-1] * direction
+    return IterativeSolution(values, size <= goal, _condition(np.array(steps), np.array(gains[:-1])))
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    """Not BLAS, whose sums depend on its number of threads."""
+    return float(np.einsum("i,i", a, b))
+
+
+def _condition(steps: Floats, gains: Floats) -> float:
+    """The extreme eigenvalues of the Lanczos matrix L L' approach those of the system; L is bidiagonal."""
+    if not len(steps):
+        return 1.0
+    factor = np.diag(steps**-0.5) + np.diag(np.sqrt(gains / steps[:-1]), -1)
+    return float(np.linalg.cond(factor) ** 2)

@@ -42,7 +42,7 @@ class LocalBasis:
         system = np.zeros((*top.shape[:-2], total, total))
         system[..., :size, :] = top
         system[..., size:, :size] = top[..., size:].swapaxes(-1, -2)
-        # Nodes on two or three lines, as in a narrow channel, leave some monomials undetermined. A little slack, more
+        # Nodes on two or three lines, as in a narrow strip, leave some monomials undetermined. A little slack, more
         # for the higher ones, keeps such a system regular and is lost in the truncation error of any other.
         slack = [min(10.0 ** (4 * sum(powers) - 18), 1e-6) for powers in monomials(nodes.shape[-1], self.degree)]
         system[..., size:, size:] = -np.diag(slack)

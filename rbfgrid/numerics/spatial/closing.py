@@ -7,6 +7,7 @@ import numpy as np
 from rbfgrid.numerics.arrays import Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import box_of, grown
 from rbfgrid.numerics.compile.jit import compiled
+from rbfgrid.numerics.lattice import bilinear
 from rbfgrid.numerics.spatial.distance import Bins, nearest_marked
 
 BINS_A_RADIUS = 16  # finer bins would not show in the outline
@@ -24,29 +25,14 @@ class Closing:
     depths: Cells
 
     def depth_at(self, x: Floats, y: Floats) -> Cells:
-        (rows, up), (columns, right) = self._locate(x, y)
-        west, east = (_mix(self.depths[rows, c], self.depths[rows + 1, c], up) for c in (columns, columns + 1))
-        return _mix(west, east, right)
+        """The arrays broadcast. Beyond the bins, the depth is that at their edge."""
+        bins, (rows, columns) = self.bins, self.bins.shape
+        row, column = (y - bins.south) / bins.size, (x - bins.west) / bins.size
+        return bilinear(self.depths, np.clip(row, 0, rows - 1), np.clip(column, 0, columns - 1))
 
     def depth_on(self, xs: Floats, ys: Floats) -> Cells:
         """The depth at each pair of `ys` (rows) and `xs` (columns)."""
-        (rows, up), (columns, right) = self._locate(xs, ys)
-        strips = _mix(self.depths[rows], self.depths[rows + 1], up[:, None])
-        return _mix(strips.take(columns, axis=1), strips.take(columns + 1, axis=1), right)
-
-    def _locate(self, x: Floats, y: Floats) -> tuple[tuple[Ints, Cells], tuple[Ints, Cells]]:
-        """The row and the column of bins before each position, each with the share of the way to the next."""
-
-        def split(offset: Floats, count: int) -> tuple[Ints, Cells]:
-            position = np.clip(offset / self.bins.size, 0, count - 1)
-            before = np.minimum(position.astype(np.int64), count - 2)
-            return before, (position - before).astype(np.float32)
-
-        return split(y - self.bins.south, self.bins.shape[0]), split(x - self.bins.west, self.bins.shape[1])
-
-
-def _mix(first: Cells, second: Cells, share: Cells) -> Cells:
-    return first + (second - first) * share
+        return self.depth_at(xs, ys[:, None])
 
 
 def close_gaps(x: Floats, y: Floats, radius: float, finest: float) -> Closing:

@@ -1,4 +1,4 @@
-"""Square bins laid over points, and the exact Euclidean distance transform of a set of bins."""
+"""Square bins laid over points, and exact distances from bins or cells to the nearest point."""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +8,11 @@ import numpy as np
 from rbfgrid.numerics.arrays import Box, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import box_of, longer_side
 from rbfgrid.numerics.compile.jit import compiled
+from rbfgrid.numerics.spatial.tree import Tree, nearest
 
 # This is the row offset in a column that has no marked bin. It is far beyond any real one, yet its square is exact.
 FAR = 1 << 20
+_REACH = 1.2  # spacings; in random scatter, one cell in a hundred lies farther from the points
 
 
 @dataclass(frozen=True)
@@ -110,3 +112,31 @@ def _fill_envelopes(offsets: Ints, distance: Floats, found: Ints, owners: Ints, 
             across, up = owners[top] - column, offsets[row, owners[top]]
             distance[row, column] = math.sqrt(across * across + up * up)
             found[row, column] = (row + up) * width + column + across
+
+
+def gaps_on_raster(tree: Tree, xs: Floats, ys: Floats, res: float, wanted: Flags) -> Floats:
+    """The distance from each cell to the nearest point.
+
+    Each point is measured to the cells around it. Only the `wanted` cells that no point reaches search the tree.
+    """
+    columns, rows = (tree.x - xs[0]) / res, (ys[0] - tree.y) / res
+    inside = np.count_nonzero((columns >= 0) & (columns < len(xs)) & (rows >= 0) & (rows < len(ys)))
+    reach = min(_REACH * math.sqrt(wanted.size / max(int(inside), 1)), 50.0)
+    squares = np.full(wanted.shape, reach**2)
+    _lower_squares(columns, rows, reach, squares)
+    far_rows, far_columns = np.nonzero((squares >= reach**2) & wanted)
+    gaps = np.sqrt(squares, out=squares) * res
+    gaps[far_rows, far_columns] = nearest(tree, xs[far_columns], ys[far_rows])[0][:, 0]
+    return gaps
+
+
+@compiled
+def _lower_squares(columns: Floats, rows: Floats, reach: float, squares: Floats) -> None:
+    height, width = squares.shape
+    for i in range(len(rows)):
+        if -reach < rows[i] < height + reach and -reach < columns[i] < width + reach:
+            left, right = max(math.ceil(columns[i] - reach), 0), min(int(columns[i] + reach) + 1, width)
+            for row in range(max(math.ceil(rows[i] - reach), 0), min(int(rows[i] + reach) + 1, height)):
+                down = (row - rows[i]) ** 2
+                for column in range(left, right):
+                    squares[row, column] = min(squares[row, column], down + (column - columns[i]) ** 2)

@@ -1,7 +1,7 @@
 """How points are arranged, and how wide the ordinary gaps between them are.
 
-Two views complement each other. `look_closely` sees the typical gap however small it is beside the survey;
-`recurring_gap` sees the widest kind of gap, however few of the points border on it.
+Two measures complement each other. `classify_pattern` finds the typical gap however small it is beside the survey;
+`recurring_gap` finds the widest kind of gap, however few of the points border on it.
 """
 
 import math
@@ -26,7 +26,7 @@ RECURRENCE = 5.0
 
 
 @dataclass(frozen=True)
-class CloseLook:
+class PointPattern:
     """`gap` is the radius of the typical gap; `step` is the distance to the nearest neighbour."""
 
     pattern: str
@@ -34,7 +34,7 @@ class CloseLook:
     step: float
 
 
-def look_closely(tree: Tree, x: Floats, y: Floats) -> CloseLook:
+def classify_pattern(tree: Tree, x: Floats, y: Floats) -> PointPattern:
     """Judge the pattern of distinct points from the neighbourhoods of those at (x, y)."""
     distances, found = nearest(tree, x, y, min(NEIGHBOURHOODS[-1], len(tree.x)))
     offsets = (tree.x[found] - x[:, None]) + 1j * (tree.y[found] - y[:, None])
@@ -53,8 +53,8 @@ def look_closely(tree: Tree, x: Floats, y: Floats) -> CloseLook:
         starts = (x + 1j * y)[on_line]
         sides = np.minimum(_clearance(tree, starts, across[on_line]), _clearance(tree, starts, -across[on_line]))
         between = float(np.median(sides))
-        return CloseLook("lines", max(between, gap) if between < np.inf else gap, step)
-    return CloseLook("lattice" if _is_lattice(offsets, step) else "scattered", gap, step)
+        return PointPattern("lines", max(between, gap) if between < np.inf else gap, step)
+    return PointPattern("lattice" if _is_lattice(offsets, step) else "scattered", gap, step)
 
 
 def _line_normals(offsets: np.ndarray) -> tuple[Flags, np.ndarray]:

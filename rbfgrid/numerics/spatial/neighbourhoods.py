@@ -14,7 +14,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.compile.simd import LANES, aligned, in_order, load, store, tagged
 from rbfgrid.numerics.spatial.barriers import Barriers, blocked, segments_near
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_nearest, squared_gap
+from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, fill_nearest, find_nearest, squared_gap
 from rbfgrid.numerics.threads import in_ranges
 
 # A block has so many cells along its side, so that one of its rows fills a vector.
@@ -97,14 +97,8 @@ def _neighbourhoods(tree: Tree, count: int, x: Floats, y: Floats) -> Neighbourho
             near.found[row] = np.argpartition(squares, count - 1)[:count]
             near.squares[row] = squares[near.found[row]]
     else:
-        _search_each(tree, near, np.empty(STACK_SIZE, np.int64))
+        fill_nearest(tree, x, y, near.squares, near.found, np.empty(STACK_SIZE, np.int64))
     return near
-
-
-@compiled
-def _search_each(tree: Tree, near: Neighbourhoods, stack: Ints) -> None:
-    for i in range(len(near.x)):
-        find_nearest(tree, near.x[i], near.y[i], near.squares[i], near.found[i], stack)
 
 
 @inner

@@ -65,7 +65,7 @@ def nearest(tree: Tree, x: Floats, y: Floats, count: int = 1) -> tuple[Floats, I
     squares, found = np.empty((len(x), count)), np.empty((len(x), count), np.int64)
 
     def search(a: int, b: int) -> None:
-        _fill_nearest(tree, x[a:b], y[a:b], squares[a:b], found[a:b], np.empty(STACK_SIZE, np.int64))
+        fill_nearest(tree, x[a:b], y[a:b], squares[a:b], found[a:b], np.empty(STACK_SIZE, np.int64))
 
     in_ranges(search, len(x), 20_000)
     return np.sqrt(squares, out=squares), found
@@ -194,6 +194,6 @@ def find_nearest(tree: Tree, x: float, y: float, squares: Floats, found: Ints, s
 
 
 @compiled
-def _fill_nearest(tree: Tree, x: Floats, y: Floats, squares: Floats, found: Ints, stack: Ints) -> None:
+def fill_nearest(tree: Tree, x: Floats, y: Floats, squares: Floats, found: Ints, stack: Ints) -> None:
     for i in range(len(x)):
         find_nearest(tree, x[i], y[i], squares[i], found[i], stack)

@@ -41,7 +41,7 @@ class LevelTracks(TileStep):
         if findings and not (len(findings.crossings) or (is_named and findings.count)):
             findings = None
         if findings and len(findings.crossings):
-            _tell_of(findings, action, survey.notes)
+            _report(findings, action, survey.notes)
         elif action == "level":
             message = "--tracks level has no effect, since no tracks that cross were found"
             survey.notes.warn("tracks_not_levelled", message)
@@ -71,7 +71,7 @@ def _is_sounder(ordering: Ordering) -> bool:
     return bool(ordering.by_time.any()) and _SOUNDER_SECONDS[0] <= ordering.interval <= _SOUNDER_SECONDS[1]
 
 
-def _tell_of(findings: TrackFindings, action: str, notes: Notes) -> None:
+def _report(findings: TrackFindings, action: str, notes: Notes) -> None:
     after = findings.after[np.isfinite(findings.after)]
     before = np.sqrt(np.mean(findings.before**2))
     found = f"the tracks differ by {before:.3g} RMS at {len(findings.crossings):,} crossing(s)"

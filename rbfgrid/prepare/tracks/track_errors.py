@@ -115,7 +115,7 @@ def choose_model(tracks: Tracks, crossings: Crossings, forced: bool) -> ErrorMod
     some = crossings[np.sort(np.random.default_rng(1).permutation(len(crossings))[:_MOST_SEARCHED])]
     steps = np.diff(np.sort(along(tracks.clock, np.concatenate([some.first, some.second]))))
     between = float(np.mean(np.minimum(steps, np.quantile(steps, 0.95)))) or 1.0  # nights are left out
-    search = _Search(CrossValidation(tracks, some), [between * length for length in _LENGTHS])
+    search = _HillClimb(CrossValidation(tracks, some), [between * length for length in _LENGTHS])
     test, withheld = search.test, search.withheld
 
     plain = ErrorModel()
@@ -126,7 +126,7 @@ def choose_model(tracks: Tracks, crossings: Crossings, forced: bool) -> ErrorMod
     return drifting if forced or test.helps(withheld(drifting), withheld(plain), _LEAST_GAIN) else plain
 
 
-class _Search:
+class _HillClimb:
     """Goes downhill through the settings, one step at a time."""
 
     def __init__(self, test: CrossValidation, lengths: list[float]) -> None:

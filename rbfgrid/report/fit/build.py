@@ -8,9 +8,11 @@ import numpy as np
 from rbfgrid.accuracy.audit import Audit
 from rbfgrid.accuracy.checkpoints import Assessment
 from rbfgrid.accuracy.standards import Iho, gate
+from rbfgrid.accuracy.statistics import weighted_statistics
 from rbfgrid.accuracy.uncertainty.calibration import CalibrationCheck
 from rbfgrid.accuracy.uncertainty.correlation import Correlation
-from rbfgrid.accuracy.validation.survey_error import SurveyError
+from rbfgrid.accuracy.validation.survey_error import SurveyError, rmse, worst_areas
+from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
 from rbfgrid.core.raster import CellStatistics
@@ -22,12 +24,12 @@ from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.frame import Frame
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.boxes import union
+from rbfgrid.numerics.robust import weighted_quantile
 from rbfgrid.options.settings import GridSettings, Settings
 from rbfgrid.prepare.duplicates import MergeDuplicates
 from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.prepare.tracks.levelling import TrackFindings
 from rbfgrid.report import sections
-from rbfgrid.report.fit.validation_section import validation_section
 from rbfgrid.report.schema import (
     SCHEMA_VERSION,
     ChannelSection,
@@ -40,6 +42,8 @@ from rbfgrid.report.schema import (
     PlannedGrid,
     SamplingSection,
     TracksSection,
+    ValidationSection,
+    VoidSection,
     WrittenFile,
 )
 
@@ -119,6 +123,39 @@ def info_report(
         "grid": _planned_grid(survey, cells, settings),
         **sections.remarks(notes),
     }
+
+
+def validation_section(error: SurveyError, scheme: str, frame: Frame, iho: Iho | None = None) -> ValidationSection:
+    withheld = error.reported
+    return {
+        **weighted_statistics(withheld.error, withheld.z, withheld.area),
+        "scheme": scheme,
+        "median_distance": _median_distance(withheld),
+        "iho": iho,
+        "independent_places": error.places if len(withheld) else 0,
+        "supported": error.is_supported and bool(len(withheld)),
+        "worst_areas": [
+            {"bounds": list(frame.raster_box(area.box)), "n": area.n, "rmse": area.rmse, "share": area.share}
+            for area in worst_areas(withheld)
+        ],
+        "voids": _voids(error) if len(withheld) and error.void_area else None,
+        "rmse_all_cells": rmse(error.written) if len(withheld) else None,
+    }
+
+
+def _voids(error: SurveyError) -> VoidSection:
+    tests, written = error.in_voids[error.in_voids.area > 0], error.void_area + float(error.reported.area.sum())
+    return {
+        "share": error.void_area / written,
+        "untested_share": error.untested_area / written,
+        "n": len(tests),
+        "rmse": rmse(tests) if len(tests) else None,
+        "median_distance": _median_distance(tests),
+    }
+
+
+def _median_distance(withheld: Withheld) -> float | None:
+    return weighted_quantile(withheld.distance, withheld.area, 0.5) if len(withheld) else None
 
 
 def _input(job: Job, audit: Audit) -> InputSection:

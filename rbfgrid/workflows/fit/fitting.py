@@ -6,6 +6,7 @@ import numpy as np
 
 from rbfgrid.accuracy.tuning import make_tuning_set
 from rbfgrid.accuracy.uncertainty.calibration import Calibration, CalibrationCheck, LeastSigma, calibrate
+from rbfgrid.accuracy.uncertainty.correlation import Correlation, measure_correlation
 from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.tile import Validation
 from rbfgrid.accuracy.validation.withheld import TileErrors
@@ -14,9 +15,9 @@ from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.fine_cells import coarsest_step
-from rbfgrid.engine.gridding import validate_survey
+from rbfgrid.engine.gridding import Gridded, fit_without_cells
 from rbfgrid.engine.job import Job
-from rbfgrid.engine.places import WrittenGround
+from rbfgrid.engine.places import WrittenCells
 from rbfgrid.engine.tile_task import Recipe
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.coverage import Footprint
@@ -126,17 +127,15 @@ def make_recipe(
     is_creased = job.landform or job.barriers is not None
     is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
     coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
-    evaluator = Evaluator(
-        survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.landform), coarsest
-    )
+    evaluator = Evaluator(survey.frame, job.mask, job.limits, with_sigma, derivatives, bool(job.landform), coarsest)
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
-    return Recipe(fitting, job.steps, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
+    return Recipe(fitting, job.steps, WrittenCells(evaluator, job.grid, footprint, shapes), validation, keep_rows)
 
 
 def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:
     """The error that `fit` would report, without making the cells."""
-    tiles = [] if scheme == "none" else validate_survey(job, make_recipe(fitting, job, scheme, with_sigma), run)
-    return SurveyError.of(TileErrors.join(tiles))
+    results = () if scheme == "none" else fit_without_cells(job, make_recipe(fitting, job, scheme, with_sigma), run)
+    return SurveyError.of(TileErrors.join([result.errors for result in results if result.errors]))
 
 
 def calibrate_sigma(
@@ -152,3 +151,11 @@ def calibrate_sigma(
             "uncertainty_uncalibrated", "too few independent points to calibrate the uncertainty; take it as rough"
         )
     return calibration, check
+
+
+def correlation_of(job: Job, gridded: Gridded) -> Correlation | None:
+    """How far the errors stay alike. It comes before sigma is calibrated, since that frees the layer of gaps."""
+    survey, layers = job.survey, gridded.buffers
+    sample = job.levelled(survey.sample())
+    focus, on_lines = survey.focus(sample), job.coverage.on_lines
+    return measure_correlation(layers["sigma"], layers["gap"], sample, focus, survey.frame, on_lines)

@@ -9,7 +9,7 @@ from pathlib import Path
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.engine.context import open_run
-from rbfgrid.engine.intake import take_in
+from rbfgrid.engine.scan import take_in
 from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
 from rbfgrid.report.schema import FitReport
 from rbfgrid.system.memory import peak_memory

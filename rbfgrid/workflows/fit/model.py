@@ -17,7 +17,7 @@ from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import check_settings
 from rbfgrid.options.settings import Settings
 from rbfgrid.prepare.breaklines import Breaklines
-from rbfgrid.report.fit.validation_section import validation_section
+from rbfgrid.report.fit.build import validation_section
 from rbfgrid.report.schema import MethodSummary, ValidationSection
 from rbfgrid.report.sections import method_summary
 from rbfgrid.workflows.fit.fitting import calibrate_sigma, checked_method, choose_fitting, make_recipe, measure_error

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from rbfgrid.accuracy.checkpoints import Checkpoints, load_checkpoints
 from rbfgrid.core.grid import Grid
@@ -11,8 +12,8 @@ from rbfgrid.core.round_numbers import round_number
 from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext, open_run
 from rbfgrid.engine.filtering import filter_survey
-from rbfgrid.engine.intake import Intake, take_in
 from rbfgrid.engine.job import GridChoice, Job, Landform
+from rbfgrid.engine.scan import Intake, take_in
 from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position
 from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
@@ -104,7 +105,8 @@ def choose_mask(survey: Survey, coverage: Coverage, settings: GridSettings) -> M
     shapes, overview = survey.shapes, survey.overview
     kind = "none" if shapes and shapes.fills else settings.mask
     added = shapes.ground(overview.bounds, coverage.grain) if shapes and kind != "none" else None
-    return make_mask(kind, settings.max_distance, coverage, overview, added)
+    mask = make_mask(kind, settings.max_distance, coverage, overview, added)
+    return replace(mask, areas=shapes.areas) if shapes else mask
 
 
 def _question_dates(job: Job, notes: Notes) -> None:

@@ -5,13 +5,12 @@ from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.withheld import TileErrors
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import grid_survey
-from rbfgrid.engine.intake import Intake
+from rbfgrid.engine.scan import Intake
 from rbfgrid.report.fit.build import FitResult, fit_report
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows.fit import review
 from rbfgrid.workflows.fit.channel import review_channel
-from rbfgrid.workflows.fit.correlation import correlation_of
-from rbfgrid.workflows.fit.fitting import calibrate_sigma, checked_method, choose_fitting, make_recipe
+from rbfgrid.workflows.fit.fitting import calibrate_sigma, checked_method, choose_fitting, correlation_of, make_recipe
 from rbfgrid.workflows.fit.preparation import prepare_job, read_fit_checkpoints
 from rbfgrid.workflows.fit.products import Products
 from rbfgrid.workflows.fit.rasters import Rasters, check_rasters
