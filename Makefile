@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest test-windows lint man clean
+.PHONY: demo test test-lowest test-windows lint man schema clean
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -34,6 +34,9 @@ lint: $(VENV)/.installed-dev
 
 man: $(VENV)/.installed
 	$(BIN)/python -m rbfgrid.cli.manual man
+
+schema: $(VENV)/.installed
+	$(BIN)/python tests/make_report_schema.py
 
 clean:
 	rm -rf .venv .venv-lowest .venv-windows demo build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,4 +1,4 @@
-"""The reports as types. `report.schema.json`, beside this file, says what each key means.
+"""The reports as types. `make schema` turns them into `report.schema.json`, which also says what each key means.
 
 Scripts rely on these keys, so a released one is never renamed or removed.
 """

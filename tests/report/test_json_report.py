@@ -1,9 +1,12 @@
 import json
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pytest
+from interface import RELEASED
 from jsonschema import Draft202012Validator, ValidationError
+from make_report_schema import FILE, as_text, generate, undescribed
 from report_schema import SCHEMA, validated
 from surveys import scatter, write_csv
 
@@ -18,8 +21,25 @@ def test_numpy_values_and_odd_names_become_strict_json():
 
 
 def test_the_schema_is_valid_and_current():
+    assert FILE.read_text() == as_text(generate(SCHEMA)) + "\n", "run: make schema"
+    assert undescribed(SCHEMA) == []
     Draft202012Validator.check_schema(SCHEMA)
-    assert SCHEMA["properties"]["schema_version"] == {"const": SCHEMA_VERSION}
+    assert SCHEMA["properties"]["schema_version"]["const"] == SCHEMA_VERSION
+
+
+def test_the_schema_follows_the_types_and_asks_for_the_description_of_a_new_key():
+    stale = deepcopy(SCHEMA)
+    keys = stale["$defs"]["Duplicates"]["properties"]
+    keys["gone"], keys["positions"]["type"] = keys.pop("distance"), "string"
+    made = generate(stale)
+    assert undescribed(made) == ["Duplicates.distance"]
+    made["$defs"]["Duplicates"]["properties"]["distance"]["description"] = keys["gone"]["description"]
+    assert made == SCHEMA
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/batch/*.report.json")), ids=lambda path: path.parts[-3])
+def test_reports_of_earlier_versions_fit_the_schema(path):
+    validated(path.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize(
