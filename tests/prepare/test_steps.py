@@ -139,6 +139,17 @@ def test_a_filter_with_a_margin_sees_every_neighbour_however_the_work_is_divided
     np.testing.assert_array_equal(fit(shuffled)[0][2], tiled)
 
 
+def test_a_filter_with_a_margin_gives_the_same_cells_on_dask(fit, add_steps, monkeypatch):
+    pytest.importorskip("distributed")
+    for module in (tiles, survey):
+        monkeypatch.setattr(module, "TILE_POINTS", 1500)
+    add_steps(AboveNeighbours)
+    points = forest(scatter(4000), 1000)
+    (_, _, cells), report = fit(points, "--scheduler", "local", "--threads", 1)
+    assert report["input"]["filtered"] == {"above_neighbours": 1000}
+    np.testing.assert_array_equal(cells, fit(points)[0][2])
+
+
 def test_each_point_is_counted_by_the_first_filter_that_removes_it(fit, add_steps, tmp_path):
     points = forest(scatter(3000), 400)
     points.x[0], points.z[-1] = 90_000, 900

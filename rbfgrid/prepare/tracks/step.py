@@ -56,7 +56,8 @@ class LevelTracks(TileStep):
 
 def _ordering(survey: MeasuredSurvey) -> Ordering | None:
     """The order in which the points were sounded, if they lie on tracks."""
-    coverage, has_times = survey.coverage, any(info.untimed < info.points for info in survey.sources)
+    coverage = survey.coverage
+    has_times = any(info.untimed < info.points for info in survey.sources)
     if coverage.levels is not None or coverage.pattern == "lattice" or not (coverage.on_lines or has_times):
         return None
     ordering = Ordering.of(survey.dense, survey.sources)
