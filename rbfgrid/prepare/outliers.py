@@ -4,6 +4,9 @@ A point is suspect when its leave-one-out error is many times what the roughness
 it stands alone. Points on a cliff, wall or ditch have company at their own level, and are left in peace.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from rbfgrid.core.points import Points
@@ -20,9 +23,11 @@ from rbfgrid.numerics.rbf.crosscheck import (
 from rbfgrid.numerics.robust import NMAD_FACTOR
 from rbfgrid.numerics.spatial.barriers import index_barriers
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
+from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
+from rbfgrid.prepare.breaklines import Breaklines, measured
 
 # A point is suspect above this score, which is its error over the error expected there. Real ground has heavier tails
-# than a normal distribution, so a lower threshold would find smaller blunders but accuse more sound points.
+# than a normal distribution, so a lower threshold would find smaller blunders but flag more sound points.
 THRESHOLD = 6.0
 # So many of the worst screening scores are tested whatever they are, so a small survey is tested whole. Each test
 # inverts a matrix, which is too slow for every point of a large one.
@@ -44,10 +49,59 @@ _SEARCHES = (48, 256)
 _ENOUGH_APART = 20
 # The threshold is so many times higher where the widest search still finds too few. Such neighbours know little of the
 # ground, so only a gross error is believed.
-_DOUBT = 8.0
+_SPARSE_FACTOR = 8.0
 # A blunder has to stand out from so many of its nearest neighbours. Fewer would not surround it or fix a plane, and
 # more would reach ground that the plane does not follow.
 _RING = 12
+_STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, ground could do it, and beyond the second it cannot
+_GROSS = 15.0  # a score that lone features of real terrain seldom reach
+
+
+@dataclass(frozen=True)
+class Screened(Outcome):
+    """`blunders` index the points that were tested, worst first, and `used` flags those that are handed on."""
+
+    used: Flags
+    blunders: Ints
+    errors: Floats
+    scores: Floats
+
+    def for_fit(self, tempered: bool) -> Points:
+        """`points`, with each kept blunder drawn towards its neighbours if they are to be `tempered`.
+
+        A suspect that departs from them at a gentle slope may be a mound or a pit that only one point fell on, and
+        keeps its pull unless it is gross. One that stands up like a post loses it as soon as it is suspect.
+        """
+        if not tempered or not len(self.blunders) or not self.used.all():
+            return self.points
+        points, z = self.points, self.points.z.copy()
+        apart = nearest(points.indexed[1], points.x[self.blunders], points.y[self.blunders], 4)[0][:, -1]
+        gross = np.interp(np.abs(self.errors) / apart, _STEEPNESS, (_GROSS, THRESHOLD / 2))
+        z[self.blunders] += self.errors * (1 - np.minimum(gross / self.scores, 1) ** 2)
+        return self.points.with_heights(z)
+
+
+@dataclass(frozen=True)
+class BlunderTest(TileStep):
+    """Lists the blunders, and leaves them out if it `drops` them.
+
+    It is no filter, because it needs points that are levelled and merged, and those steps need the survey's spacing. A
+    blunder lies amid other points, so the cell size and the mask have no reason to change without it.
+    """
+
+    drops: bool
+    barriers: Floats | None
+
+    @classmethod
+    def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
+        return cls(survey.settings.outliers == "drop", earlier.of(Breaklines).barriers)
+
+    def apply(self, points: Points) -> Screened:
+        found, used = find_outliers(points, measured(points), self.barriers), np.ones(len(points), np.bool_)
+        if self.drops and len(found[0]):
+            used[found[0]] = False
+            points = points[used].indexed[0]
+        return Screened(points, used, *found)
 
 
 def find_outliers(
@@ -64,12 +118,12 @@ def find_outliers(
     if not (np.array_equal(ordered.x, points.x) and np.array_equal(ordered.y, points.y)):
         order, _ = build_tree(points.x, points.y)
     among = np.ones(len(points), bool) if among is None else among if order is None else among[order]
-    found, errors, scores = _Inquiry(ordered, tree, among, barriers).suspects()
+    found, errors, scores = _OutlierSearch(ordered, tree, among, barriers).suspects()
     worst_first = np.argsort(-scores, kind="stable")
     return (found if order is None else order[found])[worst_first], errors[worst_first], scores[worst_first]
 
 
-class _Inquiry:
+class _OutlierSearch:
     """Tests points in rounds. Suspects found in one round are no longer neighbours in the next."""
 
     def __init__(self, points: Points, tree: Tree, among: Flags, barriers: Floats | None) -> None:
@@ -83,14 +137,14 @@ class _Inquiry:
         rounds = []
         for _ in range(_ROUNDS):
             patches = self._patches(candidates)
-            guilty, errors, scores = self._judge(patches)
-            found, patches = candidates[guilty], patches[guilty]
-            rounds.append((found, errors[guilty], scores[guilty]))
+            flagged, errors, scores = self._find_blunders(patches)
+            found, patches = candidates[flagged], patches[flagged]
+            rounds.append((found, errors[flagged], scores[flagged]))
             if not len(found):
                 break
             # A large blunder hides smaller ones from the screening, so it is mended and its group screened again.
             self.suspect[found] = True
-            mended[found] += errors[guilty]
+            mended[found] += errors[flagged]
             misfit = misfit_scores(self.tree, mended, around=found)
             beside = patches[patches >= 0]
             misfit[beside] *= _MISFIT / _MISFIT_BESIDE_SUSPECT
@@ -104,16 +158,16 @@ class _Inquiry:
         sample = np.linspace(0, len(z) - 1, min(_SAMPLE, len(z))).astype(np.int64)
         patches = self._patches(sample)
         # Points along a breakline or a contour predict each other perfectly, which says nothing of measured ones.
-        measured = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
-        if measured.sum() >= FEWEST_NEIGHBOURS:
-            patches = patches[measured]
+        is_shot = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
+        if is_shot.sum() >= FEWEST_NEIGHBOURS:
+            patches = patches[is_shot]
         checks = {smoothing: crosscheck(x, y, z, patches, smoothing) for smoothing in _SMOOTHINGS}
         typical, smoothing = min((_median(np.abs(check.error)), smoothing) for smoothing, check in checks.items())
         rounding = max(2 * _height_step(z) / THRESHOLD, 1e-6 * _median(np.abs(z[sample])), 1e-9)
         return smoothing, max(NMAD_FACTOR * typical, rounding)
 
     def _patches(self, centres: Ints, count: int = NEIGHBOURS) -> Ints:
-        """A row for each centre: itself, then its neighbours, with -1 for those that cannot bear witness."""
+        """A row for each centre: itself, then its neighbours, with -1 for those that are suspect or hidden."""
         x, y = self.points.x, self.points.y
         _, patches = nearest(self.tree, x[centres], y[centres], count + 1)
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
@@ -122,20 +176,20 @@ class _Inquiry:
             hide_blocked(x, y, patches, self.barriers, np.empty_like(self.barriers.segments))
         return patches
 
-    def _upheld(self, accused: Ints) -> Flags:
-        """Which of the accused also fail against neighbours that are well apart.
+    def _confirmed(self, flagged: Ints) -> Flags:
+        """Which of the flagged also fail against neighbours that are well apart.
 
         Beside a dense line the nearest neighbours all lie on it. They agree with each other, and know nothing of the
         ground across the line.
         """
-        patches = np.full((len(accused), NEIGHBOURS + 1), -1)
+        patches = np.full((len(flagged), NEIGHBOURS + 1), -1)
         for count in _SEARCHES:
             short = patches[:, _ENOUGH_APART] < 0
-            near = self._patches(accused[short], count)
+            near = self._patches(flagged[short], count)
             spread_out(self.points.x, self.points.y, near)
             patches[short] = near[:, : NEIGHBOURS + 1]
         doubtful = (patches[:, _ENOUGH_APART] < 0) & (len(self.points) > _SEARCHES[-1])
-        return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _DOUBT, 1)
+        return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _SPARSE_FACTOR, 1)
 
     def _score(self, patches: Ints) -> tuple[Crosscheck, Floats]:
         points = self.points
@@ -145,7 +199,7 @@ class _Inquiry:
             expected = np.fmax(expected, points.sigma[patches[:, 0]])
         return check, np.abs(check.error) / expected
 
-    def _judge(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
+    def _find_blunders(self, patches: Ints) -> tuple[Ints, Floats, Floats]:
         """The rows that hold a blunder, and the errors and scores of all rows."""
         check, scores = self._score(patches)
         rows = np.flatnonzero(scores > THRESHOLD)
@@ -154,7 +208,7 @@ class _Inquiry:
         likeness = check.aside[rows] / errors[:, None]
         alone = ((likeness > 0.6) & (likeness < 1 / 0.6)).sum(axis=1) < 2
         rows = rows[alone & _stands_out(self.points, patches[rows], errors)]
-        return rows[self._upheld(patches[rows, 0])], check.error, scores
+        return rows[self._confirmed(patches[rows, 0])], check.error, scores
 
 
 def _worst(misfit: Floats, among: Flags) -> Ints:

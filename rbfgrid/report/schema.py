@@ -1,4 +1,4 @@
-"""The reports as types. `report.schema.json`, beside this file, says what each key means.
+"""The reports as types. `make schema` turns them into `report.schema.json`, which also says what each key means.
 
 Scripts rely on these keys, so a released one is never renamed or removed.
 """
@@ -67,6 +67,7 @@ class InputSection(TypedDict):
     duplicates: Duplicates
     far_points: int
     outside_shapes: int
+    filtered: dict[str, int]
     outliers_dropped: int
     z_range: list[float]
     files: list[FileSection]
@@ -274,6 +275,7 @@ class InfoReport(Remarks):
     points: int
     rows_skipped: int
     far_points: int
+    filtered: dict[str, int]
     columns: dict[str, str | int]
     crs: str | None
     bounds: list[float]

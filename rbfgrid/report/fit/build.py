@@ -8,23 +8,27 @@ import numpy as np
 from rbfgrid.accuracy.audit import Audit
 from rbfgrid.accuracy.checkpoints import Assessment
 from rbfgrid.accuracy.standards import Iho, gate
+from rbfgrid.accuracy.statistics import weighted_statistics
 from rbfgrid.accuracy.uncertainty.calibration import CalibrationCheck
-from rbfgrid.accuracy.validation.survey_error import SurveyError
+from rbfgrid.accuracy.validation.survey_error import SurveyError, rmse, worst_areas
+from rbfgrid.accuracy.validation.withheld import Withheld
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import Gridded
-from rbfgrid.engine.job import ChannelSurvey, GridChoice, Job
+from rbfgrid.engine.job import GridChoice, Job
 from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.geo.frame import Frame
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.boxes import union
+from rbfgrid.numerics.robust import weighted_quantile
 from rbfgrid.options.settings import GridSettings, Settings
+from rbfgrid.prepare.duplicates import MergeDuplicates
+from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.prepare.tracks.levelling import TrackFindings
 from rbfgrid.report import sections
-from rbfgrid.report.fit.validation_section import validation_section
 from rbfgrid.report.schema import (
     SCHEMA_VERSION,
     ChannelSection,
@@ -37,6 +41,8 @@ from rbfgrid.report.schema import (
     PlannedGrid,
     SamplingSection,
     TracksSection,
+    ValidationSection,
+    VoidSection,
     WrittenFile,
 )
 from rbfgrid.surfaces.error_model import Correlation
@@ -54,6 +60,7 @@ class FitResult:
     iho: Iho | None  # of the withheld errors
     calibration: CalibrationCheck | None
     correlation: Correlation | None
+    channel: ChannelSection | None
 
 
 def fit_report(
@@ -75,7 +82,7 @@ def fit_report(
         "projection": sections.projection_section(job.survey.frame.projection),
         "sampling": {**_sampling(job.coverage), "separation_distance": audit.closest / 2},
         "tracks": _tracks(job.tracks) if job.tracks else None,
-        "channel": _channel(job.channel, bool(result.fitting.method.channel)) if job.channel else None,
+        "channel": result.channel,
         "shapes": sections.shape_sections(job.survey.shapes) if job.survey.shapes else None,
         "grid": {
             **_planned_grid(job.survey, job.cells, settings),
@@ -103,12 +110,14 @@ def info_report(
     survey: Survey, coverage: Coverage, cells: GridChoice, settings: GridSettings, notes: Notes
 ) -> InfoReport:
     sources = survey.sources
-    heights = [z for info in sources for z in info.z_range or ()]
+    routes = survey.frame.projection.routes
+    heights = [float(z) for info in sources for z in routes[info.number].z(np.array(info.z_range))]
     return {
         "schema_version": SCHEMA_VERSION,
         "points": sum(info.points for info in sources),
         "rows_skipped": sum(info.rows_skipped for info in sources),
-        "far_points": survey.far.count,
+        "far_points": survey.filtered["far_points"],
+        "filtered": dict(survey.filtered),
         "columns": sources[0].columns,
         "crs": survey.frame.projection.source_label,
         "bounds": list(union([info.bounds for info in sources if info.bounds])),
@@ -122,6 +131,39 @@ def info_report(
     }
 
 
+def validation_section(error: SurveyError, scheme: str, frame: Frame, iho: Iho | None = None) -> ValidationSection:
+    withheld = error.reported
+    return {
+        **weighted_statistics(withheld.error, withheld.z, withheld.area),
+        "scheme": scheme,
+        "median_distance": _median_distance(withheld),
+        "iho": iho,
+        "independent_places": error.places if len(withheld) else 0,
+        "supported": error.is_supported and bool(len(withheld)),
+        "worst_areas": [
+            {"bounds": list(frame.raster_box(area.box)), "n": area.n, "rmse": area.rmse, "share": area.share}
+            for area in worst_areas(withheld)
+        ],
+        "voids": _voids(error) if len(withheld) and error.void_area else None,
+        "rmse_all_cells": rmse(error.written) if len(withheld) else None,
+    }
+
+
+def _voids(error: SurveyError) -> VoidSection:
+    tests, written = error.in_voids[error.in_voids.area > 0], error.void_area + float(error.reported.area.sum())
+    return {
+        "share": error.void_area / written,
+        "untested_share": error.untested_area / written,
+        "n": len(tests),
+        "rmse": rmse(tests) if len(tests) else None,
+        "median_distance": _median_distance(tests),
+    }
+
+
+def _median_distance(withheld: Withheld) -> float | None:
+    return weighted_quantile(withheld.distance, withheld.area, 0.5) if len(withheld) else None
+
+
 def _input(job: Job, audit: Audit) -> InputSection:
     survey = job.survey
     return {
@@ -130,14 +172,15 @@ def _input(job: Job, audit: Audit) -> InputSection:
         "rows_skipped": sum(info.rows_skipped for info in survey.sources),
         "duplicates_merged": audit.merged,
         "duplicates": {
-            "distance": job.cleaner.merge_distance,
+            "distance": job.steps.of(MergeDuplicates).distance,
             "positions": audit.shared,
             "mean_z_spread": audit.spread_total / audit.shared if audit.shared else None,
             "max_z_spread": audit.spread_max if audit.shared else None,
         },
-        "far_points": survey.far.count,
-        "outside_shapes": survey.unusable.count,
-        "outliers_dropped": audit.blunder_count if job.cleaner.drop_blunders else 0,
+        "far_points": survey.filtered["far_points"],
+        "outside_shapes": survey.filtered["outside_shapes"],
+        "filtered": dict(survey.filtered),
+        "outliers_dropped": audit.blunder_count if job.steps.of(BlunderTest).drops else 0,
         "z_range": list(survey.z_range),
         "files": sections.file_sections(survey.sources, survey.checksums),
     }
@@ -168,18 +211,6 @@ def _tracks(found: TrackFindings) -> TracksSection:
         "latency_rows": None if found.by_time else found.latency,
         "shared_noise": found.shared_noise,
         "max_correction": found.largest_correction,
-    }
-
-
-def _channel(found: ChannelSurvey, is_followed: bool) -> ChannelSection:
-    return {
-        "sections": len(found.sections) if found.sections else None,
-        "spacing": found.sections.spacing if found.sections else None,
-        "width": found.choice.channel.width,
-        "followed": is_followed,
-        "squeeze": found.choice.channel.squeeze if is_followed else 1.0,
-        "rmse_in_frame": found.choice.in_frame,
-        "rmse_in_plane": found.choice.in_plane,
     }
 
 

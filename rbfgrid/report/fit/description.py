@@ -45,6 +45,8 @@ def _survey_rows(found: InfoReport) -> Iterator[Row]:
     yield "x", _span(west, east)
     yield "y", _span(south, north)
     yield "z", f"{_span(*found['z_range'])} {found['grid']['z_unit'] or ''}".rstrip()
+    if positive := (vertical := found["projection"]["vertical"])["positive"]:
+        yield "z counts", f"{positive}wards" + (f", from {vertical['datum']}" if vertical["datum"] else "")
     yield "pattern", f"{sampling['pattern']}, mean spacing {length(sampling['spacing'], unit)}"
 
 

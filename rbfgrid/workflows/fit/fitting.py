@@ -6,6 +6,7 @@ import numpy as np
 
 from rbfgrid.accuracy.tuning import make_tuning_set
 from rbfgrid.accuracy.uncertainty.calibration import Calibration, CalibrationCheck, LeastSigma, calibrate
+from rbfgrid.accuracy.uncertainty.correlation import measure_correlation
 from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.tile import Validation
 from rbfgrid.accuracy.validation.withheld import TileErrors
@@ -14,9 +15,9 @@ from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import Evaluator
 from rbfgrid.engine.fine_cells import coarsest_step
-from rbfgrid.engine.gridding import validate_survey
+from rbfgrid.engine.gridding import Gridded, fit_without_cells
 from rbfgrid.engine.job import Job
-from rbfgrid.engine.places import WrittenGround
+from rbfgrid.engine.places import WrittenCells
 from rbfgrid.engine.tile_task import Recipe
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.coverage import Footprint
@@ -25,7 +26,10 @@ from rbfgrid.methods.base import Method, Overview, TuningSet
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import MethodSettings, Settings
-from rbfgrid.prepare.cleaning import measured
+from rbfgrid.prepare.breaklines import measured
+from rbfgrid.prepare.outliers import Screened
+from rbfgrid.prepare.tracks.step import LevelTracks
+from rbfgrid.surfaces.error_model import Correlation
 from rbfgrid.write.geotiff import check_creation_options
 
 
@@ -52,27 +56,23 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
     """The tuning set and, for a method that bridges voids in several tiles, the overview that they share."""
     survey, coverage = job.survey, job.coverage
 
-    def cleaned(points: Points) -> Points:
-        found = job.cleaner.clean(points)
-        return found.tempered() if tempered else found.points
+    def prepared(points: Points) -> Points:
+        return job.steps.apply(points).of(Screened).for_fit(tempered)
 
-    sample = cleaned(survey.sample())
+    sample = prepared(survey.sample())
     if len(sample) < 3:
         raise RbfgridError(f"too few points: {len(sample)} remain once duplicates are merged; see --merge-distance")
     focus, whole = survey.focus(sample), None
     if for_voids and len(coverage.voids):
-        whole = cleaned(survey.overview) if survey.windows else sample
+        whole = prepared(survey.overview) if survey.windows else sample
     tuning = make_tuning_set(
         sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
     )
-    if job.channel and (sections := job.channel.sections):
-        from rbfgrid.methods.channel.tuning import fold_of, section_folds
-
-        number = sections.numbers_of(sample)
-        tuning = replace(tuning, folds=[fold_of(sample, ~np.append(k, True)[number]) for k in section_folds(sections)])
+    if job.landform and (folds := job.landform.tuning_folds(sample)) is not None:
+        tuning = replace(tuning, folds=folds)
     if not (for_voids and survey.bin_size):
         return tuning, None
-    points = whole or job.cleaner.levelled(survey.overview)
+    points = whole or job.levelled(survey.overview)
     return tuning, Overview(Points(points.x, points.y, points.z), survey.bin_size)
 
 
@@ -87,13 +87,10 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     tuning, overview = sample_for_tuning(job, fitting.tempers_blunders, method.bridges_voids, notes)
     if tuning.points.sigma is not None and not method.honours_sigma:
         notes.warn("sigma_ignored", f"--method {method.name} cannot weigh points, so --sigma-column has no effect")
-    method = replace(method, barriers=job.cleaner.barriers, overview=overview)
-    if job.channel and job.channel.is_followed_by(method.name):
-        from rbfgrid.methods.channel.along_channel import AlongChannel
-
-        channel = job.channel.choice.channel
-        method = AlongChannel(inner=method, ground=job.channel.ground, channel=channel)
-        fitting = replace(fitting, line_gap=line_gap / channel.squeeze)
+    method = replace(method, barriers=job.barriers, overview=overview)
+    method = job.landform.shape(method) if job.landform else method
+    if method.warp:
+        fitting = replace(fitting, line_gap=line_gap / method.warp.squeeze)
     if shapes:
         _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
         if shapes.boundary:
@@ -120,32 +117,26 @@ def make_recipe(
     grid = survey.frame.local_grid(job.grid)
     if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
         grid = replace(grid, res=1e-6 * coverage.spacing)
-    total, tiles = survey.positions or survey.total, len(survey.tiles)
+    total, tiles, levelling = survey.positions or survey.total, len(survey.tiles), job.steps.of(LevelTracks).levelling
     validation = Validation(
-        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, job.cleaner.levelling
+        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, levelling
     )
-    if job.channel and job.channel.sections:
-        from rbfgrid.accuracy.validation.section_tests import SectionTests
-
-        validation = replace(
-            validation, sections=SectionTests(job.channel.sections, job.channel.choice, bool(fitting.method.channel))
-        )
+    if job.landform:
+        validation = replace(validation, blocks=job.landform.block_tests(fitting.method))
     # The other methods are defined by a formula that users may check a cell against, or are quick as they are.
-    # Breaklines, faults and channels crease the surface between its points, where a coarser lattice could miss it.
-    is_creased = job.channel or job.cleaner.barriers is not None
+    # Breaklines, faults and warps crease the surface between its points, where a coarser lattice could miss it.
+    is_creased = job.landform or job.barriers is not None
     is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
     coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
-    evaluator = Evaluator(
-        survey.frame, job.mask, shapes, job.limits, with_sigma, derivatives, bool(job.channel), coarsest
-    )
+    evaluator = Evaluator(survey.frame, job.mask, job.limits, with_sigma, derivatives, bool(job.landform), coarsest)
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
-    return Recipe(fitting, job.cleaner, WrittenGround(evaluator, job.grid, footprint), validation, keep_rows)
+    return Recipe(fitting, job.steps, WrittenCells(evaluator, job.grid, footprint, shapes), validation, keep_rows)
 
 
 def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:
     """The error that `fit` would report, without making the cells."""
-    tiles = [] if scheme == "none" else validate_survey(job, make_recipe(fitting, job, scheme, with_sigma), run)
-    return SurveyError.of(TileErrors.join(tiles))
+    results = () if scheme == "none" else fit_without_cells(job, make_recipe(fitting, job, scheme, with_sigma), run)
+    return SurveyError.of(TileErrors.join([result.errors for result in results if result.errors]))
 
 
 def calibrate_sigma(
@@ -161,3 +152,11 @@ def calibrate_sigma(
             "uncertainty_uncalibrated", "too few independent points to calibrate the uncertainty; take it as rough"
         )
     return calibration, check
+
+
+def correlation_of(job: Job, gridded: Gridded) -> Correlation | None:
+    """How far the errors stay alike. It comes before sigma is calibrated, since that frees the layer of gaps."""
+    survey, layers = job.survey, gridded.buffers
+    sample = job.levelled(survey.sample())
+    focus, on_lines = survey.focus(sample), job.coverage.on_lines
+    return measure_correlation(layers["sigma"], layers["gap"], sample, focus, survey.frame, on_lines)

@@ -7,16 +7,15 @@ from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.withheld import TileErrors
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import grid_survey
-from rbfgrid.engine.intake import Intake
 from rbfgrid.engine.job import Job
+from rbfgrid.engine.scan import Intake
 from rbfgrid.methods.base import Method
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.fit.build import FitResult, fit_report
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows.fit import review
 from rbfgrid.workflows.fit.channel import review_channel
-from rbfgrid.workflows.fit.correlation import correlation_of
-from rbfgrid.workflows.fit.fitting import calibrate_sigma, checked_method, choose_fitting, make_recipe
+from rbfgrid.workflows.fit.fitting import calibrate_sigma, checked_method, choose_fitting, correlation_of, make_recipe
 from rbfgrid.workflows.fit.preparation import prepare_job, read_fit_checkpoints
 from rbfgrid.workflows.fit.products import Products
 from rbfgrid.workflows.fit.rasters import Rasters, check_rasters
@@ -74,8 +73,7 @@ def make_cells(
 
     heights = gridded.buffers["z"].statistics()
     review.review_surface(job, fitting, gridded, heights, settings, notes)
-    if job.channel:
-        review_channel(job.channel, job.survey, bool(fitting.method.channel), notes)
+    channel = review_channel(job, fitting.method, notes)
     iho = review.review_validation(job, error, settings, notes)
     review.review_blunders(job, fitting, gridded.audit, notes)
-    return FitResult(job, fitting, gridded, heights, error, iho, check, correlation)
+    return FitResult(job, fitting, gridded, heights, error, iho, check, correlation, channel)

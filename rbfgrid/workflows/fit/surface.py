@@ -7,8 +7,7 @@ import numpy as np
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.numerics.arrays import Cells
 from rbfgrid.options.settings import AccuracySettings
-from rbfgrid.report.fit.build import FitResult
-from rbfgrid.report.fit.validation_section import validation_section
+from rbfgrid.report.fit.build import FitResult, validation_section
 from rbfgrid.surfaces.cells import RasterCells
 from rbfgrid.surfaces.error_model import ErrorModel
 from rbfgrid.surfaces.finished import FinishedSurface, Origin
