@@ -6,7 +6,6 @@ import pickle
 import pydoc
 import shutil
 import sys
-import typing
 
 import geopandas
 import numpy as np
@@ -22,11 +21,8 @@ from drawings import read_cells, write_geojson
 from surveys import ROOT, hills, scatter
 
 import rbfgrid
-from rbfgrid.api import commands, model, options, points
-from rbfgrid.options.checks import CHOICES
-from rbfgrid.options.products import PRODUCTS
-from rbfgrid.options.settings import GridSettings, ReadSettings, Settings, names_of
-from rbfgrid.options.volume import SHARED_SETTINGS
+from rbfgrid.api import commands, model, points
+from rbfgrid.options.settings import Settings, names_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 POINTS = scatter(500, noise=0.05)
@@ -56,22 +52,9 @@ def test_the_examples_in_docstrings_hold(folder, module):
     assert (failed, tried > 0) == (0, True)
 
 
-def test_the_typed_options_are_the_settings():
-    wanted = {
-        options.ReadOptions: set(names_of(ReadSettings)) - {"band"},
-        options.GridOptions: (*names_of(GridSettings), "clip"),
-        options.VolumeOptions: SHARED_SETTINGS,
-        options.WriteOptions: (*set(names_of(Settings)) - {"band"}, *PRODUCTS, "report", "overwrite"),
-    }
-    assert [set(kind.__annotations__) ^ set(names) for kind, names in wanted.items()] == [set()] * 4
-    for name, hint in typing.get_type_hints(options.WriteOptions, localns={"CRS": pyproj.CRS}).items():
-        if name in CHOICES and name != "kernel":
-            assert set(typing.get_args(typing.get_args(hint)[0])) == set(CHOICES[name]), name
-
-
 def test_help_shows_each_option_with_its_type():
     text = pydoc.render_doc(rbfgrid.make_dem)
-    assert [name for name in names_of(Settings) if f" {name}: " not in text] == []
+    assert [name for name in names_of(Settings) if f" {name}: " not in text] == ["band"]
     assert "res: float\n" in text
 
 

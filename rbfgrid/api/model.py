@@ -1,36 +1,39 @@
 """A surface that is fitted once, and then read or written as often as a program likes."""
 
 from collections.abc import Callable, Mapping
-from copy import copy, deepcopy
+from copy import deepcopy
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfgrid.accuracy.uncertainty.calibration import Calibration
-from rbfgrid.api.arguments import (
-    as_input,
-    crs_text,
-    is_frame,
-    refuse_unknown,
-    split_outputs,
-    warning_notes,
-    with_crs_text,
-)
-from rbfgrid.api.options import File, FitOptions, GridOptions, WriteOptions, listing_options
+from rbfgrid.api.arguments import as_input, is_frame, warning_notes
 from rbfgrid.api.points import PointSet, as_floats, checked_points, read_inputs
+from rbfgrid.api.signatures import File, with_options
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.source import HeldFile, Input
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.options.checks import PATH_OPTIONS
+from rbfgrid.options.call import Call, taking
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.products import OutputPaths
-from rbfgrid.options.settings import AccuracySettings, RasterSettings, ReadSettings, Settings, names_of
+from rbfgrid.options.settings import (
+    PATH_OPTIONS,
+    SETTINGS,
+    AccuracySettings,
+    GridSettings,
+    RasterSettings,
+    ReadSettings,
+    Settings,
+    crs_text,
+    names_of,
+)
+from rbfgrid.options.surveys import FIT
 from rbfgrid.read.formats.arrays import Arrays
 from rbfgrid.report.schema import FitReport
 from rbfgrid.system.aliases import private_folder
@@ -50,8 +53,7 @@ class Model:
     """A fitted surface; `fit` makes one. `method` and `validation` are as in the report."""
 
     def __init__(self, points: "PointSet | DataFrame", options: Mapping[str, Any]) -> None:
-        options, notes = with_crs_text(options), warning_notes()
-        given = make_settings(options)
+        given, notes = make_settings(options), warning_notes()
         if is_frame(points):
             held = as_input(points)
             assert isinstance(held, HeldFile)
@@ -68,9 +70,9 @@ class Model:
         usual["dst_crs"] = crs if _is_geographic(crs) or given.like else None
         # The files are read again later, perhaps from another folder, and must not have changed by then.
         files = {name: str(Path(path).absolute()) for name in PATH_OPTIONS if (path := getattr(given, name))}
-        options = usual | {name: value for name, value in options.items() if value is not None} | files
+        options = usual | {name: getattr(given, name) for name in options} | files
         self._fitted = fit_model(self._points, make_settings(options), notes)
-        self._options = {name: copy(value) for name, value in options.items() if name != "threads"}
+        self._options = {name: value for name, value in options.items() if name != "threads"}
         self._shape_files = {files[name]: checksum(files[name]) for name in _SHAPING if name in files}
         self._calibration: Calibration | None = None
         self.method, self.validation = deepcopy(self._fitted.method), self._fitted.validation
@@ -114,15 +116,15 @@ class Model:
         own = own.set_axis(places if self._index is None else self._index[places])
         return own.drop(columns=["file", "line"]).astype({"outlier": bool})
 
-    @listing_options
-    def write(self, output: File, **options: Unpack[WriteOptions]) -> FitReport:
+    @with_options(FIT)
+    def write(self, output: File, **options: Any) -> FitReport:
         """Write the surface as a raster and return the report. It is meant for the grid and output options.
 
         >>> model = rbfgrid.fit(rbfgrid.read_points("sample_data/franke.csv"), method="rbf")
         >>> model.write("dem.tif", res=20, bounds=(0, 0, 1000, 1000))["grid"]["width"]
         50
         """
-        paths, given = split_outputs(output, options)
+        given = {name: value for name, value in options.items() if name in SETTINGS}
         # A table is read again, so an option that was meant for the checkpoints would apply to it too.
         reading = (
             names_of(ReadSettings)
@@ -132,10 +134,11 @@ class Model:
         if fixed := sorted(given.keys() & set(reading) - {"z_unit", "src_crs", "dst_crs", "water_level"}):
             raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
         _refuse_file_options(given, make_settings(self._options, given))
+        paths = Call(FIT, {"output": output, **options}, self._options).paths()
         return self._write(self._settings(given), paths)
 
-    @listing_options
-    def to_xarray(self, **options: Unpack[GridOptions]) -> "DataArray":
+    @with_options(taking(GridSettings, "clip"))
+    def to_xarray(self, **options: Any) -> "DataArray":
         """The cells that `write` would store, with the coordinates x and y, and the CRS as rioxarray reads it.
 
         It needs the extra `xarray`. Cells without a height are NaN.
@@ -146,7 +149,6 @@ class Model:
         """
         from rbfgrid.api.data_arrays import load_xarray, read_data_array
 
-        refuse_unknown("to_xarray", options, GridOptions)
         load_xarray()
         unreported = asdict(AccuracySettings(validation="none")) | asdict(RasterSettings())
         del unreported["water_level"]  # depths count from it
@@ -166,8 +168,8 @@ class Model:
         return make_settings({**self._options, "tuned": self._fitted.method["parameters"]}, options or {})
 
 
-@listing_options
-def fit(points: "PointSet | DataFrame", **options: Unpack[FitOptions]) -> Model:
+@with_options(taking(*SETTINGS, without=["band"]))
+def fit(points: "PointSet | DataFrame", **options: Any) -> Model:
     """Tune and fit a method, by default `auto`, and measure its error at withheld points.
 
     The columns of a DataFrame or a GeoDataFrame are found as those of a file are.

@@ -1,13 +1,13 @@
 """Points as arrays."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfgrid.api.arguments import as_input, refuse_unknown, warning_notes, with_crs_text
-from rbfgrid.api.options import File, ReadOptions, listing_options
+from rbfgrid.api.arguments import as_input, warning_notes
+from rbfgrid.api.signatures import File, with_options
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import HeldFile
@@ -15,8 +15,7 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.options.checks import check_settings
-from rbfgrid.options.config import make_settings
+from rbfgrid.options.call import Call, taking
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import open_source
 from rbfgrid.read.text.numbers import parse_number
@@ -24,6 +23,8 @@ from rbfgrid.read.text.numbers import parse_number
 if TYPE_CHECKING:
     from pandas import DataFrame
     from pyproj import CRS
+
+_READING = taking(ReadSettings, without=["band"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +42,17 @@ class PointSet:
     z_unit: str | None = None
 
 
-@listing_options
-def read_points(*files: "File | DataFrame", **options: Unpack[ReadOptions]) -> PointSet:
+@with_options(_READING)
+def read_points(*files: "File | DataFrame", **options: Any) -> PointSet:
     """Read point files or DataFrames into arrays. Longitude and latitude come back projected.
 
     >>> points = rbfgrid.read_points("sample_data/jacksboro.csv")
     >>> points.crs
     'EPSG:32616'
     """
-    refuse_unknown("read_points", options, ReadOptions)
     if not files:
         raise UsageError("read_points needs at least one file")
-    check_settings(settings := make_settings(with_crs_text(options)))
+    settings = Call(_READING, options).settings
     points, projection = read_inputs(list(map(as_input, files)), settings, warning_notes())
     points = projection.apply(points)
     return PointSet(

@@ -3,15 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import click
-
-from rbfgrid.cli.catalogue import FILE, FOLDER, Entry
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import GATE_FAILED, Console, complain, print_text
-from rbfgrid.cli.fit import FIT_OPTIONS
-from rbfgrid.cli.options import command_line, files_argument, option, options, paths_from, settings_from
+from rbfgrid.options.call import Call
 
 if TYPE_CHECKING:
     from rbfgrid.workflows.batch.task import Outcome
@@ -31,13 +27,7 @@ if TYPE_CHECKING:
         ("DIR/.rbfgrid-batch/", "Checksums of what was read and written."),
     ],
 )
-@files_argument("files", "FILES...", required=True)
-@option("out_dir", "Batch", Entry(FOLDER, "DIR", "Folder for the outputs; made if need be."), required=True)
-@option("jobs", "Batch", Entry(click.IntRange(min=1), "N", "Files at a time. Default: up to one a core."))
-@option("summary", "Batch", Entry(FILE, "FILE", "The CSV table, or - for standard output. Default: DIR/summary.csv."))
-@option("output", "Batch", Entry(FILE, "PATTERN", "The DEM's name and format. Default: '{name}.tif'."))
-@options(*FIT_OPTIONS)
-def batch(files: tuple[str, ...], out_dir: str, **values: Any) -> None:
+def batch(call: Call, console: Console) -> None:
     """Grid many files, one DEM each; made for cron.
 
     NAME.csv gives DIR/NAME.tif and DIR/NAME.report.json. A file whose content and options are unchanged is skipped, and
@@ -45,28 +35,22 @@ def batch(files: tuple[str, ...], out_dir: str, **values: Any) -> None:
 
     Other outputs take a pattern within DIR, as in --report '{name}.html'.
     """
-    from rbfgrid.workflows.batch.plan import USUAL_DEM, Batch
+    from rbfgrid.workflows.batch.plan import Batch
+    from rbfgrid.write.outputs import default_report
 
-    console = Console(values)
-    work = Batch(
-        files,
-        out_dir,
-        paths_from(values, values["output"] or USUAL_DEM),
-        settings_from(values),
-        values["summary"],
-        command_line(),
-    )
-    if values["dry_run"]:
+    patterns = call.paths(default_report(call["output"]))
+    work = Batch(call["files"], call["out_dir"], patterns, call.settings, call["summary"], call.command)
+    if call["dry_run"]:
         outcomes = work.review()
     else:
         outcomes = []
         with console.progress() as progress:
             progress.stage("surveys", len(work.tasks))
-            for outcome in work.run(values["jobs"]):
+            for outcome in work.run(call["jobs"]):
                 outcomes.append(outcome)
                 _tell(console, outcome, f"[{len(outcomes)}/{len(work.tasks)}]")
                 progress.advance()
-    if values["dry_run"] or values["summary"] == "-":
+    if call["dry_run"] or call["summary"] == "-":
         print_text(work.table(outcomes).rstrip("\n"))
     _conclude(console, outcomes)
 

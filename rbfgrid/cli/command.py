@@ -1,21 +1,19 @@
 """Commands whose help has sections and examples. The man pages are made from the same parts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
+from rbfgrid.cli.console import Console
+from rbfgrid.cli.options import call_of, click_parameter
+from rbfgrid.options import options_of
+from rbfgrid.options.call import Call, Request
+
+R = TypeVar("R", bound=Request)
 Pairs = Sequence[tuple[str, str]]
 
 HELP = ["-h", "--help"]
-
-
-class Option(click.Option):
-    """An option that is listed under the heading `section`."""
-
-    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.section = section
 
 
 class Command(click.Command):
@@ -41,9 +39,30 @@ class Command(click.Command):
         write_examples(formatter, self.examples)
 
 
-def command(examples: Pairs, files: Pairs = ()) -> Callable[[Callable[..., None]], Command]:
-    """Make a function a command of the same name."""
-    return click.command(cls=Command, examples=examples, files=files)
+def command(examples: Pairs, files: Pairs = ()) -> Callable[[Callable[[Call, Console], None]], Command]:
+    """Make a function a command of the same name, with the options that are declared for that name."""
+
+    def decorate(function: Callable[[Call, Console], None]) -> Command:
+        name, options = function.__name__, options_of(function.__name__)
+
+        def run(**values: Any) -> None:
+            call = call_of(options, values)
+            function(call, Console(call.values))
+
+        params = [click_parameter(option) for option in options.values() if option.only != "python"]
+        return Command(name, callback=run, params=params, help=function.__doc__, examples=examples, files=files)
+
+    return decorate
+
+
+def checked_request(call: Call, kind: type[R]) -> R:
+    """The request of a call. Its outputs are checked too, which refuses before the slow imports."""
+    from rbfgrid.write.outputs import Outputs
+
+    request = call.filled(kind)
+    request.check()
+    Outputs(request.outputs, request.inputs, request.overwrite)
+    return request
 
 
 def write_examples(formatter: click.HelpFormatter, examples: Pairs) -> None:

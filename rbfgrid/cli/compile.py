@@ -1,10 +1,8 @@
 """`rbfgrid compile`."""
 
-from typing import Any
-
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console
-from rbfgrid.cli.options import options, settings_from
+from rbfgrid.options.call import Call
 
 
 @command(
@@ -13,8 +11,7 @@ from rbfgrid.cli.options import options, settings_from
         ("Use two cores only", "rbfgrid compile --threads 2"),
     ]
 )
-@options("threads", "quiet")
-def compile(**values: Any) -> None:
+def compile(call: Call, console: Console) -> None:
     """Compile every method for this machine now.
 
     Without this, a run compiles what it needs, the first time that it needs it. The code suits one model of processor.
@@ -22,6 +19,5 @@ def compile(**values: Any) -> None:
     """
     from rbfgrid.workflows.precompile import compile_all
 
-    console = Console(values)
     console.say("Compiling every method. That takes about half a minute on two cores.")
-    console.say(f"The code is in {compile_all(settings_from(values).threads)}")
+    console.say(f"The code is in {compile_all(call.settings.threads)}")

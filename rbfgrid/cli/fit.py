@@ -1,15 +1,9 @@
 """`rbfgrid fit`."""
 
-from typing import Any
-
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
-from rbfgrid.cli.options import SETTINGS, TALK, command_line, options, paths_from, points_argument, settings_from
-from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
-from rbfgrid.options.products import PRODUCTS
-
-_SETTINGS = tuple(name for name in SETTINGS if name != "band")
-FIT_OPTIONS = (*_SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report", "config", "dry_run")
+from rbfgrid.options.call import Call
+from rbfgrid.options.checks import check_points, check_products
 
 
 @command(
@@ -27,25 +21,21 @@ FIT_OPTIONS = (*_SETTINGS, *PRODUCTS, *TALK, "overwrite", "report", "no_report",
         ("DEM.report.json", "The error report, unless --report or --no-report is given."),
     ],
 )
-@points_argument
-@options(*FIT_OPTIONS, required=("output",))
-def fit(points: tuple[str, ...], **values: Any) -> None:
+def fit(call: Call, console: Console) -> None:
     """Grid points into a GeoTIFF and report its error.
 
     POINTS are one or more files of x, y and z: text, NMEA, GSI, LAS, LAZ, Parquet, a spreadsheet, DXF, LandXML, GPX,
     KML or a point layer; - reads standard input. The report goes to DEM.report.json beside DEM.tif, and a summary to
     standard error.
     """
-    from rbfgrid.write.outputs import Outputs
+    from rbfgrid.write.outputs import Outputs, default_report
 
-    console, settings, paths = Console(values), settings_from(values), paths_from(values)
+    points, settings, paths = call["points"], call.settings, call.paths(default_report(call["output"]))
     check_points(points, settings)
-    check_settings(settings)
     check_products(paths, settings)
-    inputs = [*points, *input_files(settings), *filter(None, [values["config"]])]
-    Outputs(paths.files, inputs, paths.overwrite)  # refuses before the slow imports, and in a dry run
+    Outputs(paths.files, call.inputs, paths.overwrite)  # refuses before the slow imports, and in a dry run
 
-    if values["dry_run"]:
+    if call["dry_run"]:
         from rbfgrid.report.fit.description import description
         from rbfgrid.workflows.info import rehearse
 
@@ -62,7 +52,7 @@ def fit(points: tuple[str, ...], **values: Any) -> None:
         from rbfgrid.workflows.fit.launch import run_fit
         from rbfgrid.workflows.fit.request import FitRequest
 
-        report = run_fit(FitRequest(points, settings, paths, command_line()), console.notes, progress)
+        report = run_fit(FitRequest(points, settings, paths, call.command), console.notes, progress)
     if "-" in paths.reports:
         print_json(report)
     console.say(f"{summary(report)}\nWrote {', '.join(paths.files)}")

@@ -9,9 +9,9 @@ from rbfgrid.cli.command import HELP, Command, write_examples
 from rbfgrid.cli.console import complain
 from rbfgrid.core.failures import explain
 from rbfgrid.errors import RbfgridError
+from rbfgrid.options import COMMANDS
 from rbfgrid.version import __version__
 
-COMMANDS = ("fit", "info", "compare", "assess", "batch", "solve", "volume", "contour", "profile", "mesh", "compile")
 EXAMPLES = (
     ("Grid a survey; the error report goes to dem.report.json", "rbfgrid fit points.csv -o dem.tif"),
     ("See first how the file is read", "rbfgrid info points.csv"),

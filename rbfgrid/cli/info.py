@@ -1,10 +1,8 @@
 """`rbfgrid info`."""
 
-from typing import Any
-
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
-from rbfgrid.cli.options import READING, options, points_argument, section, settings_from
+from rbfgrid.options.call import Call
 from rbfgrid.options.checks import check_points, check_settings
 
 
@@ -15,24 +13,19 @@ from rbfgrid.options.checks import check_points, check_settings
         ("Get the same for a script", "rbfgrid info points.csv --json"),
     ]
 )
-@points_argument
-@options(
-    *READING, *section("Input"), *section("Grid"), "json", "threads", "max_memory", "scratch_dir", "config", "quiet"
-)
-def info(points: tuple[str, ...], **values: Any) -> None:
+def info(call: Call, console: Console) -> None:
     """Show how points are read and what grid they would get.
 
     POINTS are as for fit. Nothing is written.
     """
-    console, settings = Console(values), settings_from(values)
-    check_points(points, settings)
-    check_settings(settings)
+    check_points(call["points"], call.settings)
+    check_settings(call.settings)
 
     from rbfgrid.report.fit.description import description
     from rbfgrid.workflows.info import describe
 
-    found = describe(points, settings, console.notes)
-    if values["json"]:
+    found = describe(call["points"], call.settings, console.notes)
+    if call["json"]:
         print_json(found)
     else:
         print_text(description(found))

@@ -1,6 +1,5 @@
 """The gridding methods, by name. Each is imported only when it is used."""
 
-from dataclasses import fields
 from importlib import import_module
 
 from rbfgrid.errors import UsageError
@@ -8,7 +7,8 @@ from rbfgrid.methods.base import Method
 from rbfgrid.methods.stored import from_stored
 from rbfgrid.methods.tuned import check_tuned
 from rbfgrid.options.checks import flag
-from rbfgrid.options.settings import METHOD_OPTIONS, MethodSettings
+from rbfgrid.options.methods import METHOD_OPTIONS
+from rbfgrid.options.settings import MethodSettings
 
 _CLASSES = {
     "auto": "auto.method.Auto",
@@ -31,18 +31,13 @@ def method_class(name: str) -> type[Method]:
     return found
 
 
-def options_of(name: str) -> list[str]:
-    """The options that a method uses, by their names in `Settings`."""
-    return [field.name for field in fields(method_class(name)) if field.name in METHOD_OPTIONS]
-
-
 def make_method(settings: MethodSettings) -> Method:
     """The method that `settings` asks for. An option that it would not use is an error."""
     name = settings.method
     given = {key: value for key in METHOD_OPTIONS if (value := getattr(settings, key)) is not None}
     for option in given:
-        if option not in options_of(name):
-            users = " or ".join(other for other in _CLASSES if option in options_of(other))
+        if name not in METHOD_OPTIONS[option].methods:
+            users = " or ".join(METHOD_OPTIONS[option].methods)
             raise UsageError(f"--method {name} does not use {flag(option)}; it goes with --method {users}")
     try:
         check_tuned(method_class(name), settings.tuned or {})

@@ -1,21 +1,20 @@
 """Inverse distance weighting (Shepard)."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from rbfgrid.core.points import Points
-from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.local import LocalSurface
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.local.shepard import fill_coincident, fill_shepard
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
+from rbfgrid.options.methods import IdwOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class InverseDistance(Method):
+class InverseDistance(IdwOptions, Method):
     """The mean of the nearest `neighbors` heights, each weighted by 1 / (distance^power sigma^2).
 
     It passes through every point and never leaves the range of the data.
@@ -25,15 +24,6 @@ class InverseDistance(Method):
     honours_sigma = True
     honours_barriers = True
     interpolates = True
-
-    power: float = 2.0
-    neighbors: int = 12
-
-    def __post_init__(self) -> None:
-        if not 0 < self.power < math.inf:
-            raise UsageError(f"--power must be a number above 0, not {self.power}")
-        if not isinstance(self.neighbors, int) or self.neighbors < 1:
-            raise UsageError(f"--neighbors must be a whole number of at least 1, not {self.neighbors}")
 
     def fit(self, points: Points) -> Surface:
         return _ShepardSurface(points, self)

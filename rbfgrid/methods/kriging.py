@@ -15,12 +15,13 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import make_model, radial
 from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
 from rbfgrid.numerics.rbf.patches import Mixture
+from rbfgrid.options.methods import KrigingOptions
 
 _SITES = 80
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kriging(Method):
+class Kriging(KrigingOptions, Method):
     """The covariance is `sill` times the Matern function of distance / `range`, plus `nugget` at no distance.
 
     It reaches `stretch` times as far along `azimuth` (degrees from north) as across; `range` is the geometric mean.
@@ -36,10 +37,10 @@ class Kriging(Method):
     nugget: float = 0.0
     azimuth: float = 0.0
     stretch: float = 1.0
-    neighbors: int | None = None
     typical_sigma: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         surfaces.check_neighbours(self.neighbors, self.name)
 
     def tune(self, tuning: TuningSet) -> Self:

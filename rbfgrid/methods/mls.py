@@ -14,6 +14,7 @@ from rbfgrid.numerics.local.local_polynomials import total_terms
 from rbfgrid.numerics.local.moving_fits import WEIGHTS, MovingFit, moving_fits
 from rbfgrid.numerics.local.trend import fit_trend
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
+from rbfgrid.options.methods import MlsOptions
 
 _MULTIPLES = (2, 3, 5, 8, 13)  # neighbours that tuning tries, for each term of the polynomial and two more
 _USUAL_MULTIPLE = 3
@@ -21,7 +22,7 @@ _WORTH_MORE = 1.01  # more neighbours cost time, so they must lower the withheld
 
 
 @dataclass(frozen=True, kw_only=True)
-class MovingLeastSquares(Method):
+class MovingLeastSquares(MlsOptions, Method):
     """At each position, the value of a polynomial of total `degree` fitted to the nearest `neighbors` points."""
 
     name = "mls"
@@ -29,22 +30,13 @@ class MovingLeastSquares(Method):
     honours_barriers = True
     smoothing_options = ("neighbors",)
 
-    degree: int = 2
-    weight: str = "wendland"
-    neighbors: int | None = None
     least_sigma: float | None = None  # smaller measurement errors count as this
 
     def __post_init__(self) -> None:
-        if not isinstance(self.degree, int) or not 0 <= self.degree <= 4:
-            raise UsageError(f"--degree must be 0, 1, 2, 3 or 4 with --method mls, not {self.degree}")
-        if self.weight not in WEIGHTS:
-            raise UsageError(f"--weight takes {', '.join(WEIGHTS)}, not {self.weight!r}")
+        super().__post_init__()
         least = len(total_terms(self.degree))
-        if self.neighbors is not None and (not isinstance(self.neighbors, int) or self.neighbors < least):
-            raise UsageError(
-                f"--neighbors must be a whole number of at least {least} with --degree {self.degree}, "
-                f"not {self.neighbors}"
-            )
+        if self.neighbors is not None and self.neighbors < least:
+            raise UsageError(f"--neighbors must be at least {least} with --degree {self.degree}, not {self.neighbors}")
 
     def tune(self, tuning: TuningSet) -> Self:
         """A few points that far outweigh the rest leave a fit ill-posed, so the weights get a tuned ceiling."""

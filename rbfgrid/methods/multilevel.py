@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from rbfgrid.core.points import Points
-from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import count_fallback, precision_of
 from rbfgrid.numerics.arrays import Floats
@@ -15,6 +14,7 @@ from rbfgrid.numerics.rbf.levels import fit_levels
 from rbfgrid.numerics.rbf.wendland import WENDLAND, Wendland, add_kernels
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.numerics.threads import in_ranges
+from rbfgrid.options.methods import MultilevelOptions
 
 UNCONVERGED = "levels were solved only in part, and left the rest to the finer levels"
 
@@ -25,21 +25,12 @@ _NARROW = 0.1  # width over length of a survey whose slope across is half believ
 
 
 @dataclass(frozen=True, kw_only=True)
-class Multilevel(Method):
+class Multilevel(MultilevelOptions, Method):
     """`smoothing` is a length in the units of the coordinates: much finer detail is taken for noise."""
 
     name = "multilevel"
     honours_sigma = True
     smoothing_options = ("smoothing",)
-
-    kernel: str = "wendland-c2"
-    smoothing: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.kernel not in WENDLAND:
-            raise UsageError(f"--method multilevel takes --kernel {', '.join(WENDLAND)}, not {self.kernel}")
-        if self.smoothing is not None and not 0 <= self.smoothing < math.inf:
-            raise UsageError(f"--smoothing must be a number of at least 0, not {self.smoothing}")
 
     def tune(self, tuning: TuningSet) -> Self:
         """Lessen the smoothing until the withheld error has clearly risen twice. A tie goes to the lesser."""

@@ -17,6 +17,7 @@ from rbfgrid.numerics.local.trend import Trend, fit_trend
 from rbfgrid.numerics.spline import knot_rules
 from rbfgrid.numerics.spline.spline_levels import SingleLevel, SplineLevels
 from rbfgrid.numerics.threads import stream
+from rbfgrid.options.methods import QiOptions
 
 _RULES = {"bisection": knot_rules.by_bisection, "strict": knot_rules.by_scan}
 _SHARES = (0.5, 1.0)  # of the finest level's correction; the half is a step between two spacings
@@ -26,7 +27,7 @@ _FINEST_RATIO = 200  # of the point spacing to a given knot spacing
 
 
 @dataclass(frozen=True, kw_only=True)
-class QuasiInterpolation(Method):
+class QuasiInterpolation(QiOptions, Method):
     """A spline whose coefficients are short weighted sums of local least-squares fits; no global system is solved.
 
     With `knot_spacing` open or "auto", levels of knots halve down to `finest_spacing`, each fitting what the last one
@@ -37,18 +38,9 @@ class QuasiInterpolation(Method):
     honours_sigma = True
     smoothing_options = ("knot_spacing",)
 
-    degree: int = 2
-    knot_spacing: float | str | None = None
     finest_spacing: float | None = None
     finest_share: float = 1.0
     unit_sigma: float | None = None  # the measurement error of a point of weight 1
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.degree, int) or not 1 <= self.degree <= 4:
-            raise UsageError(f"--degree must be 1, 2, 3 or 4 with --method qi, not {self.degree}")
-        given = self.knot_spacing
-        if given is not None and not (given in ("auto", *_RULES) if isinstance(given, str) else 0 < given < math.inf):
-            raise UsageError(f"--knot-spacing takes a length above 0, auto, bisection or strict, not {given!r}")
 
     @property
     def _has_levels(self) -> bool:

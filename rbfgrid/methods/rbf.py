@@ -17,7 +17,7 @@ from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, make_cloud, pat
 from rbfgrid.numerics.spatial.thinning import thinning_radii
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
-from rbfgrid.options.settings import KERNELS
+from rbfgrid.options.methods import RbfOptions
 
 WORST_CONDITION = 1e12  # that tuning accepts
 HIGHEST_DEGREE = 4
@@ -28,7 +28,7 @@ _FIRST_CENTRES = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class RadialBasis(Method):
+class RadialBasis(RbfOptions, Method):
     """`smoothing` is added to the matrix's diagonal, as in SciPy, times each point's relative variance."""
 
     name: ClassVar[str] = "rbf"
@@ -36,20 +36,11 @@ class RadialBasis(Method):
     honours_barriers: ClassVar[bool] = True
     smoothing_options: ClassVar[tuple[str, ...]] = ("smoothing", "tolerance")
 
-    kernel: str = "thin-plate"
-    exponent: float | None = None
-    epsilon: float | None = None
-    shape_rule: str | None = None
-    smoothing: float | None = None
-    degree: int | None = None
-    neighbors: int | None = None
-    tolerance: float | None = None
     typical_sigma: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         kernel, exponent = self.kernel, self.exponent
-        if kernel not in KERNELS:
-            raise UsageError(f"--kernel {kernel} is not one of {', '.join(KERNELS)}")
         if exponent is not None and kernel not in DEFAULT_EXPONENTS:
             raise UsageError(f"--exponent goes with --kernel {' or '.join(DEFAULT_EXPONENTS)}")
         if exponent is not None and kernel == "power" and not (0 < exponent < 8 and exponent % 2):

@@ -8,7 +8,7 @@ from types import UnionType
 from typing import Any, get_args, get_origin
 
 from rbfgrid.methods.stored import stored_fields
-from rbfgrid.options.settings import KERNELS
+from rbfgrid.options.methods import KERNELS
 
 _SIGNED = ("azimuth", "exponent", "degree", "tail_degree")
 _POSITIVE = ("epsilon", "finest_spacing", "power", "range", "sill", "smoothness", "stretch", "tolerance", "unit_sigma")

@@ -1,29 +1,19 @@
-"""Settings from text: TOML files, and the spellings that files, variables and flags share."""
+"""Settings from layers of values, and the TOML files that are one such layer."""
 
 import json
-import re
-import tomllib
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import fields
-from numbers import Integral, Real
-from pathlib import Path, PurePath
-from types import UnionType
-from typing import Any, get_args, get_origin
+from pathlib import Path
+from typing import Any
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.checks import CHOICES, PATH_OPTIONS, check_value, flag
+from rbfgrid.options.declaration import flag
+from rbfgrid.options.methods import METHOD_OPTIONS
 from rbfgrid.options.products import PRODUCTS
-from rbfgrid.options.settings import METHOD_OPTIONS, RUN_OPTIONS, Settings
+from rbfgrid.options.settings import PATH_OPTIONS, SETTINGS, Settings
+from rbfgrid.options.values import convert
 from rbfgrid.version import __version__
 
 FORMAT_VERSION = 1
-
-_FIELDS = {field.name: field for field in fields(Settings)}
-_KERNEL_ALIASES = {"thin-plate-spline": "thin-plate", "tps": "thin-plate", "wendland": "wendland-c2"}
-_SIZE = re.compile(r"(\d{1,15}(?:\.\d*)?|\.\d+) *([KMGT]?)(?:I?B)?", re.IGNORECASE)
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", tuple: "a list"}
-_ACCEPTED: dict[object, Any] = {int: Integral, float: Real, str: (str, Real, PurePath)}
 _LARGEST_FILE = 2**24
 
 
@@ -43,11 +33,9 @@ def make_settings(*layers: Mapping[str, Any]) -> Settings:
 
 
 def _displaced(earlier: Mapping[str, Any], given: Mapping[str, Any]) -> list[str]:
-    changed = {name for name, value in given.items() if value != earlier.get(name, _FIELDS[name].default)}
-    names = ["res", "bounds"] if "like" in changed else []
-    if changed & {"res", "bounds"}:
-        names.append("like")
-    names += [other for name, other in (("depths", "heights"), ("heights", "depths")) if given.get(name)]
+    changed = {name for name, value in given.items() if value != earlier.get(name, SETTINGS[name].default)}
+    rivals = [(one.name, other) for one in SETTINGS.values() if one.displaces for other in one.excludes]
+    names = [old for pair in rivals for new, old in (pair, pair[::-1]) if new in changed]
     if earlier.keys() & {"method", "tuned"}:
         if "method" in changed:
             names += METHOD_OPTIONS
@@ -57,59 +45,24 @@ def _displaced(earlier: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
 
 
 def _convert(name: str, value: Any) -> Any:
-    """A value in the type and spelling of its field, checked."""
-    if name not in _FIELDS:
-        raise UsageError(_unknown(name))
-    try:
-        value = _as_type(_respelt(name, value), _FIELDS[name].type)
-    except (TypeError, OverflowError) as error:
-        raise UsageError(f"{flag(name)} takes {error}, not {value!r}") from error
-    check_value(name, value)
-    return value
+    if name in SETTINGS:
+        return convert(SETTINGS[name], value)
+    if name in {"output", "report", "no_report", "overwrite", *PRODUCTS}:
+        raise UsageError(f"{flag(name)} is not a setting; outputs are named on the command line")
+    raise UsageError(f"unknown option {name!r}{suggestion(name, SETTINGS).replace('_', '-')}")
 
 
-def _respelt(name: str, value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    if name in CHOICES:
-        value = value.lower().replace("_", "-")
-        return _KERNEL_ALIASES.get(value, value) if name == "kernel" else value
-    if name == "max_memory":
-        if not (match := _SIZE.fullmatch(value.strip())):
-            raise TypeError("a size such as 600M or 2G")
-        return int(float(match[1]) * 1024 ** " KMGT".index(match[2].upper() or " "))
-    if name in ("knot_spacing", "tuned"):
-        with suppress(ValueError):
-            return float(value) if name == "knot_spacing" else json.loads(value)
-    return value
-
-
-def _as_type(value: Any, annotation: Any) -> Any:
-    """`value` as the annotated type, with the conversions that lose nothing. A `TypeError` names what is wanted."""
-    kinds = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
-    for kind in kinds:
-        if get_origin(kind) is tuple:
-            items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-            return tuple(_as_type(item, get_args(kind)[0]) for item in items)
-        if isinstance(value, bool):
-            if kind is bool:
-                return value
-        elif isinstance(value, _ACCEPTED.get(kind) or get_origin(kind) or kind):
-            return kind(value)
-    raise TypeError(_KINDS.get(kinds[0], "a JSON object"))
-
-
-def _unknown(name: str) -> str:
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about a misspelt name."""
     from difflib import get_close_matches
 
-    if name in {"output", "report", "no_report", "overwrite", *PRODUCTS}:
-        return f"{flag(name)} is not a setting; outputs are named on the command line"
-    close = get_close_matches(name, _FIELDS, 1)
-    return f"unknown option {name!r}" + (f"; did you mean {flag(close[0])[2:]!r}?" if close else "")
+    return "".join(f"; did you mean {close!r}?" for close in get_close_matches(name, known, 1))
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
     """The options in a TOML file, by their names in `Settings`. File names in it count from the file's folder."""
+    import tomllib
+
     try:
         with Path(path).open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
@@ -131,10 +84,9 @@ def read_config(path: str | Path) -> dict[str, Any]:
 def save_config(path: Path, settings: Settings) -> None:
     """Write the settings that decide a result, leaving out defaults and those that belong to the machine."""
     lines = [f"# Written by rbfgrid {__version__}, for --config.", f"format-version = {FORMAT_VERSION}"]
-    left_out = (*RUN_OPTIONS, "like") if settings.bounds else RUN_OPTIONS
-    for name in sorted(_FIELDS, key=lambda name: name == "tuned"):
-        value = getattr(settings, name)
-        if name not in left_out and (name == "method" or value != _FIELDS[name].default):
+    kept: dict[str, Any] = {"method": settings.method} | settings.chosen() | {"tuned": settings.tuned}
+    for name, value in kept.items():
+        if value is not None and not (name == "like" and settings.bounds):
             lines.append(f"{flag(name)[2:]} = {_toml(str(Path(value).absolute()) if name in PATH_OPTIONS else value)}")
     path.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
 

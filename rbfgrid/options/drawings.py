@@ -1,36 +1,28 @@
 """The options of `contour`, `profile` and `mesh`, and their checks."""
 
-import math
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from functools import partial
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.checks import check_settings, check_surface, either, flag, shape_layers
+from rbfgrid.options.call import Request, reworded, taking
+from rbfgrid.options.checks import check_surface, shape_layers
+from rbfgrid.options.declaration import COUNT, POSITIVE, Option, argument, between, option, option_group, switch
 from rbfgrid.options.products import CONTOUR_SUFFIXES, suffix_of
-from rbfgrid.options.settings import Settings
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-MOST_PARTS = 8  # of --smooth
-# The settings that say how a surface is read, and how it is gridded if it comes as points.
-SURFACE_SETTINGS = (
-    *("z_scale", "z_unit", "depths", "heights", "water_level", "missing", "band", "src_crs", "dst_crs"),
-    *("columns", "delimiter", "decimal", "encoding", "classes", "layer", "where", "strict", "res", "method"),
-)
+
+_output = partial(option, "FILE", required=True, spellings=("-o",), role="output")
+_length = partial(option, range=POSITIVE)
+_lines_only = partial(option, excludes=("bands",), because="applies to lines")
 
 
-@dataclass(frozen=True, kw_only=True)
-class DrawingRequest:
-    """What all three take. `surfaces` has the files of each surface.
+@option_group("Surface")
+class DrawingRequest(Request):
+    """What all three take. `uncertainty` has a raster for each surface in turn, or for the first few."""
 
-    `uncertainty` has a raster for each surface in turn, or for the first few. `given` names the settings that were
-    asked for in this very call, and so must have an effect.
-    """
-
-    surfaces: tuple[tuple[str, ...], ...]
-    settings: Settings = field(default_factory=Settings)
-    given: Collection[str] = ()
-    output: str | None
-    overwrite: bool = False
+    surfaces: tuple[tuple[str, ...], ...] = argument(
+        "SURFACE...", "A raster, a TIN, or files of points.", "surface", required=True, parse=lambda files: [files]
+    )
+    output: str | None = None
     uncertainty: tuple[str, ...] = ()
 
     @property
@@ -38,90 +30,109 @@ class DrawingRequest:
         return [name for files in self.surfaces for name in files]
 
     @property
-    def inputs(self) -> list[str]:
-        return [*self.surface_files, *self.uncertainty]
-
-    @property
-    def outputs(self) -> list[str]:
-        return [] if self.output is None or self.output == "-" else [self.output]
-
-    @property
     def suffix(self) -> str:
         return suffix_of(self.output or "")
 
     def check(self) -> None:
-        """Raise `UsageError` unless the options make sense together."""
         check_surface(self.surface_files)
         if len(self.uncertainty) > len(self.surfaces):
             raise UsageError("--uncertainty is given more often than there are surfaces")
-        check_settings(self.settings)
-
-    def _check_suffix(self, suffixes: tuple[str, ...]) -> None:
-        if self.suffix not in suffixes:
-            raise UsageError(f"-o {self.output}: end the name in {either(suffixes)}")
-
-    def _check_positive(self, *names: str) -> None:
-        for name in names:
-            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise UsageError(f"{flag(name)} must be above 0, not {value:g}")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Contours")
 class ContourRequest(DrawingRequest):
-    interval: float | None = None
-    bands: bool = False
-    major: int | None = None
-    smooth: int | None = None
-    min_length: float | None = None
-    label_height: float | None = None
+    output: str | None = _output("The file to write: {suffixes}.", suffixes=CONTOUR_SUFFIXES)
+    interval: float | None = _length(
+        "I", "Height between contours. Default: a round number from the relief and the accuracy."
+    )
+    bands: bool = switch("Write filled polygons between the levels, in place of lines.")
+    major: int | None = _lines_only("N", "Every Nth line is a major one. Default: 5.", range=COUNT)
+    smooth: int | None = option(
+        "N", "Trace on cells divided N by N; 1 gives straight segments. Default: up to 4.", range=between(1, 8)
+    )
+    min_length: float | None = _lines_only("D", "Leave out lines that are shorter than this.", range=POSITIVE)
+    label_height: float | None = _length("H", "Height of a DXF's labels, in its units. Default: from its size.")
+    uncertainty: tuple[str, ...] = _lines_only(
+        "FILE", "Raster of sigma. Default: the one that the DEM's report names.", default=(), role="raster"
+    )
 
     def check(self) -> None:
         super().check()
-        self._check_suffix(CONTOUR_SUFFIXES)
-        self._check_positive("interval", "major", "min_length", "label_height")
-        if self.smooth is not None and not 1 <= self.smooth <= MOST_PARTS:
-            raise UsageError(f"--smooth must be from 1 to {MOST_PARTS}, not {self.smooth}")
         if self.label_height and self.suffix != ".dxf":
             raise UsageError("--label-height applies only to a DXF file")
-        for name in ("uncertainty", "min_length", "major") if self.bands else ():
-            if getattr(self, name):
-                raise UsageError(f"{flag(name)} applies to lines, and so cannot go with --bands")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Profile")
 class ProfileRequest(DrawingRequest):
     """Without an `output`, or with "-", the table is left to the caller."""
 
-    line: str
-    shape_layer: tuple[str, ...] = ()
-    name_field: str | None = None
-    sections: float | None = None
-    width: float | None = None
-    step: float | None = None
-    exaggeration: float | None = None
-
-    @property
-    def inputs(self) -> list[str]:
-        return [*super().inputs, self.line]
+    surfaces: tuple[tuple[str, ...], ...] = argument(
+        "SURFACE...", "Rasters, TINs or files of points, each of which is a surface.", "surface", required=True
+    )
+    line: str = option(
+        "FILE", "The lines to follow. Stations count from the first vertex of each.", required=True, role="shapes"
+    )
+    output: str | None = _output(
+        "The file to write: {suffixes}; - prints the CSV.", suffixes=(".csv", ".dxf", *PLOT_SUFFIXES), streams=True
+    )
+    sections: float | None = _length(
+        "EVERY", "Take cross-sections at this spacing, in place of a long profile.", needs="width"
+    )
+    width: float | None = _length("W", "Whole width of a cross-section, half of it on each side.", needs="sections")
+    step: float | None = _length("D", "Distance between samples. Default: the size of a cell.")
+    exaggeration: float | None = option("FACTOR", "Vertical exaggeration of a drawing or a plot.", range=POSITIVE)
+    shape_layer: tuple[str, ...] = option("line=NAMES", "Layers of the file of lines, as in line=CL,ROAD*.", default=())
+    name_field: str | None = option("NAME", "Attribute that names a line. Default: name, label, title or id.")
+    uncertainty: tuple[str, ...] = option(
+        "FILE",
+        "Raster of sigma, for each DEM in turn. Default: the one that its report names.",
+        default=(),
+        role="raster",
+    )
 
     def check(self) -> None:
         super().check()
-        if self.outputs:
-            self._check_suffix((".csv", ".dxf", *PLOT_SUFFIXES))
-        self._check_positive("sections", "width", "step", "exaggeration")
         if other := shape_layers(self.shape_layer).keys() - {"line"}:
             raise UsageError(f"--shape-layer takes line=NAMES here, not {min(other)}=...")
-        if (self.sections is None) != (self.width is None):
-            raise UsageError("cross-sections need both --sections, for their spacing, and --width")
         if self.exaggeration and self.suffix not in (".dxf", *PLOT_SUFFIXES):
             raise UsageError("--exaggeration applies only to a DXF file or a plot")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Mesh")
 class MeshRequest(DrawingRequest):
-    tolerance: float | None = None
+    output: str | None = _output(
+        "The file to write: .xml for LandXML 1.2, or .dxf for 3-D faces.", suffixes=(".xml", ".landxml", ".dxf")
+    )
+    tolerance: float | None = _length(
+        "E", "Largest error at any cell. Default: from the DEM's accuracy, or else its relief."
+    )
 
-    def check(self) -> None:
-        super().check()
-        self._check_suffix((".xml", ".landxml", ".dxf"))
-        self._check_positive("tolerance")
+
+# A variable that is set for `fit` describes its points, and would be wrong for the DEM that it made of them.
+_surface = partial(reworded, heading="Surface", variable=False)
+_DRAWING: tuple[str | Option, ...] = (
+    _surface("z_scale", help="Multiply the surface's values; -1 turns depths into heights."),
+    _surface("z_unit", help="Unit of z after scaling, such as m, ft or us-ft, if the surface names none."),
+    *map(_surface, ("depths", "heights", "water_level", "missing", "band")),
+    _surface("src_crs", help="CRS of a surface that names none."),
+    _surface("dst_crs", help="CRS of the output. Default: that of the surface, where the format allows it."),
+    *(
+        _surface(name, heading="Points")
+        for name in (
+            "columns",
+            "delimiter",
+            "decimal",
+            "encoding",
+            "classes",
+            "layer",
+            "where",
+            "strict",
+            "res",
+            "method",
+        )
+    ),
+    *("overwrite", "threads", "quiet"),
+)
+CONTOUR = taking(ContourRequest, *_DRAWING, "json")
+PROFILE = taking(ProfileRequest, *_DRAWING)
+MESH = taking(MeshRequest, *_DRAWING, "json")

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Literal
 
+from rbfgrid.options.declaration import Option
+
 GRID_SUFFIXES = (".asc", ".xyz", ".grd", ".nc", ".bag")  # a raster with any other suffix is a GeoTIFF
 TIFF_STARTS = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
 CONTOUR_SUFFIXES = (".gpkg", ".geojson", ".shp", ".kml", ".dxf")
@@ -28,15 +30,6 @@ class RasterProduct:
     options: tuple[str, ...] = ()  # for GDAL's COG driver, before those of --co
 
 
-@dataclass(frozen=True)
-class Document:
-    """Any other file. Its option stands under `heading` in the help, and its name must end in one of `suffixes`."""
-
-    help: str
-    heading: str
-    suffixes: tuple[str, ...] = ()
-
-
 DEM = RasterProduct("The DEM: a GeoTIFF or, by its suffix, .asc, .xyz, .grd, .nc or .bag.", "z", "elevation", "z")
 RASTERS = {
     "uncertainty": RasterProduct(
@@ -55,14 +48,22 @@ RASTERS = {
     "curvature": RasterProduct("Also write the curvature.", "derivatives"),
     "hillshade": RasterProduct("Also write a shaded relief.", "derivatives", dtype="uint8"),
 }
-DOCUMENTS = {
-    "residuals": Document("Every point with its residual, as .csv or .gpkg.", "Report", (".csv", ".gpkg")),
-    "contour_lines": Document(
-        "Also write contour lines, as .gpkg, .geojson, .shp, .kml or .dxf.", "Output", CONTOUR_SUFFIXES
-    ),
-    "save_config": Document("Record the grid and the tuned settings, for --config.", "Output"),
+
+
+def _product(name: str, help: str, suffixes: tuple[str, ...] = (), heading: str = "Output") -> Option:
+    return Option(name, name, str | None, heading, "FILE", help, role="output", suffixes=suffixes)
+
+
+_RASTER_SUFFIXES = (".tif", *(suffix for suffix in GRID_SUFFIXES if suffix != ".bag"))
+PRODUCTS = {
+    product.name: product
+    for product in (
+        *(_product(name, raster.help, _RASTER_SUFFIXES) for name, raster in RASTERS.items()),
+        _product("residuals", "Every point with its residual, as {suffixes}.", (".csv", ".gpkg"), "Report"),
+        _product("contour_lines", "Also write contour lines, as {suffixes}.", CONTOUR_SUFFIXES),
+        _product("save_config", "Record the grid and the tuned settings, for --config."),
+    )
 }
-PRODUCTS = (*RASTERS, *DOCUMENTS)
 
 
 def suffix_of(path: str | PurePath) -> str:

@@ -3,101 +3,205 @@
 The options come in groups, and each stage of a run takes only the group that it needs. `Settings` has them all.
 """
 
+import json
 import math
-from dataclasses import dataclass, fields
+import re
+from contextlib import suppress
+from dataclasses import dataclass, fields, make_dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol
 
-METHODS = ("auto", "qi", "rbf", "idw", "multilevel", "mls", "kriging", "tin", "natural")
-KERNELS = (
-    "thin-plate",
-    "thin-plate-2",
-    "linear",
-    "cubic",
-    "quintic",
-    "power",
-    "gaussian",
-    "multiquadric",
-    "generalized-multiquadric",
-    "inverse-multiquadric",
-    "inverse-quadratic",
-    "wendland-c0",
-    "wendland-c2",
-    "wendland-c4",
-    "wendland-c6",
-)
-VALIDATION_SCHEMES = ("gap-matched", "leave-one-out", "k-fold", "blocks", "none")
+from rbfgrid.errors import UsageError
+from rbfgrid.options.declaration import COUNT, NOT_NEGATIVE, POSITIVE, Range, declared, option, option_group, switch
+from rbfgrid.options.methods import METHOD_OPTIONS, OPTIONS_BY_METHOD
+
+METHODS = tuple(OPTIONS_BY_METHOD)
+
+_FLOAT32 = Range("within the range of float32", -3.4028235e38, 3.4028235e38)
+_SIZE = r"(\d{1,15}(?:\.\d*)?|\.\d+) *([KMGT]?)(?:I?B)?"
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReadSettings:
-    """How point files are read and placed."""
+class Crs(Protocol):
+    """A CRS of pyproj or of rasterio."""
 
-    columns: str | None = None
-    sigma_column: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    z_scale: float = 1.0
-    z_unit: str | None = None
-    depths: bool = False
-    heights: bool = False
-    water_level: float | None = None
-    missing: tuple[str, ...] = ()
-    classes: str | None = None
-    layer: str | None = None
-    band: str | None = None
-    where: tuple[str, ...] = ()
-    strict: bool = False
-    src_crs: str | None = None
-    dst_crs: str | None = None
-    time_column: str | None = None
-    date_order: str | None = None
-    time_zone: str | None = None
-    track_column: str | None = None
-    gauge: str | None = None
-    draft: float | None = None
+    def to_wkt(self) -> str: ...
 
 
-@dataclass(frozen=True, kw_only=True)
+def crs_text(crs: Any) -> Any:
+    """The CRS objects of pyproj and rasterio as WKT."""
+    return crs.to_wkt() if hasattr(crs, "to_wkt") else crs
+
+
+def _bytes(size: Any) -> Any:
+    if not isinstance(size, str):
+        return size
+    if not (match := re.fullmatch(_SIZE, size.strip(), re.IGNORECASE)):
+        raise TypeError("a size such as 600M or 2G")
+    return int(float(match[1]) * 1024 ** " KMGT".index(match[2].upper() or " "))
+
+
+def _from_json(value: Any) -> Any:
+    with suppress(ValueError):
+        return json.loads(value) if isinstance(value, str) else value
+    return value
+
+
+def _check_bounds(edges: tuple[float, ...]) -> None:
+    if len(edges) != 4 or not all(map(math.isfinite, edges)):
+        raise UsageError("--bounds takes four finite numbers: WEST SOUTH EAST NORTH")
+    west, south, east, north = edges
+    if west >= east or south >= north:
+        raise UsageError("--bounds takes WEST SOUTH EAST NORTH, with west below east and south below north")
+
+
+_crs = partial(option, "CRS", parse=crs_text, accepts=str | int | Crs)
+_column = partial(option, "COLUMN", accepts=str | int)
+_shapes = partial(option, "FILE", role="shapes")
+
+
+@option_group("Soundings", settings=True)
+class LogSettings:
+    """How a boat's log is read. Checkpoints and fixed points are no such log."""
+
+    time_column: str | None = _column("Column with each sounding's time; or DATE,TIME. Detected by name.")
+    date_order: str | None = option("ORDER", "{choices}, for dates such as 03/04/26.", choices=("dmy", "mdy", "ymd"))
+    time_zone: str | None = option("ZONE", "Zone of times that name none, such as +02:00 or Europe/Oslo. Default: UTC.")
+    track_column: str | None = _column("Column that names each sounding's track. Detected by name.")
+    gauge: str | None = option("FILE", "Times and water levels, which turn depths into bed heights.", role="table")
+    draft: float | None = option(
+        "D", "Depth of the transducer below the water, which is added to each depth.", range=NOT_NEGATIVE
+    )
+
+
+@option_group("Input", settings=True)
+class ReadSettings(LogSettings):
+    """How files are read and placed."""
+
+    columns: str | None = option("X,Y,Z", "Columns by name or 1-based number; or pnezd, penzd.")
+    sigma_column: str | None = _column("Column with each point's measurement error (one standard deviation).")
+    delimiter: str | None = option("CHAR", "Field separator, or tab or space. Detected by default.")
+    decimal: str | None = option("CHAR", "Decimal mark, a point or a comma. Detected by default.")
+    encoding: str | None = option("NAME", "Text encoding, such as cp1252. Detected by default.")
+    z_scale: float = option(
+        "FACTOR", "Multiply z; -1 turns depths into heights.", default=1.0, range=Range("other than 0", excluded=0)
+    )
+    z_unit: str | None = option("UNIT", "Unit of z after scaling, such as m, ft or us-ft.")
+    depths: bool = switch(
+        "Files that do not say which way z counts hold depths, positive down.", excludes=("heights",), displaces=True
+    )
+    heights: bool = switch("Files that do not say which way z counts hold heights.")
+    water_level: float | None = option(
+        "Z", "Height of the water. Depths count from it beside heights, and for --iho-order."
+    )
+    missing: tuple[str, ...] = option("VALUE", "A value that means no measurement.", default=(), accepts=float | str)
+    classes: str | None = option(
+        "LIST", "LAS classes to read, such as 2,9 or all. Default: ground, if there is any.", accepts=str | int
+    )
+    layer: str | None = option(
+        "NAME", "Layer, surface or sheet to read. For a drawing, also a list such as GROUND,TOPO*."
+    )
+    band: str | None = option(
+        "BAND",
+        "Band of a raster, by its name or its number. Default: the one that holds the heights.",
+        accepts=str | int,
+    )
+    where: tuple[str, ...] = option(
+        "CONDITION", "Keep only such rows: 'Code!=BM,TREE*', 'Status=FIX', 'PDOP<3'.", default=()
+    )
+    strict: bool = switch("Make any skipped row an error.")
+    src_crs: str | None = _crs("CRS of the points, such as EPSG:32633.", heading="Coordinates")
+    dst_crs: str | None = _crs(
+        "CRS of the raster. Default: that of the points; for degrees, their UTM zone.", heading="Coordinates"
+    )
+
+
+@option_group("Input", settings=True)
 class CleaningSettings:
     """Which points are left out, merged or levelled."""
 
-    keep_far_points: bool = False
-    merge_distance: float | None = None
-    outliers: str = "flag"
-    tracks: str = "auto"
+    keep_far_points: bool = switch("Keep stray points far from the survey.")
+    merge_distance: float | None = option(
+        "D", "Merge points closer than this. Default: from the point spacing.", range=NOT_NEGATIVE
+    )
+    outliers: str = option(
+        "ACTION",
+        "Suspected blunders: flag (list and keep; default) or drop.",
+        default="flag",
+        choices=("flag", "drop"),
+        heading="Method",
+    )
+    tracks: str = option(
+        "ACTION",
+        "Level tracks at their crossings: auto (if it helps; default), level or raw.",
+        default="auto",
+        choices=("auto", "level", "raw"),
+        heading="Soundings",
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Grid", settings=True)
 class GridSettings:
     """Where the cells lie, and which of them get a value."""
 
-    res: float | None = None
-    bounds: tuple[float, float, float, float] | None = None
-    like: str | None = None
-    mask: str = "auto"
-    max_distance: float | None = None
+    res: float | None = option(
+        "R", "Cell size, in the raster's units. Default: from the point spacing.", range=POSITIVE
+    )
+    bounds: tuple[float, float, float, float] | None = option(
+        "WEST SOUTH EAST NORTH", "Outer cell edges, in the raster's CRS.", check=_check_bounds
+    )
+    like: str | None = option(
+        "RASTER",
+        "Take the grid and the CRS from this raster.",
+        role="raster",
+        excludes=("res", "bounds"),
+        because="sets the whole grid",
+        displaces=True,
+    )
+    mask: str = option(
+        "KIND",
+        "Cells to fill: auto (the survey's outline; default), hull (convex) or none (all).",
+        default="auto",
+        choices=("auto", "hull", "none"),
+    )
+    max_distance: float | None = option(
+        "D", "Leave cells empty that are farther than this from a point.", range=POSITIVE
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class MethodSettings:
-    """The method, its own options, and the limits on its heights."""
+if TYPE_CHECKING:
 
-    method: str = "auto"
-    kernel: str | None = None
-    exponent: float | None = None
-    epsilon: float | None = None
-    shape_rule: str | None = None
-    smoothing: float | None = None
-    tolerance: float | None = None
-    degree: int | None = None
-    knot_spacing: float | str | None = None
-    power: float | None = None
-    neighbors: int | None = None
-    weight: str | None = None
-    tuned: dict[str, object] | None = None  # a method's parameters from an earlier run; tuning is then skipped
-    point_sigma: float | None = None
-    z_min: float | None = None
-    z_max: float | None = None
+    class _MethodOptions:
+        smoothing: float | None  # the one that is read by its name outside the methods
+
+else:
+    _FIELDS = [(name, one.type, None) for name, one in METHOD_OPTIONS.items()]
+    _MethodOptions = make_dataclass(
+        "_MethodOptions", _FIELDS, namespace={"_options": METHOD_OPTIONS.values()}, frozen=True, kw_only=True
+    )
+
+
+@option_group("Method", settings=True)
+class MethodSettings(_MethodOptions):
+    """The method, those of its own options that were given, and the limits on its heights."""
+
+    method: str = option("NAME", "{choices}. Default: auto.", default="auto", choices=METHODS)
+    tuned: dict[str, object] | None = option(
+        "JSON",
+        "A method's parameters from an earlier run; tuning is then skipped.",
+        parse=_from_json,
+        accepts=dict[str, object],
+        only="python",
+    )
+    point_sigma: float | None = option(
+        "E",
+        "Precision of the heights; the surface then passes about this near each point.",
+        range=POSITIVE,
+        excludes=("sigma_column",),
+        because="gives all points one precision",
+        heading="Input",
+    )
+    z_min: float | None = option("Z", "Lowest height that a cell may have.", range=_FLOAT32)
+    z_max: float | None = option("Z", "Highest height that a cell may have.", range=_FLOAT32)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -105,76 +209,91 @@ class MethodSettings:
         return -math.inf if self.z_min is None else self.z_min, math.inf if self.z_max is None else self.z_max
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Shape", settings=True)
 class ShapeSettings:
     """The files of lines and areas that shape the surface."""
 
-    clip: str | None = None
-    boundary: str | None = None
-    boundary_z: float | None = None
-    breaklines: str | None = None
-    faults: str | None = None
-    contours: str | None = None
-    contour_field: str | None = None
-    centreline: str | None = None
-    shape_layer: tuple[str, ...] = ()
-    layer: str | None = None  # also of `ReadSettings`: it may name the layers of contours and breaklines too
+    clip: str | None = _shapes("Polygons outside which cells are empty. Points outside still count.")
+    boundary: str | None = _shapes("Polygons to fill, whose outline has a known height, such as a shore.")
+    boundary_z: float | None = option("Z", "Height of the boundary. Default: that of its vertices.", needs="boundary")
+    breaklines: str | None = _shapes("3-D lines that the surface follows, and may crease along.")
+    faults: str | None = _shapes("Lines across which the surface may step.")
+    contours: str | None = _shapes("Contour lines, used as input data.")
+    contour_field: str | None = option("NAME", "Attribute that holds a contour's height.", needs="contours")
+    centreline: str | None = _shapes(
+        "The line of a river, canal or road, which the surface is to follow.",
+        spellings=("--centerline",),
+        excludes=("breaklines", "faults"),
+        because="bends the frame of the fit",
+    )
+    shape_layer: tuple[str, ...] = option(
+        "OPTION=NAMES", "Layers of one of these files, as in breaklines=TOP,TOE*.", default=()
+    )
+    layer: str | None = None  # of `ReadSettings`: it may name the layers of contours and breaklines too
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Output", settings=True)
 class RasterSettings:
     """How rasters are stored, and the contours that are drawn from them."""
 
-    nodata: float | None = None
-    co: tuple[str, ...] = ()
-    contour_interval: float | None = None
+    nodata: float | None = option(
+        "VALUE", "Value of empty cells. Default: NaN.", range=_FLOAT32._replace(allows_nan=True)
+    )
+    co: tuple[str, ...] = option("NAME=VALUE", "Creation option of GDAL's COG driver.", default=())
+    contour_interval: float | None = option(
+        "I", "Height between the --contour-lines. Default: from the relief and the accuracy.", range=POSITIVE
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Report", settings=True)
 class AccuracySettings:
     """How the error is measured, and what it is compared with."""
 
-    validation: str = "gap-matched"
-    checkpoints: str | None = None
-    checkpoint_columns: str | None = None
-    checkpoint_crs: str | None = None
-    checkpoint_rmse: float | None = None
-    accuracy_class: float | None = None
-    iho_order: str | None = None
-    water_level: float | None = None  # also of `ReadSettings`
-    max_rmse: float | None = None
+    validation: str = option(
+        "SCHEME",
+        "How to withhold points: {choices}. Default: gap-matched.",
+        default="gap-matched",
+        choices=("gap-matched", "leave-one-out", "k-fold", "blocks", "none"),
+    )
+    checkpoints: str | None = option("FILE", "Independent points to test the written raster against.", role="points")
+    checkpoint_columns: str | None = option("X,Y,Z", "As --columns, for the checkpoints.", needs="checkpoints")
+    checkpoint_crs: str | None = _crs("As --src-crs, for the checkpoints.", needs="checkpoints")
+    checkpoint_rmse: float | None = option(
+        "E", "The checkpoints' own vertical error, in z units.", range=NOT_NEGATIVE, needs="checkpoints"
+    )
+    accuracy_class: float | None = option(
+        "CM", "ASPRS vertical accuracy class to compare with, in centimetres.", range=POSITIVE, needs="checkpoints"
+    )
+    iho_order: str | None = option(
+        "ORDER", "Give the share within the S-44 limit: {choices}.", choices=("exclusive", "special", "1a", "1b", "2")
+    )
+    water_level: float | None = None  # of `ReadSettings`: the S-44 limit depends on the depth
+    max_rmse: float | None = option(
+        "E", "Exit with 3 if the checkpoint RMSE, or else the withheld RMSE, is larger.", range=NOT_NEGATIVE
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Report", settings=True)
 class ReportSettings:
     """What a report says besides its figures."""
 
-    title: str | None = None
+    title: str | None = option("TEXT", "The project's name, which heads an HTML report.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Run", settings=True)
 class RunSettings:
     """How the work is carried out. These never change a result."""
 
-    threads: int | None = None
-    max_memory: int | None = None  # bytes
-    scratch_dir: str | None = None
-    scheduler: str | None = None
-
-
-def names_of(group: type) -> tuple[str, ...]:
-    """The options of a group of settings."""
-    return tuple(field.name for field in fields(group))
-
-
-RUN_OPTIONS = names_of(RunSettings)
-SHAPE_FILES = ("clip", "boundary", "breaklines", "faults", "centreline")  # contours are read as points
-# These say how a boat's log is read. Checkpoints and fixed points are no such log.
-LOG_OPTIONS = ("time_column", "date_order", "time_zone", "track_column", "gauge", "draft")
-# These belong to one method or a few, and are fields of their classes.
-METHOD_OPTIONS = tuple(
-    name for name in names_of(MethodSettings) if name not in ("method", "tuned", "point_sigma", "z_min", "z_max")
-)
+    threads: int | None = option("N", "Threads to use. Default: one a core.", range=COUNT)
+    max_memory: int | None = option(
+        "SIZE",
+        "Memory for the whole run, such as 2G. Default: a share of what there is.",
+        range=Range("a size with its unit, such as 600M or 2G", 2**20),
+        parse=_bytes,
+        accepts=int | str,
+    )
+    scratch_dir: str | None = option("DIR", "Folder for temporary files.", role="folder")
+    scheduler: str | None = option("ADDRESS", "Run on this Dask scheduler; local starts one.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,7 +310,19 @@ class Settings(
 ):
     """Everything that decides the cells of a DEM and the figures of its report. The last group's fields come first."""
 
-    def chosen(self) -> dict[str, object]:
+    def chosen(self) -> dict[str, Any]:
         """The options that differ from their defaults, without those that only say how the work is carried out."""
         changed = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
-        return {name: getattr(self, name) for name in changed if name not in ("tuned", *RUN_OPTIONS)}
+        return {name: getattr(self, name) for name in changed if name not in ("tuned", *declared(RunSettings))}
+
+
+def names_of(group: type) -> tuple[str, ...]:
+    """The fields of a group of settings."""
+    return tuple(field.name for field in fields(group))
+
+
+SETTINGS = {"method": declared(MethodSettings)["method"]} | declared(Settings)  # the method before its options
+PATH_OPTIONS = tuple(name for name, one in SETTINGS.items() if one.role)
+FILE_OPTIONS = tuple(name for name in PATH_OPTIONS if SETTINGS[name].role != "folder")
+# Contours are read as points.
+SHAPE_FILES = tuple(name for name in FILE_OPTIONS if SETTINGS[name].role == "shapes" and name != "contours")

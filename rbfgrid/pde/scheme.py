@@ -1,50 +1,39 @@
-"""How a problem is discretised. Only the standard library is imported here, so that `--help` stays quick."""
+"""How a problem is discretised. Only the standard library is imported here, so that bad options are refused at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from rbfgrid.errors import UsageError
+from rbfgrid.options.solve import SMOOTH_KERNELS, STENCIL_KERNELS, SchemeOptions
+from rbfgrid.options.values import check_fields
 
-SCHEMES = ("rbf-fd", "kansa", "symmetric", "weighted", "weighted-symmetric")
-LAYOUTS = ("grid", "halton", "greedy")
-SMOOTH_KERNELS = ("gaussian", "multiquadric", "inverse-multiquadric", "inverse-quadratic")
-STENCIL_KERNELS = ("cubic", "quintic")
 # The fewest nodes are about one stencil's worth. The most are set by memory: a dense matrix of 5,000 nodes takes 200
 # MB, and a sparse solve of 250,000 about 2 GB.
 FEWEST_NODES, MOST_DENSE_NODES, MOST_NODES = 20, 5_000, 500_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scheme:
-    """The first five fields are the options of `rbfgrid solve`.
+class Scheme(SchemeOptions):
+    """The options of `rbfgrid solve`, and further settings that only Python can give.
 
     `equation_on_boundary` imposes the differential equation at the outline's nodes too. `stencil` and `degree` are the
     nodes in an RBF-FD stencil and the degree of its polynomial (-1 for none). `weight(x, y)` replaces the weight of the
     weighted schemes; it must be smooth, positive inside and zero on the outline.
     """
 
-    scheme: str = "rbf-fd"
-    nodes: str = "grid"
-    node_count: int | None = None
-    kernel: str | None = None
-    epsilon: float | None = None
     equation_on_boundary: bool = False
     stencil: int = 21
     degree: int = 3
     weight: Callable[[Any, Any], Any] | None = None
 
     def __post_init__(self) -> None:
-        kernels = SMOOTH_KERNELS if self.is_dense else STENCIL_KERNELS + SMOOTH_KERNELS
-        for option, word, words in (("--scheme", self.scheme, SCHEMES), ("--nodes", self.nodes, LAYOUTS)):
-            if word not in words:
-                raise UsageError(f"{option} takes {', '.join(words)}, not {word!r}")
-        if self.kernel_name not in kernels:
-            raise UsageError(f"with --scheme {self.scheme}, --kernel takes {', '.join(kernels)}, not {self.kernel!r}")
+        check_fields(self)
+        if self.is_dense and self.kernel_name not in SMOOTH_KERNELS:
+            kernels = ", ".join(SMOOTH_KERNELS)
+            raise UsageError(f"with --scheme {self.scheme}, --kernel takes {kernels}, not {self.kernel!r}")
         if self.epsilon is not None and self.kernel_name in STENCIL_KERNELS:
             raise UsageError(f"the {self.kernel_name} kernel does not use --epsilon; choose a --kernel that does")
-        if self.epsilon is not None and not 0 < self.epsilon < 1e12:
-            raise UsageError(f"--epsilon must be above 0 and below 1e12, not {self.epsilon}")
         most = MOST_DENSE_NODES if self.is_dense else MOST_NODES
         if not FEWEST_NODES <= self.count <= most:
             raise UsageError(f"with --scheme {self.scheme}, --node-count runs from {FEWEST_NODES} to {most:,}")

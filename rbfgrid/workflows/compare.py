@@ -21,7 +21,7 @@ from rbfgrid.methods import make_method
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import longer_side
-from rbfgrid.options.checks import check_points, check_reports, check_settings, input_files
+from rbfgrid.options.checks import check_points, check_settings, input_files
 from rbfgrid.options.settings import METHODS, MethodSettings, Settings
 from rbfgrid.report import sections
 from rbfgrid.report.json_text import dumps
@@ -55,7 +55,6 @@ def run_compare(
     if settings.validation == "none":
         raise UsageError("compare needs withheld points, so it cannot go with --validation none")
     check_settings(settings)
-    check_reports(reports)
     outputs = Outputs(reports, [*(name for name in inputs if isinstance(name, str)), *input_files(settings)], overwrite)
     with outputs, open_job(inputs, settings, notes, progress) as (job, run):
         entrants, failed = _contest(job, settings.validation, settings.point_sigma, run)

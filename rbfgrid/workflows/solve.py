@@ -20,6 +20,7 @@ from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Cells, Floats
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
+from rbfgrid.options.solve import ProblemOptions
 from rbfgrid.pde.problem import Problem
 from rbfgrid.pde.scheme import Scheme
 from rbfgrid.pde.solver import Solution, solve
@@ -28,7 +29,7 @@ from rbfgrid.report.json_text import dumps
 from rbfgrid.report.schema import SCHEMA_VERSION, SolveGrid, SolveReport
 from rbfgrid.report.sections import projection_section, provenance, remarks
 from rbfgrid.version import __version__
-from rbfgrid.workflows.solve_inputs import Given, read_problem
+from rbfgrid.workflows.solve_inputs import read_problem
 from rbfgrid.write.geotiff import check_creation_options, write_geotiff
 from rbfgrid.write.outputs import Outputs
 
@@ -44,7 +45,7 @@ _FEW_NODES = 8  # as many as the tips of a few spits have
 
 
 def run_solve(
-    given: Given,
+    given: ProblemOptions,
     scheme: Scheme,
     settings: Settings,
     paths: OutputPaths,

@@ -1,7 +1,7 @@
 """A problem from files: the boundary sets the coordinate systems, and all else is placed on it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,14 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
-from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import Settings
+from rbfgrid.options.solve import ProblemOptions
 from rbfgrid.pde.problem import Field, Problem
 from rbfgrid.read import open_source
 from rbfgrid.read.rasters import open_dem, sample_bilinear
@@ -34,31 +35,8 @@ from rbfgrid.write.stored_crs import storable_crs
 _STEPS = sorted(((right, up) for right in range(-2, 3) for up in range(-2, 3)), key=lambda step: math.hypot(*step))
 
 
-@dataclass(frozen=True)
-class Given:
-    """The options of `solve` that `Settings` lacks. `source` is a number, or the name of a raster."""
-
-    source: str = "0"
-    points: str | None = None
-    no_flow: str | None = None
-
-    @property
-    def constant(self) -> float | None:
-        try:
-            value = float(self.source)
-        except ValueError:
-            return None
-        if not math.isfinite(value):
-            raise UsageError(f"--source must be a finite number or a raster, not {self.source}")
-        return value
-
-    @property
-    def files(self) -> list[str]:
-        return [path for path in (self.points, self.no_flow, self.source if self.constant is None else None) if path]
-
-
 def read_problem(
-    given: Given, settings: Settings, notes: Notes, target: str | None, middle: float | None
+    given: ProblemOptions, settings: Settings, notes: Notes, target: str | None, middle: float | None
 ) -> tuple[Problem, Projection, SolveInput]:
     """The problem in a planar frame, that frame, and the report's account of the input.
 
@@ -71,7 +49,7 @@ def read_problem(
     points, counts = (
         _read_points(given.points, settings, outline, site, notes) if given.points else (None, FixedPointCounts())
     )
-    source = _raster_field(given.source, site, notes) if given.constant is None else given.constant
+    source = _raster_field(given.source, site, notes) if isinstance(given.source, str) else given.source
     no_flow = _read_no_flow(given.no_flow, settings, outline, site, notes) if given.no_flow else None
     account: SolveInput = {
         "boundary": area_section(settings.boundary, outline),

@@ -8,9 +8,8 @@ from dataclasses import fields
 import pytest
 from platforms import not_on_windows
 
-from rbfgrid.cli.catalogue import CATALOGUE
 from rbfgrid.cli.group import COMMANDS
-from rbfgrid.options.checks import CHOICES, flag
+from rbfgrid.options.checks import flag
 from rbfgrid.options.products import PRODUCTS
 from rbfgrid.options.settings import Settings
 
@@ -76,11 +75,6 @@ def test_control_characters_do_not_reach_the_terminal(cli, tmp_path):
 def test_every_setting_and_target_is_a_flag(cli, command):
     names = {*(field.name for field in fields(Settings)), *PRODUCTS, "overwrite"} - {"tuned", "band"}
     assert set(map(flag, names)) <= set(cli(command, "--help").stdout.replace(",", " ").split())
-
-
-def test_the_help_names_every_choice():
-    entries = {name: entry for section in CATALOGUE.values() for name, entry in section.items()}
-    assert [word for name, words in CHOICES.items() for word in words if word not in entries[name].help] == []
 
 
 def test_help_imports_only_click_and_the_standard_library():

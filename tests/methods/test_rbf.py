@@ -10,7 +10,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.kernel_surfaces import GLOBAL_POINTS, LOWERED, STEADIED, GlobalSurface, PatchSurface
 from rbfgrid.methods.rbf import RadialBasis
-from rbfgrid.options.settings import KERNELS
+from rbfgrid.options.methods import KERNELS
 
 WHERE = scatter(500, size=(280, 180), seed=9).shifted(10, 10)
 SCIPY = {

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import gamma, kv, xlogy
 
 from rbfgrid.numerics.rbf.kernels import kernel_matrix, kernel_sum, least_degree, make_model, radial
-from rbfgrid.options.settings import KERNELS
+from rbfgrid.options.methods import KERNELS
 
 
 def cut(r, power):

@@ -5,8 +5,8 @@ from drawings import UTM, bowl, disc
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.options.solve import LAYOUTS, SCHEMES
 from rbfgrid.pde.nodes import halton
-from rbfgrid.pde.scheme import LAYOUTS, SCHEMES
 from rbfgrid.pde.solver import solve_poisson
 
 SQUARE = Outline(shapely.box(-1, -1, 1, 1))

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,11 @@ from rbfgrid.engine.context import open_workers
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.methods import make_method
 from rbfgrid.numerics.threads import available_cores
-from rbfgrid.options.checks import FILE_OPTIONS, PATH_OPTIONS, check_products, check_settings, input_files
+from rbfgrid.options.checks import check_products, check_settings, input_files
+from rbfgrid.options.methods import METHOD_OPTIONS
 from rbfgrid.options.products import OutputPaths
-from rbfgrid.options.settings import METHOD_OPTIONS, RUN_OPTIONS, Settings
+from rbfgrid.options.settings import FILE_OPTIONS, PATH_OPTIONS, Settings
+from rbfgrid.options.surveys import USUAL_DEM
 from rbfgrid.system.memory import SMALLEST, Budget
 from rbfgrid.system.paths import identity, refuse_clashes
 from rbfgrid.system.processes import in_processes
@@ -23,7 +25,6 @@ from rbfgrid.workflows.batch.task import BatchTask, Outcome, carry_out
 from rbfgrid.write.outputs import Outputs
 
 NAME = "{name}"
-USUAL_DEM = f"{NAME}.tif"
 _FILES_A_PROCESS = 4  # with fewer, another process hardly earns its start-up
 
 
@@ -131,11 +132,8 @@ def _check(files: Sequence[str], patterns: OutputPaths, settings: Settings) -> N
 
 def _options(patterns: OutputPaths, settings: Settings) -> str:
     """What decides the outputs. Defaults are left out, so that an option new in a later version redoes nothing."""
-    chosen = {
-        field.name: content_of(value) if field.name in FILE_OPTIONS else value
-        for field in fields(settings)
-        if field.name not in RUN_OPTIONS and (value := getattr(settings, field.name)) != field.default
-    }
+    chosen = {name: content_of(value) if name in FILE_OPTIONS else value for name, value in settings.chosen().items()}
+    chosen |= {} if settings.tuned is None else {"tuned": settings.tuned}
     dem = {} if patterns.dem == USUAL_DEM else {"dem": patterns.dem}
     return json.dumps([chosen, dem | dict(patterns.products), patterns.reports], sort_keys=True)
 

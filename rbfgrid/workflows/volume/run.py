@@ -7,7 +7,7 @@ from rbfgrid.core.progress import Progress
 from rbfgrid.derive.volume.measure import is_exact
 from rbfgrid.geo.crs.systems import label
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.options.volume import VolumeRequest, check_volume
+from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report import sections
 from rbfgrid.report.schema import SCHEMA_VERSION
@@ -25,7 +25,7 @@ from rbfgrid.write.outputs import Outputs
 
 def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> VolumeReport:
     """Measure, write every output or none, and return the report."""
-    check_volume(request)
+    request.check()
     check_creation_options(request.settings.co)
     outputs = Outputs(request.outputs, request.inputs, request.overwrite, notes)
     clip, stable_layers = read_polygons(request, notes)
