@@ -34,6 +34,7 @@ lint: $(VENV)/.installed-dev
 
 man: $(VENV)/.installed
 	$(BIN)/python -m rbfgrid.cli.manual man
+	$(BIN)/python tests/keywords.py
 
 clean:
 	rm -rf .venv .venv-lowest .venv-windows demo build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

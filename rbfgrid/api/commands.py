@@ -4,7 +4,7 @@ In the examples, slope.tif covers 100 m x 100 m, and rises eastwards from 5 m to
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from rbfgrid.api.arguments import as_input, warning_notes
 from rbfgrid.api.signatures import File, with_options
@@ -20,12 +20,13 @@ from rbfgrid.workflows.fit.request import FitRequest
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from rbfgrid.api import keywords
     from rbfgrid.report.drawings.results import ContourResult, MeshResult
     from rbfgrid.report.volume.schema import VolumeReport
 
 
 @with_options(FIT)
-def make_dem(*files: "File | DataFrame", **options: Any) -> FitReport:
+def make_dem(*files: "File | DataFrame", **options: "Unpack[keywords.MakeDem]") -> FitReport:
     """What `rbfgrid fit` does, in bounded memory. The report is returned, and written only if `report` names files.
 
     >>> report = rbfgrid.make_dem("sample_data/franke.csv", output="franke.tif", res=20)
@@ -37,7 +38,7 @@ def make_dem(*files: "File | DataFrame", **options: Any) -> FitReport:
 
 
 @with_options(COMPARE)
-def compare(*files: "File | DataFrame", **options: Any) -> "DataFrame":
+def compare(*files: "File | DataFrame", **options: "Unpack[keywords.Compare]") -> "DataFrame":
     """What `rbfgrid compare` does. It returns a row for each method, best first, and warns of any that failed.
 
     >>> ranking = rbfgrid.compare("sample_data/franke.csv")
@@ -56,7 +57,7 @@ def compare(*files: "File | DataFrame", **options: Any) -> "DataFrame":
 
 
 @with_options(VOLUME)
-def volume(*surface: File, **options: Any) -> "VolumeReport":
+def volume(*surface: File, **options: "Unpack[keywords.Volume]") -> "VolumeReport":
     """What `rbfgrid volume` does. The report is returned, and written only if `report` names files.
 
     >>> round(rbfgrid.volume("slope.tif", base=0)["above"])
@@ -69,7 +70,7 @@ def volume(*surface: File, **options: Any) -> "VolumeReport":
 
 
 @with_options({name: one for name, one in VOLUME.items() if (one.setting or name == "name_field")})
-def stages(*surface: File, step: float, **options: Any) -> "DataFrame":
+def stages(*surface: File, step: float, **options: "Unpack[keywords.Stages]") -> "DataFrame":
     """What `rbfgrid volume --stages` does: the area and the volume that water fills at each level.
 
     With `clip`, each of its regions has rows of its own, and the column `region` names it.
@@ -87,7 +88,7 @@ def stages(*surface: File, step: float, **options: Any) -> "DataFrame":
 
 
 @with_options(CONTOUR)
-def contour(dem: File | Sequence[File], **options: Any) -> "ContourResult":
+def contour(dem: File | Sequence[File], **options: "Unpack[keywords.Contour]") -> "ContourResult":
     """What `rbfgrid contour` does. It returns what `--json` prints.
 
     >>> rbfgrid.contour("slope.tif", output="lines.gpkg", interval=2)["levels"]
@@ -100,7 +101,7 @@ def contour(dem: File | Sequence[File], **options: Any) -> "ContourResult":
 
 
 @with_options(PROFILE)
-def profile(*dems: File, output: File | None = None, **options: Any) -> "DataFrame":
+def profile(*dems: File, output: File | None = None, **options: "Unpack[keywords.Profile]") -> "DataFrame":
     """What `rbfgrid profile` does. The table is returned, with NaN in the gaps, and written only to an `output`.
 
     >>> table = rbfgrid.profile("slope.tif", line="line.geojson", step=20)
@@ -116,7 +117,7 @@ def profile(*dems: File, output: File | None = None, **options: Any) -> "DataFra
 
 
 @with_options(MESH)
-def mesh(dem: File | Sequence[File], **options: Any) -> "MeshResult":
+def mesh(dem: File | Sequence[File], **options: "Unpack[keywords.Mesh]") -> "MeshResult":
     """What `rbfgrid mesh` does. It returns what `--json` prints.
 
     >>> rbfgrid.mesh("slope.tif", output="surface.xml", tolerance=0.01)["faces"]

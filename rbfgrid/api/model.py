@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from rbfgrid.options.call import Call, taking
 from rbfgrid.options.config import make_settings
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import (
+    FILE_OPTIONS,
     PATH_OPTIONS,
     SETTINGS,
     AccuracySettings,
@@ -45,8 +46,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import DataArray
 
+    from rbfgrid.api import keywords
+
 # The files that a surface is fitted to besides its points.
-_SHAPING = ("boundary", "breaklines", "faults", "contours", "centreline", "gauge")
+_SHAPING = [name for name in FILE_OPTIONS if name not in ("like", "clip", "checkpoints")]
 
 
 class Model:
@@ -70,7 +73,7 @@ class Model:
         usual["dst_crs"] = crs if _is_geographic(crs) or given.like else None
         # The files are read again later, perhaps from another folder, and must not have changed by then.
         files = {name: str(Path(path).absolute()) for name in PATH_OPTIONS if (path := getattr(given, name))}
-        options = usual | {name: getattr(given, name) for name in options} | files
+        options = usual | {name: getattr(given, name) for name in options if options[name] is not None} | files
         self._fitted = fit_model(self._points, make_settings(options), notes)
         self._options = {name: value for name, value in options.items() if name != "threads"}
         self._shape_files = {files[name]: checksum(files[name]) for name in _SHAPING if name in files}
@@ -117,7 +120,7 @@ class Model:
         return own.drop(columns=["file", "line"]).astype({"outlier": bool})
 
     @with_options(FIT)
-    def write(self, output: File, **options: Any) -> FitReport:
+    def write(self, output: File, **options: "Unpack[keywords.Write]") -> FitReport:
         """Write the surface as a raster and return the report. It is meant for the grid and output options.
 
         >>> model = rbfgrid.fit(rbfgrid.read_points("sample_data/franke.csv"), method="rbf")
@@ -138,7 +141,7 @@ class Model:
         return self._write(self._settings(given), paths)
 
     @with_options(taking(GridSettings, "clip"))
-    def to_xarray(self, **options: Any) -> "DataArray":
+    def to_xarray(self, **options: "Unpack[keywords.ToXarray]") -> "DataArray":
         """The cells that `write` would store, with the coordinates x and y, and the CRS as rioxarray reads it.
 
         It needs the extra `xarray`. Cells without a height are NaN.
@@ -169,7 +172,7 @@ class Model:
 
 
 @with_options(taking(*SETTINGS, without=["band"]))
-def fit(points: "PointSet | DataFrame", **options: Any) -> Model:
+def fit(points: "PointSet | DataFrame", **options: "Unpack[keywords.Fit]") -> Model:
     """Tune and fit a method, by default `auto`, and measure its error at withheld points.
 
     The columns of a DataFrame or a GeoDataFrame are found as those of a file are.

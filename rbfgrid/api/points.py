@@ -1,7 +1,7 @@
 """Points as arrays."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from pyproj import CRS
 
+    from rbfgrid.api import keywords
+
 _READING = taking(ReadSettings, without=["band"])
 
 
@@ -43,7 +45,7 @@ class PointSet:
 
 
 @with_options(_READING)
-def read_points(*files: "File | DataFrame", **options: Any) -> PointSet:
+def read_points(*files: "File | DataFrame", **options: "Unpack[keywords.ReadPoints]") -> PointSet:
     """Read point files or DataFrames into arrays. Longitude and latitude come back projected.
 
     >>> points = rbfgrid.read_points("sample_data/jacksboro.csv")

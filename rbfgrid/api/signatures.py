@@ -1,4 +1,7 @@
-"""The signatures of the Python functions, made from the declared options."""
+"""The signatures of the Python functions, made from the declared options.
+
+Editors read them from keywords.pyi, which tests/keywords.py writes.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -6,7 +9,7 @@ from functools import reduce, wraps
 from inspect import Parameter, cleandoc, formatannotation, signature
 from operator import or_
 from os import PathLike
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 from rbfgrid.errors import UsageError
@@ -36,8 +39,9 @@ def with_options(options: Options) -> Callable[[F], F]:
             return function(*args, **keywords)
 
         heading = "Options, which mean what they do on the command line (None leaves the choice to rbfgrid):"
-        lines = [f"    {one.name}: {_spelt(_hint(one))}\n        {one.help}" for one in taken]
+        lines = [f"    {one.name}: {spelt(_hint(one))}\n        {one.help}" for one in taken]
         checked.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", heading, *lines])
+        checked.__annotations__ = {name: hint for name, hint in function.__annotations__.items() if name != "options"}
         checked.__signature__ = whole  # type: ignore[attr-defined]
         return cast(F, checked)
 
@@ -59,8 +63,8 @@ def _hint(option: Option) -> Any:
     return reduce(or_, [*numbers, *hints, *filter(None, [option.role and words])])
 
 
-def _spelt(hint: Any) -> str:
+def spelt(hint: Any) -> str:
     """A type as a person would write it."""
     if get_origin(hint) in (Union, UnionType):
-        return " | ".join(map(_spelt, get_args(hint)))
-    return re.sub(r"\b(\w+\.)+", "", formatannotation(hint))
+        return " | ".join(map(spelt, get_args(hint)))
+    return "None" if hint is NoneType else re.sub(r"\b(\w+\.)+", "", formatannotation(hint))

@@ -3,7 +3,6 @@
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.options.call import Call
-from rbfgrid.options.checks import check_surface
 
 
 @command(
@@ -23,8 +22,6 @@ def assess(call: Call, console: Console) -> None:
     CHECKPOINTS is read like the points of fit, and taken to be in the surface's CRS unless the file or --src-crs names
     another. The input options describe the checkpoints. Errors are surface minus checkpoint.
     """
-    check_surface(call["surface"], [call["checkpoints"]])
-
     from rbfgrid.report.summary import assessment
     from rbfgrid.workflows.assess import run_assess
 

@@ -26,9 +26,10 @@ class Command(click.Command):
     def sections(self, context: click.Context) -> dict[str, list[tuple[str, str]]]:
         """The spelling and help of each option, by heading."""
         found: dict[str, list[tuple[str, str]]] = {}
+        options = options_of(str(self.name))
         for parameter in self.get_params(context):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(context)):
-                heading = getattr(parameter, "section", "Run" if "--help" in parameter.opts else "Options")
+                heading = options[parameter.name].heading if parameter.name in options else "Run"
                 found.setdefault(heading, []).append(record)
         return found
 

@@ -3,7 +3,7 @@
 from rbfgrid.cli.command import command
 from rbfgrid.cli.console import Console, print_json, print_text
 from rbfgrid.options.call import Call
-from rbfgrid.options.checks import check_points, check_settings
+from rbfgrid.options.checks import check_points
 
 
 @command(
@@ -19,7 +19,6 @@ def info(call: Call, console: Console) -> None:
     POINTS are as for fit. Nothing is written.
     """
     check_points(call["points"], call.settings)
-    check_settings(call.settings)
 
     from rbfgrid.report.fit.description import description
     from rbfgrid.workflows.info import describe

@@ -14,28 +14,21 @@ from rbfgrid.options.values import convert
 from rbfgrid.system.paths import expand_wildcards
 
 
-class ListedOption(click.Option):
-    """An option that is listed under the heading `section`."""
-
-    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.section = section
-
-
 def click_parameter(option: Option) -> click.Parameter:
     """Files have a type for completion only: the code that opens a file says what is wrong with it."""
     kind = click.Path(file_okay=option.role != "folder", readable=False) if option.role else option.word_type
-    details: dict[str, Any] = {"type": kind, "metavar": option.metavar, "required": option.required}
+    details: dict[str, Any] = {"type": kind, "metavar": option.metavar}
+    if option.positional and option.words is None:  # `Call` says what is wanted if there are none
+        return click.Argument([option.name], nargs=-1, callback=_expanded, **details)
     if option.positional:
-        many = option.words is None
-        return click.Argument([option.name], nargs=-1 if many else 1, callback=_expanded if many else None, **details)
+        return click.Argument([option.name], **details)
     details |= {"is_flag": True} if kind is bool else {"nargs": option.words or 1, "multiple": option.words is None}
     if option.variable:
         details["envvar"] = f"RBFGRID_{option.name.upper()}"
     if option.choices and not option.role:
         details["shell_complete"] = lambda _, __, start: [word for word in option.choices if word.startswith(start)]
     spellings = [flag(option.name), *option.spellings, option.name]
-    return ListedOption(spellings, section=option.heading, help=option.help, **details)
+    return click.Option(spellings, help=option.help, required=option.required, **details)
 
 
 def _expanded(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> tuple[str, ...]:

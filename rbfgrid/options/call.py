@@ -2,11 +2,23 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import field, fields
+from functools import partial
 from typing import Any, TypeVar
 
+from rbfgrid.errors import UsageError
 from rbfgrid.options.checks import check_together, input_files, is_given
 from rbfgrid.options.config import make_settings, read_config
-from rbfgrid.options.declaration import Option, Options, argument, declared, either, option, option_group, switch
+from rbfgrid.options.declaration import (
+    Option,
+    Options,
+    argument,
+    declared,
+    either,
+    option,
+    option_group,
+    output,
+    switch,
+)
 from rbfgrid.options.products import DEM, GRID_SUFFIXES, PRODUCTS, OutputPaths
 from rbfgrid.options.settings import SETTINGS, Settings
 from rbfgrid.options.values import convert, files_in
@@ -14,33 +26,27 @@ from rbfgrid.options.values import convert, files_in
 T = TypeVar("T")
 _HEADINGS = ("Input", "Soundings", "Coordinates", "Grid", "Method", "Shape", "Output", "Report", "Run")
 
+# These make options that commands declare with their own suffixes, or in their own requests.
+main_output = partial(output, required=True, spellings=("-o",))
+reports = partial(
+    output,
+    "A {suffixes} report, or - for JSON on standard output.",
+    name="report",
+    default=(),
+    streams=True,
+    heading="Report",
+)
+surface = partial(argument, "SURFACE...", "A raster, a TIN, or files of points.", "surface")
+
 
 @option_group("Run")
 class _Common:
     """The options that several commands have, and that are no settings. A `Call` holds their values."""
 
-    points: tuple[str, ...] = argument("POINTS...", "Files of x, y and z; --contours can stand in for them.", "points")
-    surface: tuple[str, ...] = argument("SURFACE...", "A raster, a TIN, or files of points.", "surface", required=True)
-    output: str = option(
-        "FILE",
-        DEM.help,
-        required=True,
-        spellings=("-o",),
-        role="output",
-        suffixes=(".tif", *GRID_SUFFIXES),
-        heading="Output",
-    )
+    points: tuple[str, ...] = argument("POINTS...", "Files of x, y and z.", "points", required=False)  # see --contours
+    output: str = main_output(DEM.help, ".tif", *GRID_SUFFIXES, heading="Output")
     overwrite: bool = switch("Replace existing files.", variable=True, heading="Output")
-    reports: tuple[str, ...] = option(
-        "FILE",
-        "A .json or .html report, or - for JSON on standard output.",
-        name="report",
-        default=(),
-        role="output",
-        suffixes=(".json", ".html"),
-        streams=True,
-        heading="Report",
-    )
+    report: tuple[str, ...] = reports(".json", ".html")
     no_report: bool = switch("Write no report.", excludes=("report",), only="cli", heading="Report")
     json: bool = switch("Print JSON.", only="cli", heading="Report")
     config: str | None = option(
@@ -94,14 +100,22 @@ class Call:
     ) -> None:
         self.options, self.command = options, command
         self.values = {name: one.default for name, one in options.items() if not one.setting}
-        typed = {name: convert(options[name], value) for name, value in given.items() if value is not None}
-        self.values |= {name: value for name, value in typed.items() if not options[name].setting}
+        settings = {}
+        for name, value in given.items():
+            if value is not None and options[name].setting:
+                settings[name] = convert(options[name], value)
+            elif value is not None and value is not False and is_given(typed := convert(options[name], value)):
+                self.values[name] = typed
         if "report" in self.values:  # one that is named twice is written once
             self.values["report"] = tuple(dict.fromkeys(self["report"]))
-        settings = {name: value for name, value in typed.items() if options[name].setting}
         config = self.values.get("config")
         self.settings = make_settings(read_config(config) if config else {}, *earlier, settings)
         self.given = [name for name, value in settings.items() if is_given(value)]
+        for one in options.values():
+            if one.positional and one.required and not files_in(one, self[one.name]):
+                raise UsageError(f"name the {one.flag}: {one.help[0].lower()}{one.help[1:-1]}")
+        if self.inputs.count("-") > 1:
+            raise UsageError("standard input (-) can be read only once")
         check_together(options, self.settings, self.values)
 
     def __getitem__(self, name: str) -> Any:

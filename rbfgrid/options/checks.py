@@ -44,14 +44,6 @@ def check_points(points: Sequence[str], settings: Settings) -> None:
         raise UsageError("standard input (-) can be read only once")
 
 
-def check_surface(files: Sequence[str], others: Sequence[str] = ()) -> None:
-    """Raise `UsageError` unless a surface is named, and it can be read beside the `others`."""
-    if not files:
-        raise UsageError("name the SURFACE: a raster, a LandXML surface, or files of points")
-    if [*files, *others].count("-") > 1:
-        raise UsageError("standard input (-) can be read only once")
-
-
 def check_settings(settings: Settings) -> None:
     """Raise `UsageError` unless the settings make sense for a fit."""
     check_fields(settings)
@@ -66,7 +58,8 @@ def check_together(options: Options, settings: Settings, others: Mapping[str, An
             raise UsageError(f"{option.flag} needs {flag(option.needs)}")
         if given.intersection(option.excludes):
             reason = f" {option.because}, so it" if option.because else ""
-            raise UsageError(f"{option.flag}{reason} cannot go with {either(list(map(flag, option.excludes)))}")
+            rivals = either(list(map(flag, option.excludes)))
+            raise UsageError(f"{option.flag}{reason} cannot go with {rivals}; give only one of them")
     for role in shape_layers(settings.shape_layer):
         if role in {*SETTINGS, *options} and role not in given:
             raise UsageError(f"--shape-layer {role}=... needs --{role}")

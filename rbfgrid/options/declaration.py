@@ -100,9 +100,18 @@ def switch(help: str, **details: Any) -> Any:
     return option(None, help, default=False, **details)
 
 
-def argument(metavar: str, help: str, role: Role, **details: Any) -> Any:
+def choice(metavar: str, help: str, choices: tuple[str, ...], **details: Any) -> Any:
+    """One of a few words, by default the first."""
+    return option(metavar, f"{help} Default: {choices[0]}.", default=choices[0], choices=choices, **details)
+
+
+def output(help: str, *suffixes: str, **details: Any) -> Any:
+    return option("FILE", help, role="output", suffixes=suffixes, **details)
+
+
+def argument(metavar: str, help: str, role: Role, required: bool = True, streams: bool = True, **details: Any) -> Any:
     """The files that a command takes by their place."""
-    return option(metavar, help, **{"default": (), "positional": True, "role": role, "streams": True, **details})
+    return option(metavar, help, default=(), positional=True, role=role, required=required, streams=streams, **details)
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)

@@ -3,14 +3,13 @@
 from functools import partial
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.call import Request, reworded, taking
-from rbfgrid.options.checks import check_surface, shape_layers
+from rbfgrid.options.call import Request, main_output, reworded, surface, taking
+from rbfgrid.options.checks import shape_layers
 from rbfgrid.options.declaration import COUNT, POSITIVE, Option, argument, between, option, option_group, switch
 from rbfgrid.options.products import CONTOUR_SUFFIXES, suffix_of
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
-_output = partial(option, "FILE", required=True, spellings=("-o",), role="output")
 _length = partial(option, range=POSITIVE)
 _lines_only = partial(option, excludes=("bands",), because="applies to lines")
 
@@ -19,9 +18,7 @@ _lines_only = partial(option, excludes=("bands",), because="applies to lines")
 class DrawingRequest(Request):
     """What all three take. `uncertainty` has a raster for each surface in turn, or for the first few."""
 
-    surfaces: tuple[tuple[str, ...], ...] = argument(
-        "SURFACE...", "A raster, a TIN, or files of points.", "surface", required=True, parse=lambda files: [files]
-    )
+    surfaces: tuple[tuple[str, ...], ...] = surface(parse=lambda files: [files])  # all files make one surface
     output: str | None = None
     uncertainty: tuple[str, ...] = ()
 
@@ -34,14 +31,13 @@ class DrawingRequest(Request):
         return suffix_of(self.output or "")
 
     def check(self) -> None:
-        check_surface(self.surface_files)
         if len(self.uncertainty) > len(self.surfaces):
             raise UsageError("--uncertainty is given more often than there are surfaces")
 
 
 @option_group("Contours")
 class ContourRequest(DrawingRequest):
-    output: str | None = _output("The file to write: {suffixes}.", suffixes=CONTOUR_SUFFIXES)
+    output: str | None = main_output("The file to write: {suffixes}.", *CONTOUR_SUFFIXES)
     interval: float | None = _length(
         "I", "Height between contours. Default: a round number from the relief and the accuracy."
     )
@@ -67,13 +63,13 @@ class ProfileRequest(DrawingRequest):
     """Without an `output`, or with "-", the table is left to the caller."""
 
     surfaces: tuple[tuple[str, ...], ...] = argument(
-        "SURFACE...", "Rasters, TINs or files of points, each of which is a surface.", "surface", required=True
+        "SURFACE...", "Rasters, TINs or files of points, a surface in each.", "surface"
     )
     line: str = option(
         "FILE", "The lines to follow. Stations count from the first vertex of each.", required=True, role="shapes"
     )
-    output: str | None = _output(
-        "The file to write: {suffixes}; - prints the CSV.", suffixes=(".csv", ".dxf", *PLOT_SUFFIXES), streams=True
+    output: str | None = main_output(
+        "The file to write: {suffixes}; - prints the CSV.", ".csv", ".dxf", *PLOT_SUFFIXES, streams=True
     )
     sections: float | None = _length(
         "EVERY", "Take cross-sections at this spacing, in place of a long profile.", needs="width"
@@ -100,8 +96,8 @@ class ProfileRequest(DrawingRequest):
 
 @option_group("Mesh")
 class MeshRequest(DrawingRequest):
-    output: str | None = _output(
-        "The file to write: .xml for LandXML 1.2, or .dxf for 3-D faces.", suffixes=(".xml", ".landxml", ".dxf")
+    output: str | None = main_output(
+        "The file to write: .xml for LandXML 1.2, or .dxf for 3-D faces.", ".xml", ".landxml", ".dxf"
     )
     tolerance: float | None = _length(
         "E", "Largest error at any cell. Default: from the DEM's accuracy, or else its relief."
@@ -110,27 +106,14 @@ class MeshRequest(DrawingRequest):
 
 # A variable that is set for `fit` describes its points, and would be wrong for the DEM that it made of them.
 _surface = partial(reworded, heading="Surface", variable=False)
+_FOR_POINTS = ("columns", "delimiter", "decimal", "encoding", "classes", "layer", "where", "strict", "res", "method")
 _DRAWING: tuple[str | Option, ...] = (
     _surface("z_scale", help="Multiply the surface's values; -1 turns depths into heights."),
     _surface("z_unit", help="Unit of z after scaling, such as m, ft or us-ft, if the surface names none."),
     *map(_surface, ("depths", "heights", "water_level", "missing", "band")),
     _surface("src_crs", help="CRS of a surface that names none."),
     _surface("dst_crs", help="CRS of the output. Default: that of the surface, where the format allows it."),
-    *(
-        _surface(name, heading="Points")
-        for name in (
-            "columns",
-            "delimiter",
-            "decimal",
-            "encoding",
-            "classes",
-            "layer",
-            "where",
-            "strict",
-            "res",
-            "method",
-        )
-    ),
+    *(_surface(name, heading="Points") for name in _FOR_POINTS),
     *("overwrite", "threads", "quiet"),
 )
 CONTOUR = taking(ContourRequest, *_DRAWING, "json")

@@ -12,7 +12,17 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.declaration import COUNT, NOT_NEGATIVE, POSITIVE, Range, declared, option, option_group, switch
+from rbfgrid.options.declaration import (
+    COUNT,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Range,
+    choice,
+    declared,
+    option,
+    option_group,
+    switch,
+)
 from rbfgrid.options.methods import METHOD_OPTIONS, OPTIONS_BY_METHOD
 
 METHODS = tuple(OPTIONS_BY_METHOD)
@@ -123,18 +133,13 @@ class CleaningSettings:
     merge_distance: float | None = option(
         "D", "Merge points closer than this. Default: from the point spacing.", range=NOT_NEGATIVE
     )
-    outliers: str = option(
-        "ACTION",
-        "Suspected blunders: flag (list and keep; default) or drop.",
-        default="flag",
-        choices=("flag", "drop"),
-        heading="Method",
+    outliers: str = choice(
+        "ACTION", "Suspected blunders: flag (list and keep) or drop.", ("flag", "drop"), heading="Method"
     )
-    tracks: str = option(
+    tracks: str = choice(
         "ACTION",
-        "Level tracks at their crossings: auto (if it helps; default), level or raw.",
-        default="auto",
-        choices=("auto", "level", "raw"),
+        "Level tracks at their crossings: auto (if it helps), level or raw.",
+        ("auto", "level", "raw"),
         heading="Soundings",
     )
 
@@ -157,11 +162,8 @@ class GridSettings:
         because="sets the whole grid",
         displaces=True,
     )
-    mask: str = option(
-        "KIND",
-        "Cells to fill: auto (the survey's outline; default), hull (convex) or none (all).",
-        default="auto",
-        choices=("auto", "hull", "none"),
+    mask: str = choice(
+        "KIND", "Cells to fill: auto (the survey's outline), hull (convex) or none (all).", ("auto", "hull", "none")
     )
     max_distance: float | None = option(
         "D", "Leave cells empty that are farther than this from a point.", range=POSITIVE
@@ -184,7 +186,7 @@ else:
 class MethodSettings(_MethodOptions):
     """The method, those of its own options that were given, and the limits on its heights."""
 
-    method: str = option("NAME", "{choices}. Default: auto.", default="auto", choices=METHODS)
+    method: str = choice("NAME", "{choices}.", METHODS)
     tuned: dict[str, object] | None = option(
         "JSON",
         "A method's parameters from an earlier run; tuning is then skipped.",
@@ -249,11 +251,8 @@ class RasterSettings:
 class AccuracySettings:
     """How the error is measured, and what it is compared with."""
 
-    validation: str = option(
-        "SCHEME",
-        "How to withhold points: {choices}. Default: gap-matched.",
-        default="gap-matched",
-        choices=("gap-matched", "leave-one-out", "k-fold", "blocks", "none"),
+    validation: str = choice(
+        "SCHEME", "How to withhold points: {choices}.", ("gap-matched", "leave-one-out", "k-fold", "blocks", "none")
     )
     checkpoints: str | None = option("FILE", "Independent points to test the written raster against.", role="points")
     checkpoint_columns: str | None = option("X,Y,Z", "As --columns, for the checkpoints.", needs="checkpoints")

@@ -1,7 +1,7 @@
 """The options of `solve`."""
 
 from rbfgrid.options.call import reworded, taking
-from rbfgrid.options.declaration import Range, option, option_group
+from rbfgrid.options.declaration import Range, choice, option, option_group
 from rbfgrid.options.methods import number_or_word
 
 SCHEMES = ("rbf-fd", "kansa", "symmetric", "weighted", "weighted-symmetric")
@@ -31,8 +31,8 @@ class ProblemOptions:
 class SchemeOptions:
     """How the problem is discretised."""
 
-    scheme: str = option("NAME", "{choices}. Default: rbf-fd.", default="rbf-fd", choices=SCHEMES)
-    nodes: str = option("LAYOUT", "{choices}. Default: grid.", default="grid", choices=LAYOUTS)
+    scheme: str = choice("NAME", "{choices}.", SCHEMES)
+    nodes: str = choice("LAYOUT", "{choices}.", LAYOUTS)
     node_count: int | None = option("N", "About how many nodes. Default: 20000 for rbf-fd, else 600.")
     kernel: str | None = option(
         "NAME",
@@ -54,7 +54,7 @@ SOLVE = taking(
     *(ProblemOptions, SchemeOptions),
     *("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "band", "where", "shape_layer"),
     reworded("output", help="The surface, as a GeoTIFF.", suffixes=(".tif",)),
-    reworded("report", help="A .json report, or - for standard output.", suffixes=(".json",)),
+    reworded("report", suffixes=(".json",)),
     *("src_crs", "dst_crs", "res", "bounds", "like", "overwrite", "nodata", "co"),
     *("no_report", "threads", "quiet", "verbose"),
 )

@@ -1,7 +1,7 @@
 """The options of the commands that are made from the settings of a fit and little else."""
 
-from rbfgrid.options.call import reworded, taking
-from rbfgrid.options.declaration import COUNT, argument, option, option_group
+from rbfgrid.options.call import reworded, surface, taking
+from rbfgrid.options.declaration import COUNT, argument, option, option_group, output
 from rbfgrid.options.products import PRODUCTS
 from rbfgrid.options.settings import (
     SETTINGS,
@@ -19,16 +19,18 @@ USUAL_DEM = "{name}.tif"  # in a batch
 
 @option_group("Batch")
 class _Batch:
-    files: tuple[str, ...] = argument(
-        "FILES...", "The surveys, one in each file.", "points", required=True, streams=False
-    )
+    files: tuple[str, ...] = argument("FILES...", "The surveys, one in each file.", "points", streams=False)
     out_dir: str = option(
         "DIR", "Folder for the outputs; made if need be.", required=True, role="folder", variable=True
     )
     jobs: int | None = option("N", "Files at a time. Default: up to one a core.", range=COUNT, variable=True)
-    summary: str | None = option(
-        "FILE", "The CSV table, or - for standard output. Default: DIR/summary.csv.", role="output", streams=True
-    )
+    summary: str | None = output("The CSV table, or - for standard output. Default: DIR/summary.csv.", streams=True)
+
+
+@option_group("Input")
+class _Assess:
+    surface: tuple[str, ...] = surface()
+    checkpoints: str = argument("CHECKPOINTS", "A file of independent points.", "points")
 
 
 _SURVEY = ("points", ReadSettings, CleaningSettings, "point_sigma", GridSettings, RunSettings, "config", "quiet")
@@ -44,16 +46,7 @@ COMPARE = taking(
     without=["band", "scheduler"],
 )
 ASSESS = taking(
-    reworded("surface", heading="Input"),
-    reworded(
-        "checkpoints",
-        metavar="CHECKPOINTS",
-        positional=True,
-        required=True,
-        streams=True,
-        setting=False,
-        variable=False,
-    ),
+    _Assess,
     *(ReadSettings, "checkpoint_rmse", "accuracy_class", "iho_order", "max_rmse", "json", "quiet"),
     without=["dst_crs", "sigma_column", *names_of(LogSettings)],
 )

@@ -5,12 +5,13 @@ from os import PathLike
 from typing import Any
 
 from rbfgrid.errors import UsageError
-from rbfgrid.options.call import Request, reworded, taking
-from rbfgrid.options.checks import check_settings, check_surface
-from rbfgrid.options.declaration import NOT_NEGATIVE, POSITIVE, argument, declared, flag, option, option_group
+from rbfgrid.options.call import Request, reports, reworded, surface, taking
+from rbfgrid.options.checks import check_settings
+from rbfgrid.options.declaration import NOT_NEGATIVE, POSITIVE, declared, flag, option, option_group, output
 from rbfgrid.options.settings import SETTINGS, AccuracySettings
 
 OUTLINE_BASES = ("toe", "plane", "lowest")
+_STEP = POSITIVE._replace(wording="a step above 0")
 
 
 def _parse_base(value: Any) -> Any:
@@ -32,7 +33,7 @@ def _parse_base(value: Any) -> Any:
 class VolumeRequest(Request):
     """What is to be measured. `base` is a level, one of `OUTLINE_BASES`, or files."""
 
-    surface: tuple[str, ...] = argument("SURFACE...", "A raster, a TIN, or files of points.", "surface")
+    surface: tuple[str, ...] = surface()
     base: float | str | tuple[str, ...] | None = option(
         "BASE",
         "A surface like SURFACE, or the point files of one; a height; or {choices}.",
@@ -46,7 +47,7 @@ class VolumeRequest(Request):
         "NAME", "Attribute that names a polygon. Default: name, label, title or id.", needs="clip"
     )
     stages: float | None = option(
-        "STEP", "Tabulate the area and volume of water at every STEP, up to a height in --base.", range=POSITIVE
+        "STEP", "Tabulate the area and volume of water at every STEP, up to a height in --base.", range=_STEP
     )
     stable: str | None = option(
         "FILE",
@@ -61,29 +62,16 @@ class VolumeRequest(Request):
         range=NOT_NEGATIVE,
         needs="base",
     )
-    difference: str | None = option(
-        "FILE",
-        "Write the height of the surface above the base, as a GeoTIFF.",
-        role="output",
-        suffixes=(".tif",),
-        needs="base",
+    difference: str | None = output(
+        "Write the height of the surface above the base, as a GeoTIFF.", ".tif", needs="base"
     )
-    reports: tuple[str, ...] = option(
-        "FILE",
-        "A .json, .html or .csv report, or - for JSON on standard output.",
-        name="report",
-        default=(),
-        role="output",
-        suffixes=(".json", ".html", ".csv"),
-        streams=True,
-    )
+    reports: tuple[str, ...] = reports(".json", ".html", ".csv")
 
     @property
     def base_files(self) -> tuple[str, ...]:
         return self.base if isinstance(self.base, tuple) else ()
 
     def check(self) -> None:
-        check_surface(self.surface, self.base_files)
         if self.base is None and self.stages is None:
             raise UsageError("say what to measure: --base with a surface, a height, toe, plane or lowest; or --stages")
         for name, needed in (("stable", "a second survey"), ("base_layer", "a file")):

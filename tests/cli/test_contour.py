@@ -173,8 +173,8 @@ def test_the_python_function_does_the_same(dem, tmp_path):
     result = rbfgrid.contour(dem, output=tmp_path / "c.geojson", interval=2, dst_crs=UTM)
     shapes, _, crs = read_layer(tmp_path / "c.geojson")
     assert (result["interval"], result["features"], crs) == (2, len(shapes), UTM)
-    with pytest.raises(rbfgrid.RbfgridError, match="does not take res"):
-        rbfgrid.contour(dem, output=tmp_path / "d.gpkg", res=2)
+    with pytest.raises(rbfgrid.RbfgridError, match="does not take mask"):
+        rbfgrid.contour(dem, output=tmp_path / "d.gpkg", mask="none")
 
 
 def test_lines_run_on_across_the_date_line(cli, tmp_path):

@@ -8,6 +8,7 @@ from dataclasses import fields
 
 import click
 import pytest
+from keywords import STUB, stub
 from surveys import ROOT
 
 import rbfgrid
@@ -121,6 +122,10 @@ def test_a_function_has_the_options_of_its_command(function, command):
     keywords = {one.name for one in parameters if one.kind is one.KEYWORD_ONLY}
     assert keywords - {"tuned"} == flags - {"json", "quiet", "verbose", "config", "dry_run", "no_report"}
     assert all(one.annotation is not one.empty for one in parameters)
+
+
+def test_the_keywords_for_editors_are_current():
+    assert STUB.read_text() == stub(), "run: python tests/keywords.py"
 
 
 def test_a_call_that_does_not_fit_its_signature_is_refused():
