@@ -1,35 +1,45 @@
 """Commands whose help has sections and examples. The man pages are made from the same parts."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import TypeVar
 
 import click
 
 from rbfgrid.cli.console import Console
+from rbfgrid.cli.group import Pairs, write_examples
 from rbfgrid.cli.options import call_of, click_parameter
 from rbfgrid.options import options_of
 from rbfgrid.options.call import Call, Request
 
 R = TypeVar("R", bound=Request)
-Pairs = Sequence[tuple[str, str]]
-
-HELP = ["-h", "--help"]
 
 
 class Command(click.Command):
-    """`examples` are (purpose, command line) pairs, and `files` are (name, meaning) pairs."""
+    """A function as the command of its name, with the options that are declared for that name.
 
-    def __init__(self, *args: Any, examples: Pairs = (), files: Pairs = (), **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.examples, self.files = examples, files
+    `examples` are (purpose, command line) pairs, and `files` are (name, meaning) pairs.
+    """
+
+    def __init__(self, function: Callable[[Call, Console], None], examples: Pairs, files: Pairs) -> None:
+        super().__init__(function.__name__, help=function.__doc__)
+        self.function, self.examples, self.files = function, examples, files
+        self.options = options_of(function.__name__)
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        """They are made on first use, since the list of commands needs none of them."""
+        self.params = self.params or [click_parameter(one) for one in self.options.values() if one.only != "python"]
+        return super().get_params(ctx)
+
+    def invoke(self, ctx: click.Context) -> None:
+        call = call_of(self.options, ctx)
+        self.function(call, Console(call.values))
 
     def sections(self, context: click.Context) -> dict[str, list[tuple[str, str]]]:
         """The spelling and help of each option, by heading."""
         found: dict[str, list[tuple[str, str]]] = {}
-        options = options_of(str(self.name))
         for parameter in self.get_params(context):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(context)):
-                heading = options[parameter.name].heading if parameter.name in options else "Run"
+                heading = self.options[parameter.name].heading if parameter.name in self.options else "Run"
                 found.setdefault(heading, []).append(record)
         return found
 
@@ -41,19 +51,8 @@ class Command(click.Command):
 
 
 def command(examples: Pairs, files: Pairs = ()) -> Callable[[Callable[[Call, Console], None]], Command]:
-    """Make a function a command of the same name, with the options that are declared for that name."""
-
-    def decorate(function: Callable[[Call, Console], None]) -> Command:
-        name, options = function.__name__, options_of(function.__name__)
-
-        def run(**values: Any) -> None:
-            call = call_of(options, values)
-            function(call, Console(call.values))
-
-        params = [click_parameter(option) for option in options.values() if option.only != "python"]
-        return Command(name, callback=run, params=params, help=function.__doc__, examples=examples, files=files)
-
-    return decorate
+    """Make a function a `Command`."""
+    return lambda function: Command(function, examples, files)
 
 
 def checked_request(call: Call, kind: type[R]) -> R:
@@ -64,10 +63,3 @@ def checked_request(call: Call, kind: type[R]) -> R:
     request.check()
     Outputs(request.outputs, request.inputs, request.overwrite)
     return request
-
-
-def write_examples(formatter: click.HelpFormatter, examples: Pairs) -> None:
-    with formatter.section("Examples"):
-        for purpose, line in examples:
-            formatter.write_text(f"{purpose}:")
-            formatter.write(f"    {line}\n")  # unwrapped, so that it can be pasted

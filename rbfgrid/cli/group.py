@@ -1,17 +1,23 @@
 """The program above the commands: it finds them, and turns their failures into a message and an exit code."""
 
+from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from rbfgrid.cli.command import HELP, Command, write_examples
 from rbfgrid.cli.console import complain
 from rbfgrid.core.failures import explain
 from rbfgrid.errors import RbfgridError
 from rbfgrid.options import COMMANDS
 from rbfgrid.version import __version__
 
+if TYPE_CHECKING:
+    from rbfgrid.cli.command import Command
+
+Pairs = Sequence[tuple[str, str]]
+
+HELP = ["-h", "--help"]
 EXAMPLES = (
     ("Grid a survey; the error report goes to dem.report.json", "rbfgrid fit points.csv -o dem.tif"),
     ("See first how the file is read", "rbfgrid info points.csv"),
@@ -19,10 +25,17 @@ EXAMPLES = (
 )
 
 
-def load_command(name: str) -> Command:
+def load_command(name: str) -> "Command":
     """A command is the function of its own name in the module of that name."""
     found: Command = getattr(import_module(f"rbfgrid.cli.{name}"), name)
     return found
+
+
+def write_examples(formatter: click.HelpFormatter, examples: Pairs) -> None:
+    with formatter.section("Examples"):
+        for purpose, line in examples:
+            formatter.write_text(f"{purpose}:")
+            formatter.write(f"    {line}\n")  # unwrapped, so that it can be pasted
 
 
 class Program(click.Group):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
-from rbfgrid.cli.command import HELP, Command, Pairs
-from rbfgrid.cli.group import COMMANDS, EXAMPLES, load_command, program
+from rbfgrid.cli.command import Command
+from rbfgrid.cli.group import COMMANDS, EXAMPLES, HELP, Pairs, load_command, program
 from rbfgrid.version import __version__
 
 EXIT_CODES = (

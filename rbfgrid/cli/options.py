@@ -1,7 +1,6 @@
 """Declared options as the parameters of click, and their values as a `Call`."""
 
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -13,10 +12,12 @@ from rbfgrid.options.declaration import Option, Options, flag
 from rbfgrid.options.values import convert
 from rbfgrid.system.paths import expand_wildcards
 
+_FILE = click.Path(readable=False)  # for completion only: the code that opens a file says what is wrong with it
+_FOLDER = click.Path(file_okay=False, readable=False)
+
 
 def click_parameter(option: Option) -> click.Parameter:
-    """Files have a type for completion only: the code that opens a file says what is wrong with it."""
-    kind = click.Path(file_okay=option.role != "folder", readable=False) if option.role else option.word_type
+    kind = _FOLDER if option.role == "folder" else _FILE if option.role else option.word_type
     details: dict[str, Any] = {"type": kind, "metavar": option.metavar}
     if option.positional and option.words is None:  # `Call` says what is wanted if there are none
         return click.Argument([option.name], nargs=-1, callback=_expanded, **details)
@@ -36,11 +37,10 @@ def _expanded(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> 
     return expand_wildcards(names) if sys.platform == "win32" else names
 
 
-def call_of(options: Options, values: Mapping[str, Any]) -> Call:
+def call_of(options: Options, context: click.Context) -> Call:
     """The running command's values: flags over variables over the file of `--config`."""
-    context = click.get_current_context()
     variables, flags = (
-        {name: value for name, value in values.items() if context.get_parameter_source(name) is source}
+        {name: value for name, value in context.params.items() if context.get_parameter_source(name) is source}
         for source in (ParameterSource.ENVIRONMENT, ParameterSource.COMMANDLINE)
     )
     for name, value in variables.items():

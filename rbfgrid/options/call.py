@@ -8,17 +8,7 @@ from typing import Any, TypeVar
 from rbfgrid.errors import UsageError
 from rbfgrid.options.checks import check_together, input_files, is_given
 from rbfgrid.options.config import make_settings, read_config
-from rbfgrid.options.declaration import (
-    Option,
-    Options,
-    argument,
-    declared,
-    either,
-    option,
-    option_group,
-    output,
-    switch,
-)
+from rbfgrid.options.declaration import Option, Options, argument, declared, option, option_group, output, switch
 from rbfgrid.options.products import DEM, GRID_SUFFIXES, PRODUCTS, OutputPaths
 from rbfgrid.options.settings import SETTINGS, Settings
 from rbfgrid.options.values import convert, files_in
@@ -39,7 +29,7 @@ reports = partial(
 surface = partial(argument, "SURFACE...", "A raster, a TIN, or files of points.", "surface")
 
 
-@option_group("Run")
+@option_group("Run", abstract=True)
 class _Common:
     """The options that several commands have, and that are no settings. A `Call` holds their values."""
 
@@ -80,12 +70,7 @@ def taking(*items: str | type | Option, without: Collection[str] = ()) -> Option
         found |= {one.name: one} if isinstance(one, Option) else declared(one)
     headings = [*dict.fromkeys(one.heading for one in found.values() if one.heading not in _HEADINGS), *_HEADINGS]
     listed = sorted(found.values(), key=lambda one: headings.index(one.heading))
-    return {one.name: one._replace(help=_full_help(one)) for one in listed if one.name not in without}
-
-
-def _full_help(one: Option) -> str:
-    text = one.help.replace("{choices}", either(one.choices)).replace("{suffixes}", either(one.suffixes))
-    return f"{text} Repeatable." if one.words is None and not one.positional else text
+    return {one.name: one for one in listed if one.name not in without}
 
 
 class Call:
@@ -139,7 +124,7 @@ class Call:
         return kind(**{one.name: known[one.name] for one in fields(kind) if one.name in known})  # type: ignore[arg-type]
 
 
-@option_group("Run")
+@option_group("Run", abstract=True)
 class Request:
     """What a workflow is asked for. A subclass declares the command's own options; the rest is as in `Call`."""
 

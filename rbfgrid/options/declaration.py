@@ -38,7 +38,7 @@ class Option(NamedTuple):
     type: Any  # a bool is a switch, and a tuple of open length can be repeated
     heading: str
     metavar: str | None
-    help: str  # {choices} and {suffixes} stand for those lists
+    text: str  # the help, in which {choices} and {suffixes} stand for those lists
     default: Any = None
     required: bool = False
     positional: bool = False
@@ -63,6 +63,11 @@ class Option(NamedTuple):
     role: Role | None = None
     suffixes: tuple[str, ...] = ()  # of an output; where ".tif" is one, an unknown suffix means a GeoTIFF too
     streams: bool = False  # whether - stands for standard input or output
+
+    @property
+    def help(self) -> str:
+        text = self.text.replace("{choices}", either(self.choices)).replace("{suffixes}", either(self.suffixes))
+        return f"{text} Repeatable." if self.words is None and not self.positional else text
 
     @property
     def flag(self) -> str:
@@ -93,7 +98,7 @@ Options = dict[str, Option]  # by name
 
 def option(metavar: str | None, help: str, *, default: Any = None, **details: Any) -> Any:
     """A field that is an option. The `details` are those of `Option`."""
-    return field(default=default, metadata={"metavar": metavar, "help": help, "default": default, **details})
+    return field(default=default, metadata={"metavar": metavar, "text": help, "default": default, **details})
 
 
 def switch(help: str, **details: Any) -> Any:
@@ -115,17 +120,21 @@ def argument(metavar: str, help: str, role: Role, required: bool = True, streams
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
-def option_group(heading: str, settings: bool = False) -> Callable[[type[T]], type[T]]:
-    """Make a frozen dataclass whose options stand under `heading` unless they name another, and may be `settings`."""
+def option_group(heading: str, settings: bool = False, abstract: bool = False) -> Callable[[type[T]], type[T]]:
+    """Make a frozen dataclass whose options stand under `heading` unless they name another, and may be `settings`.
+
+    An `abstract` one has no instances of its own. It gets no methods, which would cost start-up half a millisecond.
+    """
 
     def decorate(group: Any) -> Any:
         usual = {"heading": heading, "setting": settings, "variable": settings}
+        group.__doc__ = group.__doc__ or heading  # else dataclass makes one from the signature, slowly
         group._options = [
             Option(**{"name": name, "attribute": name, "type": hint, **usual, **details})
             for name, hint in group.__annotations__.items()
             if (details := getattr(vars(group).get(name), "metadata", None))
         ]
-        return dataclass(frozen=True, kw_only=True)(group)
+        return dataclass(frozen=True, kw_only=True, init=not abstract, repr=not abstract, eq=not abstract)(group)
 
     return decorate
 

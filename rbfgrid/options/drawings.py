@@ -108,11 +108,11 @@ class MeshRequest(DrawingRequest):
 _surface = partial(reworded, heading="Surface", variable=False)
 _FOR_POINTS = ("columns", "delimiter", "decimal", "encoding", "classes", "layer", "where", "strict", "res", "method")
 _DRAWING: tuple[str | Option, ...] = (
-    _surface("z_scale", help="Multiply the surface's values; -1 turns depths into heights."),
-    _surface("z_unit", help="Unit of z after scaling, such as m, ft or us-ft, if the surface names none."),
+    _surface("z_scale", text="Multiply the surface's values; -1 turns depths into heights."),
+    _surface("z_unit", text="Unit of z after scaling, such as m, ft or us-ft, if the surface names none."),
     *map(_surface, ("depths", "heights", "water_level", "missing", "band")),
-    _surface("src_crs", help="CRS of a surface that names none."),
-    _surface("dst_crs", help="CRS of the output. Default: that of the surface, where the format allows it."),
+    _surface("src_crs", text="CRS of a surface that names none."),
+    _surface("dst_crs", text="CRS of the output. Default: that of the surface, where the format allows it."),
     *(_surface(name, heading="Points") for name in _FOR_POINTS),
     *("overwrite", "threads", "quiet"),
 )

@@ -46,7 +46,7 @@ class MethodOptions:
             raise UsageError(f"with --method {self.name}, {error}") from error
 
 
-@option_group("Method")
+@option_group("Method", abstract=True)
 class QiOptions(MethodOptions):
     degree: int = _degree(default=2, range=between(1, 4))
     knot_spacing: float | str | None = option(
@@ -58,7 +58,7 @@ class QiOptions(MethodOptions):
     )
 
 
-@option_group("Method")
+@option_group("Method", abstract=True)
 class RbfOptions(MethodOptions):
     kernel: str = _kernel(default="thin-plate")
     exponent: float | None = option("B", "exponent of the power and generalized-multiquadric kernels.")
@@ -72,26 +72,26 @@ class RbfOptions(MethodOptions):
     tolerance: float | None = option("E", "add centres until every residual is within E.", range=POSITIVE)
 
 
-@option_group("Method")
+@option_group("Method", abstract=True)
 class IdwOptions(MethodOptions):
     power: float = option("P", "power of the inverse distance.", default=2.0, range=POSITIVE)
     neighbors: int = _neighbors(default=12)
 
 
-@option_group("Method")
+@option_group("Method", abstract=True)
 class MultilevelOptions(MethodOptions):
     kernel: str = _kernel(default="wendland-c2", choices=_WENDLAND)
     smoothing: float | None = _smoothing()
 
 
-@option_group("Method")
+@option_group("Method", abstract=True)
 class MlsOptions(MethodOptions):
     degree: int = _degree(default=2, range=between(0, 4))
     weight: str = option("NAME", "{choices}.", default="wendland", choices=("gaussian", "wendland", "inverse-distance"))
     neighbors: int | None = _neighbors()
 
 
-@option_group("Method")
+@option_group("Method", abstract=True)
 class KrigingOptions(MethodOptions):
     neighbors: int | None = _neighbors()
 
@@ -116,7 +116,7 @@ def _as_setting(name: str) -> Option:
     return first._replace(
         type=first.type | None,
         default=None,
-        help=f"{', '.join(uses)}: {first.help}",
+        text=f"{', '.join(uses)}: {first.text}",
         choices=tuple(dict.fromkeys(word for use in uses.values() for word in use.choices)),
         range=first.range if all(use.range == first.range for use in others) else None,
         methods=uses,

@@ -69,7 +69,7 @@ _column = partial(option, "COLUMN", accepts=str | int)
 _shapes = partial(option, "FILE", role="shapes")
 
 
-@option_group("Soundings", settings=True)
+@option_group("Soundings", settings=True, abstract=True)
 class LogSettings:
     """How a boat's log is read. Checkpoints and fixed points are no such log."""
 
@@ -178,8 +178,9 @@ if TYPE_CHECKING:
 else:
     _FIELDS = [(name, one.type, None) for name, one in METHOD_OPTIONS.items()]
     _MethodOptions = make_dataclass(
-        "_MethodOptions", _FIELDS, namespace={"_options": METHOD_OPTIONS.values()}, frozen=True, kw_only=True
+        "_MethodOptions", _FIELDS, frozen=True, kw_only=True, init=False, repr=False, eq=False
     )
+    _MethodOptions._options = METHOD_OPTIONS.values()
 
 
 @option_group("Method", settings=True)

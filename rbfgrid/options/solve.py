@@ -27,7 +27,7 @@ class ProblemOptions:
     no_flow: str | None = option("FILE", "Lines along the boundary where the surface meets it level.", role="shapes")
 
 
-@option_group("Scheme")
+@option_group("Scheme", abstract=True)
 class SchemeOptions:
     """How the problem is discretised."""
 
@@ -49,11 +49,11 @@ class SchemeOptions:
 
 
 SOLVE = taking(
-    reworded("boundary", help="The polygons to solve on.", required=True, heading="Problem"),
+    reworded("boundary", text="The polygons to solve on.", required=True, heading="Problem"),
     reworded("boundary_z", heading="Problem"),
     *(ProblemOptions, SchemeOptions),
     *("columns", "delimiter", "decimal", "encoding", "z_scale", "z_unit", "band", "where", "shape_layer"),
-    reworded("output", help="The surface, as a GeoTIFF.", suffixes=(".tif",)),
+    reworded("output", text="The surface, as a GeoTIFF.", suffixes=(".tif",)),
     reworded("report", suffixes=(".json",)),
     *("src_crs", "dst_crs", "res", "bounds", "like", "overwrite", "nodata", "co"),
     *("no_report", "threads", "quiet", "verbose"),

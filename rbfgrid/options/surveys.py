@@ -17,7 +17,7 @@ from rbfgrid.options.settings import (
 USUAL_DEM = "{name}.tif"  # in a batch
 
 
-@option_group("Batch")
+@option_group("Batch", abstract=True)
 class _Batch:
     files: tuple[str, ...] = argument("FILES...", "The surveys, one in each file.", "points", streams=False)
     out_dir: str = option(
@@ -27,7 +27,7 @@ class _Batch:
     summary: str | None = output("The CSV table, or - for standard output. Default: DIR/summary.csv.", streams=True)
 
 
-@option_group("Input")
+@option_group("Input", abstract=True)
 class _Assess:
     surface: tuple[str, ...] = surface()
     checkpoints: str = argument("CHECKPOINTS", "A file of independent points.", "points")
@@ -35,7 +35,7 @@ class _Assess:
 
 _SURVEY = ("points", ReadSettings, CleaningSettings, "point_sigma", GridSettings, RunSettings, "config", "quiet")
 _FIT = ("overwrite", *PRODUCTS, "report", "no_report", *SETTINGS, "config", "dry_run", "quiet", "verbose")
-_PATTERN = {"metavar": "PATTERN", "help": f"The DEM's name and format. Default: '{USUAL_DEM}'.", "heading": "Batch"}
+_PATTERN = {"metavar": "PATTERN", "text": f"The DEM's name and format. Default: '{USUAL_DEM}'.", "heading": "Batch"}
 
 FIT = taking("points", "output", *_FIT, without=["band"])
 BATCH = taking(_Batch, reworded("output", required=False, default=USUAL_DEM, **_PATTERN), *_FIT, without=["band"])

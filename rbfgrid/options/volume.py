@@ -91,6 +91,6 @@ class VolumeRequest(Request):
 VOLUME = taking(
     VolumeRequest,
     *(*SETTINGS, "json", "overwrite", "config", "quiet", "verbose"),
-    reworded("clip", help="Polygons, each of which gets its own figures.", heading="Volume"),
+    reworded("clip", text="Polygons, each of which gets its own figures.", heading="Volume"),
     without=["tuned", "contour_interval", *declared(AccuracySettings)],
 )

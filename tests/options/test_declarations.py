@@ -61,6 +61,11 @@ print(json.dumps({
 """
 
 
+def parameters_of(name):
+    command = load_command(name)
+    return command.get_params(click.Context(command, help_option_names=[]))
+
+
 def test_one_new_line_gives_an_option_to_every_interface(tmp_path):
     source, head = (ROOT / "rbfgrid/options/methods.py").read_text(), "class IdwOptions(MethodOptions):\n"
     (tmp_path / "edited.py").write_text(source.replace(head, head + NEW_OPTION))
@@ -91,7 +96,7 @@ print(*{name.split(".")[0] for name in set(sys.modules) - before} - sys.stdlib_m
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_declaration_is_complete_and_its_command_follows_it(command):
     options = options_of(command)
-    assert [one.name for one in load_command(command).params] == [name for name in options if name != "tuned"]
+    assert [one.name for one in parameters_of(command)] == [name for name in options if name != "tuned"]
     for one in options.values():
         assert one.help.endswith(".") and "{c" not in one.help and "{s" not in one.help, one.name
         assert (one.metavar is None) == (one.type is bool), one.name
@@ -118,7 +123,7 @@ def test_a_method_has_the_options_that_are_declared_for_it(name):
 )
 def test_a_function_has_the_options_of_its_command(function, command):
     parameters = inspect.signature(getattr(rbfgrid, function)).parameters.values()
-    flags = {one.name for one in load_command(command).params if isinstance(one, click.Option)}
+    flags = {one.name for one in parameters_of(command) if isinstance(one, click.Option)}
     keywords = {one.name for one in parameters if one.kind is one.KEYWORD_ONLY}
     assert keywords - {"tuned"} == flags - {"json", "quiet", "verbose", "config", "dry_run", "no_report"}
     assert all(one.annotation is not one.empty for one in parameters)
@@ -160,5 +165,5 @@ def test_depths_and_heights_displace_each_other():
 
 @pytest.mark.parametrize("command", ["contour", "profile", "mesh"])
 def test_variables_for_a_fit_do_not_describe_a_drawing_s_surface(command):
-    variables = {one.name for one in load_command(command).params if one.envvar}
+    variables = {one.name for one in parameters_of(command) if one.envvar}
     assert variables == {"overwrite", "threads", "quiet"}
