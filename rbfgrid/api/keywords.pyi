@@ -16,6 +16,8 @@ class ToXarray(TypedDict, total=False):
     clip: str | PathLike[str] | None
 
 class Mesh(TypedDict, total=False):
+    output: Required[str | PathLike[str]]
+    tolerance: float | None
     z_scale: float | None
     z_unit: str | None
     depths: bool | None
@@ -25,8 +27,6 @@ class Mesh(TypedDict, total=False):
     band: str | int | None
     src_crs: str | int | Crs | None
     dst_crs: str | int | Crs | None
-    output: Required[str | PathLike[str]]
-    tolerance: float | None
     columns: str | None
     delimiter: str | None
     decimal: str | None
@@ -66,6 +66,14 @@ class ReadPoints(TypedDict, total=False):
     dst_crs: str | int | Crs | None
 
 class Contour(TypedDict, total=False):
+    output: Required[str | PathLike[str]]
+    interval: float | None
+    bands: bool | None
+    major: int | None
+    smooth: int | None
+    min_length: float | None
+    label_height: float | None
+    uncertainty: str | PathLike[str] | Sequence[str | PathLike[str]] | None
     z_scale: float | None
     z_unit: str | None
     depths: bool | None
@@ -75,14 +83,6 @@ class Contour(TypedDict, total=False):
     band: str | int | None
     src_crs: str | int | Crs | None
     dst_crs: str | int | Crs | None
-    output: Required[str | PathLike[str]]
-    interval: float | None
-    bands: bool | None
-    major: int | None
-    smooth: int | None
-    min_length: float | None
-    label_height: float | None
-    uncertainty: str | PathLike[str] | Sequence[str | PathLike[str]] | None
     columns: str | None
     delimiter: str | None
     decimal: str | None

@@ -10,6 +10,7 @@ from rbfgrid.cli.group import Pairs, write_examples
 from rbfgrid.cli.options import call_of, click_parameter
 from rbfgrid.options import options_of
 from rbfgrid.options.call import Call, Request
+from rbfgrid.options.declaration import Options
 
 R = TypeVar("R", bound=Request)
 
@@ -23,7 +24,10 @@ class Command(click.Command):
     def __init__(self, function: Callable[[Call, Console], None], examples: Pairs, files: Pairs) -> None:
         super().__init__(function.__name__, help=function.__doc__)
         self.function, self.examples, self.files = function, examples, files
-        self.options = options_of(function.__name__)
+
+    @property
+    def options(self) -> Options:
+        return options_of(self.function.__name__)
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         """They are made on first use, since the list of commands needs none of them."""

@@ -14,7 +14,19 @@ from rbfgrid.options.settings import SETTINGS, Settings
 from rbfgrid.options.values import convert, files_in
 
 T = TypeVar("T")
-_HEADINGS = ("Input", "Soundings", "Coordinates", "Grid", "Method", "Shape", "Output", "Report", "Run")
+_HEADINGS = (
+    "Surface",
+    "Points",
+    "Input",
+    "Soundings",
+    "Coordinates",
+    "Grid",
+    "Method",
+    "Shape",
+    "Output",
+    "Report",
+    "Run",
+)
 
 # These make options that commands declare with their own suffixes, or in their own requests.
 main_output = partial(output, required=True, spellings=("-o",))

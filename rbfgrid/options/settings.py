@@ -7,7 +7,7 @@ import json
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, fields, make_dataclass
+from dataclasses import fields, make_dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -296,7 +296,7 @@ class RunSettings:
     scheduler: str | None = option("ADDRESS", "Run on this Dask scheduler; local starts one.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@option_group("Settings")
 class Settings(
     RunSettings,
     ReportSettings,
