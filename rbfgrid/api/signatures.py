@@ -24,15 +24,17 @@ def with_options(options: Options) -> Callable[[F], F]:
     """Let a function's `**options` be these and no others, for its callers, `inspect.signature` and `help()`."""
 
     def decorate(function: F) -> F:
-        *own, _ = signature(function).parameters.values()
+        *own, rest = signature(function).parameters.values()
         taken = [one for one in options.values() if one.only != "cli" and not one.positional]
         added = [_parameter(one) for one in taken if one.name not in [parameter.name for parameter in own]]
-        whole = signature(function).replace(parameters=[*own, *added])
+        names = {parameter.name for parameter in (*own, *added) if parameter.kind is not parameter.VAR_POSITIONAL}
+        # `**options` stays, as in the released signatures, though all that it may hold is named before it.
+        whole = signature(function).replace(parameters=[*own, *added, rest.replace(annotation=Any)])
 
         @wraps(function)
         def checked(*args: Any, **keywords: Any) -> Any:
-            if unknown := sorted(keywords.keys() - whole.parameters.keys()):
-                advice = suggestion(unknown[0], whole.parameters)
+            if unknown := sorted(keywords.keys() - names):
+                advice = suggestion(unknown[0], names)
                 raise UsageError(f"{function.__name__} does not take {', '.join(unknown)}{advice}")
             keywords = {name: value for name, value in keywords.items() if value is not None}
             whole.bind(*args, **keywords)  # for Python's usual `TypeError` if a required one is missing

@@ -119,7 +119,7 @@ def test_the_grid_and_the_report_are_set_as_for_fit(cli, tmp_path, lake):
         (("--boundary-z", 0, "--source", "rain.tif"), 1, "neither a number nor a file"),
         (("--boundary-z", 0, "--source", "nan"), 2, "finite"),
         (("--boundary-z", 0, "--scheme", "fem"), 2, "rbf-fd"),
-        (("--boundary-z", 0, "--report", "out.html"), 2, "JSON"),
+        (("--boundary-z", 0, "--report", "out.html"), 2, "end the name in .json"),
         (("--boundary-z", 0, "--no-flow", "inland.geojson"), 1, "along the outline"),
     ],
 )
