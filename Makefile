@@ -34,6 +34,7 @@ lint: $(VENV)/.installed-dev
 
 man: $(VENV)/.installed
 	$(BIN)/python -m rbfgrid.cli.manual man
+	$(BIN)/python tests/keywords.py
 
 schema: $(VENV)/.installed
 	$(BIN)/python tests/make_report_schema.py

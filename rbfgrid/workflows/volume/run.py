@@ -15,7 +15,7 @@ from rbfgrid.derive.volume.stages import Stages, measure_stages
 from rbfgrid.derive.volume.sums import Sums
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.threads import thread_limit
-from rbfgrid.options.volume import VolumeRequest, check_volume
+from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.shapes.layers import Layer
 from rbfgrid.read.shapes.regions import Region
 from rbfgrid.report import sections
@@ -37,7 +37,7 @@ _WHOLE_OUTLINE = 0.98  # a few cells without data do not move a base
 
 def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> VolumeReport:
     """Measure, write every output or none, and return the report."""
-    check_volume(request)
+    request.check()
     check_creation_options(request.settings.co)
     outputs = Outputs(request.outputs, request.inputs, request.overwrite, notes)
     clip, stable_layers = read_polygons(request, notes)
