@@ -13,7 +13,7 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.arrays import Flags
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
-from rbfgrid.read.columns.nmea_angles import unpack_minutes
+from rbfgrid.read.columns.readings import unpack_minutes
 from rbfgrid.read.formats.opening import open_reader
 from rbfgrid.read.rows import Rows
 from rbfgrid.read.screen import HUGE, Screen, Zeros
@@ -59,7 +59,7 @@ class Source:
         self.info = SourceInfo(name, number)
         self._reduction, self._midnights = None, Midnights()
         if settings.gauge or settings.draft is not None:
-            from rbfgrid.read.reduction import Reduction
+            from rbfgrid.read.gauge import Reduction
 
             self._reduction = Reduction(settings, notes, folder)
         with naming(self.info.name):

@@ -24,8 +24,8 @@ from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.numerics.threads import thread_count
 from rbfgrid.read.columns.names import meaning
 from rbfgrid.read.formats.drawing import listed
-from rbfgrid.read.storage.completeness import ends_in_zeros
 from rbfgrid.read.storage.raster_files import RasterFiles
+from rbfgrid.read.storage.stored import ends_in_zeros
 from rbfgrid.surfaces.band import Band, alpha_bands
 from rbfgrid.surfaces.stored_fit import stored_vertical, stored_warnings
 from rbfgrid.system.aliases import private_folder, without_aliases

@@ -1,21 +1,21 @@
-"""Which columns hold x, y and z."""
+"""Which columns hold x, y and z. On some grids, the one called X does not point east."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.columns.axis_order import in_crs_order, question_order
 from rbfgrid.read.columns.conditions import Condition, parse_condition
 from rbfgrid.read.columns.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.columns.names import PAIRS
-from rbfgrid.read.columns.nmea_angles import holds_packed_minutes
-from rbfgrid.read.columns.readings import is_no_position, order_unknown, question_content
+from rbfgrid.read.columns.readings import holds_packed_minutes, is_no_position, order_unknown, question_content
 from rbfgrid.read.columns.sample_table import NO_HEIGHT_ABOVE, Table
 from rbfgrid.read.text.numbers import hemisphere_axis, parse_angle, parse_any, parse_number
 
@@ -54,14 +54,14 @@ def choose_columns(
         z = given[0] if given else _height(table, x, y, taken, info, notes)
     by_meaning = len(given) < 3 or _LETTERED_ORDER.fullmatch(str(settings.columns).strip().lower())
     if by_meaning and not position:
-        x, y = in_crs_order(table, x, y, settings, info, notes)
+        x, y = _in_crs_order(table, x, y, settings, info, notes)
     choice = Choice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
     if len(set(choice.numbers)) < len(choice.numbers):
         raise UsageError("x, y, z and sigma must be different columns; see --columns and --sigma-column")
     choice = replace(choice, id=given[3] if len(given) > 3 else _id_column(table, choice))
     _record(table, choice, settings, info, notes)
     if not position:
-        question_order(table, (x, y, z), settings, info, notes)
+        _question_order(table, (x, y, z), settings, info, notes)
         question_content(table, (x, y, z), info, notes)
     return replace(choice, log=choose_log_columns(table, choice.numbers, settings, info))
 
@@ -216,3 +216,56 @@ def _holds_angles(table: Table, column: int) -> bool:
     cells = table.cells(column)[:20]
     angles = [angle for cell in cells if parse_number(cell) is None and (angle := parse_angle(cell)) is not None]
     return 2 * len(angles) > len(cells) and max(map(abs, angles)) <= 360
+
+
+def _fits(table: Table, x: int, y: int, crs: str | None, only_reversed: bool = False) -> bool | None:
+    """Whether x and y lie in the area of the CRS in this order, or only in the other; None if that does not tell."""
+    if not crs or not len(table.values(x)) or not len(table.values(y)):
+        return None
+    from rbfgrid.geo.crs.axes import is_reversed
+    from rbfgrid.geo.crs.plausibility import order_fits
+    from rbfgrid.geo.crs.systems import parse_crs
+
+    system = parse_crs(crs, "--src-crs")
+    if only_reversed and not is_reversed(system):
+        return None
+    return order_fits(system, float(np.median(table.values(x))), float(np.median(table.values(y))))
+
+
+def _in_crs_order(
+    table: Table, x: int, y: int, settings: ReadSettings, info: SourceInfo, notes: Notes
+) -> tuple[int, int]:
+    """Where a grid counts south or west, no custom says which column is x. The order that lands in its area wins."""
+    if _fits(table, x, y, settings.src_crs or info.crs, only_reversed=True) is not False:
+        return x, y
+    notes.tell(
+        "axis_order",
+        f"{info.name}: the CRS counts south or west, and the points lie in its area only with "
+        f"{table.label(y)!r} as its first axis and {table.label(x)!r} as its second, so they are read that way",
+    )
+    return y, x
+
+
+def _question_order(
+    table: Table, xyz: tuple[int, int, int], settings: ReadSettings, info: SourceInfo, notes: Notes
+) -> None:
+    """Warn if the names, or the habits of a national grid, suggest the other order, and the CRS does not settle it."""
+    x, y, z = xyz
+    roles, crs = (table.meaning(x).role, table.meaning(y).role), settings.src_crs or info.crs
+    if roles[0] in ("lat", "north") and roles[1] in ("lon", "east"):
+        if not _fits(table, x, y, crs, only_reversed=True):
+            notes.warn(
+                "axes_swapped",
+                f"{info.name}: --columns takes {table.name(x)!r} as x and {table.name(y)!r} as y, which "
+                "mirrors the survey. The order is east, north, z",
+            )
+    elif roles == ("x", "y") and not settings.columns:
+        # Where surveyors let X point north, they call the height H, or put Y first, and X is the larger by far.
+        called_h = re.match(r"h(?![^\W_])", table.name(z), re.IGNORECASE) is not None
+        signs = (y < x) + called_h + (1e5 < table.size(y) < 1e6 < table.size(x) < 1e7)
+        if (y < x or signs > 1) and not _fits(table, x, y, crs):
+            (notes.warn if signs > 1 else notes.tell)(
+                "axis_order",
+                f"{info.name}: {table.name(x)!r} is taken to point east. If it points north, as on many national "
+                f"grids, give --columns {y + 1},{x + 1},{z + 1}",
+            )

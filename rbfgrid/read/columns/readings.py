@@ -1,5 +1,6 @@
 """Judging columns by their numbers: which count rows or time, and which could be a position and a height."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -19,6 +20,8 @@ _ELONGATION = 100  # the most that one side of a survey is taken to exceed the o
 # Nearest neighbours differ by this share of what any two rows do. For ground it is small, and for noise about 1.
 _SMOOTH, _NOISY = 0.5, 0.75
 _READINGS_OFFERED = 4
+_PACKED = re.compile(r"([NSEW]?) ?-?(\d+)(?:[.,](\d*))? ?([NSEW]?)")
+_MINUTE_DECIMALS = 4  # receivers give at least so many, and survey programs give metres to three
 
 
 def _is_regular(values: Floats) -> bool:
@@ -200,3 +203,39 @@ def question_content(table: Table, xyz: tuple[int, int, int], info: SourceInfo, 
                 f"{info.name}: column {z + 1} is taken as z, but varies from place to place like noise, and column "
                 f"{others[0] + 1} like ground; that would be {_offer(table, x, y, others[0])}",
             )
+
+
+def unpack_minutes(packed: Floats, limit: float) -> Floats:
+    """Degrees from NMEA's ddmm.mm, in which 4939.184 is 49° 39.184′. NaN if they are no angle up to `limit`."""
+    with np.errstate(invalid="ignore"):
+        whole, minutes = np.divmod(np.abs(packed), 100)
+        degrees = whole + minutes / 60
+        return np.where((minutes < 60) & (degrees <= limit), np.copysign(degrees, packed), np.nan)
+
+
+def holds_packed_minutes(table: Table, x: int, y: int, crs: str | None) -> bool:
+    """Whether the positions can only be ddmm.mm.
+
+    The columns must call themselves angles, by name or by hemisphere letters, and yet be no degrees. Metres on a site
+    grid can be all that too, so they must also be written as a receiver writes them.
+    """
+    cells = [[found for cell in table.cells(c) if (found := _PACKED.fullmatch(cell.strip()))] for c in (x, y)]
+    if not all(cells):
+        return False
+    named = (table.meaning(x).role, table.meaning(y).role) == ("lon", "lat")
+    lettered = all(2 * sum(bool(cell[1] or cell[4]) for cell in axis) > len(axis) for axis in cells)
+    in_full = all({len(cell[2]) for cell in axis} == {digits} for axis, digits in zip(cells, (5, 4), strict=True))
+    padded = in_full and any(cell[2].startswith("0") for axis in cells for cell in axis)
+    if not (named or lettered) or not (padded or table.size(x) > 360 or table.size(y) > 90):
+        return False
+    fine = all(max(len(cell[3] or "") for cell in axis) >= _MINUTE_DECIMALS for axis in cells)
+    if not (padded or (named and (fine or lettered)) or (in_full and fine)):
+        return False
+    # A line that was garbled on its way from the receiver is no reason to doubt the rest.
+    if any(np.isnan(unpack_minutes(table.values(c), limit)).mean() > 0.02 for c, limit in ((x, 180), (y, 90))):
+        return False
+    if crs:
+        from rbfgrid.geo.crs.systems import parse_crs
+
+        return padded or bool(parse_crs(crs, "--src-crs").is_geographic)
+    return True

@@ -16,8 +16,7 @@ from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.conditions import parse_condition
 from rbfgrid.read.rows import FILTERED, OTHER_CLASS, Rows
-from rbfgrid.read.storage.completeness import ZERO_TAIL
-from rbfgrid.read.storage.stored import foreign_errors
+from rbfgrid.read.storage.stored import ZERO_TAIL, foreign_errors
 
 GROUND_CLASSES = (2, 8, 40)  # ground, the model key points that are taken out of it, and the bed under water
 NOISE = (7, 18)

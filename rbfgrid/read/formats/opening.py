@@ -75,7 +75,7 @@ def _reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Not
 
         return NmeaReader(read_pieces(stored.stream, wide_encoding(stored.head)), settings, info, notes)
     if info.format in _WORKBOOKS:
-        from rbfgrid.read.formats.sheets import SheetReader
+        from rbfgrid.read.formats.workbooks import SheetReader
 
         return SheetReader(stored, settings, info, notes)
     if info.format in DRAWINGS:

@@ -13,9 +13,8 @@ from rbfgrid.geo.shapes.constraints import TOUCH, Shapes
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.options.settings import SHAPE_FILES, ShapeSettings
-from rbfgrid.read.shapes.flat_lines import without_flat_lines
 from rbfgrid.read.shapes.geometry import Site, area_of, check_heights, lines_of
-from rbfgrid.read.shapes.layers import Layer, read_layers
+from rbfgrid.read.shapes.layers import Layer, read_layers, without_flat_lines
 
 
 def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:

@@ -18,9 +18,8 @@ from rbfgrid.options.settings import ReadSettings, ShapeSettings
 from rbfgrid.read.columns.conditions import parse_condition
 from rbfgrid.read.columns.names import meaning
 from rbfgrid.read.rows import FILTERED, NO_HEIGHT
-from rbfgrid.read.shapes.flat_lines import without_flat_lines
 from rbfgrid.read.shapes.geometry import Site, as_lines, check_heights, place
-from rbfgrid.read.shapes.layers import Layer, read_layers
+from rbfgrid.read.shapes.layers import Layer, read_layers, without_flat_lines
 
 _HEIGHT_NAMES = ("elevation", "elev", "z", "height", "contour", "altitude", "alt", "level", "hoehe", "cota", "depth")
 _POINTS_A_GAP = 3  # points along a line, over the length of the mean gap between lines

@@ -26,6 +26,9 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "bzip2": (b"BZh", bz2.open),
     "xz": (b"\xfd7zXZ\x00", lzma.open),
 }
+ZERO_TAIL = "it is damaged: it holds a run of zero bytes, like a copy that was never finished"
+TEXT_ZEROS = 16  # at the end of a text; a program may end one with a few
+HOLE_ZEROS = 512  # anywhere in a text, or at the end of a binary file: one disk sector
 
 
 class _Watched(io.RawIOBase):
@@ -154,3 +157,10 @@ class Stored:
     def checksum(self) -> str:
         """SHA-256 of the bytes as stored. For a pipe it is complete once all has been read."""
         return checksum(self.origin) if self.origin else self._digest.hexdigest()
+
+
+def ends_in_zeros(file: Path) -> bool:
+    """A file that was only half copied may have its full size."""
+    with file.open("rb") as stream:
+        stream.seek(max(file.stat().st_size - HOLE_ZEROS, 0))
+        return not stream.read().strip(b"\0")

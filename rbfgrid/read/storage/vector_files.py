@@ -9,6 +9,7 @@ import mmap
 import re
 import shutil
 import sqlite3
+import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,9 +20,8 @@ import pyogrio
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read.storage.completeness import check_shapefile, check_tail
 from rbfgrid.read.storage.signatures import POINTER
-from rbfgrid.read.storage.stored import Stored
+from rbfgrid.read.storage.stored import ZERO_TAIL, Stored, ends_in_zeros
 from rbfgrid.system.aliases import beside, link, plain_stem, private_folder
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -90,11 +90,11 @@ def open_vector(stored: Stored) -> Iterator[VectorFile]:
         elif head.startswith(b"fgb"):
             if b"\0" not in head[:12]:  # other drivers search the start of a file for their signs, up to a zero byte
                 raise RbfgridError("it is damaged: its FlatGeobuf header is of no sensible length")
-            check_tail(file)
+            _check_tail(file)
             name = str(link(file, alias.with_suffix(".fgb")))
             yield VectorFile(name, features=pyogrio.read_info(name)["features"])
         else:
-            check_tail(file)
+            _check_tail(file)
             _check_crs_members(file)
             driver = _json_driver(head)
             records = _count_records(file, b"\x1e" in head[:8]) if driver == "GeoJSONSeq" else 0
@@ -120,7 +120,7 @@ def _extract(file: Path, folder: Path) -> list[Path]:
 
 def _shapefiles(name: Path, files: list[Path]) -> VectorFile:
     for file in files:
-        check_shapefile(file)
+        _check_shapefile(file)
     prj = files[0].with_suffix(".prj") if len(files) == 1 else None
     definitions = {"": prj.read_bytes()[:_MAX_CRS_BYTES].decode("utf-8-sig", "replace")} if prj and prj.exists() else {}
     return VectorFile(str(name), False, definitions)
@@ -183,3 +183,39 @@ def _check_crs_members(file: Path) -> None:
                     "its crs member is a link, which rbfgrid never follows; name an EPSG code there, "
                     "or remove the member and give --src-crs"
                 )
+
+
+def _check_tail(file: Path) -> None:
+    if ends_in_zeros(file):
+        raise RbfgridError(ZERO_TAIL)
+
+
+def _check_shapefile(shp: Path) -> None:
+    """The header of each part states its length, and the index says where the last record is."""
+    for part in filter(Path.exists, map(shp.with_suffix, (".shp", ".shx", ".dbf"))):
+        with part.open("rb") as stream:
+            header = stream.read(100).ljust(100, b"\0")
+            if part.suffix == ".dbf":
+                records, start, length = struct.unpack_from("<IHH", header, 4)
+                stated, last = start + records * length, start + (records - 1) * length if records else None
+            else:
+                stated = 2 * struct.unpack_from(">I", header, 24)[0]
+                last = _last_record(shp) if part.suffix == ".shp" else stated - 8 if stated > 100 else None
+            size = part.stat().st_size
+            if size < max(stated, 32):
+                raise RbfgridError(f"it is cut short: its {part.suffix} has {size:,} of {max(stated, 32):,} bytes")
+            stream.seek(last or 0)
+            if not stream.read(8).strip(b"\0") or (part.suffix != ".dbf" and not header.startswith(b"\0\0\x27\x0a")):
+                raise RbfgridError(f"it is damaged: its {part.suffix} is partly zeros, like an unfinished copy")
+    if not shp.with_suffix(".shx").exists():
+        raise RbfgridError("it is incomplete: the .shx file of the Shapefile is missing")
+
+
+def _last_record(shp: Path) -> int | None:
+    index = shp.with_suffix(".shx")
+    if not index.exists() or index.stat().st_size < 108:
+        return None
+    with index.open("rb") as stream:
+        stream.seek(index.stat().st_size - 8)
+        start = 2 * int.from_bytes(stream.read(4), "big")
+    return start if start < shp.stat().st_size else None

@@ -10,8 +10,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.read.rows import FILTERED, Rows
-from rbfgrid.read.text.cells import BLANKS, COMMENT_MARKS, split_lines
-from rbfgrid.read.text.lines import decode, row_end
+from rbfgrid.read.text.lines import BLANKS, COMMENT_MARKS, decode, row_end, split_lines
 from rbfgrid.read.text.numbers import MISSING
 from rbfgrid.read.text.row_parser import RowParser
 

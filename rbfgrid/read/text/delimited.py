@@ -1,5 +1,6 @@
 """Delimited text."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
@@ -12,17 +13,27 @@ from rbfgrid.numerics.threads import stream
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.choice import choose_columns
 from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, Rows
-from rbfgrid.read.storage.completeness import TAIL_BYTES, check_last_line
 from rbfgrid.read.text.block_parser import BlockParser
-from rbfgrid.read.text.cells import BLANKS, is_comment, split_lines
 from rbfgrid.read.text.dialect import DELIMITER_NAMES, Dialect, detect_dialect, detect_splitter
-from rbfgrid.read.text.lines import decode, line_end, narrow_encoding, whole_lines
+from rbfgrid.read.text.lines import (
+    BLANKS,
+    Splitter,
+    decode,
+    is_comment,
+    line_end,
+    narrow_encoding,
+    split_lines,
+    whole_lines,
+)
 from rbfgrid.read.text.numbers import detect_notations, parse_any
 from rbfgrid.read.text.row_parser import RowParser
 
 SNIFF_BYTES = 2**18
 ARROW_BYTES = 2**18  # below this, reading by rows takes less time than importing Arrow
 MAX_FOOTER_LINES = 50
+_ROWS_COMPARED = 10  # the fewest rows that must agree before a last row that differs counts as cut
+_TAIL_BYTES = 2**14  # of a text, to judge its last row by
+_NUMBER = re.compile(r"[-+]?\d*(?:([.,])(\d*))?")
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
@@ -104,9 +115,9 @@ class TextReader:
                 heading = block[: line_end(block, 4096) or len(block)].splitlines(keepends=True)[:skip]
                 block, skip = block[sum(map(len, heading)) :], skip - len(heading)
             if block:
-                tail = tail[-TAIL_BYTES:] + block[-TAIL_BYTES:] if len(block) < TAIL_BYTES else block[-TAIL_BYTES:]
+                tail = tail[-_TAIL_BYTES:] + block[-_TAIL_BYTES:] if len(block) < _TAIL_BYTES else block[-_TAIL_BYTES:]
                 yield block
-        check_last_line(tail, self.dialect.split)
+        _check_last_line(tail, self.dialect.split)
 
     def rows(self, ids: bool) -> Iterator[Rows]:
         blocks = BlockParser(self.parser, self.encoding, ids)
@@ -129,3 +140,46 @@ class TextReader:
             yield rows
         if len(prose):
             self.notes.tell("footer", f"{self.info.name}: the text from line {prose[0]} on is taken as a footer")
+
+
+def _check_last_line(block: bytes, split: Splitter) -> None:
+    """Refuse a text that ends with `block` if its last row has no line break, and stops before the others do."""
+    *before, last = [line.decode("latin-1") for line in block.splitlines()] or [""]
+    if block.endswith((b"\n", b"\r")) or len(before) <= _ROWS_COMPARED:
+        return
+    written = [split(line) for line in before[1:] if line.strip()]  # the first may be only the end of a line
+    usual = [set(map(_decimals, column)) for column in zip(*written, strict=False)]  # the columns that every row has
+    cells = list(map(_decimals, split(last)))
+    if not 0 < len(cells) <= len(usual):
+        return
+    *whole, end = cells
+    if not all(_is_like(cell, column) for cell, column in zip(whole, usual, strict=False)):
+        return  # a footer, or a row that somebody added
+    if not whole and not _begins_a_row(end, usual[0]):
+        return
+    # A row may lack its description, but not one of its numbers.
+    cut = any(None not in later for later in usual[len(cells) :])
+    # Nor may it have fewer decimals than all others, unless the program leaves out trailing zeros.
+    column, padded = usual[len(whole)], any(row[len(whole)].strip().endswith("0") for row in written)
+    cut |= padded and len(column) == 1 and (end or 0) < max(filter(None, column), default=0)
+    if cut:
+        raise RbfgridError(
+            f"it is damaged or cut short: it stops in the middle of a row, at {last[-60:]!r}. "
+            "If that row is whole, end it with a line break"
+        )
+
+
+def _decimals(cell: str) -> int | None:
+    """The number of digits after the decimal mark; None if the cell is no plain number."""
+    number = _NUMBER.fullmatch(cell.strip())
+    return len(number[2] or "") if number and cell.strip() else None
+
+
+def _begins_a_row(decimals: int | None, column: set[int | None]) -> bool:
+    """Whether a lone cell is the start of a coordinate. A lone whole number may also be a count of the rows."""
+    return None not in column and bool(decimals)
+
+
+def _is_like(decimals: int | None, column: set[int | None]) -> bool:
+    """Whether a cell is written like the others: with their number of decimals or, if that varies, with any."""
+    return None in column or decimals in column or (len(column) > 1 and decimals is not None)

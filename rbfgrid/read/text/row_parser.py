@@ -11,7 +11,7 @@ import numpy as np
 from rbfgrid.read.columns.choice import Choice
 from rbfgrid.read.columns.names import PAIRS, POSITIONS, meaning, names_positions
 from rbfgrid.read.rows import FILTERED, MISALIGNED, OTHER_HEADER, TEXT, TOO_SHORT, UNREADABLE, Rows
-from rbfgrid.read.text.cells import BLANKS, Splitter, is_comment
+from rbfgrid.read.text.lines import BLANKS, Splitter, is_comment
 from rbfgrid.read.text.numbers import Notation, numbers_in, tidy
 
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|mittelwert|moyenne|minimum|maximum)\b", re.IGNORECASE)
