@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 from rbfgrid.cli.group import program
-from rbfgrid.system.allocator import keep_freed_memory
+from rbfgrid.system.memory import keep_freed_memory
 from rbfgrid.system.stopping import stop, stop_on_signals
 
 # rbfgrid runs its own threads; those of a linear algebra library inside them would only compete.

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.progress import Progress
-from rbfgrid.core.stopwatch import Stopwatch
+from rbfgrid.core.progress import Progress, Stopwatch
 from rbfgrid.engine.workers import Workers
 from rbfgrid.numerics.threads import thread_count, thread_limit
 from rbfgrid.options.settings import RunSettings

@@ -1,7 +1,8 @@
 """Reports as single HTML files that need no network and run no script."""
 
+from collections.abc import Sequence
 from pathlib import Path, PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
@@ -15,11 +16,15 @@ from rbfgrid.report.figures.ground import Ground, slopes_at
 from rbfgrid.report.figures.style import styled
 from rbfgrid.report.fit import verdict
 from rbfgrid.report.schema import CompareReport, FitReport
+from rbfgrid.report.volume import text as volume_text
+from rbfgrid.report.volume.schema import VolumeReport
 from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.write.text import encodable
 
-ROWS_SHOWN = 50  # of any list; the JSON report has the rest
+if TYPE_CHECKING:
+    from rbfgrid.read.shapes.regions import Region
 
+ROWS_SHOWN = 50  # of any list; the JSON report has the rest
 
 # A page names these where the survey names no unit.
 PLAN_UNITS, HEIGHT_UNITS = "map units", "height units"
@@ -63,7 +68,7 @@ def write_html(
                 "distance": charts.error_against(fair.distance, fair.error, f"Distance to data ({xy_unit})", z_unit),
                 "slope": charts.error_against(slopes, fair.error, "Slope (degrees)", z_unit),
             }
-    render(
+    _render(
         path,
         "fit.html",
         report=report,
@@ -88,7 +93,7 @@ def write_comparison(path: Path, report: CompareReport, bounds: Box, previews: d
     with styled():
         pictures = {name: maps.hillshade_map(ground, exaggeration, xy_unit) for name, ground in grounds.items()}
     name = PurePath(report["files"][0]["name"]).name
-    render(
+    _render(
         path,
         "compare.html",
         report=report,
@@ -99,7 +104,21 @@ def write_comparison(path: Path, report: CompareReport, bounds: Box, previews: d
     )
 
 
-def render(path: Path, template: str, **values: Any) -> None:
+def write_volume_page(path: Path, report: VolumeReport, difference: Ground, regions: Sequence["Region"]) -> None:
+    """The report of `volume`. `difference` is the surface's height above the base, or else above the highest stage."""
+    cubic, square = (unit.translate(str.maketrans("23", "²³")) for unit in volume_text.units(report))
+    xy_unit, z_unit = report["unit"][:-1] if report["unit"] else PLAN_UNITS, report["z_unit"] or HEIGHT_UNITS
+    level = f"{'Depth' if report['depths'] else 'Level'} ({z_unit})"
+    with styled():
+        pictures = {"map": maps.change_map(difference, [region.shape for region in regions], xy_unit, z_unit)}
+        if report["stages"]:
+            pictures["stages"] = charts.stage_curves(report["stages"], report["depths"], level, square, cubic)
+    name = PurePath(report["surface"]["files"][0]["name"]).name
+    words = {"cubic": cubic, "square": square, "z_unit": z_unit, "level": level, "say": volume_text}
+    _render(path, "volume.html", report=report, name=name, pictures=pictures, **words)
+
+
+def _render(path: Path, template: str, **values: Any) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rbfgrid.report"),
         autoescape=True,

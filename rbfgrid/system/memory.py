@@ -1,4 +1,4 @@
-"""Dividing a memory limit among the things that a run holds."""
+"""Dividing a memory limit among the things that a run holds, and tuning the C library's allocator."""
 
 import os
 import re
@@ -9,7 +9,6 @@ from pathlib import Path
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import UsageError
-from rbfgrid.system.allocator import release_freed_memory
 
 MEGABYTE = 1 << 20
 LIBRARIES = 330 * MEGABYTE  # Python, NumPy, numba, pyarrow and GDAL, once loaded
@@ -24,6 +23,7 @@ GRACE = 1.1
 DEFAULT_SHARE = 0.5
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # the parameters of glibc's mallopt
 
 
 def machine_memory() -> int:
@@ -122,3 +122,29 @@ class Budget:
     def writing(self) -> int:
         """Bytes for compressing a raster, once the tiles are done."""
         return int(0.35 * self.spare)
+
+
+def keep_freed_memory() -> None:
+    """Have freed arrays reused, by any thread, instead of given back to the system and faulted in again.
+
+    A run makes and drops many arrays of a few megabytes.
+    """
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(OSError, AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_MMAP_THRESHOLD, 16 << 20)
+            mallopt(_TRIM_THRESHOLD, 64 << 20)
+            mallopt(_ARENA_MAX, 1)
+
+
+def release_freed_memory() -> None:
+    """Give back what the allocators have kept, since the next stage may not be able to use it."""
+    with suppress(KeyError, AttributeError):  # not loaded, or still being loaded by another thread
+        sys.modules["pyarrow"].default_memory_pool().release_unused()
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)

@@ -14,7 +14,7 @@ from rbfgrid.options.settings import ShapeSettings
 from rbfgrid.read.shapes.geometry import Site
 from rbfgrid.read.shapes.layers import read_layers
 from rbfgrid.read.shapes.regions import named_lines
-from rbfgrid.report.drawings.profiles import Profiles, write_table
+from rbfgrid.report.drawings.profiles import Profiles, write_profile_dxf, write_table
 from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.surfaces.frame import FrameTransform, SurfaceFrame, drawing_frame
 from rbfgrid.workflows.drawing import open_drawing, review_for_cad
@@ -105,7 +105,5 @@ def _write(request: ProfileRequest, profiles: Profiles, frame: SurfaceFrame, out
             )
         write_plot(outputs.staged(path), profiles)
     else:
-        from rbfgrid.report.drawings.profile_dxf import write_profile_dxf
-
         review_for_cad(frame, path, notes)
         write_profile_dxf(outputs.staged(path), profiles)

@@ -12,9 +12,8 @@ import numpy as np
 from rbfgrid.accuracy.statistics import Figures, error_statistics
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.progress import Progress
+from rbfgrid.core.progress import Progress, Stopwatch
 from rbfgrid.core.round_numbers import round_number
-from rbfgrid.core.stopwatch import Stopwatch
 from rbfgrid.geo.extent import choose_grid
 from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.shapes.outline import Outline

@@ -30,11 +30,11 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.gdal_env import gdal_env
 from rbfgrid.numerics.arrays import Cells
+from rbfgrid.numerics.threads import thread_count
 from rbfgrid.options.products import DEM, RASTERS, RasterProduct
 from rbfgrid.system.aliases import plain_output
 from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.version import __version__
-from rbfgrid.write.cog_options import BLOCK, cog_options, given_options, overview_factors
 from rbfgrid.write.stored_crs import storable_crs
 
 FORMAT_VERSION = 1
@@ -44,6 +44,9 @@ Reader = Callable[[int, int, int, int], Cells]
 _GDAL_ERRORS = (CPLE_BaseError, RasterioError, SystemError)  # the last is rasterio's word for a failure without one
 _COPIES_IN_MEMORY = 4  # draft and file, each with overviews, and the file's buffer as it grows
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+BLOCK = 512
+_GTIFF_NAMES = {"ZLEVEL": "LEVEL", "ZSTD_LEVEL": "LEVEL", "BLOCKXSIZE": "BLOCKSIZE", "BLOCKYSIZE": "BLOCKSIZE"}
+_REGRIDDING = {"TILING_SCHEME", "TARGET_SRS", "RES", "EXTENT", "ALIGNED_LEVELS", "ZOOM_LEVEL", "ZOOM_LEVEL_STRATEGY"}
 
 
 def write_geotiff(
@@ -65,7 +68,7 @@ def write_geotiff(
 
     NaN becomes `nodata`, which is NaN by default and always 0 in a uint8 raster.
     """
-    given = given_options(options)
+    given = _given_options(options)
     empty = 0 if dtype == "uint8" else math.nan if nodata is None else float(np.float32(nodata))
     transform = rasterio.Affine(grid.res, 0, grid.west, 0, -grid.res, grid.north)
     profile = {"width": grid.width, "height": grid.height, "count": 1, "dtype": dtype, "nodata": empty}
@@ -79,20 +82,20 @@ def write_geotiff(
             cells = stored_cells(read(window.row_off, window.col_off, window.height, window.width), empty, dtype)
             draft.write(cells[np.newaxis], window=window)
             checksum = checksum if draft.driver == "MEM" else zlib.crc32(cells.data, checksum)
-        if factors := overview_factors(grid.width, grid.height, given):
+        if factors := _overview_factors(grid.width, grid.height, given):
             draft.build_overviews(factors, Resampling.average)
         return checksum
 
     with write_failures(path), gdal_writing(cache=min(memory // 4, 2**27)):
         if _COPIES_IN_MEMORY * np.dtype(dtype).itemsize * grid.width * grid.height <= memory:
-            _write_from_memory(path, profile, fill, cog_options(given))
+            _write_from_memory(path, profile, fill, _cog_options(given))
         else:
             with (
                 scratch_folder(str(scratch) if scratch else None) as folder,
                 plain_output(folder / "draft.tif") as draft,
                 plain_output(path) as file,
             ):
-                _write_from_disk(file, draft, profile, fill, cog_options(given))
+                _write_from_disk(file, draft, profile, fill, _cog_options(given))
 
 
 @contextmanager
@@ -119,7 +122,7 @@ def check_creation_options(options: Sequence[str], products: Iterable[str] = ())
 
 def _objections(raster: RasterProduct, options: Sequence[str]) -> list[str]:
     """What GDAL has to say on writing a small trial raster of this kind."""
-    chosen = cog_options(given_options([*raster.options, *options]))
+    chosen = _cog_options(_given_options([*raster.options, *options]))
     transform = rasterio.Affine(2, 0, 0, 0, -2, 0)
     profile = {"width": 8, "height": 8, "count": 1, "dtype": raster.dtype, "transform": transform}
     with gdal_writing(cache=2**24), _gdal_warnings() as records, MemoryFile() as file:
@@ -223,3 +226,35 @@ def _blocks(path: Path, level: int | None) -> Iterator[list[int]]:
         for (row, column), _ in layer.block_windows(1):
             names = (f"BLOCK_OFFSET_{column}_{row}", f"BLOCK_SIZE_{column}_{row}")
             yield [int(layer.get_tag_item(name, "TIFF", bidx=1) or 0) for name in names]
+
+
+def _given_options(options: Sequence[str]) -> dict[str, str]:
+    """`NAME=VALUE` texts by the COG driver's names. The habitual names of the plain GeoTIFF driver work too."""
+    given = {}
+    for option in options:
+        name, _, value = (part.strip().upper() for part in option.partition("="))
+        if not name or not value:
+            raise UsageError(f"--co takes NAME=VALUE, not {option!r}")
+        if name in _REGRIDDING:
+            raise UsageError(f"--co {name} would resample the raster; use --dst-crs, --res and --bounds")
+        if (name, value) not in (("TILED", "YES"), ("TILED", "TRUE")):  # a COG always is
+            given[_GTIFF_NAMES.get(name, name)] = value
+    return given
+
+
+def _cog_options(given: dict[str, str]) -> dict[str, str]:
+    """Ours, under the user's. Deflate is at its quickest: the noise in a DEM's last bits leaves little to gain."""
+    compression = given.get("COMPRESS", "DEFLATE")
+    chosen = {"COMPRESS": compression, "BIGTIFF": "IF_SAFER", "NUM_THREADS": str(thread_count())}
+    if compression in ("DEFLATE", "LZW", "ZSTD"):
+        chosen["PREDICTOR"] = "YES"
+    if compression == "DEFLATE":
+        chosen["LEVEL"] = "1"
+    return chosen | {"BLOCKSIZE": str(BLOCK), "RESAMPLING": "AVERAGE"} | given
+
+
+def _overview_factors(width: int, height: int, given: dict[str, str]) -> list[int]:
+    """Halvings until one block holds the raster; none if the user's options leave overviews to the driver."""
+    if any(name.startswith("OVERVIEW") or name in ("RESAMPLING", "BLOCKSIZE") for name in given):
+        return []
+    return [2**level for level in range(1, ((max(width, height) - 1) // BLOCK).bit_length() + 1)]

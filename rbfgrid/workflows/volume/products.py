@@ -65,7 +65,7 @@ class VolumeProducts:
 
     def _write_page(self, path: Path, report: VolumeReport) -> None:
         from rbfgrid.report.figures.ground import Ground
-        from rbfgrid.report.volume.html import write_volume_page
+        from rbfgrid.report.html import write_volume_page
 
         grid, crs = self._difference.grid, self.scene.frame.crs
         step = max(grid.shape) / _MAP_CELLS
