@@ -20,6 +20,7 @@ from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.log_columns import choose_time, date_question, time_format
 from rbfgrid.read.columns.names import meaning, plain_words
 from rbfgrid.read.columns.sample_table import Table
+from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.screen import Screen
 from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.lines import (
@@ -147,14 +148,15 @@ def _check_single(times: Floats, levels: Floats, lines: Ints, format: TimeFormat
 class Reduction:
     """Applies --gauge and --draft to the chunks of one file. Depths may be written with either sign."""
 
-    def __init__(self, settings: ReadSettings, notes: Notes, folder: Path) -> None:
-        self.settings, self.notes, self.draft = settings, notes, settings.draft or 0.0
-        self.gauge = read_gauge(folder / settings.gauge, settings, notes) if settings.gauge else None
+    def __init__(self, context: ReadContext, folder: Path) -> None:
+        settings = context.settings
+        self.context, self.draft = context, settings.draft or 0.0
+        self.gauge = read_gauge(folder / settings.gauge, settings, context.notes) if settings.gauge else None
         self._sign = 0.0
         self._times, self._levels = (math.inf, -math.inf), (math.inf, -math.inf)
         self._outside, self._in_gaps = Skipped(), Skipped()
 
-    def apply(self, z: Floats, time: Floats | None, lines: Ints, info: SourceInfo) -> Floats:
+    def apply(self, z: Floats, time: Floats | None, lines: Ints) -> Floats:
         """Bed heights; without a gauge, depths below the water that keep their sign."""
         self._sign = self._sign or (1.0 if np.median(z) >= 0 else -1.0)
         if not (gauge := self.gauge):
@@ -165,52 +167,42 @@ class Reduction:
         is_gap = np.concatenate([[False], steps > max(_GAP_STEPS * np.median(steps), _GAP_SECONDS), [False]])
         self._in_gaps.add(lines[is_gap[np.searchsorted(gauge.times, time)] & ~np.isin(time, gauge.times)])
         self._outside.add(lines[(time < gauge.times[0]) | (time > gauge.times[-1])])
-        levels = np.interp(time, gauge.times, gauge.levels) * self._level_factor(info)
+        levels = np.interp(time, gauge.times, gauge.levels) * _level_factor(gauge, self.context)
         self._times, self._levels = _widened(self._times, time), _widened(self._levels, levels)
         return levels - (self._sign * z + self.draft)
 
-    def conclude(self, info: SourceInfo) -> None:
+    def conclude(self) -> None:
         """Refuse soundings that the gauge does not cover, and say what was done."""
+        info = self.context.info
         name = str(info.columns.get("z"))
         if self._sign > 0 and meaning(name).role == "height" and not name.lower().startswith("z"):
-            self.notes.warn("depth_assumed", f"{info.name}: {name!r} is named like a height, but is taken as a depth")
+            self.context.warn("depth_assumed", f"{name!r} is named like a height, but is taken as a depth")
         if not (gauge := self.gauge):
             info.vertical = replace(info.vertical, positive="down")
-            self.notes.tell("draft", f"{info.name}: a draft of {self.draft:g} is added to each depth")
+            self.context.tell("draft", f"a draft of {self.draft:g} is added to each depth")
             return
         if self._outside.count:
-            raise RbfgridError(self._not_covered(info))
-        if info.dated and info.zoned != gauge.format.zoned and not self.settings.time_zone:
-            self.notes.warn(
+            raise RbfgridError(self._not_covered(gauge, info))
+        if info.dated and info.zoned != gauge.format.zoned and not self.context.settings.time_zone:
+            self.context.notes.warn(
                 "time_zone_assumed",
                 f"the times of {gauge.name if info.zoned else info.name} name no zone, and are taken as UTC; "
                 "if they are local, give --time-zone",
             )
         if self._in_gaps.count:
-            self.notes.warn(
+            self.context.warn(
                 "gauge_gap",
-                f"{info.name}: {self._in_gaps.count:,} sounding(s), from {info.record} {self._in_gaps.lines[0]} on, "
+                f"{self._in_gaps.count:,} sounding(s), from {info.record} {self._in_gaps.lines[0]} on, "
                 f"fall in a long gap of {gauge.name}, across which the level is interpolated",
             )
         info.vertical, info.gauged = replace(info.vertical, positive="up"), True
-        self.notes.tell(
+        self.context.tell(
             "gauge",
-            f"{info.name}: depths become bed heights, under water levels of {self._levels[0]:.6g} to "
+            f"depths become bed heights, under water levels of {self._levels[0]:.6g} to "
             f"{self._levels[1]:.6g} and a draft of {self.draft:g}",
         )
 
-    def _level_factor(self, info: SourceInfo) -> float:
-        """Turns the gauge's unit into that of the depths, where both are known."""
-        assert self.gauge
-        stated = info.vertical.unit if abs(self.settings.z_scale) == 1 else None
-        unit = find_unit(self.settings.z_unit) if self.settings.z_unit else stated
-        if self.gauge.unit and not unit and self.gauge.unit != "m":
-            raise RbfgridError(f"{self.gauge.name} is in {self.gauge.unit}; give the unit of the depths with --z-unit")
-        return METRES[self.gauge.unit] / METRES[unit] if self.gauge.unit and unit else 1.0
-
-    def _not_covered(self, info: SourceInfo) -> str:
-        assert self.gauge
-        gauge = self.gauge
+    def _not_covered(self, gauge: Gauge, info: SourceInfo) -> str:
         own = " to ".join(shown(time, info.dated) for time in self._times)
         theirs = " to ".join(shown(time, gauge.format.dated) for time in gauge.times[[0, -1]])
         remedy = "extend the gauge's record, or check --time-zone and --date-order"
@@ -224,3 +216,12 @@ class Reduction:
 
 def _widened(span: tuple[float, float], values: Floats) -> tuple[float, float]:
     return float(values.min(initial=span[0])), float(values.max(initial=span[1]))
+
+
+def _level_factor(gauge: Gauge, context: ReadContext) -> float:
+    """Turns the gauge's unit into that of the depths, where both are known."""
+    stated = context.info.vertical.unit if abs(context.settings.z_scale) == 1 else None
+    unit = find_unit(context.settings.z_unit) if context.settings.z_unit else stated
+    if gauge.unit and not unit and gauge.unit != "m":
+        raise RbfgridError(f"{gauge.name} is in {gauge.unit}; give the unit of the depths with --z-unit")
+    return METRES[gauge.unit] / METRES[unit] if gauge.unit and unit else 1.0

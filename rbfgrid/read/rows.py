@@ -1,4 +1,4 @@
-"""Rows as they leave a reader, before they are screened."""
+"""What a reader is given, and the rows that it yields before they are screened."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import SourceInfo
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.options.checks import flag
+from rbfgrid.options.settings import ReadSettings
 
 # Why a row is left out. Scripts see these in the report.
 MISSING = "missing_value"
@@ -32,6 +36,31 @@ FILTERED = "filtered"
 REPEATED = "repeated_ping"
 
 
+@dataclass(frozen=True)
+class ReadContext:
+    """A reader records what it finds in `info`. Its notes begin with the name of the file."""
+
+    settings: ReadSettings
+    info: SourceInfo
+    notes: Notes
+
+    def tell(self, code: str, message: str) -> None:
+        self.notes.tell(code, f"{self.info.name}: {message}")
+
+    def warn(self, code: str, message: str) -> None:
+        self.notes.warn(code, f"{self.info.name}: {message}")
+
+    @property
+    def crs(self) -> str | None:
+        return self.settings.src_crs or self.info.crs
+
+    def ignore_column_options(self, kind: str) -> None:
+        """For a format whose columns are fixed."""
+        for name in ("columns", "time_column", "track_column"):
+            if getattr(self.settings, name):
+                self.warn("option_ignored", f"{flag(name)} does not apply to {kind}")
+
+
 @dataclass
 class Rows:
     """`values` holds x, y, z and perhaps sigma, NaN where missing. `rejected` gives other lines by reason.
@@ -52,6 +81,13 @@ class Rows:
     def __getitem__(self, which: Any) -> "Rows":
         extras = {name: column[which] for name, column in self._extras().items()}
         return Rows([column[which] for column in self.values], self.lines[which], rejected=self.rejected, **extras)
+
+    def without(self, flags: Flags, reason: str) -> "Rows":
+        """The rows that are not flagged. The lines of the others are rejected for `reason`."""
+        if not flags.any():
+            return self
+        lines = np.concatenate([self.rejected.get(reason, self.lines[:0]), self.lines[flags]])
+        return replace(self[~flags], rejected=self.rejected | {reason: lines})
 
     def shifted(self, lines: int) -> "Rows":
         rejected = {reason: numbers + lines for reason, numbers in self.rejected.items()}

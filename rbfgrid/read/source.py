@@ -10,12 +10,11 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import LINE_BITS, Points
 from rbfgrid.core.source import HeldFile, SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.numerics.arrays import Flags
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
 from rbfgrid.read.columns.readings import unpack_minutes
 from rbfgrid.read.formats.opening import open_reader
-from rbfgrid.read.rows import Rows
+from rbfgrid.read.rows import ReadContext, Rows
 from rbfgrid.read.screen import HUGE, Screen, Zeros
 from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.numbers import parse_number
@@ -23,29 +22,23 @@ from rbfgrid.read.text.times import Midnights
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have
-_EXPLANATIONS = {
-    reasons.MISSING: "a missing value",
-    reasons.NO_DATA: "a no-data value such as -9999",
-    reasons.NO_FIX: "no position fix (0, 0)",
+_FAULTS = {
     reasons.UNREADABLE: "a value that is not a number",
     reasons.TOO_SHORT: "too few columns",
     reasons.MISALIGNED: "values out of their columns",
     reasons.TEXT: "text in place of a point",
-    reasons.ABOVE_HEADER: "numbers above the header",
     reasons.NOT_A_POINT: "a geometry that is not a point",
-    reasons.NO_HEIGHT: "a z of 0, which in a drawing means no height",
     reasons.NO_TIME: "no readable time, which --gauge needs",
+}
+_EXPLANATIONS = _FAULTS | {
+    reasons.MISSING: "a missing value",
+    reasons.NO_DATA: "a no-data value such as -9999",
+    reasons.NO_FIX: "no position fix (0, 0)",
+    reasons.ABOVE_HEADER: "numbers above the header",
+    reasons.NO_HEIGHT: "a z of 0, which in a drawing means no height",
     reasons.BAD_CHECKSUM: "a wrong checksum",
     reasons.UNPLACED: "no position fix shortly before and after",
 }
-_FAULTS = (
-    reasons.UNREADABLE,
-    reasons.TOO_SHORT,
-    reasons.MISALIGNED,
-    reasons.TEXT,
-    reasons.NOT_A_POINT,
-    reasons.NO_TIME,
-)
 
 
 class Source:
@@ -54,20 +47,20 @@ class Source:
     def __init__(self, path: str | HeldFile, number: int, settings: ReadSettings, notes: Notes, folder: Path) -> None:
         if not np.isfinite(settings.z_scale) or settings.z_scale == 0:
             raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
-        self.settings, self.notes = settings, notes
         name = path.name if isinstance(path, HeldFile) else "standard input" if path == "-" else path
-        self.info = SourceInfo(name, number)
+        self.settings, self.info = settings, SourceInfo(name, number)
+        self.context = ReadContext(settings, self.info, notes)
         self._reduction, self._midnights = None, Midnights()
         if settings.gauge or settings.draft is not None:
             from rbfgrid.read.gauge import Reduction
 
-            self._reduction = Reduction(settings, notes, folder)
+            self._reduction = Reduction(self.context, folder)
         with naming(self.info.name):
             self._stored = Stored(
                 path.content if isinstance(path, HeldFile) else None if path == "-" else folder / path
             )
             with self._stored.resources as resources:
-                self._reader = open_reader(self._stored, settings, self.info, notes)
+                self._reader = open_reader(self._stored, self.context)
                 self._stored.resources = resources.pop_all()
         self._screen, self._zeros = Screen(self.info.geographic), Zeros()
         self._missing = [value for word in settings.missing if (value := parse_number(word)) is not None]
@@ -77,6 +70,8 @@ class Source:
         with naming(self.info.name), self._stored.resources:
             for rows in self._reader.rows(ids):
                 rows = self._screened(rows)
+                for reason, lines in rows.rejected.items():
+                    self.info.skip(reason, lines)
                 points = self._points(rows)
                 self._check_strict()
                 if len(points):
@@ -93,19 +88,10 @@ class Source:
             return self._stored.checksum()
 
     def _screened(self, rows: Rows) -> Rows:
-        def without(flags: Flags, reason: str) -> Rows:
-            if not flags.any():
-                return rows
-            self.info.skip(reason, rows.lines[flags])
-            return rows[~flags]
-
-        for reason, lines in rows.rejected.items():
-            self.info.skip(reason, lines)
         if self.info.packed_minutes:
             degrees = [unpack_minutes(axis, limit) for axis, limit in zip(rows.values, (360, 90), strict=False)]
             faulty = np.isnan(sum(degrees)) & np.isfinite(rows.values[0] + rows.values[1])
-            rows = replace(rows, values=[*degrees, *rows.values[2:]])
-            rows = without(faulty, reasons.UNREADABLE)
+            rows = replace(rows, values=[*degrees, *rows.values[2:]]).without(faulty, reasons.UNREADABLE)
         if rows.time is not None and not self.info.dated:
             rows = replace(rows, time=self._midnights.passed(rows.time))
         x, y, z = rows.values[:3]
@@ -114,11 +100,11 @@ class Source:
             usable &= np.isfinite(column)
         for value in self._missing:
             usable &= (z != value) & ((x != value) | (y != value))
-        rows = without(~usable, reasons.MISSING)
-        rows = without(self._screen.no_fix(*rows.values[:2]), reasons.NO_FIX)
+        rows = rows.without(~usable, reasons.MISSING)
+        rows = rows.without(self._screen.no_fix(*rows.values[:2]), reasons.NO_FIX)
         if self.settings.gauge and rows.time is not None:
-            rows = without(np.isnan(rows.time), reasons.NO_TIME)
-        return without(self._screen.no_data(rows.values[2]), reasons.NO_DATA)
+            rows = rows.without(np.isnan(rows.time), reasons.NO_TIME)
+        return rows.without(self._screen.no_data(rows.values[2]), reasons.NO_DATA)
 
     def _points(self, rows: Rows) -> Points:
         x, y, z, *rest = (-column if axis in self.info.negated else column for axis, column in enumerate(rows.values))
@@ -133,7 +119,7 @@ class Source:
         source = rows.lines + (self.info.number << LINE_BITS)
         z = z if scale == 1 else z * scale
         if self._reduction and len(z):
-            z = self._reduction.apply(z, rows.time, rows.lines, self.info)
+            z = self._reduction.apply(z, rows.time, rows.lines)
         return Points(x, y, z, sigma, source, rows.ids, rows.time, rows.track)
 
     def _faults(self) -> int:
@@ -171,12 +157,10 @@ class Source:
                 f"{faults:,} of {info.points + info.rows_skipped:,} rows cannot be read: {account}. {advice}"
             )
         if where:
-            self.notes.tell(
-                "rows_filtered", f"{info.name}: --where left out {filtered.count if filtered else 0:,} row(s)"
-            )
+            self.context.tell("rows_filtered", f"--where left out {filtered.count if filtered else 0:,} row(s)")
         if account:
-            self.notes.warn("rows_skipped", f"{info.name}: rows were skipped: {account}")
+            self.context.warn("rows_skipped", f"rows were skipped: {account}")
         if remark := self._zeros.remark():
-            self.notes.warn("zero_heights", f"{info.name}: {remark}")
+            self.context.warn("zero_heights", remark)
         if self._reduction:
-            self._reduction.conclude(info)
+            self._reduction.conclude()

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
@@ -17,6 +15,7 @@ from rbfgrid.read.columns.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.columns.names import PAIRS
 from rbfgrid.read.columns.readings import holds_packed_minutes, is_no_position, order_unknown, question_content
 from rbfgrid.read.columns.sample_table import NO_HEIGHT_ABOVE, Table
+from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.numbers import hemisphere_axis, parse_angle, parse_any, parse_number
 
 _LETTERED_ORDER = re.compile(r"p?(ne|en)zd?")
@@ -39,31 +38,30 @@ class Choice:
         return (self.x, self.y, self.z) if self.sigma is None else (self.x, self.y, self.z, self.sigma)
 
 
-def choose_columns(
-    table: Table, settings: ReadSettings, info: SourceInfo, notes: Notes, position: tuple[int, int] | None = None
-) -> Choice:
-    """Pick the columns, and record them in `info`. `position` is x and y where a geometry supplies them."""
+def choose_columns(table: Table, context: ReadContext, position: tuple[int, int] | None = None) -> Choice:
+    """Pick the columns, and record them in the `context`. `position` is x and y where a geometry supplies them."""
+    settings = context.settings
     sigma = table.find(settings.sigma_column, "--sigma-column") if settings.sigma_column else None
     given = _given_columns(table, settings.columns) if settings.columns else []
     if len(given) >= 3:
         x, y, z = given[:3]
     else:
         taken = [*given, *([] if sigma is None else [sigma]), *_given_log_columns(table, settings)]
-        pair = position or _named_position(table, settings, info, notes) or _lettered_position(table)
-        x, y = pair or _leading_position(table, taken, info, notes)
-        z = given[0] if given else _height(table, x, y, taken, info, notes)
+        pair = position or _named_position(table, context) or _lettered_position(table)
+        x, y = pair or _leading_position(table, taken, context)
+        z = given[0] if given else _height(table, x, y, taken, context)
     by_meaning = len(given) < 3 or _LETTERED_ORDER.fullmatch(str(settings.columns).strip().lower())
     if by_meaning and not position:
-        x, y = _in_crs_order(table, x, y, settings, info, notes)
+        x, y = _in_crs_order(table, x, y, context)
     choice = Choice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
     if len(set(choice.numbers)) < len(choice.numbers):
         raise UsageError("x, y, z and sigma must be different columns; see --columns and --sigma-column")
     choice = replace(choice, id=given[3] if len(given) > 3 else _id_column(table, choice))
-    _record(table, choice, settings, info, notes)
+    _record(table, choice, context)
     if not position:
-        _question_order(table, (x, y, z), settings, info, notes)
-        question_content(table, (x, y, z), info, notes)
-    return replace(choice, log=choose_log_columns(table, choice.numbers, settings, info))
+        _question_order(table, (x, y, z), context)
+        question_content(table, (x, y, z), context)
+    return replace(choice, log=choose_log_columns(table, choice.numbers, context))
 
 
 def _test(table: Table, text: str) -> tuple[int, Condition]:
@@ -90,7 +88,7 @@ def _given_columns(table: Table, option: str) -> list[int]:
     return [table.find(part, "--columns") for part in parts]
 
 
-def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, notes: Notes) -> tuple[int, int] | None:
+def _named_position(table: Table, context: ReadContext) -> tuple[int, int] | None:
     def best(east: Sequence[str], north: Sequence[str]) -> tuple[int, int] | None:
         xs, ys = table.with_role(*east), table.with_role(*north)
         return (xs[0], ys[0]) if xs and ys else None
@@ -104,19 +102,18 @@ def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, note
         return planar or angular or best(*zip(*PAIRS, strict=True))
     if _is_geocentric(table, planar):
         degrees = True
-    elif crs := settings.src_crs or info.crs:
+    elif crs := context.crs:
         from rbfgrid.geo.crs.systems import parse_crs
 
         degrees = parse_crs(crs, "--src-crs").is_geographic
     else:
         # A name such as AugmentedX may be any program's own plane, whereas longitude and latitude say what they are.
         loose = table.meaning(planar[0]).role == "x" and vagueness(planar) > vagueness(angular)
-        degrees = loose or bool(settings.dst_crs) or max(map(table.size, planar)) <= 360
+        degrees = loose or bool(context.settings.dst_crs) or max(map(table.size, planar)) <= 360
     chosen, other = (angular, planar) if degrees else (planar, angular)
-    notes.tell(
+    context.tell(
         "position_columns",
-        f"{info.name}: positions are taken from {table.labels(chosen)}, not {table.labels(other)}; "
-        "--columns chooses otherwise",
+        f"positions are taken from {table.labels(chosen)}, not {table.labels(other)}; --columns chooses otherwise",
     )
     return chosen
 
@@ -137,7 +134,7 @@ def _lettered_position(table: Table) -> tuple[int, int] | None:
     return (axes["x"], axes["y"]) if "x" in axes and "y" in axes else None
 
 
-def _leading_position(table: Table, taken: list[int], info: SourceInfo, notes: Notes) -> tuple[int, int]:
+def _leading_position(table: Table, taken: list[int], context: ReadContext) -> tuple[int, int]:
     """The first two columns of numbers, unless a point number may come first."""
     free = [c for c in table.numeric if table.meaning(c).role not in ("height", "depth", "other") and c not in taken]
     if len(free) < 2 or len(table.numeric) < 3:
@@ -151,11 +148,11 @@ def _leading_position(table: Table, taken: list[int], info: SourceInfo, notes: N
     if start > 0 and any(table.cells(0)):
         raise order_unknown(table, table.numeric[:3])
     if any(table.names):
-        notes.tell("position_columns", f"{info.name}: x and y are taken from {table.labels(free[:2])}; see --columns")
+        context.tell("position_columns", f"x and y are taken from {table.labels(free[:2])}; see --columns")
     return free[0], free[1]
 
 
-def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, notes: Notes) -> int:
+def _height(table: Table, x: int, y: int, taken: list[int], context: ReadContext) -> int:
     used = {x, y, *taken}
     named = [column for column in table.with_role("height", "depth") if column not in used]
     if len(named) > 1:
@@ -170,8 +167,8 @@ def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, no
     z, *others = candidates
     if table.name(z) and (others or not named):
         rest = f", not {table.labels(others)}" if others else ""
-        say = notes.warn if others and not named else notes.tell
-        say("z_column", f"{info.name}: z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
+        say = context.warn if others and not named else context.tell
+        say("z_column", f"z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
     return z
 
 
@@ -189,14 +186,15 @@ def _id_column(table: Table, choice: Choice) -> int | None:
     return min(named, key=lambda column: table.meaning(column).rank, default=unnamed_first)
 
 
-def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
+def _record(table: Table, choice: Choice, context: ReadContext) -> None:
+    info = context.info
     roles = {"x": choice.x, "y": choice.y, "z": choice.z, "sigma": choice.sigma, "id": choice.id}
     info.columns = {role: table.label(column) for role, column in roles.items() if column is not None}
     x, y, z = (table.meaning(column) for column in choice.numbers[:3])
     info.geographic = (x.role, y.role) == ("lon", "lat") or all(_holds_angles(table, c) for c in (choice.x, choice.y))
-    if holds_packed_minutes(table, choice.x, choice.y, settings.src_crs or info.crs):
+    if holds_packed_minutes(table, choice.x, choice.y, context.crs):
         info.geographic = info.packed_minutes = True
-        notes.tell("packed_minutes", f"{info.name}: positions are read as NMEA's degrees and minutes, ddmm.mm")
+        context.tell("packed_minutes", "positions are read as NMEA's degrees and minutes, ddmm.mm")
     info.negated = [
         axis
         for axis, column in enumerate(choice.numbers[:2])
@@ -204,7 +202,7 @@ def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceIn
     ]
     for axis in info.negated:
         name, side = table.name(choice.numbers[axis]), ("west", "south")[axis]
-        notes.tell("sign_reversed", f"{info.name}: {name!r} counts degrees {side}, so its values are negated")
+        context.tell("sign_reversed", f"{name!r} counts degrees {side}, so its values are negated")
     info.vertical = VerticalReference(z.positive, z.unit)
 
 
@@ -232,40 +230,36 @@ def _fits(table: Table, x: int, y: int, crs: str | None, only_reversed: bool = F
     return order_fits(system, float(np.median(table.values(x))), float(np.median(table.values(y))))
 
 
-def _in_crs_order(
-    table: Table, x: int, y: int, settings: ReadSettings, info: SourceInfo, notes: Notes
-) -> tuple[int, int]:
+def _in_crs_order(table: Table, x: int, y: int, context: ReadContext) -> tuple[int, int]:
     """Where a grid counts south or west, no custom says which column is x. The order that lands in its area wins."""
-    if _fits(table, x, y, settings.src_crs or info.crs, only_reversed=True) is not False:
+    if _fits(table, x, y, context.crs, only_reversed=True) is not False:
         return x, y
-    notes.tell(
+    context.tell(
         "axis_order",
-        f"{info.name}: the CRS counts south or west, and the points lie in its area only with "
+        "the CRS counts south or west, and the points lie in its area only with "
         f"{table.label(y)!r} as its first axis and {table.label(x)!r} as its second, so they are read that way",
     )
     return y, x
 
 
-def _question_order(
-    table: Table, xyz: tuple[int, int, int], settings: ReadSettings, info: SourceInfo, notes: Notes
-) -> None:
+def _question_order(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
     """Warn if the names, or the habits of a national grid, suggest the other order, and the CRS does not settle it."""
     x, y, z = xyz
-    roles, crs = (table.meaning(x).role, table.meaning(y).role), settings.src_crs or info.crs
+    roles = table.meaning(x).role, table.meaning(y).role
     if roles[0] in ("lat", "north") and roles[1] in ("lon", "east"):
-        if not _fits(table, x, y, crs, only_reversed=True):
-            notes.warn(
+        if not _fits(table, x, y, context.crs, only_reversed=True):
+            context.warn(
                 "axes_swapped",
-                f"{info.name}: --columns takes {table.name(x)!r} as x and {table.name(y)!r} as y, which "
+                f"--columns takes {table.name(x)!r} as x and {table.name(y)!r} as y, which "
                 "mirrors the survey. The order is east, north, z",
             )
-    elif roles == ("x", "y") and not settings.columns:
+    elif roles == ("x", "y") and not context.settings.columns:
         # Where surveyors let X point north, they call the height H, or put Y first, and X is the larger by far.
         called_h = re.match(r"h(?![^\W_])", table.name(z), re.IGNORECASE) is not None
         signs = (y < x) + called_h + (1e5 < table.size(y) < 1e6 < table.size(x) < 1e7)
-        if (y < x or signs > 1) and not _fits(table, x, y, crs):
-            (notes.warn if signs > 1 else notes.tell)(
+        if (y < x or signs > 1) and not _fits(table, x, y, context.crs):
+            (context.warn if signs > 1 else context.tell)(
                 "axis_order",
-                f"{info.name}: {table.name(x)!r} is taken to point east. If it points north, as on many national "
+                f"{table.name(x)!r} is taken to point east. If it points north, as on many national "
                 f"grids, give --columns {y + 1},{x + 1},{z + 1}",
             )

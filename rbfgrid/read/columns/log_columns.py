@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.names import plain_words
 from rbfgrid.read.columns.sample_table import Table
+from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.times import TimeFormat, check_zone, detect_time_format, joined
 
 _TIME_WORDS = re.compile(r".*(time|stamp|zeit|stempel)|utc|gmt|epoch|unix|heure|h?ora|tijd|tid|aika|время|時刻|时间")
@@ -46,8 +46,9 @@ def _numbered(names: Sequence[str]) -> Ints:
     return np.array([numbers[name] for name in names], np.int64)
 
 
-def choose_log_columns(table: Table, taken: Sequence[int], settings: ReadSettings, info: SourceInfo) -> LogColumns:
-    """Pick the columns among those not `taken`, and record them in `info`."""
+def choose_log_columns(table: Table, taken: Sequence[int], context: ReadContext) -> LogColumns:
+    """Pick the columns among those not `taken`, and record them in the `context`."""
+    settings, info = context.settings, context.info
     free = [column for column in range(table.width) if column not in taken]
     time, format = choose_time(table, free, settings)
     if settings.gauge and not format:

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.read.columns.sample_table import NO_HEIGHT_ABOVE, Table
+from rbfgrid.read.rows import ReadContext
 
 _ENOUGH_ROWS = 10  # fewer can be regular by chance
 _CONSECUTIVE_ROWS = 150  # a sample begins with so many rows that follow each other in the file
@@ -183,24 +182,24 @@ def order_unknown(table: Table, fallback: Sequence[int]) -> RbfgridError:
     )
 
 
-def question_content(table: Table, xyz: tuple[int, int, int], info: SourceInfo, notes: Notes) -> None:
+def question_content(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
     """Warn if a column without a telling name does not behave like the axis that it is taken for."""
     x, y, z = xyz
     unnamed = [column for column in xyz if table.meaning(column).role in (None, "id", "other")]
     clocks = [column for column in unnamed if _is_clock(table.values(column))]
     if clocks and not _is_lattice(table, x, y):
         column = clocks[0]
-        notes.warn(
+        context.warn(
             "x_counts_rows" if column == x else "column_counts_rows",
-            f"{info.name}: column {column + 1} is taken as {'xyz'[xyz.index(column)]}, but counts up like a point "
+            f"column {column + 1} is taken as {'xyz'[xyz.index(column)]}, but counts up like a point "
             f"number or a time; {'check --columns' if len(table.numeric) > 3 else 'is z missing?'}",
         )
     elif z in unnamed and len(table.numeric) > 3 and (_roughness(table, x, y, z) or 0) > _NOISY:
         others = [other for other in _heights(table, x, y) if (_roughness(table, x, y, other) or 1) < _SMOOTH]
         if others and _decimals(table, others[0]):
-            notes.warn(
+            context.warn(
                 "z_column",
-                f"{info.name}: column {z + 1} is taken as z, but varies from place to place like noise, and column "
+                f"column {z + 1} is taken as z, but varies from place to place like noise, and column "
                 f"{others[0] + 1} like ground; that would be {_offer(table, x, y, others[0])}",
             )
 

@@ -6,14 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.formats.drawing import Drawing, Feature, Vertex, attribute_names, listed, matching
-from rbfgrid.read.formats.tables import NOT_POINTS, BatchReader, stated_crs
-from rbfgrid.read.rows import HIDDEN, NO_HEIGHT, OTHER_ENTITY, OTHER_LAYER, Rows
+from rbfgrid.read.formats.tables import NOT_POINTS, BatchReader, record_crs
+from rbfgrid.read.rows import HIDDEN, NO_HEIGHT, OTHER_ENTITY, OTHER_LAYER, ReadContext, Rows
 from rbfgrid.read.screen import zero_is_far
 
 _GEOMETRY = "\0geometry"  # no attribute can have this name
@@ -22,11 +19,14 @@ _GEOMETRY = "\0geometry"  # no attribute can have this name
 class DrawingReader:
     """Takes the points of the chosen layers, and counts every other feature by the reason that it is left out."""
 
-    def __init__(self, drawing: Drawing, settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
-        self.drawing, self.info, self.notes, self.chosen = drawing, info, notes, settings.layer is not None
-        layers = self._layers(settings.layer)
+    def __init__(self, drawing: Drawing, context: ReadContext) -> None:
+        info, wanted = context.info, context.settings.layer
+        if info.format == "dxf" and wanted == "entities" and wanted not in drawing.layers("points"):
+            wanted = None  # GDAL's name for the whole drawing, which scripts may give
+        self.drawing, self.context, self.chosen = drawing, context, wanted is not None
+        layers = self._layers(wanted)
         info.record, info.dialect["layer"] = drawing.record, ", ".join(layers)
-        info.crs = stated_crs(drawing.crs, settings, info, notes) or info.crs
+        record_crs(drawing.crs, context)
         features = self._features(set(layers))
         self.points = _distinct_points(features)
         if not self.points:
@@ -36,12 +36,12 @@ class DrawingReader:
         for name in attribute_names(features):
             cells = [_valid(feature.attributes.get(name, "")) for feature, _ in self.points]
             columns[_valid(name)] = pyarrow.array(cells, pyarrow.string())
-        self.table = BatchReader(iter([pyarrow.RecordBatch.from_pydict(columns)]), _GEOMETRY, settings, info, notes)
+        self.table = BatchReader(iter([pyarrow.RecordBatch.from_pydict(columns)]), _GEOMETRY, context)
         info.xy_unit = drawing.xy_unit
         info.vertical |= drawing.vertical
 
     def _layers(self, wanted: str | None) -> list[str]:
-        drawing, name = self.drawing, self.info.name
+        drawing = self.drawing
         present = drawing.layers("points", "mesh")
         if not present:
             raise RbfgridError(
@@ -58,11 +58,11 @@ class DrawingReader:
         else:
             layers = drawing.exclusive or drawing.layers("points") or present
             if others := [layer for layer in present if layer not in layers]:
-                self.notes.tell("layer", f"{name}: {listed(layers)} is read, not {listed(others)}; see --layer")
+                self.context.tell("layer", f"{listed(layers)} is read, not {listed(others)}; see --layer")
             elif len(layers) > 1:
-                self.notes.warn("layers_joined", f"{name}: the layers {listed(layers)} are all read; --layer chooses")
+                self.context.warn("layers_joined", f"the layers {listed(layers)} are all read; --layer chooses")
         if drawing.remark and set(layers) & set(drawing.exclusive):
-            self.notes.tell("surface_points", f"{name}: {drawing.remark}")
+            self.context.tell("surface_points", drawing.remark)
         return layers
 
     def _features(self, layers: set[str]) -> list[Feature]:
@@ -76,17 +76,17 @@ class DrawingReader:
             elif one.kind != kind:
                 left[HIDDEN if one.kind == "hidden" else OTHER_ENTITY].append(one.record)
         for reason, records in left.items():
-            self.info.skip(reason, np.array(records, np.int64))
+            self.context.info.skip(reason, np.array(records, np.int64))
         for reason, what in ((OTHER_ENTITY, "label(s), line(s) or other record(s)"), (HIDDEN, "hidden point(s)")):
             if left[reason]:
-                self.notes.tell(reason, f"{self.info.name}: {len(left[reason]):,} {what} are not read as points")
+                self.context.tell(reason, f"{len(left[reason]):,} {what} are not read as points")
         return kept
 
     def rows(self, ids: bool) -> Iterator[Rows]:
         records = np.array([0, *(feature.record for feature, _ in self.points)], np.int64)
         for rows in self.table.rows(ids):
-            if self.drawing.cad and (flat := self._flat(rows)).any():
-                rows = replace(rows[~flat], rejected=rows.rejected | {NO_HEIGHT: rows.lines[flat]})
+            if self.drawing.cad:
+                rows = rows.without(self._flat(rows), NO_HEIGHT)
             rejected = {reason: records[places] for reason, places in rows.rejected.items()}
             yield replace(rows, lines=records[rows.lines], rejected=rejected)
 

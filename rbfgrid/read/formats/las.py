@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.options.checks import flag
-from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.conditions import parse_condition
-from rbfgrid.read.rows import FILTERED, OTHER_CLASS, Rows
+from rbfgrid.read.rows import FILTERED, OTHER_CLASS, ReadContext, Rows
 from rbfgrid.read.storage.stored import ZERO_TAIL, foreign_errors
 
 GROUND_CLASSES = (2, 8, 40)  # ground, the model key points that are taken out of it, and the bed under water
@@ -37,26 +33,25 @@ def parse_classes(option: str) -> list[int]:
 class LasReader:
     """Reads the chosen classes. Points flagged as withheld count as deleted, as the format intends."""
 
-    def __init__(self, path: Path, settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
+    def __init__(self, path: Path, context: ReadContext) -> None:
         try:
             import laspy
         except ImportError:
             raise RbfgridError(_INSTALL) from None
-        self.path, self.info, self.notes = path, info, notes
+        self.path, self.context = path, context
+        settings, info = context.settings, context.info
         with foreign_errors("LAS"):
             _check_layout(path)
             with laspy.open(path) as file:
                 header = file.header
-            self._georeference(header, settings)
+            self._georeference(header)
         if header.are_points_compressed and not laspy.LazBackend.detect_available():
             raise RbfgridError(_INSTALL)
         dimensions = ["x", "y", "z", *list(header.point_format.dimension_names)[3:]]
         self.sigma = settings.sigma_column and _dimension(dimensions, settings.sigma_column, "--sigma-column")
         tests = map(parse_condition, settings.where)
         self.tests = [(_dimension(dimensions, test.column, "--where"), test) for test in tests]
-        for name in ("columns", "time_column", "track_column"):
-            if getattr(settings, name):
-                notes.warn("option_ignored", f"{info.name}: {flag(name)} does not apply to LAS and LAZ files")
+        context.ignore_column_options("LAS and LAZ files")
         info.columns = {"x": "X", "y": "Y", "z": "Z"}
         if self.sigma:
             info.columns["sigma"] = self.sigma
@@ -66,16 +61,16 @@ class LasReader:
         else:
             self.classes = self._default_classes()
 
-    def _georeference(self, header: Any, settings: ReadSettings) -> None:
+    def _georeference(self, header: Any) -> None:
         from rbfgrid.read.formats.geokeys import georeference
 
         records = [*header.vlrs, *(header.evlrs or [])]
         found = georeference({r.record_id: r.record_data_bytes() for r in records if r.user_id == "LASF_Projection"})
-        if found.crs and not settings.src_crs:
-            self.info.crs = found.crs.to_wkt()
-        self.info.vertical = VerticalReference("up", found.z_unit)
-        if found.unusable and not (settings.src_crs or self.info.crs):
-            self.notes.warn("crs_unusable", f"{self.info.name}: its CRS record names no usable CRS; give --src-crs")
+        if found.crs and not self.context.settings.src_crs:
+            self.context.info.crs = found.crs.to_wkt()
+        self.context.info.vertical = VerticalReference("up", found.z_unit)
+        if found.unusable and not self.context.crs:
+            self.context.warn("crs_unusable", "its CRS record names no usable CRS; give --src-crs")
 
     def _records(self) -> Iterator[Any]:
         import laspy
@@ -90,15 +85,14 @@ class LasReader:
                 raise RbfgridError(f"it is cut short: {count:,} of its {file.header.point_count:,} points are there")
 
     def _default_classes(self) -> list[int]:
-        name, ground = self.info.name, ",".join(map(str, GROUND_CLASSES))
+        ground = ",".join(map(str, GROUND_CLASSES))
         if any(np.isin(records.classification, GROUND_CLASSES).any() for records in self._records()):
-            self.info.dialect["classes"] = ground
-            self.notes.tell("las_classes", f"{name}: only ground points (classes {ground}) are read; see --classes")
+            self.context.info.dialect["classes"] = ground
+            self.context.tell("las_classes", f"only ground points (classes {ground}) are read; see --classes")
             return list(GROUND_CLASSES)
-        self.info.dialect["classes"] = "all but noise"
-        self.notes.warn(
-            "las_no_ground",
-            f"{name}: no point is classed as ground, so all but noise are read, trees and buildings too",
+        self.context.info.dialect["classes"] = "all but noise"
+        self.context.warn(
+            "las_no_ground", "no point is classed as ground, so all but noise are read, trees and buildings too"
         )
         return [number for number in range(256) if number not in NOISE]
 

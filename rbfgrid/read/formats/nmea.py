@@ -9,15 +9,11 @@ from operator import xor
 
 import numpy as np
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.options.checks import flag
-from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.conditions import parse_condition
-from rbfgrid.read.rows import BAD_CHECKSUM, FILTERED, REPEATED, UNPLACED, Rows
+from rbfgrid.read.rows import BAD_CHECKSUM, FILTERED, REPEATED, UNPLACED, ReadContext, Rows
 from rbfgrid.read.text.lines import whole_lines
 from rbfgrid.read.text.times import DAY
 
@@ -163,8 +159,9 @@ def _midnight(day: bytes, month: bytes, year: bytes) -> float | None:
 class NmeaReader:
     """The rows are the depth sentences. The offset of DPT is added where it leads to the waterline."""
 
-    def __init__(self, pieces: Iterator[bytes], settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
-        self.pieces, self.info, self.notes = pieces, info, notes
+    def __init__(self, pieces: Iterator[bytes], context: ReadContext) -> None:
+        self.pieces, self.context = pieces, context
+        settings, info = context.settings, context.info
         self.adds_offset, self.largest_offset = settings.draft is None, 0.0
         self.tests = [parse_condition(text) for text in settings.where]
         for test in self.tests:
@@ -172,9 +169,7 @@ class NmeaReader:
                 raise RbfgridError(f"--where asks for {test.column!r}, but an NMEA log has {', '.join(_TESTED)}")
         if settings.sigma_column:
             raise RbfgridError("an NMEA log has no column for --sigma-column; --point-sigma gives one for all")
-        for name in ("columns", "time_column", "track_column"):
-            if getattr(settings, name):
-                notes.warn("option_ignored", f"{info.name}: {flag(name)} does not apply to an NMEA log")
+        context.ignore_column_options("an NMEA log")
         info.columns = {"x": "longitude", "y": "latitude", "z": "depth", "time": "UTC"}
         info.geographic, info.vertical = True, VerticalReference("down", "m")
 
@@ -191,12 +186,10 @@ class NmeaReader:
             raise RbfgridError("it is an NMEA log with no position fix; it needs valid GGA, RMC or GLL sentences")
         if self.largest_offset:
             fate = "is added to the depths" if self.adds_offset else "gives way to --draft"
-            self.notes.tell(
-                "transducer_offset", f"{self.info.name}: the draft that DPT gives, {self.largest_offset:g} m, {fate}"
-            )
+            self.context.tell("transducer_offset", f"the draft that DPT gives, {self.largest_offset:g} m, {fate}")
 
     def _placed(self, log: _Log, fixes: Floats, pings: Floats, damaged: Ints) -> Rows:
-        self.info.dated = log.is_dated
+        self.context.info.dated = log.is_dated
         lines, before, sender = pings[:, :3].T.astype(np.int64)
         depth, offset = pings[:, 3:].T
         repeated = _repeated(before, sender, np.isfinite(depth))
@@ -216,9 +209,8 @@ class NmeaReader:
         for test in self.tests:
             name = test.column.lower()
             wanted &= test.keeps_numbers(depth if name == "depth" else fixes[before, _FIX_FIELDS.index(name)])
-        rejected[FILTERED] = lines[~wanted]
         values = [longitude, latitude + share * north, depth]
-        return Rows(values, lines, None, rejected, time + share * seconds)[wanted]
+        return Rows(values, lines, None, rejected, time + share * seconds).without(~wanted, FILTERED)
 
 
 def _is_bridged(fixes: Floats) -> Flags:

@@ -2,15 +2,11 @@
 
 import re
 import zipfile
-from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
-from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.formats.drawing import Drawing
-from rbfgrid.read.rows import Reader
+from rbfgrid.read.rows import ReadContext, Reader
 from rbfgrid.read.storage.signatures import format_of
 from rbfgrid.read.storage.stored import Stored
 from rbfgrid.read.text.delimited import TextReader
@@ -23,8 +19,9 @@ _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _MAX_PRJ_BYTES = 2**16
 
 
-def open_reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> Reader:
+def open_reader(stored: Stored, context: ReadContext) -> Reader:
     """The reader that suits the content, whatever the file is called."""
+    settings, info = context.settings, context.info
     info.format, prj = unpack(stored, settings.encoding)
     if stored.compression:
         info.dialect["compression"] = stored.compression
@@ -33,10 +30,31 @@ def open_reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes:
 
         info.crs = parse_file_crs(prj, "the .prj file beside it").to_wkt()
     if settings.classes and info.format != "las":
-        notes.warn(
-            "option_ignored", f"{info.name}: --classes applies only to LAS and LAZ files, so all points are read"
-        )
-    return _reader(stored, settings, info, notes)
+        context.warn("option_ignored", "--classes applies only to LAS and LAZ files, so all points are read")
+    if info.format == "text":
+        marked = wide_encoding(stored.head)
+        encoding = marked if marked in ("utf-16", "utf-32") else settings.encoding or marked
+        return TextReader(read_pieces(stored.stream, encoding), encoding, context)
+    if info.format == "nmea":
+        from rbfgrid.read.formats.nmea import NmeaReader
+
+        return NmeaReader(read_pieces(stored.stream, wide_encoding(stored.head)), context)
+    if info.format in _WORKBOOKS:
+        from rbfgrid.read.formats.workbooks import SheetReader
+
+        return SheetReader(stored, context)
+    if info.format in DRAWINGS:
+        from rbfgrid.read.formats.drawing_points import DrawingReader
+
+        return DrawingReader(read_drawing(stored, info.format), context)
+    info.record = "record"
+    if info.format == "las":
+        from rbfgrid.read.formats.las import LasReader
+
+        return LasReader(stored.on_disk(), context)
+    from rbfgrid.read.formats.tables import open_layer, open_parquet
+
+    return (open_parquet if info.format == "parquet" else open_layer)(stored, context)
 
 
 def unpack(stored: Stored, encoding: str | None = None) -> tuple[str, str | None]:
@@ -63,36 +81,6 @@ def read_drawing(stored: Stored, name: str, role: str | None = None) -> Drawing:
     if name == "gsi":
         return gsi.read_gsi(read_pieces(stored.stream, wide_encoding(stored.head)))
     return {"landxml": landxml.read_landxml, "gpx": gpx.read_gpx, "kml": kml.read_kml}[name](stored.stream, role)
-
-
-def _reader(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> Reader:
-    if info.format == "text":
-        marked = wide_encoding(stored.head)
-        encoding = marked if marked in ("utf-16", "utf-32") else settings.encoding or marked
-        return TextReader(read_pieces(stored.stream, encoding), encoding, settings, info, notes)
-    if info.format == "nmea":
-        from rbfgrid.read.formats.nmea import NmeaReader
-
-        return NmeaReader(read_pieces(stored.stream, wide_encoding(stored.head)), settings, info, notes)
-    if info.format in _WORKBOOKS:
-        from rbfgrid.read.formats.workbooks import SheetReader
-
-        return SheetReader(stored, settings, info, notes)
-    if info.format in DRAWINGS:
-        from rbfgrid.read.formats.drawing_points import DrawingReader
-
-        drawing = read_drawing(stored, info.format)
-        if info.format == "dxf" and settings.layer == "entities" and "entities" not in drawing.layers("points"):
-            settings = replace(settings, layer=None)  # GDAL's name for the whole drawing, which scripts may give
-        return DrawingReader(drawing, settings, info, notes)
-    info.record = "record"
-    if info.format == "las":
-        from rbfgrid.read.formats.las import LasReader
-
-        return LasReader(stored.on_disk(), settings, info, notes)
-    from rbfgrid.read.formats.tables import open_layer, open_parquet
-
-    return (open_parquet if info.format == "parquet" else open_layer)(stored, settings, info, notes)
 
 
 def _open_archive(stored: Stored, archive: zipfile.ZipFile) -> tuple[str | None, bytes | None]:

@@ -9,15 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.choice import choose_columns
 from rbfgrid.read.columns.conditions import Condition
 from rbfgrid.read.columns.sample_table import Table
-from rbfgrid.read.rows import FILTERED, NOT_A_POINT, UNREADABLE, Rows
+from rbfgrid.read.rows import FILTERED, NOT_A_POINT, UNREADABLE, ReadContext, Rows
 from rbfgrid.read.storage.stored import Stored, foreign_errors
 from rbfgrid.read.text.block_parser import arrow_floats
 from rbfgrid.read.text.lines import decode
@@ -32,7 +29,7 @@ _AXES = ["x", "y", "z"]
 NOT_POINTS = "give contour lines to --contours, and breaklines to --breaklines"
 
 
-def open_parquet(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> "BatchReader":
+def open_parquet(stored: Stored, context: ReadContext) -> "BatchReader":
     from pyarrow import parquet
 
     with foreign_errors("Parquet"):
@@ -45,11 +42,11 @@ def open_parquet(stored: Stored, settings: ReadSettings, info: SourceInfo, notes
             if about.get("encoding", "WKB").lower() not in ("wkb", "point", "multipoint"):
                 raise RbfgridError(f"its geometries are not points; {NOT_POINTS}")
             crs = about.get("crs", "OGC:CRS84")
-            info.crs = stated_crs(json.dumps(crs) if isinstance(crs, dict) else crs, settings, info, notes) or info.crs
-        return BatchReader(file.iter_batches(_BATCH_ROWS, use_threads=False), geometry, settings, info, notes)
+            record_crs(json.dumps(crs) if isinstance(crs, dict) else crs, context)
+        return BatchReader(file.iter_batches(_BATCH_ROWS, use_threads=False), geometry, context)
 
 
-def open_layer(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> "BatchReader":
+def open_layer(stored: Stored, context: ReadContext) -> "BatchReader":
     import pyogrio
 
     from rbfgrid.read.storage.vector_files import open_vector
@@ -57,32 +54,33 @@ def open_layer(stored: Stored, settings: ReadSettings, info: SourceInfo, notes: 
     with foreign_errors("a vector layer"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # GDAL's remarks on file names and measured geometries
         file = stored.resources.enter_context(open_vector(stored))
-        layer = info.dialect["layer"] = _choose_layer(file.name, settings.layer)
+        layer = context.info.dialect["layer"] = _choose_layer(file.name, context.settings.layer)
         opened = pyogrio.open_arrow(file.name, layer=layer, batch_size=_BATCH_ROWS, use_pyarrow=True)
         meta, batches = stored.resources.enter_context(opened)
-        info.crs = stated_crs(file.crs(meta["crs"]), settings, info, notes)
+        record_crs(file.crs(meta["crs"]), context)
         geometry = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
-        return BatchReader(_counted(batches, file, info.name, notes), geometry, settings, info, notes)
+        return BatchReader(_counted(batches, file, context), geometry, context)
 
 
-def _counted(batches: Iterable[Any], file: "VectorFile", name: str, notes: Notes) -> Iterator[Any]:
+def _counted(batches: Iterable[Any], file: "VectorFile", context: ReadContext) -> Iterator[Any]:
     count = 0
     for batch in batches:
         count += batch.num_rows
         yield batch
-    file.check_count(count, name, notes)
+    file.check_count(count, context.info.name, context.notes)
 
 
-def stated_crs(crs: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes) -> str | None:
-    """The WKT of the CRS that a file names. One that PROJ does not know is an error, unless `--src-crs` replaces it."""
+def record_crs(crs: str | None, context: ReadContext) -> None:
+    """Record the CRS that a file names. One that PROJ does not know is an error, unless `--src-crs` replaces it."""
     if not crs:
-        return None
+        return
     from rbfgrid.geo.crs.systems import is_known, parse_file_crs
 
-    if settings.src_crs and not is_known(crs):
-        notes.warn("crs_overridden", f"{info.name} names the unknown CRS {crs[:60]!r}, but --src-crs overrides that")
-        return None
-    return str(parse_file_crs(crs, "the file").to_wkt())
+    if context.settings.src_crs and not is_known(crs):
+        message = f"{context.info.name} names the unknown CRS {crs[:60]!r}, but --src-crs overrides that"
+        context.notes.warn("crs_overridden", message)
+    else:
+        context.info.crs = parse_file_crs(crs, "the file").to_wkt()
 
 
 def _choose_layer(path: str, wanted: str | None) -> str:
@@ -168,13 +166,11 @@ def _native(points: Any) -> Floats:
 class BatchReader:
     """A geometry counts as three columns, x, y and z, ahead of the attributes."""
 
-    def __init__(
-        self, batches: Iterator[Any], geometry: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes
-    ) -> None:
+    def __init__(self, batches: Iterator[Any], geometry: str | None, context: ReadContext) -> None:
         first = next((batch for batch in batches if batch.num_rows), None)
         if first is None:
             raise RbfgridError("it holds no points")
-        self.batches, self.geometry, self.format = chain([first], batches), geometry, info.format
+        self.batches, self.geometry, self.format = chain([first], batches), geometry, context.info.format
         self.attributes = [place for place, name in enumerate(first.schema.names) if name != geometry]
         columns, owners, _ = self._columns(first)
         if not len(owners):
@@ -184,10 +180,10 @@ class BatchReader:
             names = [f"{axis} (geometry)" for axis in _AXES] + names
         cells = [_texts(column[:_SAMPLE_ROWS]) for column in columns]
         table = Table(names, [list(row) for row in zip(*cells, strict=True)], len(names))
-        self.choice = choose_columns(table, settings, info, notes, position=(0, 1) if geometry else None)
+        self.choice = choose_columns(table, context, position=(0, 1) if geometry else None)
         written = [[] if _is_number(columns[column]) else cells[column] for column in self.choice.numbers]
-        self.notations = detect_notations(written, settings.decimal, ";")
-        self.missing = {word.strip() for word in settings.missing}
+        self.notations = detect_notations(written, context.settings.decimal, ";")
+        self.missing = {word.strip() for word in context.settings.missing}
 
     def _columns(self, batch: Any) -> tuple[list[Any], Ints, Ints]:
         """The columns with an entry for each point, the row of each point, and the rows that are not points."""

@@ -15,11 +15,8 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.rows import Rows
+from rbfgrid.read.rows import ReadContext, Rows
 from rbfgrid.read.storage.stored import Stored, foreign_errors
 from rbfgrid.read.storage.xml_elements import Element, elements
 from rbfgrid.read.text.delimited import TextReader
@@ -143,13 +140,13 @@ _FORMATS = {
 class SheetReader:
     """A workbook that a program wrote may hold formulas that were never calculated. They must not pass for gaps."""
 
-    def __init__(self, stored: Stored, settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
-        self.info, self.notes = info, notes
+    def __init__(self, stored: Stored, context: ReadContext) -> None:
+        self.context = context
         self.formulas: dict[int, int] = {}  # for each column with such a formula, the first row
-        info.record = "row"
+        context.info.record = "row"
         try:
-            pieces = self._pieces(stored, settings.layer)
-            self.text = TextReader(pieces, "utf-8", replace(settings, delimiter="\t"), info, notes)
+            tabbed = replace(context, settings=replace(context.settings, delimiter="\t"))
+            self.text = TextReader(self._pieces(stored), "utf-8", tabbed)
         except RbfgridError as error:
             if not isinstance(error, UsageError):
                 self._refuse_formulas(list(self.formulas))
@@ -161,9 +158,9 @@ class SheetReader:
             self._refuse_formulas([*parser.choice.numbers, *(column for column, _ in parser.choice.tests)])
             yield rows
         if self.formulas:
-            self.notes.warn(
+            self.context.warn(
                 "formulas_uncalculated",
-                f"{self.info.name}: column {min(self.formulas) + 1} holds formulas with no stored value, and was not "
+                f"column {min(self.formulas) + 1} holds formulas with no stored value, and was not "
                 f"read. If it is needed, {_RECALCULATE}",
             )
 
@@ -175,12 +172,12 @@ class SheetReader:
                     f"{self.formulas[column]}; {_RECALCULATE}"
                 )
 
-    def _pieces(self, stored: Stored, layer: str | None) -> Iterator[bytes]:
+    def _pieces(self, stored: Stored) -> Iterator[bytes]:
         """The chosen sheet, a line for each of its rows."""
-        read, kind = _FORMATS[self.info.format]
+        read, kind = _FORMATS[self.context.info.format]
         with foreign_errors(kind), stored.on_disk().open("rb") as file:
-            sheet = _choose(read(file), layer, self.info, self.notes)
-            self.info.dialect["layer"] = sheet.name
+            sheet = _choose(read(file), self.context)
+            self.context.info.dialect["layer"] = sheet.name
             rows = enumerate(sheet.rows(), 1)
             while batch := list(islice(rows, _ROWS_A_PIECE)):
                 for number, row in batch:
@@ -198,8 +195,8 @@ def _text(value: object) -> str:
     return "" if value is None or value is UNCALCULATED else str(value).translate(_PLAIN)
 
 
-def _choose(sheets: list[Sheet], layer: str | None, info: SourceInfo, notes: Notes) -> Sheet:
-    if layer is not None:
+def _choose(sheets: list[Sheet], context: ReadContext) -> Sheet:
+    if (layer := context.settings.layer) is not None:
         for sheet in sheets:
             if sheet.name == layer:
                 return sheet
@@ -209,7 +206,7 @@ def _choose(sheets: list[Sheet], layer: str | None, info: SourceInfo, notes: Not
     sheet, *others = sorted(filled, key=lambda sheet: not sheet.visible) or sheets
     if filled and others:
         names = ", ".join(other.name for other in others)
-        notes.warn("sheet", f"{info.name}: sheet {sheet.name!r} is read, not {names}; --layer chooses otherwise")
+        context.warn("sheet", f"sheet {sheet.name!r} is read, not {names}; --layer chooses otherwise")
     return sheet
 
 

@@ -6,13 +6,10 @@ from itertools import chain, islice
 
 import numpy as np
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.threads import stream
-from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.choice import choose_columns
-from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, Rows
+from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, ReadContext, Rows
 from rbfgrid.read.text.block_parser import BlockParser
 from rbfgrid.read.text.dialect import DELIMITER_NAMES, Dialect, detect_dialect, detect_splitter
 from rbfgrid.read.text.lines import (
@@ -40,60 +37,58 @@ _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 class TextReader:
     """Works out the dialect and the columns on opening. `encoding` is the one that `pieces` were decoded from."""
 
-    def __init__(
-        self, pieces: Iterator[bytes], encoding: str | None, settings: ReadSettings, info: SourceInfo, notes: Notes
-    ) -> None:
-        self.info, self.notes = info, notes
+    def __init__(self, pieces: Iterator[bytes], encoding: str | None, context: ReadContext) -> None:
+        self.context = context
         self.rest = whole_lines(pieces)
         self.first = list(islice(self.rest, 2))
         self.encoding = "utf-8" if encoding else narrow_encoding(b"".join(block[:SNIFF_BYTES] for block in self.first))
-        self.dialect, lines = self._sniff(settings)
-        self.parser = self._row_parser(lines, settings)
+        self.dialect, lines = self._sniff()
+        self.parser = self._row_parser(lines)
         delimiter, header = self.dialect.split.delimiter, self.dialect.header
-        info.dialect |= {
+        context.info.dialect |= {
             "encoding": encoding or self.encoding,
             "delimiter": {mark: name for name, mark in DELIMITER_NAMES.items()}.get(delimiter, delimiter),
             "decimal": "," if any(notation.commas for notation in self.parser.notations) else ".",
             "header_line": None if header is None else header + 1,
         }
 
-    def _sniff(self, settings: ReadSettings) -> tuple[Dialect, list[str]]:
+    def _sniff(self) -> tuple[Dialect, list[str]]:
         """The dialect, from the start of the file or, if no point is there, from all that has been read."""
         whole = b"".join(self.first)
         start = whole[: line_end(whole, SNIFF_BYTES)] if len(whole) > SNIFF_BYTES else whole
         try:
-            return self._dialect_of(start, settings)
+            return self._dialect_of(start)
         except RbfgridError:
             if start is whole:
                 raise
-            return self._dialect_of(whole, settings)
+            return self._dialect_of(whole)
 
-    def _dialect_of(self, data: bytes, settings: ReadSettings) -> tuple[Dialect, list[str]]:
+    def _dialect_of(self, data: bytes) -> tuple[Dialect, list[str]]:
         text = decode(data, self.encoding)
-        split = detect_splitter(split_lines(text, BLANKS), settings.delimiter)
+        split = detect_splitter(split_lines(text, BLANKS), self.context.settings.delimiter)
         lines = split_lines(text, split.delimiter)
         return detect_dialect(lines, split), lines
 
-    def _row_parser(self, lines: list[str], settings: ReadSettings) -> RowParser:
+    def _row_parser(self, lines: list[str]) -> RowParser:
+        settings = self.context.settings
         if settings.decimal and settings.decimal.lower() not in _DECIMALS:
             raise UsageError(f"--decimal takes . or , and not {settings.decimal!r}")
         dialect, table = self.dialect, self.dialect.table
-        choice = choose_columns(table, settings, self.info, self.notes)
+        choice = choose_columns(table, self.context)
         decimal = _DECIMALS.get((settings.decimal or "").lower())
         notations = detect_notations(
             [table.cells(column) for column in choice.numbers], decimal, dialect.split.delimiter
         )
         if guessed := next((notation.guessed for notation in notations if notation.guessed), None):
-            self.notes.warn(
+            self.context.warn(
                 "decimal_mark",
-                f"{self.info.name}: {guessed} is read as {guessed.replace(',', '.')}, though the mark could also "
+                f"{guessed} is read as {guessed.replace(',', '.')}, though the mark could also "
                 "separate thousands; --decimal settles it",
             )
         if dialect.header is not None and is_comment(lines[dialect.header]) and not settings.columns:
-            self.notes.tell(
+            self.context.tell(
                 "header_in_comment",
-                f"{self.info.name}: the comment on line {dialect.header + 1} is taken to name the columns: "
-                f"{', '.join(table.names[:10])}",
+                f"the comment on line {dialect.header + 1} is taken to name the columns: {', '.join(table.names[:10])}",
             )
         usual = [row for row in table.rows if len(row) == dialect.usual_width]
         fractional = tuple(
@@ -139,7 +134,7 @@ class TextReader:
             prose, above = prose[~inside], above[:0]
             yield rows
         if len(prose):
-            self.notes.tell("footer", f"{self.info.name}: the text from line {prose[0]} on is taken as a footer")
+            self.context.tell("footer", f"the text from line {prose[0]} on is taken as a footer")
 
 
 def _check_last_line(block: bytes, split: Splitter) -> None:
