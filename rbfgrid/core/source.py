@@ -9,6 +9,7 @@ import numpy as np
 from rbfgrid.core.points import Points
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.numerics.arrays import Box, Ints
+from rbfgrid.numerics.boxes import union
 
 LINES_KEPT = 5
 
@@ -71,15 +72,11 @@ class SourceInfo:
 
     def count(self, points: Points) -> None:
         """Add a chunk of usable points to the totals."""
-        west, south, east, north = points.bounds
-        low, high = float(points.z.min()), float(points.z.max())
-        if self.bounds and self.z_range:
-            west, south = min(west, self.bounds[0]), min(south, self.bounds[1])
-            east, north = max(east, self.bounds[2]), max(north, self.bounds[3])
-            low, high = min(low, self.z_range[0]), max(high, self.z_range[1])
+        low, high = self.z_range or (np.inf, -np.inf)
+        self.z_range = float(points.z.min(initial=low)), float(points.z.max(initial=high))
+        self.bounds = union([points.bounds, self.bounds]) if self.bounds else points.bounds
         self.points += len(points)
         self.untimed += len(points) if points.time is None else int(np.isnan(points.time).sum())
-        self.bounds, self.z_range = (west, south, east, north), (low, high)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 The water level comes from a gauge's record, which has a time and a level on each line.
 """
 
-import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -21,7 +20,7 @@ from rbfgrid.read.columns.log_columns import choose_time, date_question, time_fo
 from rbfgrid.read.columns.names import meaning, plain_words
 from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.rows import ReadContext
-from rbfgrid.read.screen import Screen
+from rbfgrid.read.screen import EMPTY_RANGE, Screen, widened
 from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.lines import (
     BLANKS,
@@ -153,7 +152,7 @@ class Reduction:
         self.context, self.draft = context, settings.draft or 0.0
         self.gauge = read_gauge(folder / settings.gauge, settings, context.notes) if settings.gauge else None
         self._sign = 0.0
-        self._times, self._levels = (math.inf, -math.inf), (math.inf, -math.inf)
+        self._times = self._levels = EMPTY_RANGE
         self._outside, self._in_gaps = Skipped(), Skipped()
 
     def apply(self, z: Floats, time: Floats | None, lines: Ints) -> Floats:
@@ -168,7 +167,7 @@ class Reduction:
         self._in_gaps.add(lines[is_gap[np.searchsorted(gauge.times, time)] & ~np.isin(time, gauge.times)])
         self._outside.add(lines[(time < gauge.times[0]) | (time > gauge.times[-1])])
         levels = np.interp(time, gauge.times, gauge.levels) * _level_factor(gauge, self.context)
-        self._times, self._levels = _widened(self._times, time), _widened(self._levels, levels)
+        self._times, self._levels = widened(self._times, time), widened(self._levels, levels)
         return levels - (self._sign * z + self.draft)
 
     def conclude(self) -> None:
@@ -212,10 +211,6 @@ class Reduction:
             f"{self._outside.count:,} sounding(s), from {info.record} {self._outside.lines[0]} on, lie outside the "
             f"gauge's times: the soundings run from {own}, and {gauge.name} from {theirs}; {remedy}"
         )
-
-
-def _widened(span: tuple[float, float], values: Floats) -> tuple[float, float]:
-    return float(values.min(initial=span[0])), float(values.max(initial=span[1]))
 
 
 def _level_factor(gauge: Gauge, context: ReadContext) -> float:

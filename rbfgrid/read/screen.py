@@ -13,6 +13,11 @@ _WRITTEN = [*_NINES[1:], *(-nines for nines in _NINES), -999.25, -32768, -32767,
 SENTINELS = np.union1d(_WRITTEN, [stored for stored in np.array(_WRITTEN, np.float32).tolist() if stored % 1])
 _ZERO_GAP = 0.2  # of the range of the other heights; soundings that run up to a shore at 0 leave a smaller gap
 _MANY_ZEROS = 3  # or one in a hundred; fewer are left to the search for blunders
+EMPTY_RANGE = (math.inf, -math.inf)
+
+
+def widened(span: tuple[float, float], values: Floats) -> tuple[float, float]:
+    return float(values.min(initial=span[0])), float(values.max(initial=span[1]))
 
 
 class Screen:
@@ -24,17 +29,12 @@ class Screen:
 
     def __init__(self, geographic: bool) -> None:
         self.geographic = geographic
-        self.ranges = dict.fromkeys("xyz", (math.inf, -math.inf))
-
-    def _widen(self, axis: str, values: Floats) -> tuple[float, float]:
-        low, high = self.ranges[axis]
-        self.ranges[axis] = float(values.min(initial=low)), float(values.max(initial=high))
-        return self.ranges[axis]
+        self._x = self._y = self._z = EMPTY_RANGE
 
     def no_data(self, z: Floats) -> Flags:
         flags = np.abs(z) >= 999
         flags[flags] = np.isin(z[flags], SENTINELS) | (np.abs(z[flags]) >= HUGE)
-        low, high = self._widen("z", z[~flags] if flags.any() else z)
+        low, high = self._z = widened(self._z, z[~flags] if flags.any() else z)
         suspects = z[flags]
         gap = np.maximum(low - suspects, suspects - high)
         flags[flags] = gap > 0.1 * np.maximum(np.abs(suspects), high - low)
@@ -43,8 +43,8 @@ class Screen:
     def no_fix(self, x: Floats, y: Floats) -> Flags:
         flags = x == y
         flags[flags] = (x[flags] == 0) | np.isin(x[flags], SENTINELS)
-        west, east = self._widen("x", x[~flags] if flags.any() else x)
-        south, north = self._widen("y", y[~flags] if flags.any() else y)
+        west, east = self._x = widened(self._x, x[~flags] if flags.any() else x)
+        south, north = self._y = widened(self._y, y[~flags] if flags.any() else y)
         suspects = x[flags]
         gap = np.maximum(max(west, south) - suspects, suspects - min(east, north))
         # One such row may be the origin of a local grid, set up beside the site; several are a receiver's.
@@ -69,7 +69,7 @@ class Zeros:
     def add(self, z: Floats) -> None:
         rest = z if z.all() else z[z != 0]
         self.count, self.others = self.count + len(z) - len(rest), self.others + len(rest)
-        self.low, self.high = float(rest.min(initial=self.low)), float(rest.max(initial=self.high))
+        self.low, self.high = widened((self.low, self.high), rest)
         self.whole = self.whole and not (rest[:1000] % 1).any()
 
     def remark(self) -> str | None:

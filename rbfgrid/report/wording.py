@@ -38,12 +38,9 @@ def share(value: float) -> str:
 
 def figures(statistics: Figures) -> list[str]:
     """The count, then each of `FIGURES`."""
-    bias = number(statistics["bias"], signed=True, like=statistics["rmse"])
-    before, after = (
-        (statistics["rmse"], statistics["mae"]),
-        (statistics["nmad"], statistics["p95"], statistics["max_abs"]),
-    )
-    return [f"{statistics['n']:,}", *map(number, before), bias, *map(number, after)]
+    texts = {key: number(cast("float | None", statistics.get(key))) for key in FIGURES}
+    texts["bias"] = number(statistics["bias"], signed=True, like=statistics["rmse"])
+    return [f"{statistics['n']:,}", *texts.values()]
 
 
 def grid_size(grid: PlannedGrid) -> str:

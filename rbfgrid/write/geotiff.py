@@ -129,10 +129,9 @@ def _objections(raster: RasterProduct, options: Sequence[str]) -> list[str]:
         try:
             with rasterio.open("", "w+", driver="MEM", **profile) as draft:
                 rasterio.shutil.copy(draft, file.name, driver="COG", **chosen)
-            problems = [record.getMessage().split(" in ", 1)[-1] for record in records]
+            return [record.getMessage().split(" in ", 1)[-1] for record in records]
         except (TypeError, *_GDAL_ERRORS) as error:
-            problems = [str(error).replace(file.name, "the raster")]
-    return problems
+            return [str(error).replace(file.name, "the raster")]
 
 
 @contextmanager

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 import numpy as np
@@ -45,35 +44,29 @@ def residual_table(
     return table.take(np.argsort(points.source, kind="stable"))
 
 
-class ResidualWriter:
+class ResidualWriter(ExitStack):
     """A context manager that takes points a tile at a time. A path ending in .gpkg gets a GeoPackage, any other CSV.
 
     A survey `on_tracks` gets one more column, with the correction that levelling has added to z.
     """
 
     def __init__(self, path: Path, files: Sequence[str], crs: str | None, on_tracks: bool = False) -> None:
-        self.path, self.crs = path, crs
+        super().__init__()
+        self.path, self.files, self.crs = path, files, crs
         self.schema = _SCHEMA.append(_CORRECTION) if on_tracks else _SCHEMA
-        self.files = files
         self._csv: pyarrow.csv.CSVWriter | None = None
-        self._open = ExitStack()
 
     def __enter__(self) -> Self:
         if self.path.suffix.lower() == ".gpkg":
             self.path.unlink(missing_ok=True)
-            self.path = self._open.enter_context(plain_output(self.path))
+            self.path = self.enter_context(plain_output(self.path))
             self._write_layer(self.schema.empty_table(), append=False)
         else:
-            stream = self._open.enter_context(self.path.open("wb"))
+            stream = self.enter_context(self.path.open("wb"))
             stream.write(",".join(self.schema.names).encode() + b"\n")
             options = pyarrow.csv.WriteOptions(include_header=False)
-            self._csv = self._open.enter_context(pyarrow.csv.CSVWriter(stream, self.schema, write_options=options))
+            self._csv = self.enter_context(pyarrow.csv.CSVWriter(stream, self.schema, write_options=options))
         return self
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self._open.__exit__(kind, error, trace)
 
     def add(self, points: Points, fitted: Floats, outlier: Flags, corrections: Floats | None = None) -> None:
         """Append `points`, in the raster's coordinates, in the order of their files and lines."""

@@ -37,6 +37,11 @@ class Choice:
     def numbers(self) -> tuple[int, ...]:
         return (self.x, self.y, self.z) if self.sigma is None else (self.x, self.y, self.z, self.sigma)
 
+    @property
+    def texts(self) -> tuple[int, ...]:
+        """The columns whose cells are judged as text: those of the conditions, the time and the track."""
+        return (*(column for column, _ in self.tests), *self.log.columns)
+
 
 def choose_columns(table: Table, context: ReadContext, position: tuple[int, int] | None = None) -> Choice:
     """Pick the columns, and record them in the `context`. `position` is x and y where a geometry supplies them."""

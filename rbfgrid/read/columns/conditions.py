@@ -32,7 +32,6 @@ def wildcards(patterns: Iterable[str]) -> re.Pattern[str]:
 class Condition:
     """Such as `Code!=BM,TREE*` or `PDOP<3`. A cell that holds no number is neither less nor more than any."""
 
-    text: str
     column: str
     comparison: str
     values: tuple[str, ...]
@@ -95,4 +94,4 @@ def parse_condition(text: str) -> Condition:
         values = (form[3].strip(),)
         if parse_number(values[0]) is None:
             raise UsageError(f"--where {text!r}: {comparison} needs one number")
-    return Condition(text, form[1].strip().strip("\"'"), comparison, values)
+    return Condition(form[1].strip().strip("\"'"), comparison, values)

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,10 +34,10 @@ class LogColumns:
     def columns(self) -> tuple[int, ...]:
         return self.time if self.track is None else (*self.time, self.track)
 
-    def read(self, cells: Callable[[int], Sequence[str]]) -> tuple[Floats | None, Ints | None]:
-        """The times and the numbers of the tracks, from a function that gives the cells of a column."""
-        time = self.format.parse(joined([cells(column) for column in self.time])) if self.format else None
-        return time, None if self.track is None else _numbered(cells(self.track))
+    def read(self, cells: Mapping[int, Sequence[str]]) -> tuple[Floats | None, Ints | None]:
+        """The times and the numbers of the tracks, from the cells of each of `columns`."""
+        time = self.format.parse(joined([cells[column] for column in self.time])) if self.format else None
+        return time, None if self.track is None else _numbered(cells[self.track])
 
 
 def _numbered(names: Sequence[str]) -> Ints:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ class Table:
     names: list[str]
     rows: list[list[str]]
     width: int
+    # The columns that have been parsed, with NaN for a cell that is no number.
+    _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row)]
@@ -65,11 +67,6 @@ class Table:
             self._numbers[column] = np.array(list(map(parse_any, self.padded(column))), np.float64)
         numbers = np.array([self._numbers[column] for column in columns])
         return numbers[:, (np.abs(numbers) < HUGE).all(axis=0)]
-
-    @cached_property
-    def _numbers(self) -> dict[int, Floats]:
-        """The columns that have been parsed, with NaN for a cell that is no number."""
-        return {}
 
     def size(self, column: int) -> float:
         """The typical magnitude of a column's numbers."""

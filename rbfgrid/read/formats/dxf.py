@@ -23,7 +23,7 @@ _CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
-def read_dxf(path: Path, role: str | None = None) -> Drawing:
+def read_dxf(path: Path, role: str | None) -> Drawing:
     """Points and block inserts, and for a `role` such as "contours" the lines. Labels and hatches are neither."""
     if path.stat().st_size > MAX_BYTES:
         raise RbfgridError(f"it is larger than the limit of {MAX_BYTES // 2**20} MiB for DXF; export the layers needed")

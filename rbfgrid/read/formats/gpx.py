@@ -12,7 +12,7 @@ _LINE_LAYERS = {"rte": "routes", "trkseg": "tracks"}
 _DEPTHS = ("depth", "waterdepth", "water_depth")  # Garmin's two extensions, and Raymarine's
 
 
-def read_gpx(stream: IO[bytes], role: str | None = None) -> Drawing:
+def read_gpx(stream: IO[bytes], role: str | None) -> Drawing:
     """The points or, for a `role` such as "clip", the routes and tracks as lines.
 
     Where a layer has depths, `ele` is the height of the antenna. It is then an attribute, and no longer the z.

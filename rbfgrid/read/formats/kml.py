@@ -11,7 +11,7 @@ from rbfgrid.read.storage.xml_elements import Element, elements
 _FOLDERS = ("Folder", "Document")
 
 
-def read_kml(stream: IO[bytes], role: str | None = None) -> Drawing:
+def read_kml(stream: IO[bytes], role: str | None) -> Drawing:
     """Points, lines and polygons alike, whatever the `role`."""
     drawing = Drawing(crs="EPSG:4326")
     rings: list[list[Vertex]] = []

@@ -38,7 +38,7 @@ class _Surface:
     lines: list[Feature] = field(default_factory=list)
 
 
-def read_landxml(stream: IO[bytes], role: str | None = None) -> Drawing:
+def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
     """The file's points or, for a `role` such as "breaklines", the shapes that suit it. A layer is a surface."""
     drawing = Drawing(cad=True, remark=_REMARK)
     surfaces: dict[str, _Surface] = defaultdict(_Surface)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import UTC, datetime
 from functools import lru_cache, reduce
 from operator import xor
 
@@ -30,7 +30,6 @@ _DBT_UNITS = ((3, 1.0), (1, 0.3048), (5, 1.8288))  # the fields with metres, fee
 _NO_FIX = (0, 6, 7, 8)  # the qualities of GGA for none, dead reckoning, a position typed in, and a simulator
 _LATE = 30.0  # seconds; a fix that is older than the last one by less is a second receiver's, and else a new log's
 _MOST_SENDERS = 16
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class _Log:
@@ -151,7 +150,7 @@ def _midnight(day: bytes, month: bytes, year: bytes) -> float | None:
     try:
         number = int(year)
         number += 0 if number > 99 else 2000 if number < 80 else 1900  # GPS began in 1980
-        return DAY * (date(number, int(month), int(day)).toordinal() - _EPOCH)
+        return datetime(number, int(month), int(day), tzinfo=UTC).timestamp()
     except (ValueError, OverflowError):
         return None
 

@@ -217,8 +217,7 @@ class BatchReader:
                 for column, test in self.choice.tests:
                     kept &= _meets(columns[column], test)
                 readable[np.concatenate(faults)] = False
-                rejected = {NOT_A_POINT: others, FILTERED: owners[~kept], UNREADABLE: owners[kept & ~readable]}
-                texts = {column: _texts(columns[column]) for column in self.choice.log.columns}
-                logged = self.choice.log.read(texts.__getitem__)
-                yield Rows(list(values), owners, names, rejected, *logged)[kept & readable].shifted(first)
+                logged = self.choice.log.read({column: _texts(columns[column]) for column in self.choice.log.columns})
+                rows = Rows(list(values), owners, names, {NOT_A_POINT: others}, *logged)
+                yield rows.without(~kept, FILTERED).without(~readable[kept], UNREADABLE).shifted(first)
                 first += batch.num_rows

@@ -182,9 +182,8 @@ class SheetReader:
             while batch := list(islice(rows, _ROWS_A_PIECE)):
                 for number, row in batch:
                     if UNCALCULATED in row:
-                        self.formulas = {
-                            c: number for c, cell in enumerate(row) if cell is UNCALCULATED
-                        } | self.formulas
+                        found = {column: number for column, cell in enumerate(row) if cell is UNCALCULATED}
+                        self.formulas = found | self.formulas
                 yield "".join("\t".join(map(_text, row)) + "\n" for _, row in batch).encode("utf-8", "replace")
 
 

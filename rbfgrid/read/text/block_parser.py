@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.read.rows import FILTERED, Rows
 from rbfgrid.read.text.lines import BLANKS, COMMENT_MARKS, decode, row_end, split_lines
 from rbfgrid.read.text.numbers import MISSING
@@ -69,10 +69,10 @@ class BlockParser:
     def quickest(self) -> Callable[[bytes], tuple[Rows, int]]:
         parser = self.parser
         plain = parser.split.simple and all(notation.plain for notation in parser.notations)
-        tested = [*(column for column, _ in parser.choice.tests), *parser.choice.log.columns]
+        numbers, texts = parser.choice.numbers, parser.choice.texts
         # Arrow gives a column either as numbers or as text, and a condition is judged on the text.
-        plain = plain and not set(tested) & set(parser.choice.numbers)
-        return self.by_arrow if plain and max([*parser.choice.numbers, *tested]) < parser.width else self.by_rows
+        plain = plain and not set(texts) & set(numbers)
+        return self.by_arrow if plain and max(numbers + texts) < parser.width else self.by_rows
 
     def by_arrow(self, block: bytes) -> tuple[Rows, int]:
         """A block that Arrow refuses is cut up, so that one bad cell slows only its neighbourhood."""
@@ -97,18 +97,20 @@ class BlockParser:
             return self._in_parts(block)  # a quote has run over the end of its line
         lines = np.delete(np.arange(count), misfits) if misfits else np.arange(count)
         columns = [table.column(str(column)).chunk(0) for column in self.parser.choice.numbers]
-        logged = self.parser.choice.log.read(lambda column: table.column(str(column)).to_pylist())
-        rows = Rows([arrow_floats(column) for column in columns], lines, self._ids(table), {}, *logged)
+        texts = {column: table.column(str(column)).to_pylist() for column in self.parser.choice.texts}
+        rows = Rows(
+            [arrow_floats(column) for column in columns],
+            lines,
+            self._ids(table),
+            {},
+            *self.parser.choice.log.read(texts),
+        )
         doubtful = np.concatenate([np.array(misfits, np.int64), *(lines[_nulls(column)] for column in columns)])
         doubtful = np.concatenate([doubtful, self._commented(block)])
-        if self.parser.choice.tests:
-            wanted = self._wanted(table)
+        if tests := self.parser.choice.tests:
+            wanted = np.all([test.keeps_cells(texts[column]) for column, test in tests], axis=0)
             rows = replace(rows[wanted], rejected={FILTERED: np.setdiff1d(lines[~wanted], doubtful)})
         return self._with_reread(rows, block, doubtful, count), count
-
-    def _wanted(self, table: Any) -> Flags:
-        tests = self.parser.choice.tests
-        return np.all([test.keeps_cells(table.column(str(column)).to_pylist()) for column, test in tests], axis=0)
 
     def _table(self, block: bytes) -> tuple[Any, list[int]]:
         """The wanted columns, and the lines that have another number of cells."""
@@ -136,8 +138,7 @@ class BlockParser:
         types = {str(column): pyarrow.float64() for column in parser.choice.numbers}
         if self.ids and parser.choice.id is not None:
             types[str(parser.choice.id)] = pyarrow.string()
-        types |= {str(column): pyarrow.string() for column, _ in parser.choice.tests}
-        types |= {str(column): pyarrow.string() for column in parser.choice.log.columns}
+        types |= {str(column): pyarrow.string() for column in parser.choice.texts}
         table = csv.read_csv(
             pyarrow.BufferReader(block),
             csv.ReadOptions(

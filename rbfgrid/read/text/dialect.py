@@ -12,7 +12,7 @@ from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.columns.names import POSITIONS, meaning, names_positions
 from rbfgrid.read.columns.readings import counts_points
 from rbfgrid.read.columns.sample_table import Table
-from rbfgrid.read.text.lines import BLANKS, Splitter, has_wkt_point, is_comment, is_dressed_point
+from rbfgrid.read.text.lines import BLANKS, POINT_LITERAL, WKT_POINT, Splitter, is_comment
 from rbfgrid.read.text.numbers import numbers_in, parse_any
 
 MAX_COLUMNS = 20_000
@@ -72,16 +72,15 @@ def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
     declared = _DECLARATION.fullmatch(lines[0].strip(" "))
     given = parse_delimiter(given) if given else declared[1] if declared and declared[1] in ",;\t|: " else None
     sample = [lines[number] for number in _sample(lines, 25, 25)]
-    if 2 * sum(map(is_dressed_point, sample)) > len(sample):
-        return Splitter(given or ",", dressed=True)
-    wkt = 2 * sum(map(has_wkt_point, sample)) >= len(sample) > 0
+    if 2 * sum(bool(POINT_LITERAL.match(line)) for line in sample) > len(sample):
+        return Splitter(given or ",", literal=True)
+    wkt = 2 * sum(bool(WKT_POINT.search(line)) for line in sample) >= len(sample) > 0
     present = [mark for mark in ";\t|," if any(mark in line for line in sample)]
     splitters = [Splitter(mark, wkt=wkt) for mark in ([given] if given else [*present, BLANKS])]
     if splitters[-1].delimiter == BLANKS:
         spaced = replace(splitters[-1], angles=True)
-        splitters[-1] = (
-            spaced if 2 * sum(spaced(line) != splitters[-1](line) for line in sample) > len(sample) else splitters[-1]
-        )
+        if 2 * sum(spaced(line) != splitters[-1](line) for line in sample) > len(sample):
+            splitters[-1] = spaced
     if any(line.startswith('"') for line in sample):
         splitters += [replace(splitter, wrapped=True) for splitter in splitters]
     found = {split: [numbers for line in sample if (numbers := numbers_in(split(line)))] for split in splitters}
@@ -145,8 +144,7 @@ def detect_dialect(lines: Sequence[str], split: Splitter) -> Dialect:
         raise _no_rows(lines, sampled)
     usual = Counter(map(len, rows.values())).most_common(1)[0][0]
     first = _first_row(rows, usual)
-    header = _find_header(lines, split, {number: row for number, row in rows.items() if number >= first}, usual)
-    names, start = (header.names, header.end) if header else ([], first)
+    header, names, start = _find_header(lines, split, {n: row for n, row in rows.items() if n >= first}, usual)
     kept = [row for number, row in rows.items() if number >= start]
     if not kept:
         raise _no_rows(lines, sampled)
@@ -156,7 +154,7 @@ def detect_dialect(lines: Sequence[str], split: Splitter) -> Dialect:
     _check_decimal_commas(names, kept, split.delimiter)
     table = Table(names, kept, max(len(names), *map(len, kept)))
     above = [number for number in rows if first <= number < start]
-    return Dialect(split, table, start, header.line if header else None, usual, above)
+    return Dialect(split, table, start, header, usual, above)
 
 
 def _check_decimal_commas(names: list[str], rows: list[list[str]], delimiter: str) -> None:
@@ -190,17 +188,10 @@ def _no_rows(lines: Sequence[str], sampled: dict[int, list[str]]) -> RbfgridErro
     )
 
 
-@dataclass(frozen=True)
-class _Header:
-    """`line` holds the names, and rows may begin at `end`; both count from 0."""
-
-    line: int
-    end: int
-    names: list[str]
-
-
-def _find_header(lines: Sequence[str], split: Splitter, rows: dict[int, list[str]], width: int) -> _Header | None:
-    """The line that names the columns, with each name put over its own column.
+def _find_header(
+    lines: Sequence[str], split: Splitter, rows: dict[int, list[str]], width: int
+) -> tuple[int | None, list[str], int]:
+    """The line that names the columns, the names, each over its own column, and the line at which rows may begin.
 
     `rows` are a sample of the rows of numbers, by line and from the first on; most have `width` cells.
     """
@@ -216,8 +207,8 @@ def _find_header(lines: Sequence[str], split: Splitter, rows: dict[int, list[str
         if _are_units(units) and len(units) == len(names):
             names = [f"{a} ({b.strip(' ()[]')})" if b.strip() else a for a, b in zip(names, units, strict=True)]
         names = [" ".join(name.split()).strip("'") for name in names]
-        return _Header(number, number + 1 + _are_units(units), _aligned(names, sample, clock))
-    return None
+        return number, _aligned(names, sample, clock), number + 1 + _are_units(units)
+    return None, [], first
 
 
 def _candidates(
@@ -300,7 +291,7 @@ def _aligned(names: list[str], sample: Table, clock: list[int]) -> list[str]:
 
 
 def _with_geometry(names: list[str], split: Splitter, row: str) -> list[str]:
-    place = next((place for place, cell in enumerate(replace(split, wkt=False)(row)) if has_wkt_point(cell)), 0)
+    place = next((place for place, cell in enumerate(replace(split, wkt=False)(row)) if WKT_POINT.search(cell)), 0)
     return [*names[:place], "x", "y", "z", *names[place + 1 :]]
 
 

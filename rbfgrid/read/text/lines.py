@@ -26,10 +26,9 @@ _SPACED_ANGLE = re.compile(
     rf"(?<!\S)[NSEW]?[-−]?\d{{1,3}}[°º] ?{_NUMBER}['′’](?: ?{_NUMBER}(?:[\"″”]|''))?"
     rf"|(?<!\S)\d{{1,3}} \d{{1,2}} {_NUMBER} ?[NSEW](?!\S)|(?<!\S)[NSEW]\d{{1,3}} (?:\d{{1,2}} )?\d{{1,2}}[.,]\d+"
 )
-_WKT_POINT = re.compile(
-    r'"?(?:MULTI)?POINT ?Z?M? ?\(\(?([^ ()]+) ([^ ()]+)(?: ([^ ()]+))?[^(),]*\)\)?"?', re.IGNORECASE
-)
-_DRESSED_POINT = re.compile(
+WKT_POINT = re.compile(r'"?(?:MULTI)?POINT ?Z?M? ?\(\(?([^ ()]+) ([^ ()]+)(?: ([^ ()]+))?[^(),]*\)\)?"?', re.IGNORECASE)
+# One point as programs print it: (1, 2, 3), [1, 2, 3] or X=1 Y=2 Z=3.
+POINT_LITERAL = re.compile(
     r"\s*[(\[]([-+.\deE ]+),([-+.\deE ]+),([-+.\deE ]+)[)\]],?\s*$"
     r"|[^\d=]*\bX ?= *([^\s,;]+)[\s,;]+Y ?= *([^\s,;]+)[\s,;]+Z ?= *([^\s,;]+)\s*$",
     re.IGNORECASE,
@@ -143,15 +142,6 @@ def is_comment(line: str) -> bool:
     return text.startswith(COMMENT_MARKS) and not text.startswith(("#N/A", "#NV", "#VALUE!", "#REF!"))
 
 
-def has_wkt_point(line: str) -> bool:
-    return bool(_WKT_POINT.search(line))
-
-
-def is_dressed_point(line: str) -> bool:
-    """Whether the line is one point as programs print it: (1, 2, 3), [1, 2, 3] or X=1 Y=2 Z=3."""
-    return bool(_DRESSED_POINT.match(line))
-
-
 @cache
 def _field(delimiter: str) -> re.Pattern[str]:
     mark = re.escape(delimiter)
@@ -165,14 +155,14 @@ class Splitter:
     A quote counts only around a whole cell, so the bare one in 52°20'32" is harmless. `wrapped` lines are quoted as a
     whole, as a spreadsheet saves a file that it did not split. `angles` keeps 52° 20' 32" together where blanks
     separate cells. `wkt` makes three cells of a POINT (x y z). `letters` are columns of hemisphere letters, each of
-    which is joined to the number in the column at its side. For `dressed`, see `is_dressed_point`.
+    which is joined to the number in the column at its side. A `literal` line matches `POINT_LITERAL`.
     """
 
     delimiter: str
     wrapped: bool = False
     angles: bool = False
     wkt: bool = False
-    dressed: bool = False
+    literal: bool = False
     letters: tuple[tuple[int, int], ...] = ()
 
     @property
@@ -180,12 +170,12 @@ class Splitter:
         return self == Splitter(self.delimiter)
 
     def __call__(self, line: str) -> list[str]:
-        if self.dressed and (point := _DRESSED_POINT.match(line)):
+        if self.literal and (point := POINT_LITERAL.match(line)):
             return [cell for cell in point.groups() if cell]
         if self.wrapped and line.startswith('"') and line.endswith('"'):
             line = line[1:-1].replace('""', '"')
         if self.wkt:
-            line = _WKT_POINT.sub(lambda point: self.delimiter.join(point.groups("nan")), line, count=1)
+            line = WKT_POINT.sub(lambda point: self.delimiter.join(point.groups("nan")), line, count=1)
         if self.angles:
             line = _SPACED_ANGLE.sub(lambda angle: angle[0].replace(" ", "\u00a0"), line)
         cells = self._split(line)

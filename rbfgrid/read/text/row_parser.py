@@ -81,7 +81,7 @@ class RowParser:
             np.array(numbers, np.int64),
             None if name is None else np.array(names, object),
             {reason: np.array(found, np.int64) for reason, found in rejected.items()},
-            *self.choice.log.read(logged.__getitem__),
+            *self.choice.log.read(logged),
         )
 
     def _is_wanted(self, cells: list[str]) -> bool:
