@@ -35,7 +35,7 @@ from rbfgrid.read.text.lines import (
     wide_encoding,
 )
 from rbfgrid.read.text.numbers import parse_number
-from rbfgrid.read.text.times import Midnights, TimeFormat, joined, shown
+from rbfgrid.read.text.times import MidnightRollover, TimeFormat, joined, time_text
 
 MAX_BYTES = 2**26  # two years of readings a minute apart
 _LEVEL_WORDS = re.compile(r"(water)?level|wl|wse|stage|tide|height|elev(ation)?|pegel|wasserstand|niveau|nivel|z|h")
@@ -63,7 +63,7 @@ def read_gauge(path: Path, settings: ReadSettings, notes: Notes) -> Gauge:
         columns, format = _time_columns(table, replace(settings, time_column=None))
         level = _level_column(table, columns)
         times = format.parse(joined([table.padded(column) for column in columns]))
-        times = times if format.dated else Midnights().passed(times)
+        times = times if format.dated else MidnightRollover().unwrap(times)
         cells = ["" if cell.strip() in settings.missing else cell.replace(",", ".") for cell in table.padded(level)]
         levels = np.array(list(map(parse_number, cells)), np.float64)
         usable = np.isfinite(times + levels)
@@ -137,7 +137,7 @@ def _level_column(table: Table, time: tuple[int, ...]) -> int:
 def _check_single(times: Floats, levels: Floats, lines: Ints, format: TimeFormat) -> None:
     """The records of two gauges in one file would make the water jump between them."""
     if len(twice := np.flatnonzero((np.diff(times) == 0) & (np.diff(levels) != 0))):
-        first, when = twice[0], shown(times[twice[0]], format.dated)
+        first, when = twice[0], time_text(times[twice[0]], format.dated)
         raise RbfgridError(
             f"lines {lines[first]} and {lines[first + 1]} give different levels for {when}; "
             "keep the readings of one gauge, each with its own time"
@@ -202,8 +202,8 @@ class Reduction:
         )
 
     def _not_covered(self, gauge: Gauge, info: SourceInfo) -> str:
-        own = " to ".join(shown(time, info.dated) for time in self._times)
-        theirs = " to ".join(shown(time, gauge.format.dated) for time in gauge.times[[0, -1]])
+        own = " to ".join(time_text(time, info.dated) for time in self._times)
+        theirs = " to ".join(time_text(time, gauge.format.dated) for time in gauge.times[[0, -1]])
         remedy = "extend the gauge's record, or check --time-zone and --date-order"
         if info.dated != gauge.format.dated:
             remedy = "only one of the two has dates, so give both dates, or neither"

@@ -59,7 +59,7 @@ def zero_is_far(low: float, high: float) -> bool:
     return max(low, -high) > _ZERO_GAP * (high - low)
 
 
-class Zeros:
+class ZeroHeights:
     """Heights of exactly 0. They often mean no height, but a shore has them too, so they are only remarked on."""
 
     def __init__(self) -> None:

@@ -12,13 +12,13 @@ from rbfgrid.core.source import HeldFile, SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
-from rbfgrid.read.columns.readings import unpack_minutes
+from rbfgrid.read.columns.plausibility import unpack_minutes
 from rbfgrid.read.formats.opening import open_reader
 from rbfgrid.read.rows import ReadContext, Rows
-from rbfgrid.read.screen import HUGE, Screen, Zeros
+from rbfgrid.read.screen import HUGE, Screen, ZeroHeights
 from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.numbers import parse_number
-from rbfgrid.read.text.times import Midnights
+from rbfgrid.read.text.times import MidnightRollover
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have
@@ -50,7 +50,7 @@ class Source:
         name = path.name if isinstance(path, HeldFile) else "standard input" if path == "-" else path
         self.settings, self.info = settings, SourceInfo(name, number)
         self.context = ReadContext(settings, self.info, notes)
-        self._reduction, self._midnights = None, Midnights()
+        self._reduction, self._rollover = None, MidnightRollover()
         if settings.gauge or settings.draft is not None:
             from rbfgrid.read.gauge import Reduction
 
@@ -62,7 +62,7 @@ class Source:
             with self._stored.resources as resources:
                 self._reader = open_reader(self._stored, self.context)
                 self._stored.resources = resources.pop_all()
-        self._screen, self._zeros = Screen(self.info.geographic), Zeros()
+        self._screen, self._zeros = Screen(self.info.geographic), ZeroHeights()
         self._missing = [value for word in settings.missing if (value := parse_number(word)) is not None]
 
     def chunks(self, ids: bool = False) -> Iterator[Points]:
@@ -93,7 +93,7 @@ class Source:
             faulty = np.isnan(sum(degrees)) & np.isfinite(rows.values[0] + rows.values[1])
             rows = replace(rows, values=[*degrees, *rows.values[2:]]).without(faulty, reasons.UNREADABLE)
         if rows.time is not None and not self.info.dated:
-            rows = replace(rows, time=self._midnights.passed(rows.time))
+            rows = replace(rows, time=self._rollover.unwrap(rows.time))
         x, y, z = rows.values[:3]
         usable = (np.abs(x) < HUGE) & (np.abs(y) < HUGE)
         for column in rows.values[2:]:

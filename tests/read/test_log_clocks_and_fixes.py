@@ -8,7 +8,7 @@ from boats import START, sentence
 from reading import read
 
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read.text.times import Midnights
+from rbfgrid.read.text.times import MidnightRollover
 
 PLACE = "5310.000,N,00525.000,E"
 PING = sentence("SDDBT,,f,4.0,M,,F")
@@ -118,8 +118,8 @@ def test_a_time_zone_applies_unless_the_heading_says_utc(tmp_path, heading, hour
 
 
 def test_a_midnight_still_counts_in_later_chunks():
-    clock = Midnights()
-    chunks = [clock.passed(np.array(chunk)).tolist() for chunk in ([86_398.0], [1.0], [5.0])]
+    clock = MidnightRollover()
+    chunks = [clock.unwrap(np.array(chunk)).tolist() for chunk in ([86_398.0], [1.0], [5.0])]
     assert chunks == [[86_398], [86_401], [86_405]]
 
 

@@ -13,7 +13,7 @@ from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.conditions import Condition, parse_condition
 from rbfgrid.read.columns.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.columns.names import PAIRS
-from rbfgrid.read.columns.readings import holds_packed_minutes, is_no_position, order_unknown, question_content
+from rbfgrid.read.columns.plausibility import holds_packed_minutes, is_no_position, order_unknown, warn_of_odd_columns
 from rbfgrid.read.columns.sample_table import NO_HEIGHT_ABOVE, Table
 from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.numbers import hemisphere_axis, parse_angle, parse_any, parse_number
@@ -22,7 +22,7 @@ _LETTERED_ORDER = re.compile(r"p?(ne|en)zd?")
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """0-based columns. `tests` are the conditions of `--where`, each with its column."""
 
     x: int
@@ -43,7 +43,7 @@ class Choice:
         return (*(column for column, _ in self.tests), *self.log.columns)
 
 
-def choose_columns(table: Table, context: ReadContext, position: tuple[int, int] | None = None) -> Choice:
+def choose_columns(table: Table, context: ReadContext, position: tuple[int, int] | None = None) -> ColumnChoice:
     """Pick the columns, and record them in the `context`. `position` is x and y where a geometry supplies them."""
     settings = context.settings
     sigma = table.find(settings.sigma_column, "--sigma-column") if settings.sigma_column else None
@@ -58,14 +58,14 @@ def choose_columns(table: Table, context: ReadContext, position: tuple[int, int]
     by_meaning = len(given) < 3 or _LETTERED_ORDER.fullmatch(str(settings.columns).strip().lower())
     if by_meaning and not position:
         x, y = _in_crs_order(table, x, y, context)
-    choice = Choice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
+    choice = ColumnChoice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
     if len(set(choice.numbers)) < len(choice.numbers):
         raise UsageError("x, y, z and sigma must be different columns; see --columns and --sigma-column")
     choice = replace(choice, id=given[3] if len(given) > 3 else _id_column(table, choice))
     _record(table, choice, context)
     if not position:
-        _question_order(table, (x, y, z), context)
-        question_content(table, (x, y, z), context)
+        _warn_of_axis_order(table, (x, y, z), context)
+        warn_of_odd_columns(table, (x, y, z), context)
     return replace(choice, log=choose_log_columns(table, choice.numbers, context))
 
 
@@ -184,14 +184,14 @@ def _unlikeliness(table: Table, column: int) -> int:
     return int(bool(table.with_role("depth")) and bool(re.search(r"alt|^ele$", table.name(column).lower())))
 
 
-def _id_column(table: Table, choice: Choice) -> int | None:
+def _id_column(table: Table, choice: ColumnChoice) -> int | None:
     free = [column for column in range(table.width) if column not in choice.numbers]
     named = [column for column in free if table.meaning(column).role == "id"]
     unnamed_first = 0 if 0 in free and not table.name(0) else None
     return min(named, key=lambda column: table.meaning(column).rank, default=unnamed_first)
 
 
-def _record(table: Table, choice: Choice, context: ReadContext) -> None:
+def _record(table: Table, choice: ColumnChoice, context: ReadContext) -> None:
     info = context.info
     roles = {"x": choice.x, "y": choice.y, "z": choice.z, "sigma": choice.sigma, "id": choice.id}
     info.columns = {role: table.label(column) for role, column in roles.items() if column is not None}
@@ -247,7 +247,7 @@ def _in_crs_order(table: Table, x: int, y: int, context: ReadContext) -> tuple[i
     return y, x
 
 
-def _question_order(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
+def _warn_of_axis_order(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
     """Warn if the names, or the habits of a national grid, suggest the other order, and the CRS does not settle it."""
     x, y, z = xyz
     roles = table.meaning(x).role, table.meaning(y).role

@@ -31,7 +31,7 @@ TEXT_ZEROS = 16  # at the end of a text; a program may end one with a few
 HOLE_ZEROS = 512  # anywhere in a text, or at the end of a binary file: one disk sector
 
 
-class _Watched(io.RawIOBase):
+class _Tee(io.RawIOBase):
     """A stream that shows `watch` every byte that is read from it."""
 
     def __init__(self, stream: IO[bytes], watch: Callable[[bytes], None]) -> None:
@@ -113,7 +113,7 @@ class Stored:
         return bytes(stream.peek(HEAD_BYTES)[:HEAD_BYTES])
 
     def _continue_with(self, stream: IO[bytes], watch: Callable[[bytes], None]) -> None:
-        self.stream, self.path = io.BufferedReader(_Watched(stream, watch)), None
+        self.stream, self.path = io.BufferedReader(_Tee(stream, watch)), None
 
     def _note_piped(self, data: bytes) -> None:
         self._digest.update(data)

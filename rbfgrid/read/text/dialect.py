@@ -10,7 +10,7 @@ import numpy as np
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.columns.names import POSITIONS, meaning, names_positions
-from rbfgrid.read.columns.readings import counts_points
+from rbfgrid.read.columns.plausibility import counts_points
 from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.text.lines import BLANKS, POINT_LITERAL, WKT_POINT, Splitter, is_comment
 from rbfgrid.read.text.numbers import numbers_in, parse_any

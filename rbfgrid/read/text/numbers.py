@@ -33,7 +33,7 @@ _MINUTES = rf"(?: *(?:°|d|deg|:|-) *| +){_PART}(?:{_SECONDS}| *['m])?"
 _ANGLE = re.compile(rf"([NSEW])? *([-+])? *{_PART}(?:{_MINUTES}| *(?:°|deg))? *([NSEWnew])?")
 
 
-def tidy(cell: str) -> str:
+def normalize(cell: str) -> str:
     """A cell without padding, spreadsheet quoting, a unit or typographic signs."""
     cell = (cell if cell.isascii() else cell.translate(_SIGNS)).strip(" \t\f\v\0\x1a")
     if len(cell) > _LONGEST:
@@ -45,13 +45,13 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    cell = tidy(cell)
+    cell = normalize(cell)
     return cell.lower() in _MISSING or not cell.strip("*")
 
 
 def parse_number(cell: str, thousands: str | None = None) -> float | None:
     """The value of a cell, or None. `thousands` is the mark that groups digits in a number such as 1,234."""
-    cell = tidy(cell)
+    cell = normalize(cell)
     if len(cell) > _LONGEST:
         return None
     if _PLAIN.fullmatch(cell) and not (thousands and thousands in cell and _EITHER.fullmatch(cell)):
@@ -63,7 +63,7 @@ def parse_number(cell: str, thousands: str | None = None) -> float | None:
 
 def parse_angle(cell: str) -> float | None:
     """Degrees from `52°20'32.4"N`, `W 12 59.9`, `-0:30:00`, `33.5S` and the like, or None."""
-    cell = tidy(cell)
+    cell = normalize(cell)
     angle = _ANGLE.fullmatch(cell) if len(cell) <= _LONGEST else None
     if not angle:
         return None
@@ -80,7 +80,7 @@ def parse_angle(cell: str) -> float | None:
 
 def hemisphere_axis(cell: str) -> str | None:
     """The axis of a cell that starts or ends with a hemisphere letter: x for E or W, y for N or S."""
-    cell = tidy(cell)
+    cell = normalize(cell)
     ends = {cell[:1], cell[-1:]}
     return "x" if ends & {"E", "W"} else "y" if ends & {"N", "S"} else None
 
@@ -92,7 +92,7 @@ def parse_any(cell: str) -> float | None:
     except ValueError:
         if (number := parse_number(cell)) is not None:
             return number
-        cell = tidy(cell)
+        cell = normalize(cell)
         return parse_angle(cell) if "°" in cell or "." in cell or "," in cell or cell[-1:] in "NSEW'\"" else None
     return value if math.isfinite(value) and "_" not in cell else None
 
@@ -130,7 +130,7 @@ class Notation:
                 return float(cell.replace(",", ".") if self.commas else cell)
             except ValueError:
                 pass
-        if not (self.commas or self.thousands) and "," in cell and _EITHER.fullmatch(tidy(cell)):
+        if not (self.commas or self.thousands) and "," in cell and _EITHER.fullmatch(normalize(cell)):
             return None
         value = parse_number(cell, self.thousands)
         if value is None and self.angles:
@@ -155,7 +155,7 @@ def _weigh(cells: Sequence[str]) -> _Evidence:
     for cell in map(str.strip, cells):
         if not _PLAIN.fullmatch(cell):
             odd += parse_any(cell) is not None
-            cell = tidy(cell)[:_LONGEST]
+            cell = normalize(cell)[:_LONGEST]
         if either := _EITHER.fullmatch(cell):
             found.doubtful.setdefault(either[1], cell)
         elif _PLAIN.fullmatch(cell):

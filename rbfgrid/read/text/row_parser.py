@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.read.columns.choice import Choice
+from rbfgrid.read.columns.choice import ColumnChoice
 from rbfgrid.read.columns.names import PAIRS, POSITIONS, meaning, names_positions
 from rbfgrid.read.rows import FILTERED, MISALIGNED, OTHER_HEADER, TEXT, TOO_SHORT, UNREADABLE, Rows
 from rbfgrid.read.text.lines import BLANKS, Splitter, is_comment
-from rbfgrid.read.text.numbers import Notation, numbers_in, tidy
+from rbfgrid.read.text.numbers import Notation, normalize, numbers_in
 
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|mittelwert|moyenne|minimum|maximum)\b", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*(---|===|___))[-=_+|:,;\s]+")
@@ -34,7 +34,7 @@ class RowParser:
     the first row, which come again where files were joined. `missing` are the words given to `--missing`."""
 
     split: Splitter
-    choice: Choice
+    choice: ColumnChoice
     notations: list[Notation]
     width: int
     fractional: tuple[int, ...]
@@ -96,7 +96,7 @@ class RowParser:
         """Why an irregular line is no point; None if it is one after all."""
         if (
             is_comment(line)
-            or not any(map(tidy, cells))
+            or not any(map(normalize, cells))
             or _RULE.fullmatch(line)
             or _GEOSOFT.match(line)
             or line.strip("\ufeff \t") in self.heading

@@ -84,13 +84,13 @@ def detect_time_format(cells: Sequence[str], name: str, order: str | None, zone:
     return TimeFormat("text", 2 * len(dates) > len(stamps), zoned, zone, order, doubt)
 
 
-class Midnights:
+class MidnightRollover:
     """Keeps times of day running on, through the chunks of a file, when they fall back to zero."""
 
     def __init__(self) -> None:
         self._last, self._days = np.nan, 0.0
 
-    def passed(self, times: Floats) -> Floats:
+    def unwrap(self, times: Floats) -> Floats:
         known = np.flatnonzero(np.isfinite(times))
         if not len(known):
             return times
@@ -111,7 +111,7 @@ def check_zone(zone: str) -> None:
         ) from None
 
 
-def shown(seconds: float, dated: bool) -> str:
+def time_text(seconds: float, dated: bool) -> str:
     """For a message."""
     if dated:
         return f"{np.datetime64(round(seconds), 's')}Z"

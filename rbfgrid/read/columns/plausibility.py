@@ -18,7 +18,7 @@ _DEGREE_DECIMALS = 5  # about a metre; a small number with so many is an angle a
 _ELONGATION = 100  # the most that one side of a survey is taken to exceed the other by, where columns are guessed
 # Nearest neighbours differ by this share of what any two rows do. For ground it is small, and for noise about 1.
 _SMOOTH, _NOISY = 0.5, 0.75
-_READINGS_OFFERED = 4
+_CANDIDATES_OFFERED = 4
 _PACKED = re.compile(r"([NSEW]?) ?-?(\d+)(?:[.,](\d*))? ?([NSEW]?)")
 _MINUTE_DECIMALS = 4  # receivers give at least so many, and survey programs give metres to three
 
@@ -29,7 +29,7 @@ def _is_regular(values: Floats) -> bool:
     return len(steps) > 0 and bool(np.unique(steps, return_counts=True)[1].max() > 0.5 * len(steps))
 
 
-def _is_clock(values: Floats) -> bool:
+def _is_counter(values: Floats) -> bool:
     """Whether a column counts on in even steps, like a point number or a time. It may start again, or repeat."""
     steps = np.diff(values)
     steps = steps[steps != 0]
@@ -76,16 +76,16 @@ def is_no_position(table: Table, first: int, second: int) -> bool:
     lattice = _is_lattice(table, first, second)
     if _is_map_pair(table, first, second) or (lattice and min(map(table.size, (first, second))) > NO_HEIGHT_ABOVE):
         return False
-    readings = _readings(table)
-    if not readings or readings[0][0] == first:
+    candidates = _candidates(table)
+    if not candidates or candidates[0][0] == first:
         return False
-    return _is_map_pair(table, *readings[0][:2]) or (_is_label(table, first) and not lattice)
+    return _is_map_pair(table, *candidates[0][:2]) or (_is_label(table, first) and not lattice)
 
 
 def _is_label(table: Table, column: int) -> bool:
     """Whether a column is a clock, or has whole numbers where the next two have decimals."""
     values, later = table.values(column), [table.values(other) for other in table.numeric[1:3]]
-    return _is_clock(values) or (not (values % 1).any() and all((other % 1).any() for other in later))
+    return _is_counter(values) or (not (values % 1).any() and all((other % 1).any() for other in later))
 
 
 def _decimals(table: Table, column: int) -> int:
@@ -103,7 +103,7 @@ def _is_pair(table: Table, a: int, b: int) -> bool:
     """Whether two columns could be the axes of a survey: they vary alike, and are written alike."""
     both = table.values(a), table.values(b)
     low, high = sorted(map(_spread, both))
-    if any(map(_is_clock, both)) or not low or high > _ELONGATION * low:
+    if any(map(_is_counter, both)) or not low or high > _ELONGATION * low:
         return False
     return abs(_decimals(table, a) - _decimals(table, b)) <= 1
 
@@ -134,7 +134,7 @@ def _heights(table: Table, x: int, y: int) -> list[int]:
     for column in table.numeric[:_COLUMNS_JUDGED]:
         values = table.values(column)
         role = table.meaning(column).role
-        varies = len(values) and np.ptp(values) and not _is_clock(values)
+        varies = len(values) and np.ptp(values) and not _is_counter(values)
         if column not in (x, y) and role not in ("id", "other") and varies and table.size(column) < NO_HEIGHT_ABOVE:
             found.append(column)
     found = [column for column in found if _decimals(table, column)] or found  # whole numbers are codes and counts
@@ -145,7 +145,7 @@ def _heights(table: Table, x: int, y: int) -> list[int]:
     return found
 
 
-def _readings(table: Table) -> list[tuple[int, int, int]]:
+def _candidates(table: Table) -> list[tuple[int, int, int]]:
     """The columns that make a plausible survey: two of a position, in the file's order, and one of heights."""
     numeric = table.numeric[:_COLUMNS_JUDGED]
     pairs = [(a, b) for a, b in pairwise(numeric) if _is_pair(table, a, b)]
@@ -153,7 +153,7 @@ def _readings(table: Table) -> list[tuple[int, int, int]]:
     apart = [pair for pair in on_maps if not any(pair[0] == other[1] for other in on_maps)]
     with_decimals = [pair for pair in pairs if _decimals(table, pair[0])]
     chosen = apart or with_decimals[:1] or pairs[:1]
-    return [(a, b, z) for a, b in chosen for z in _heights(table, a, b)][:_READINGS_OFFERED]
+    return [(a, b, z) for a, b in chosen for z in _heights(table, a, b)][:_CANDIDATES_OFFERED]
 
 
 def _offer(table: Table, x: int, y: int, z: int) -> str:
@@ -165,16 +165,16 @@ def _offer(table: Table, x: int, y: int, z: int) -> str:
 
 def order_unknown(table: Table, fallback: Sequence[int]) -> RbfgridError:
     """The refusal of rows that do not begin with x and y. `fallback` is offered if they are too few to judge."""
-    readings = _readings(table) or ([(fallback[0], fallback[1], fallback[2])] if len(table.rows) < _ENOUGH_ROWS else [])
+    unjudged = [(fallback[0], fallback[1], fallback[2])] if len(table.rows) < _ENOUGH_ROWS else []
     offers = []
-    for a, b, z in readings:
+    for a, b, z in _candidates(table) or unjudged:
         degrees = max(table.size(a), table.size(b)) <= 360 and _is_map_pair(table, a, b)
         offers += [_offer(table, x, y, z) for x, y in ((b, a), (a, b)) if not (degrees and table.size(y) > 90)]
     start = f"the rows seem to start with a point number, name or time ({table.listing()})"
     if not offers:
         return RbfgridError(f"{start}, and no three columns look like a survey. Name east, north and z with --columns")
     first, _, third = table.numeric[:3]
-    as_it_stands = first == 0 and not _is_clock(table.values(first)) and table.size(third) < NO_HEIGHT_ABOVE
+    as_it_stands = first == 0 and not _is_counter(table.values(first)) and table.size(third) < NO_HEIGHT_ABOVE
     return RbfgridError(
         f"{start}, and nothing says which columns hold east, north and z. With x east and y north, the first rows "
         f"make a plausible survey as {'; or '.join(offers)}"
@@ -182,13 +182,13 @@ def order_unknown(table: Table, fallback: Sequence[int]) -> RbfgridError:
     )
 
 
-def question_content(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
+def warn_of_odd_columns(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
     """Warn if a column without a telling name does not behave like the axis that it is taken for."""
     x, y, z = xyz
     unnamed = [column for column in xyz if table.meaning(column).role in (None, "id", "other")]
-    clocks = [column for column in unnamed if _is_clock(table.values(column))]
-    if clocks and not _is_lattice(table, x, y):
-        column = clocks[0]
+    counters = [column for column in unnamed if _is_counter(table.values(column))]
+    if counters and not _is_lattice(table, x, y):
+        column = counters[0]
         context.warn(
             "x_counts_rows" if column == x else "column_counts_rows",
             f"column {column + 1} is taken as {'xyz'[xyz.index(column)]}, but counts up like a point "
