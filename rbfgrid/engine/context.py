@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.progress import Progress
-from rbfgrid.core.stopwatch import Stopwatch
+from rbfgrid.core.progress import Progress, Stopwatch
 from rbfgrid.numerics.threads import stream, thread_count, thread_limit
 from rbfgrid.options.settings import RunSettings
 from rbfgrid.system.memory import Budget

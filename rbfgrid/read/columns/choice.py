@@ -1,29 +1,28 @@
-"""Which columns hold x, y and z."""
+"""Which columns hold x, y and z. On some grids, the one called X does not point east."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from rbfgrid.core.notes import Notes
-from rbfgrid.core.source import SourceInfo
+import numpy as np
+
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.columns.axis_order import in_crs_order, question_order
 from rbfgrid.read.columns.conditions import Condition, parse_condition
 from rbfgrid.read.columns.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.columns.names import PAIRS
-from rbfgrid.read.columns.nmea_angles import holds_packed_minutes
-from rbfgrid.read.columns.readings import is_no_position, order_unknown, question_content
+from rbfgrid.read.columns.plausibility import holds_packed_minutes, is_no_position, order_unknown, warn_of_odd_columns
 from rbfgrid.read.columns.sample_table import NO_HEIGHT_ABOVE, Table
+from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.numbers import hemisphere_axis, parse_angle, parse_any, parse_number
 
 _LETTERED_ORDER = re.compile(r"p?(ne|en)zd?")
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """0-based columns. `tests` are the conditions of `--where`, each with its column."""
 
     x: int
@@ -38,32 +37,36 @@ class Choice:
     def numbers(self) -> tuple[int, ...]:
         return (self.x, self.y, self.z) if self.sigma is None else (self.x, self.y, self.z, self.sigma)
 
+    @property
+    def texts(self) -> tuple[int, ...]:
+        """The columns whose cells are judged as text: those of the conditions, the time and the track."""
+        return (*(column for column, _ in self.tests), *self.log.columns)
 
-def choose_columns(
-    table: Table, settings: ReadSettings, info: SourceInfo, notes: Notes, position: tuple[int, int] | None = None
-) -> Choice:
-    """Pick the columns, and record them in `info`. `position` is x and y where a geometry supplies them."""
+
+def choose_columns(table: Table, context: ReadContext, position: tuple[int, int] | None = None) -> ColumnChoice:
+    """Pick the columns, and record them in the `context`. `position` is x and y where a geometry supplies them."""
+    settings = context.settings
     sigma = table.find(settings.sigma_column, "--sigma-column") if settings.sigma_column else None
     given = _given_columns(table, settings.columns) if settings.columns else []
     if len(given) >= 3:
         x, y, z = given[:3]
     else:
         taken = [*given, *([] if sigma is None else [sigma]), *_given_log_columns(table, settings)]
-        pair = position or _named_position(table, settings, info, notes) or _lettered_position(table)
-        x, y = pair or _leading_position(table, taken, info, notes)
-        z = given[0] if given else _height(table, x, y, taken, info, notes)
+        pair = position or _named_position(table, context) or _lettered_position(table)
+        x, y = pair or _leading_position(table, taken, context)
+        z = given[0] if given else _height(table, x, y, taken, context)
     by_meaning = len(given) < 3 or _LETTERED_ORDER.fullmatch(str(settings.columns).strip().lower())
     if by_meaning and not position:
-        x, y = in_crs_order(table, x, y, settings, info, notes)
-    choice = Choice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
+        x, y = _in_crs_order(table, x, y, context)
+    choice = ColumnChoice(x, y, z, sigma, tests=tuple(_test(table, text) for text in settings.where))
     if len(set(choice.numbers)) < len(choice.numbers):
         raise UsageError("x, y, z and sigma must be different columns; see --columns and --sigma-column")
     choice = replace(choice, id=given[3] if len(given) > 3 else _id_column(table, choice))
-    _record(table, choice, settings, info, notes)
+    _record(table, choice, context)
     if not position:
-        question_order(table, (x, y, z), settings, info, notes)
-        question_content(table, (x, y, z), info, notes)
-    return replace(choice, log=choose_log_columns(table, choice.numbers, settings, info))
+        _warn_of_axis_order(table, (x, y, z), context)
+        warn_of_odd_columns(table, (x, y, z), context)
+    return replace(choice, log=choose_log_columns(table, choice.numbers, context))
 
 
 def _test(table: Table, text: str) -> tuple[int, Condition]:
@@ -90,7 +93,7 @@ def _given_columns(table: Table, option: str) -> list[int]:
     return [table.find(part, "--columns") for part in parts]
 
 
-def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, notes: Notes) -> tuple[int, int] | None:
+def _named_position(table: Table, context: ReadContext) -> tuple[int, int] | None:
     def best(east: Sequence[str], north: Sequence[str]) -> tuple[int, int] | None:
         xs, ys = table.with_role(*east), table.with_role(*north)
         return (xs[0], ys[0]) if xs and ys else None
@@ -104,19 +107,18 @@ def _named_position(table: Table, settings: ReadSettings, info: SourceInfo, note
         return planar or angular or best(*zip(*PAIRS, strict=True))
     if _is_geocentric(table, planar):
         degrees = True
-    elif crs := settings.src_crs or info.crs:
+    elif crs := context.crs:
         from rbfgrid.geo.crs.systems import parse_crs
 
         degrees = parse_crs(crs, "--src-crs").is_geographic
     else:
         # A name such as AugmentedX may be any program's own plane, whereas longitude and latitude say what they are.
         loose = table.meaning(planar[0]).role == "x" and vagueness(planar) > vagueness(angular)
-        degrees = loose or bool(settings.dst_crs) or max(map(table.size, planar)) <= 360
+        degrees = loose or bool(context.settings.dst_crs) or max(map(table.size, planar)) <= 360
     chosen, other = (angular, planar) if degrees else (planar, angular)
-    notes.tell(
+    context.tell(
         "position_columns",
-        f"{info.name}: positions are taken from {table.labels(chosen)}, not {table.labels(other)}; "
-        "--columns chooses otherwise",
+        f"positions are taken from {table.labels(chosen)}, not {table.labels(other)}; --columns chooses otherwise",
     )
     return chosen
 
@@ -137,7 +139,7 @@ def _lettered_position(table: Table) -> tuple[int, int] | None:
     return (axes["x"], axes["y"]) if "x" in axes and "y" in axes else None
 
 
-def _leading_position(table: Table, taken: list[int], info: SourceInfo, notes: Notes) -> tuple[int, int]:
+def _leading_position(table: Table, taken: list[int], context: ReadContext) -> tuple[int, int]:
     """The first two columns of numbers, unless a point number may come first."""
     free = [c for c in table.numeric if table.meaning(c).role not in ("height", "depth", "other") and c not in taken]
     if len(free) < 2 or len(table.numeric) < 3:
@@ -151,11 +153,11 @@ def _leading_position(table: Table, taken: list[int], info: SourceInfo, notes: N
     if start > 0 and any(table.cells(0)):
         raise order_unknown(table, table.numeric[:3])
     if any(table.names):
-        notes.tell("position_columns", f"{info.name}: x and y are taken from {table.labels(free[:2])}; see --columns")
+        context.tell("position_columns", f"x and y are taken from {table.labels(free[:2])}; see --columns")
     return free[0], free[1]
 
 
-def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, notes: Notes) -> int:
+def _height(table: Table, x: int, y: int, taken: list[int], context: ReadContext) -> int:
     used = {x, y, *taken}
     named = [column for column in table.with_role("height", "depth") if column not in used]
     if len(named) > 1:
@@ -170,8 +172,8 @@ def _height(table: Table, x: int, y: int, taken: list[int], info: SourceInfo, no
     z, *others = candidates
     if table.name(z) and (others or not named):
         rest = f", not {table.labels(others)}" if others else ""
-        say = notes.warn if others and not named else notes.tell
-        say("z_column", f"{info.name}: z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
+        say = context.warn if others and not named else context.tell
+        say("z_column", f"z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
     return z
 
 
@@ -182,21 +184,22 @@ def _unlikeliness(table: Table, column: int) -> int:
     return int(bool(table.with_role("depth")) and bool(re.search(r"alt|^ele$", table.name(column).lower())))
 
 
-def _id_column(table: Table, choice: Choice) -> int | None:
+def _id_column(table: Table, choice: ColumnChoice) -> int | None:
     free = [column for column in range(table.width) if column not in choice.numbers]
     named = [column for column in free if table.meaning(column).role == "id"]
     unnamed_first = 0 if 0 in free and not table.name(0) else None
     return min(named, key=lambda column: table.meaning(column).rank, default=unnamed_first)
 
 
-def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceInfo, notes: Notes) -> None:
+def _record(table: Table, choice: ColumnChoice, context: ReadContext) -> None:
+    info = context.info
     roles = {"x": choice.x, "y": choice.y, "z": choice.z, "sigma": choice.sigma, "id": choice.id}
     info.columns = {role: table.label(column) for role, column in roles.items() if column is not None}
     x, y, z = (table.meaning(column) for column in choice.numbers[:3])
     info.geographic = (x.role, y.role) == ("lon", "lat") or all(_holds_angles(table, c) for c in (choice.x, choice.y))
-    if holds_packed_minutes(table, choice.x, choice.y, settings.src_crs or info.crs):
+    if holds_packed_minutes(table, choice.x, choice.y, context.crs):
         info.geographic = info.packed_minutes = True
-        notes.tell("packed_minutes", f"{info.name}: positions are read as NMEA's degrees and minutes, ddmm.mm")
+        context.tell("packed_minutes", "positions are read as NMEA's degrees and minutes, ddmm.mm")
     info.negated = [
         axis
         for axis, column in enumerate(choice.numbers[:2])
@@ -204,7 +207,7 @@ def _record(table: Table, choice: Choice, settings: ReadSettings, info: SourceIn
     ]
     for axis in info.negated:
         name, side = table.name(choice.numbers[axis]), ("west", "south")[axis]
-        notes.tell("sign_reversed", f"{info.name}: {name!r} counts degrees {side}, so its values are negated")
+        context.tell("sign_reversed", f"{name!r} counts degrees {side}, so its values are negated")
     info.vertical = VerticalReference(z.positive, z.unit)
 
 
@@ -216,3 +219,52 @@ def _holds_angles(table: Table, column: int) -> bool:
     cells = table.cells(column)[:20]
     angles = [angle for cell in cells if parse_number(cell) is None and (angle := parse_angle(cell)) is not None]
     return 2 * len(angles) > len(cells) and max(map(abs, angles)) <= 360
+
+
+def _fits(table: Table, x: int, y: int, crs: str | None, only_reversed: bool = False) -> bool | None:
+    """Whether x and y lie in the area of the CRS in this order, or only in the other; None if that does not tell."""
+    if not crs or not len(table.values(x)) or not len(table.values(y)):
+        return None
+    from rbfgrid.geo.crs.axes import is_reversed
+    from rbfgrid.geo.crs.plausibility import order_fits
+    from rbfgrid.geo.crs.systems import parse_crs
+
+    system = parse_crs(crs, "--src-crs")
+    if only_reversed and not is_reversed(system):
+        return None
+    return order_fits(system, float(np.median(table.values(x))), float(np.median(table.values(y))))
+
+
+def _in_crs_order(table: Table, x: int, y: int, context: ReadContext) -> tuple[int, int]:
+    """Where a grid counts south or west, no custom says which column is x. The order that lands in its area wins."""
+    if _fits(table, x, y, context.crs, only_reversed=True) is not False:
+        return x, y
+    context.tell(
+        "axis_order",
+        "the CRS counts south or west, and the points lie in its area only with "
+        f"{table.label(y)!r} as its first axis and {table.label(x)!r} as its second, so they are read that way",
+    )
+    return y, x
+
+
+def _warn_of_axis_order(table: Table, xyz: tuple[int, int, int], context: ReadContext) -> None:
+    """Warn if the names, or the habits of a national grid, suggest the other order, and the CRS does not settle it."""
+    x, y, z = xyz
+    roles = table.meaning(x).role, table.meaning(y).role
+    if roles[0] in ("lat", "north") and roles[1] in ("lon", "east"):
+        if not _fits(table, x, y, context.crs, only_reversed=True):
+            context.warn(
+                "axes_swapped",
+                f"--columns takes {table.name(x)!r} as x and {table.name(y)!r} as y, which "
+                "mirrors the survey. The order is east, north, z",
+            )
+    elif roles == ("x", "y") and not context.settings.columns:
+        # Where surveyors let X point north, they call the height H, or put Y first, and X is the larger by far.
+        called_h = re.match(r"h(?![^\W_])", table.name(z), re.IGNORECASE) is not None
+        signs = (y < x) + called_h + (1e5 < table.size(y) < 1e6 < table.size(x) < 1e7)
+        if (y < x or signs > 1) and not _fits(table, x, y, context.crs):
+            (context.warn if signs > 1 else context.tell)(
+                "axis_order",
+                f"{table.name(x)!r} is taken to point east. If it points north, as on many national "
+                f"grids, give --columns {y + 1},{x + 1},{z + 1}",
+            )

@@ -2,17 +2,17 @@
 
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.names import plain_words
 from rbfgrid.read.columns.sample_table import Table
+from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.times import TimeFormat, check_zone, detect_time_format, joined
 
 _TIME_WORDS = re.compile(r".*(time|stamp|zeit|stempel)|utc|gmt|epoch|unix|heure|h?ora|tijd|tid|aika|время|時刻|时间")
@@ -34,10 +34,10 @@ class LogColumns:
     def columns(self) -> tuple[int, ...]:
         return self.time if self.track is None else (*self.time, self.track)
 
-    def read(self, cells: Callable[[int], Sequence[str]]) -> tuple[Floats | None, Ints | None]:
-        """The times and the numbers of the tracks, from a function that gives the cells of a column."""
-        time = self.format.parse(joined([cells(column) for column in self.time])) if self.format else None
-        return time, None if self.track is None else _numbered(cells(self.track))
+    def read(self, cells: Mapping[int, Sequence[str]]) -> tuple[Floats | None, Ints | None]:
+        """The times and the numbers of the tracks, from the cells of each of `columns`."""
+        time = self.format.parse(joined([cells[column] for column in self.time])) if self.format else None
+        return time, None if self.track is None else _numbered(cells[self.track])
 
 
 def _numbered(names: Sequence[str]) -> Ints:
@@ -46,8 +46,9 @@ def _numbered(names: Sequence[str]) -> Ints:
     return np.array([numbers[name] for name in names], np.int64)
 
 
-def choose_log_columns(table: Table, taken: Sequence[int], settings: ReadSettings, info: SourceInfo) -> LogColumns:
-    """Pick the columns among those not `taken`, and record them in `info`."""
+def choose_log_columns(table: Table, taken: Sequence[int], context: ReadContext) -> LogColumns:
+    """Pick the columns among those not `taken`, and record them in the `context`."""
+    settings, info = context.settings, context.info
     free = [column for column in range(table.width) if column not in taken]
     time, format = choose_time(table, free, settings)
     if settings.gauge and not format:

@@ -26,9 +26,12 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "bzip2": (b"BZh", bz2.open),
     "xz": (b"\xfd7zXZ\x00", lzma.open),
 }
+ZERO_TAIL = "it is damaged: it holds a run of zero bytes, like a copy that was never finished"
+TEXT_ZEROS = 16  # at the end of a text; a program may end one with a few
+HOLE_ZEROS = 512  # anywhere in a text, or at the end of a binary file: one disk sector
 
 
-class _Watched(io.RawIOBase):
+class _Tee(io.RawIOBase):
     """A stream that shows `watch` every byte that is read from it."""
 
     def __init__(self, stream: IO[bytes], watch: Callable[[bytes], None]) -> None:
@@ -110,7 +113,7 @@ class Stored:
         return bytes(stream.peek(HEAD_BYTES)[:HEAD_BYTES])
 
     def _continue_with(self, stream: IO[bytes], watch: Callable[[bytes], None]) -> None:
-        self.stream, self.path = io.BufferedReader(_Watched(stream, watch)), None
+        self.stream, self.path = io.BufferedReader(_Tee(stream, watch)), None
 
     def _note_piped(self, data: bytes) -> None:
         self._digest.update(data)
@@ -154,3 +157,10 @@ class Stored:
     def checksum(self) -> str:
         """SHA-256 of the bytes as stored. For a pipe it is complete once all has been read."""
         return checksum(self.origin) if self.origin else self._digest.hexdigest()
+
+
+def ends_in_zeros(file: Path) -> bool:
+    """A file that was only half copied may have its full size."""
+    with file.open("rb") as stream:
+        stream.seek(max(file.stat().st_size - HOLE_ZEROS, 0))
+        return not stream.read().strip(b"\0")
