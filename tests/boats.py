@@ -14,8 +14,7 @@ from scipy.ndimage import map_coordinates
 import rbfgrid
 from rbfgrid.core.points import LINE_BITS, Points
 from rbfgrid.core.source import SourceInfo
-from rbfgrid.prepare.tracks.logs import Ordering, Slots
-from rbfgrid.prepare.tracks.path import Tracks
+from rbfgrid.prepare.tracks.path import Ordering, Slots, Tracks
 
 NOISE = 0.03
 START = 1_777_881_600  # 2026-05-04T08:00:00Z

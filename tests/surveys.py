@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rbfgrid.accuracy.tuning import make_tuning_set
+from rbfgrid.accuracy.validation.folds import make_tuning_set
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import measure_coverage

@@ -18,7 +18,7 @@ from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.constraining import constrain
 from rbfgrid.numerics.spatial.delaunay import triangulate
-from rbfgrid.numerics.spatial.rasterising import note_worst_nodes
+from rbfgrid.numerics.spatial.sibson import note_worst_nodes
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.surfaces.cells import RasterCells
 from rbfgrid.surfaces.fields import Tin

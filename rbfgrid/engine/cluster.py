@@ -1,6 +1,16 @@
-"""Running tasks on a Dask distributed cluster."""
+"""Running tasks on a Dask distributed cluster, or on one on this machine that ends with the run, however that ends.
+
+Dask's own launcher supervises each local worker through semaphores and temporary folders, which outlast a signal. Here
+the scheduler lives in this process, and the workers are plain children that quit when it goes.
+
+Any user of the machine can connect to a loopback port, and Dask runs whatever it is sent. So every connection needs a
+TLS key that is made for this run, and that the workers get through their environment, which other users cannot read.
+"""
 
 import logging
+import os
+import subprocess
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,9 +23,12 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.threads import available_cores, thread_limit
 from rbfgrid.options.settings import RunSettings
 from rbfgrid.system.memory import Budget
+from rbfgrid.system.scratch import scratch_folder
+from rbfgrid.system.stopping import cleaning_up, uninterrupted
 from rbfgrid.version import __version__
 
 try:
+    import dask
     import distributed
 except ImportError as error:
     raise RbfgridError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from error
@@ -31,6 +44,9 @@ _DISCONNECTED = (distributed.CancelledError, distributed.comm.CommClosedError, d
 _VERSION_PROBE = (
     "__import__('importlib.util').util.find_spec('rbfgrid') and __import__('rbfgrid.version').version.__version__"
 )
+
+_HOST = "127.0.0.1"
+_ORPHAN_SECONDS = 30  # how long a new worker looks for a scheduler that may have been killed meanwhile
 
 
 class Cluster(Workers):
@@ -87,8 +103,6 @@ def open_cluster(address: str, settings: RunSettings) -> Iterator[Cluster]:
     with ExitStack() as stack:
         target, security, own = address, None, 0
         if address == "local":
-            from rbfgrid.engine.local_cluster import local_cluster
-
             own = min(settings.threads or available_cores(), Budget.of(settings.max_memory).processes)
             target, security = stack.enter_context(local_cluster(own, settings.scratch_dir))
         client = _connect(target, address, security)
@@ -161,3 +175,57 @@ def check_versions(versions: dict[str, Any], ours: dict[str, str | None]) -> Non
                 raise RbfgridError(
                     f"{machine} runs {package} {theirs} and this client {mine}; install the same version"
                 )
+
+
+@contextmanager
+def local_cluster(workers: int, scratch_dir: str | None) -> Iterator[tuple[str, distributed.Security]]:
+    """The address of a scheduler with that many workers of one thread each, and the key that it asks for."""
+    try:
+        security = distributed.Security.temporary()
+    except ImportError as error:
+        raise RbfgridError("--scheduler local needs an extra; install it with: pip install 'rbfgrid[dask]'") from error
+    with ExitStack() as stack:
+        folder = str(stack.enter_context(scratch_folder(scratch_dir)))
+        options = {
+            "distributed.admin.system-monitor.gil.enabled": False,
+            "distributed.scheduler.http.routes": [],  # its web pages would ask for no key
+            "temporary-directory": folder,
+        }
+        with dask.config.set(options):
+            cluster = distributed.LocalCluster(
+                n_workers=0,
+                host=_HOST,
+                protocol="tls://",
+                security=security,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{_HOST}:0", "dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+        address = stack.enter_context(cluster).scheduler_address
+        for _ in range(workers):
+            _start_worker(address, security, folder, stack)
+        yield address, security
+
+
+def _start_worker(address: str, security: Any, folder: str, stack: ExitStack) -> None:
+    command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", address, "--host", _HOST]
+    command += ["--nthreads", "1", "--no-nanny", "--memory-limit", "0", "--local-directory", folder]
+    command += ["--no-dashboard", "--dashboard-address", f"{_HOST}:0", "--death-timeout", str(_ORPHAN_SECONDS)]
+    command += ["--protocol", "tls"]
+    null = subprocess.DEVNULL
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "True",
+        "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": security.tls_ca_file,
+        "DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT": security.tls_worker_cert,
+        "DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY": security.tls_worker_key,
+        "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
+    }
+
+    def end() -> None:
+        process.kill()
+        process.wait()
+
+    with uninterrupted:
+        process = subprocess.Popen(command, stdin=null, stdout=null, stderr=null, env=environment)
+        stack.enter_context(cleaning_up(end))

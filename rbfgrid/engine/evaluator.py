@@ -1,22 +1,85 @@
-"""Evaluating a fitted surface on a window of the raster."""
+"""Evaluating a fitted surface on a window of the raster.
 
+Where the cells are much finer than the points, most of them follow from their neighbours.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
-from rbfgrid.engine.fine_cells import FineCells
 from rbfgrid.geo.frame import Frame
 from rbfgrid.geo.mask import Mask
 from rbfgrid.methods.base import Surface
-from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.local.screening import roughness
+from rbfgrid.numerics.refinement import refine
 from rbfgrid.numerics.spatial.distance import gaps_on_raster
 from rbfgrid.numerics.spatial.tree import nearest
+
+_LEAST_GAP = 4.0  # the median distance to a point, in cells, below which refining saves no time
+_LEAST_SPACING = 5.0  # cells; the cells around each point are evaluated, and along dense lines those are most
+_COARSEST = 16  # cells
+# A prediction may miss a height by this share of the points' roughness, and sigma or a gap by this share of itself.
+# That is one step coarser than the raster, whose cells are several times nearer still.
+_OF_ROUGHNESS, _OF_ITSELF = 0.02, 0.1
 
 DERIVATIVES = ("dx", "dy", "laplacian")
 SIGMA_PARTS = ("sigma", "slope", "gap")  # what a `Calibration` takes; it is known only once all tiles are validated
 _INNER = np.s_[1:-1, 1:-1]
+
+
+def coarsest_step(gaps: Floats, spacing: float, res: float) -> int:
+    """The step in cells of the first lattice for such a survey, or 0 if every cell is to be evaluated."""
+    usual = float(np.median(gaps)) / res
+    if usual < _LEAST_GAP or spacing < _LEAST_SPACING * res:
+        return 0
+    return min(2 ** math.ceil(math.log2(2 * usual)), _COARSEST)
+
+
+class FineCells:
+    """The layers of `surface`, which was fitted to `points`. Each is refined on its own, so none changes another."""
+
+    def __init__(self, surface: Surface, points: Points, coarsest: int) -> None:
+        self._surface, self._coarsest = surface, coarsest
+        self._points, self._tree = points.indexed
+        self._tolerance = _OF_ROUGHNESS * float(np.median(roughness(self._tree, self._points.z)))
+
+    def heights(self, grid: Grid, wanted: Flags) -> Floats:
+        return self._refined(self._surface.predict, grid, wanted, lambda _: self._tolerance)
+
+    def sigma(self, grid: Grid, wanted: Flags) -> Floats:
+        def sigma(x: Floats, y: Floats) -> Floats:
+            found = self._surface.with_sigma(x, y)[1]
+            assert found is not None
+            return found
+
+        return np.abs(self._refined(sigma, grid, wanted, lambda values: _OF_ITSELF * values))
+
+    def gaps(self, grid: Grid, wanted: Flags) -> Floats:
+        """The distance to the nearest point."""
+        found = self._refined(lambda x, y: nearest(self._tree, x, y)[0][:, 0], grid, wanted, lambda d: _OF_ITSELF * d)
+        return np.abs(found)
+
+    def _refined(
+        self,
+        function: Callable[[Floats, Floats], Floats],
+        grid: Grid,
+        wanted: Flags,
+        tolerance: Callable[[Floats], Floats | float],
+    ) -> Floats:
+        # Cells are numbered from the local origin. The odd fraction keeps rounding from deciding a number.
+        row, column = math.floor(0.382 - grid.north / grid.res), math.floor(0.382 + grid.west / grid.res)
+        north, west = grid.north + (row - 0.5) * grid.res, grid.west - (column - 0.5) * grid.res
+
+        def at_cells(rows: Ints, columns: Ints) -> Floats:
+            return function(west + columns * grid.res, north - rows * grid.res)
+
+        marks = np.column_stack([north - self._points.y, self._points.x - west]) / grid.res
+        return refine(at_cells, (row, column), wanted, self._coarsest, tolerance, marks)
 
 
 @dataclass(frozen=True)
@@ -24,7 +87,7 @@ class Evaluator:
     """How cells are made: which are kept, the limits on z, and the layers wanted besides z.
 
     A corridor `is_narrow`: it keeps so few of its raster's cells that only those are worth evaluating. With a
-    `coarsest` step, cells are so fine that most of them are interpolated; see `fine_cells`.
+    `coarsest` step, cells are so fine that most of them are interpolated; see `FineCells`.
     """
 
     frame: Frame
@@ -124,7 +187,7 @@ class Evaluator:
         return z, sigma
 
     def _derivatives(self, surface: Surface, window: Grid, wanted: Flags | None) -> tuple[Floats, Floats, Floats]:
-        from rbfgrid.numerics.rbf.stencils import grid_derivatives
+        from rbfgrid.numerics.rbf.operators import grid_derivatives
 
         geographic = self.frame.projection.geographic
         if not geographic and (own := surface.derivatives(self.frame.local_grid(window))):

@@ -11,8 +11,7 @@ import numpy as np
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
-from rbfgrid.engine.parts import Part, set_aside
-from rbfgrid.engine.scan import POINT_BYTES, Sample, Scan
+from rbfgrid.engine.scan import POINT_BYTES, Part, Sample, Scan, set_aside
 from rbfgrid.engine.tiles import plan_tiles
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.frame import Frame

@@ -1,4 +1,4 @@
-"""Running every tile of a job and gathering the results."""
+"""Running every tile of a job and blending the results, into a raster or at any position."""
 
 import math
 from collections import Counter
@@ -9,16 +9,21 @@ from itertools import pairwise, product
 import numpy as np
 
 from rbfgrid.accuracy.audit import Audit, ResidualRows
-from rbfgrid.accuracy.uncertainty.calibration import Calibration
-from rbfgrid.accuracy.validation.withheld import TileErrors
+from rbfgrid.accuracy.uncertainty.calibration import Calibration, WithSigma
+from rbfgrid.accuracy.validation.survey_error import TileErrors
+from rbfgrid.core.points import Points
 from rbfgrid.core.raster import RasterBuffer
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import SIGMA_PARTS
 from rbfgrid.engine.job import Job
-from rbfgrid.engine.tile_task import Recipe, TileResult, TileTask, run_task
+from rbfgrid.engine.scan import Part
+from rbfgrid.engine.tile_task import Recipe, TileResult, TileTask, fit_tile, run_task
 from rbfgrid.engine.tiles import Tile
 from rbfgrid.methods.base import Details
+from rbfgrid.methods.corrections.fitting import Fitting
+from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import box_of, grown, outline, overlap
+from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
 
 BLOCK_SIDE = 2048  # cells; a task's block has at most the square of this, and fewer if there are many layers
@@ -109,3 +114,51 @@ def _blocks(job: Job, tile: Tile, layers: int) -> list[tuple[range, range]]:
 def _divided(whole: range, longest: int) -> list[range]:
     count = math.ceil(len(whole) / longest)
     return [range(a, b) for a, b in pairwise(whole.start + len(whole) * i // count for i in range(count + 1))]
+
+
+class TiledSurface:
+    """Gives what the cells of a raster get, at positions in its coordinates. A tile is fitted when first needed."""
+
+    def __init__(self, job: Job, fitting: Fitting) -> None:
+        survey = job.survey
+        self._frame, self._tiles, self._limits = survey.frame, survey.tiles, job.limits
+        self._fitting, self._steps = fitting, job.steps
+        self._res, self._spacing = survey.frame.local_grid(job.grid).res, job.coverage.spacing
+        self._parts = [[Part(part.load()) for part in parts] for parts in survey.parts]
+        self._surroundings = [survey.surroundings(tile) for tile in survey.tiles]
+        self._fitted: dict[int, tuple[Points, WithSigma]] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Fitted tiles hold locks, and are quickly fitted again."""
+        return {**vars(self), "_fitted": {}}
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        x, y = self._frame.to_local(x, y)
+        heights = np.zeros(len(x))
+        for own, weights, _, surface in self._reaching(x, y):
+            heights[own] += weights * np.clip(surface.predict(x[own], y[own]), *self._limits)
+        return heights
+
+    def sigma_parts(self, x: Floats, y: Floats) -> Floats:
+        """What a `Calibration` takes: rows of the raw sigma, the slope across two cells, and the nearest distance."""
+        x, y = self._frame.to_local(x, y)
+        parts, step = np.zeros((3, len(x))), self._res
+        for own, weights, points, surface in self._reaching(x, y):
+            u, v = x[own], y[own]
+            around = surface.predict(np.r_[u + step, u - step, u, u], np.r_[v, v, v + step, v - step])
+            east, west, north, south = around.reshape(4, -1)
+            slope, gap = np.hypot(east - west, north - south) / (2 * step), nearest(points.indexed[1], u, v)[0][:, 0]
+            parts[:, own] += weights * np.array([surface.with_sigma(u, v)[1], slope, gap])
+        return parts
+
+    def _reaching(self, x: Floats, y: Floats) -> Iterator[tuple[Flags, Floats, Points, WithSigma]]:
+        """For each tile that has a share of some positions: which those are, its weights, its points and its fit."""
+        for number, tile in enumerate(self._tiles):
+            weights = tile.weights(x, y)
+            if not (own := weights > 0).any():
+                continue
+            if number not in self._fitted:
+                parts, surroundings = self._parts[number], self._surroundings[number]
+                _, points, fit = fit_tile(self._fitting, self._steps, tile, parts, surroundings)
+                self._fitted[number] = points, WithSigma(fit.surface, points, self._spacing, self._fitting.method)
+            yield own, weights[own], *self._fitted[number]

@@ -16,8 +16,7 @@ from rbfgrid.methods.base import Fold, Method
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.prepare.base import Chain
 from rbfgrid.prepare.breaklines import Breaklines
-from rbfgrid.prepare.tracks.levelling import TrackFindings
-from rbfgrid.prepare.tracks.step import LevelTracks
+from rbfgrid.prepare.tracks.levelling import LevelTracks, TrackFindings
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """The first pass over the input: read each file, set its points aside, and keep a bounded sample.
 
 Nothing here needs numba or GDAL, so reading can go on while those load.
+Points that are set aside between the stages of a run stay in memory while there is room, else in scratch files.
 """
 
+import pickle
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -18,7 +21,7 @@ from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import Input, PointSource, SourceInfo
 from rbfgrid.engine.context import RunContext
-from rbfgrid.engine.parts import Part, set_aside
+from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.threads import thread_count
 from rbfgrid.options.settings import ReadSettings, ShapeSettings
 from rbfgrid.read import open_source
@@ -29,6 +32,44 @@ PART_POINTS = 230_000
 POINT_BYTES = 56  # x, y, z, sigma, source, time and track
 _EARLY_BYTES = 2**20, 2**27  # less is not worth a thread, and more would keep a usage error waiting
 _TEXT = (".csv", ".txt", ".xyz")  # other readers may load a GDAL of their own
+
+
+@dataclass
+class Part:
+    """Some points, or the place in a scratch file where they are."""
+
+    points: Points | None = None
+    file: Path | None = None
+    offset: int = 0
+
+    def load(self) -> Points:
+        if self.points is not None:
+            return self.points
+        assert self.file
+        with self.file.open("rb") as stream:
+            stream.seek(self.offset)
+            return Points(**pickle.load(stream))
+
+    def discard(self) -> None:
+        """Free this part, and any others that were set aside with it."""
+        self.points = None
+        if self.file:
+            self.file.unlink(missing_ok=True)
+
+
+def set_aside(pieces: Sequence[Points], folder: Path | None) -> list[Part]:
+    """A part for each piece: all in one new file in `folder`, or in memory if there is no folder."""
+    if folder is None:
+        return [Part(piece) for piece in pieces]
+    if not folder.is_dir():
+        raise RbfgridError(f"a worker cannot see {folder}; give --scratch-dir a folder that all machines share")
+    # A fresh name each time, so that a task that runs again after losing its worker harms nothing.
+    file, parts = folder / f"{uuid.uuid4().hex}.points", []
+    with file.open("wb") as stream:
+        for piece in pieces:
+            parts.append(Part(file=file, offset=stream.tell()))
+            pickle.dump(piece.columns(), stream, pickle.HIGHEST_PROTOCOL)
+    return parts
 
 
 def hashes(points: Points) -> NDArray[np.uint64]:

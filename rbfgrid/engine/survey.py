@@ -14,8 +14,7 @@ from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.filtering import Dropped, Loader, SurveyLayout, share_out, spill_folder
-from rbfgrid.engine.parts import Part
-from rbfgrid.engine.scan import Scan, hashes
+from rbfgrid.engine.scan import Part, Scan, hashes
 from rbfgrid.engine.tiles import TILE_POINTS, Tile, plan_tiles
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.frame import Frame

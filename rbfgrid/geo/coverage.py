@@ -11,8 +11,7 @@ from rbfgrid.core.round_numbers import round_down
 from rbfgrid.geo.contours import contour_levels, ground_between, shared_heights
 from rbfgrid.numerics.arrays import Box, Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
-from rbfgrid.numerics.spatial.closing import Closing, close_gaps
-from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
+from rbfgrid.numerics.spatial.distance import Bins, Closing, close_gaps, count_occupied, nearest_marked
 from rbfgrid.numerics.spatial.gaps import PointPattern, classify_pattern, recurring_gap, usual_length
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 

@@ -10,7 +10,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage, Footprint
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import within
-from rbfgrid.numerics.spatial.closing import close_gaps
+from rbfgrid.numerics.spatial.distance import close_gaps
 from rbfgrid.numerics.spatial.tree import nearest
 
 if TYPE_CHECKING:

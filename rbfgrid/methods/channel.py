@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.channel.centrelines import COURSES, Course
-from rbfgrid.geo.channel.frame import Channel
+from rbfgrid.geo.channel.frame import COURSES, Channel, Course
 from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.methods import kernel_surfaces
 from rbfgrid.methods.base import Fold

@@ -10,7 +10,7 @@ from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.local import LocalSurface
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.local.shepard import fill_coincident, fill_shepard
+from rbfgrid.numerics.local.moving_fits import fill_coincident, fill_shepard
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 
 

@@ -10,9 +10,8 @@ from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import LocalSurface, count_fallback, sigma_steps
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.local.local_polynomials import total_terms
+from rbfgrid.numerics.local.local_polynomials import fit_trend, total_terms
 from rbfgrid.numerics.local.moving_fits import WEIGHTS, MovingFit, moving_fits
-from rbfgrid.numerics.local.trend import fit_trend
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 
 _MULTIPLES = (2, 3, 5, 8, 13)  # neighbours that tuning tries, for each term of the polynomial and two more

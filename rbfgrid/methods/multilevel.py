@@ -11,8 +11,7 @@ from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import count_fallback, precision_of
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.rbf.levels import fit_levels
-from rbfgrid.numerics.rbf.wendland import WENDLAND, Wendland, add_kernels
+from rbfgrid.numerics.rbf.levels import WENDLAND, Wendland, add_kernels, fit_levels
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.numerics.threads import in_ranges
 

@@ -13,12 +13,12 @@ from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import good_sigma, precision_of, rough_spacing, sigma_steps
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.local.trend import Trend, fit_trend
-from rbfgrid.numerics.spline import knot_rules
+from rbfgrid.numerics.local.local_polynomials import Trend, fit_trend
+from rbfgrid.numerics.spline.bspline import by_bisection, by_scan
 from rbfgrid.numerics.spline.spline_levels import SingleLevel, SplineLevels
 from rbfgrid.numerics.threads import stream
 
-_RULES = {"bisection": knot_rules.by_bisection, "strict": knot_rules.by_scan}
+_RULES = {"bisection": by_bisection, "strict": by_scan}
 _SHARES = (0.5, 1.0)  # of the finest level's correction; the half is a step between two spacings
 _DEEPEST = 3  # levels that tuning may try below the usual finest spacing
 _NOTICEABLE = 1.005  # a smaller ratio between withheld errors decides nothing

@@ -11,13 +11,13 @@ import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
-from rbfgrid.numerics.local.screening import misfit_scores
-from rbfgrid.numerics.rbf.crosscheck import (
+from rbfgrid.numerics.local.screening import (
     FEWEST_NEIGHBOURS,
     NEIGHBOURS,
     Crosscheck,
     crosscheck,
     hide_blocked,
+    misfit_scores,
     spread_out,
 )
 from rbfgrid.numerics.robust import NMAD_FACTOR

@@ -6,7 +6,7 @@ from rbfgrid.prepare.duplicates import MergeDuplicates
 from rbfgrid.prepare.far_points import FarPoints
 from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.prepare.outside_shapes import OutsideShapes
-from rbfgrid.prepare.tracks.step import LevelTracks
+from rbfgrid.prepare.tracks.levelling import LevelTracks
 
 # Filters come first. The last two steps stay last, since the audit matches their findings to the fitted points.
 STEPS: list[type[Filter] | type[TileStep]] = [

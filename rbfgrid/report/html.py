@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Box, Floats

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfgrid.accuracy.statistics import weighted_statistics
-from rbfgrid.accuracy.validation.survey_error import rmse
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld, rmse
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from surveys import lines, plane, scatter
 
-from rbfgrid.accuracy.uncertainty.correlation import lengths_of, measure_correlation
-from rbfgrid.accuracy.uncertainty.error_reach import reach_ratio
+from rbfgrid.accuracy.uncertainty.correlation import lengths_of, measure_correlation, reach_ratio
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.core.raster import RasterBuffer

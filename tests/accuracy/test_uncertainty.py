@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from rbfgrid.accuracy.uncertainty.calibration import Calibration, LeastSigma, calibrate
-from rbfgrid.accuracy.validation.survey_error import SurveyError
-from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
+from rbfgrid.accuracy.validation.survey_error import SurveyError, TileErrors, Withheld
 
 
 def errors_like(sigma_of, count=20_000, gap=1.0, seed=0):

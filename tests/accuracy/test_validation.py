@@ -7,7 +7,7 @@ from surveys import hills, lines, plane, rmse, scatter, write_csv
 
 import rbfgrid
 from rbfgrid.accuracy.validation import survey_error
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress

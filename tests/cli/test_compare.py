@@ -6,8 +6,7 @@ import pytest
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.validation.survey_error import SurveyError
-from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
+from rbfgrid.accuracy.validation.survey_error import SurveyError, TileErrors, Withheld
 from rbfgrid.errors import RbfgridError
 from rbfgrid.methods.tin import TinInterpolation
 from rbfgrid.options.settings import METHODS

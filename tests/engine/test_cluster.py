@@ -20,7 +20,7 @@ distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")  # comes with it
 
 from rbfgrid.engine import cluster, gridding, survey, tiles  # noqa: E402
-from rbfgrid.engine.local_cluster import local_cluster  # noqa: E402
+from rbfgrid.engine.cluster import local_cluster  # noqa: E402
 from rbfgrid.errors import RbfgridError  # noqa: E402
 from rbfgrid.numerics.threads import thread_count, thread_limit  # noqa: E402
 from rbfgrid.version import __version__  # noqa: E402

@@ -8,7 +8,7 @@ from boats import write_shape
 from surveys import hills, rmse, scatter, write_csv
 
 import rbfgrid
-from rbfgrid.engine import fine_cells
+from rbfgrid.engine import evaluator
 from rbfgrid.workflows.fit import fitting as surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -57,5 +57,5 @@ def test_other_methods_and_creased_surfaces_are_evaluated_at_every_cell(tmp_path
 
 
 def test_cells_about_as_fine_as_the_points_are_all_evaluated():
-    assert [fine_cells.coarsest_step(np.full(9, gap), 2 * gap, 1.0) for gap in (1, 3, 4, 6, 500)] == [0, 0, 8, 16, 16]
-    assert fine_cells.coarsest_step(np.full(9, 6), 2.0, 1.0) == 0  # dense lines far apart
+    assert [evaluator.coarsest_step(np.full(9, gap), 2 * gap, 1.0) for gap in (1, 3, 4, 6, 500)] == [0, 0, 8, 16, 16]
+    assert evaluator.coarsest_step(np.full(9, 6), 2.0, 1.0) == 0  # dense lines far apart

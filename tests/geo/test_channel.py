@@ -4,8 +4,7 @@ from boats import River
 from surveys import lines, scatter
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.channel.centrelines import COURSES, along_drawn_line
-from rbfgrid.geo.channel.frame import Channel
+from rbfgrid.geo.channel.frame import COURSES, Channel, along_drawn_line
 from rbfgrid.geo.channel.sections import find_sections
 
 RIVER = River()

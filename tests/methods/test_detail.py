@@ -9,7 +9,7 @@ from surveys import hills, rmse, scatter, write_csv
 
 import rbfgrid
 from rbfgrid.core.points import Points
-from rbfgrid.methods.corrections.detail import find_missed
+from rbfgrid.methods.corrections.fitting import find_missed
 
 
 def yard(x, y):

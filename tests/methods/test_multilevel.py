@@ -12,7 +12,7 @@ from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.multilevel import UNCONVERGED, Multilevel
 from rbfgrid.numerics.rbf import levels
-from rbfgrid.numerics.rbf.wendland import WENDLAND
+from rbfgrid.numerics.rbf.levels import WENDLAND
 from rbfgrid.numerics.threads import thread_limit
 
 PROBES = scatter(2000, size=(280, 180), seed=9).shifted(10, 10)

@@ -12,7 +12,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.methods.qi import QuasiInterpolation
-from rbfgrid.numerics.spline import knot_rules, spline_levels
+from rbfgrid.numerics.spline import bspline, spline_levels
 from rbfgrid.numerics.threads import thread_limit
 
 GRID = Grid(0, 200, 2, 150, 100)
@@ -194,7 +194,7 @@ def test_the_rules_leave_no_cell_empty_and_the_scan_goes_finer():
     found = []
     for seed in range(4):
         points = scatter(500, seed=seed)
-        found.append([rule(points.x, points.y) for rule in (knot_rules.by_scan, knot_rules.by_bisection)])
+        found.append([rule(points.x, points.y) for rule in (bspline.by_scan, bspline.by_bisection)])
         for spacing in found[-1]:
             edges = [spacing * np.arange(1, axis.max() // spacing + 1) for axis in (points.x, points.y)]
             assert np.histogram2d(points.x, points.y, edges)[0].all()

@@ -4,7 +4,7 @@ import shapely
 from surveys import scatter
 
 from rbfgrid.numerics.compile.jit import compiled
-from rbfgrid.numerics.rbf.crosscheck import hide_blocked
+from rbfgrid.numerics.local.screening import hide_blocked
 from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, lay_patches, make_cloud, patches_at
 from rbfgrid.numerics.spatial.barriers import index_barriers, out_of_sight, segments_near
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import distance_transform_edt
 
-from rbfgrid.numerics.spatial.closing import close_gaps
-from rbfgrid.numerics.spatial.distance import count_occupied, nearest_marked
+from rbfgrid.numerics.spatial.distance import close_gaps, count_occupied, nearest_marked
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (37, 61)])

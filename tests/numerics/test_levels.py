@@ -6,8 +6,7 @@ from layouts import AWKWARD, awkward, lattice
 from scipy.spatial.distance import cdist
 from surveys import franke, rmse
 
-from rbfgrid.numerics.rbf.levels import nested_ranks, solve_symmetric
-from rbfgrid.numerics.rbf.wendland import WENDLAND, add_kernels, upper_triangle
+from rbfgrid.numerics.rbf.levels import WENDLAND, add_kernels, nested_ranks, solve_symmetric, upper_triangle
 from rbfgrid.numerics.spatial.tree import build_tree
 
 FORMULAS = {

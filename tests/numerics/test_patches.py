@@ -3,6 +3,7 @@ import pytest
 from layouts import AWKWARD, awkward
 from surveys import lines, scatter
 
+from rbfgrid.methods.auto.tuning import blend
 from rbfgrid.numerics.rbf.dense import DenseFit
 from rbfgrid.numerics.rbf.kernels import kernel_matrix, make_model
 from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
@@ -10,7 +11,6 @@ from rbfgrid.numerics.rbf.patch_layout import choose_neighbours, lay_patches, ma
 from rbfgrid.numerics.rbf.patches import Mixture, Patches
 from rbfgrid.numerics.spatial.thinning import one_per_bin, thinning_radii
 from rbfgrid.numerics.spatial.tree import build_tree
-from rbfgrid.numerics.stacking import blend
 
 
 def at(points, mixture, x, y, size=64):

@@ -3,8 +3,7 @@ import pytest
 from surveys import hills
 
 from rbfgrid.core.grid import Grid
-from rbfgrid.numerics.rbf.operators import Functionals, Kernel, kernel_matrix
-from rbfgrid.numerics.rbf.stencils import LocalBasis, grid_derivatives
+from rbfgrid.numerics.rbf.operators import Functionals, Kernel, LocalBasis, grid_derivatives, kernel_matrix
 
 KERNELS = ["gaussian", "multiquadric", "inverse-multiquadric", "inverse-quadratic", "cubic", "quintic"]
 

@@ -8,7 +8,7 @@ import pytest
 from boats import NOISE, bed, outings, tracks_of
 from scipy.ndimage import gaussian_filter1d
 
-from rbfgrid.prepare.tracks import logs
+from rbfgrid.prepare.tracks import path as track_path
 from rbfgrid.prepare.tracks.levelling import level_tracks
 
 BOAT = outings()
@@ -118,11 +118,11 @@ def test_times_that_do_not_tell_the_order_give_way_to_the_rows(time):
 
 
 def test_a_large_survey_gets_the_same_long_slots_however_it_is_divided(monkeypatch):
-    monkeypatch.setattr(logs, "MOST_SLOTS", 2500)
+    monkeypatch.setattr(track_path, "MOST_SLOTS", 2500)
     points, tracks = tracks_of(BOAT.x, BOAT.y, BOAT.z + OFFSETS)
-    ordering, whole = tracks.index.ordering, logs.Slots.of(points, tracks.index.ordering)
+    ordering, whole = tracks.index.ordering, track_path.Slots.of(points, tracks.index.ordering)
     parts = np.array_split(np.random.default_rng(0).permutation(len(points)), 4)
-    joined = reduce(add, (logs.Slots.of(points[part], ordering) for part in parts))
+    joined = reduce(add, (track_path.Slots.of(points[part], ordering) for part in parts))
     assert len(whole.index) <= 2500
     assert (joined.width, joined.index.tolist()) == (whole.width, whole.index.tolist())
     np.testing.assert_allclose(joined.sums, whole.sums, atol=1e-9)

@@ -5,8 +5,7 @@ import pytest
 from boats import NOISE, outings, tracks_of
 
 from rbfgrid.prepare.tracks.levelling import level_tracks
-from rbfgrid.prepare.tracks.logs import Ordering, Slots
-from rbfgrid.prepare.tracks.path import Crossings, Tracks
+from rbfgrid.prepare.tracks.path import Crossings, Ordering, Slots, Tracks
 from rbfgrid.prepare.tracks.track_errors import CrossValidation
 
 BOAT = outings(side=160)

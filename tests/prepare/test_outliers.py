@@ -7,8 +7,7 @@ from scipy.interpolate import RBFInterpolator
 from surveys import SHARED, hills, lines, needs_shared, plane, scatter
 
 from rbfgrid.core.points import Points
-from rbfgrid.numerics.local.screening import misfit_scores
-from rbfgrid.numerics.rbf.crosscheck import crosscheck, spread_out
+from rbfgrid.numerics.local.screening import crosscheck, misfit_scores, spread_out
 from rbfgrid.prepare.outliers import find_outliers
 
 

@@ -18,7 +18,7 @@ from rasterio.transform import Affine
 from report_schema import validated
 from surveys import scatter, write_csv
 
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.report.figures.ground import Ground, slopes_at

@@ -2,20 +2,23 @@
 
 Leaving out one point of a survey line measures the step along the line, not the error between lines. Gap-matched
 validation withholds a point together with its surroundings, so that the distances from withheld points to the
-remaining data are distributed like those from the cells to the data.
+remaining data are distributed like those from the cells to the data. Methods are tuned on such folds too.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
-from rbfgrid.methods.base import Fold
+from rbfgrid.geo.coverage import Coverage
+from rbfgrid.methods.base import Fold, TuningSet
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.spatial.holes import assign_folds, cut_holes, distance_off_line, local_lines, points_within
+from rbfgrid.numerics.spatial.thinning import one_per_bin
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.prepare.breaklines import measured
 
@@ -34,6 +37,10 @@ _VOID_HOLES = 80  # the errors in one hole are much alike, so it is the holes th
 _TESTS_A_VOID = 8  # enough to span the depths of one hole
 _WIDEST_VOID = 0.2  # of the survey's longer side
 _MOST_CUT = 0.3  # the share of the points that one fold of voids may withhold
+
+TUNING_POINTS = 1500  # a blend of eight weights gains little from more
+_VOID_FOLDS = 4  # each costs a fit and two splines in tension
+_VOID_POINTS, _VOID_BINS = 60_000, 500  # of more points, voids are cut from one a bin, with so many bins a side
 
 
 @dataclass(frozen=True)
@@ -200,3 +207,59 @@ def _hole_sizes(step: Floats, isolation: Floats, areas: Floats, gaps: Floats) ->
     widening = (_NEAR_WIDENING + (_FAR_WIDENING - _NEAR_WIDENING) * level) * np.maximum(radii - step, 0)
     crossed = isolation <= np.maximum(_CROSSED * radii, _BESIDE * np.median(gaps))
     return radii, np.where(crossed, np.maximum(2 * isolation, 2.5 * np.quantile(gaps, 0.9)), radii + widening)
+
+
+def make_tuning_set(
+    sample: Points, focus: Ints, coverage: Coverage, total: int, notes: Notes, overview: Points | None = None
+) -> TuningSet:
+    """`sample` is in Z-order, and `focus` indexes those amid the survey's full density.
+
+    Voids are cut from `overview`, which has points from all over the survey; without it there are none.
+    """
+    sites = _draw_sites(sample, focus, coverage.on_lines)
+    tuning = TuningSet(
+        sample,
+        np.sort(sites),
+        [],
+        total,
+        coverage.spacing,
+        notes,
+        coverage.gaps,
+        void_folds=_void_folds(overview, coverage) if overview else [],
+        on_lines=coverage.on_lines,
+        on_contours=coverage.levels is not None,
+        is_whole=len(focus) > total / 2,
+    )
+    tests, size = Tests(sites, np.ones(len(sites)), np.ones(len(sites))), total
+    if tuning.is_mostly_sparse:
+        # The sparse ground around a dense scan gets the gaps and the many folds that it would get alone.
+        tests, size = replace(tests, areas=_areas(sample, sites)), len(sample)
+    folds = [holdout.fold(sample) for holdout in gap_matched(sample, tests, coverage.gaps, coverage.on_lines, size)]
+    near = gap_matched(sample, tests, np.zeros(1), False, total) if coverage.on_lines else []
+    return replace(tuning, folds=folds, near_folds=[one.fold(sample) for one in near[: max(len(folds) // 2, 1)]])
+
+
+def _areas(sample: Points, index: Ints) -> Floats:
+    """Proportional to the ground around each of these points."""
+    areas = nearest(sample.indexed[1], sample.x[index], sample.y[index], min(6, len(sample)))[0][:, -1] ** 2
+    return np.minimum(areas, np.sort(areas)[-50:].min(initial=np.inf))  # a few lone points must not take it all
+
+
+def _draw_sites(sample: Points, focus: Ints, on_lines: bool) -> Ints:
+    """Points in random order. Half the chance goes by area, so that a dense scan does not speak for a sparse survey.
+
+    Along lines, the distance to a point's neighbours says nothing of the area that it stands for.
+    """
+    random = np.random.default_rng(2)
+    if on_lines or not len(focus):
+        return random.permutation(focus)[:TUNING_POINTS]
+    areas = _areas(sample, focus)
+    chance = 1 + areas / (areas.mean() or 1)
+    return focus[np.argsort(random.exponential(size=len(focus)) / chance)[:TUNING_POINTS]]
+
+
+def _void_folds(points: Points, coverage: Coverage) -> list[Fold]:
+    if len(points) > _VOID_POINTS:
+        points = points[one_per_bin(points.x, points.y, longer_side(points.bounds) / _VOID_BINS)]
+    points = points.indexed[0]
+    return [holdout.fold(points) for holdout in void_like(points, coverage.voids, _VOID_FOLDS)]

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfgrid.accuracy.validation.folds import Holdout, Tests
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.warp import Warp

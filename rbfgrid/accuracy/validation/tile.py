@@ -12,9 +12,9 @@ from typing import Protocol
 
 import numpy as np
 
-from rbfgrid.accuracy.uncertainty.stand_in import WithSigma
+from rbfgrid.accuracy.uncertainty.calibration import WithSigma
 from rbfgrid.accuracy.validation.folds import Holdout, Tests, by_group, gap_matched, void_like
-from rbfgrid.accuracy.validation.withheld import TileErrors, Withheld
+from rbfgrid.accuracy.validation.survey_error import TileErrors, Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.warp import Warp

@@ -1,4 +1,7 @@
-"""The ground that a survey of a channel covers: the strip between the ends of its sections, or of its passes."""
+"""The ground that a survey of a channel covers: the strip between the ends of its sections, or of its passes.
+
+Where the user draws a boundary around a reach instead, its two ends are left open.
+"""
 
 import math
 from dataclasses import replace
@@ -12,10 +15,11 @@ from rbfgrid.geo.channel.frame import Channel
 from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.coverage import FINEST_REACH, GAP_SAMPLES, Coverage, Footprint
 from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.geo.shapes.weight import BoundaryWeight
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.robust import weighted_quantile
-from rbfgrid.numerics.spatial.closing import close_gaps
+from rbfgrid.numerics.spatial.distance import close_gaps
 from rbfgrid.numerics.spatial.tree import nearest
 
 MARGIN = 0.04  # of the width, around the outermost points
@@ -23,6 +27,8 @@ _CELLS_ACROSS = (20, 100)  # within these, a cell is the step between the points
 _BINS = 512  # along the longer side of the footprint, which only guides validation to the corridor
 _MIDDLE_BAND = 0.2  # of the width; every pass over the channel goes through so much of its middle
 _TURNS = 2.5  # a zigzag comes back to one bank after two passes, and a window must be sure to hold that
+
+_STEEPEST = 20.0  # times the usual rise; a point that lies nearer to an end than that allows is left to its neighbours
 
 
 def passing_gap(channel: Channel, points: Points) -> float:
@@ -101,3 +107,33 @@ def resolving(coverage: Coverage, width: float, step: float) -> Coverage:
     res = round_down(float(np.clip(1.05 * step, width / most, width / fewest)))
     reason = f"the points lie {step:.3g} apart across a channel, and about {width / res:.0f} cells span its width"
     return replace(coverage, suggested_res=res, reason=reason)
+
+
+class OpenEndedWeight:
+    """`weight`, which at the two ends of the reach rises so steeply that it is fully up at the first points.
+
+    The outline has to cut across the channel there. A section near the cut would else be divided by a small weight,
+    and the frame would carry its exaggerated depth all the way to the next one.
+    """
+
+    def __init__(self, weight: BoundaryWeight, channel: Channel, points: Points) -> None:
+        self._weight, self._channel, self.width = weight, channel, weight.width
+        stations = channel.locate(*shapely.get_coordinates(weight.outline.area).T.copy())[0]
+        inwards = min(weight.width, np.ptp(stations) / 2)
+        self._inner = stations.min() + inwards, stations.max() - inwards
+        own = weight(points.x, points.y)[0]
+        self._steepness = float(
+            np.clip((self._open(points.x, points.y, own) / np.maximum(own, 1e-9)).max(), 1, _STEEPEST)
+        )
+
+    def __call__(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        own, base = self._weight(x, y)
+        return np.where(own > 0, np.minimum(self._open(x, y, own), self._steepness * own), own), base
+
+    def _open(self, x: Floats, y: Floats, own: Floats) -> Floats:
+        """Near an end, the weight that the same offset has farther in, if that is more than its `own`."""
+        stations, offsets = self._channel.locate(x, y)
+        moved, weights = np.clip(stations, *self._inner), own.copy()
+        near = np.flatnonzero(moved != stations)
+        weights[near] = np.maximum(own[near], self._weight(*self._channel.position(moved[near], offsets[near]))[0])
+        return weights

@@ -5,9 +5,8 @@ from typing import ClassVar, Self
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
-from rbfgrid.methods.auto.blends import Triangles, WithTension, WithTriangles
+from rbfgrid.methods.auto.blends import GapShares, Triangles, WithTension, WithTriangles, choose_tension, lattice_for
 from rbfgrid.methods.auto.tuning import Member, choose_recipe, is_guarded_alone, mixture_of, plain_members
-from rbfgrid.methods.auto.voids import GapShares, choose_tension, lattice_for
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import rough_spacing
 from rbfgrid.methods.stored import Parameters, as_stored, from_stored

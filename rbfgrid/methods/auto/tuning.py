@@ -4,8 +4,9 @@ Likelihood sees how rough and how noisy the terrain is at the scale of the point
 a track, walls, or that contours are level by construction, all of which show in the withheld error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.kernels import MODEL_SIZE, make_model, radial
 from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
 from rbfgrid.numerics.rbf.patches import Mixture
-from rbfgrid.numerics.stacking import blend
 from rbfgrid.numerics.threads import stream
 
 # A shape is a kernel, its exponent, and its range in point spacings.
@@ -63,6 +63,10 @@ _SECTION_PRIOR = {"pool": 0.1, "spline, anisotropic": 0.05, "rough kernel, aniso
 _BIASED_FOLD_WEIGHT = 0.05
 _FACET_PENALTY = 0.02  # flat triangles show in a hillshade, so they must lower the error by this share
 _HULL_MARGIN = 0.7  # of the median gap; a wider one would lose the run of a shore between two of its soundings
+
+_BLUNDER = 4.0  # a point's errors count for no more than this many times the usual
+_PRIOR_POINTS = 50  # the prior weighs as much as about so many withheld points
+_LEAST_WEIGHT = 0.04
 
 
 @dataclass(frozen=True)
@@ -258,4 +262,32 @@ def _greedy_selection(likelihoods: Floats, count: int) -> list[int]:
         gain[chosen] = -np.inf
         chosen.append(int(gain.argmax()))
         covered = joint[:, chosen[-1:]]
+    return chosen
+
+
+def blend(errors: Floats, prior: Floats, cost: Callable[[tuple[int, ...]], float], trust: float = 1.0) -> Floats:
+    """Non-negative weights, summing to one, for the predictors whose errors are the columns of `errors`.
+
+    They minimise log(RMSE) + `cost` of the predictors used. The mean square carries a pull towards `prior`, in
+    proportion to the best predictor's own, so that few points cannot settle the blend but a poor predictor still
+    gets nothing. With a handful of predictors, every subset can be tried. Each point counts as `trust` of one.
+    """
+    count, width = errors.shape
+    if not count:
+        return prior
+    size = np.abs(errors).min(axis=1)
+    usual = np.sqrt(np.mean(np.minimum(size, np.quantile(size, 0.98)) ** 2))
+    errors = errors * np.minimum(1, (_BLUNDER * usual + 1e-300) / (size + 1e-300))[:, None]
+    products = errors.T @ errors / count
+    least = products.diagonal().min() + 1e-12 * products.diagonal().max() + 1e-300
+    away = np.eye(width) - prior  # for weights that sum to one, weights @ away = weights - prior
+    products = products / least + 0.2 * _PRIOR_POINTS / (trust * count) * away @ away.T
+
+    best, chosen = np.inf, prior
+    for subset in (s for n in range(1, width + 1) for s in combinations(range(width), n)):
+        weights = np.linalg.solve(products[np.ix_(subset, subset)] + 1e-9 * np.eye(len(subset)), np.ones(len(subset)))
+        total = weights.sum()
+        if total > 0 and weights.min() >= _LEAST_WEIGHT * total and (loss := cost(subset) - np.log(total) / 2) < best:
+            best, chosen = loss, np.zeros(width)
+            chosen[list(subset)] = weights / total
     return chosen

@@ -4,8 +4,7 @@ import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.geo.contours import Bands, find_bands
-from rbfgrid.methods.base import Surface
-from rbfgrid.methods.corrections.adjusted import AdjustedSurface
+from rbfgrid.methods.base import AdjustedSurface, Surface
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.spatial.delaunay import Mesh, triangulate

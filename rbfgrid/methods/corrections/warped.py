@@ -9,8 +9,7 @@ import numpy as np
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.warp import Warp
-from rbfgrid.methods.base import Estimate, Method, Surface, TuningSet, Wrapper
-from rbfgrid.methods.corrections.adjusted import AdjustedSurface
+from rbfgrid.methods.base import AdjustedSurface, Estimate, Method, Surface, TuningSet, Wrapper
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.spatial.tree import nearest

@@ -1,13 +1,17 @@
-"""Least-squares polynomials about a position, of which only the value there is wanted.
+"""Least-squares polynomials: about a position, of which only the value there is wanted, and as a survey's trend.
 
 Moments are sums over points: `sums[0, a, b]` of w x^a y^b and `sums[1, a, b]` of w z x^a y^b, with x and y measured
 from the position and scaled to about 1.
 """
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
+from rbfgrid.numerics.spatial.tree import Tree
 
 _RIDGE = 1e-12  # of the total weight; it keeps a singular system solvable and biases no other
 # A window's value may have this variance, relative to one point's. A lower limit widens more windows, which blurs the
@@ -18,6 +22,14 @@ _MOST_VARIANCE = 3.0
 _MOST_GAIN = 8.0
 # A window may gain so many rings of cells. More would bridge wider gaps, but with a fit that is slower and less local.
 _GROWTH = 2
+
+_NODES = 1000  # the tree's first nodes, which spread over the ground however the points are clustered
+# A curved trend must leave no more than this share of the plane's misfit. One that merely fits better would swing in
+# gaps, so it is taken only where the data all but are that polynomial.
+_EXPLAINED = 1e-3
+# Singular values below this share of the largest count as zero, so that points on one line give no wild slope across
+# it.
+_FLAT = 1e-6
 
 
 def coordinate_terms(degree: int) -> Ints:
@@ -132,3 +144,58 @@ def _fill_windows(
             if support * min(_MOST_VARIANCE * count, _MOST_GAIN**2) >= sums[0, 0, 0]:
                 heights[i, j], gained[i, j] = value, radius - reach + _GROWTH
                 break
+
+
+@dataclass(frozen=True)
+class Trend:
+    """sum coefficients[k] u^a v^b over the `terms` (a, b), where u, v are x, y centred and scaled.
+
+    It spans a whole survey, and is taken off before local fits so that they need not carry it across gaps.
+    """
+
+    middle_x: float
+    middle_y: float
+    scale: float
+    terms: Ints
+    coefficients: Floats
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        u, v = (x - self.middle_x) / self.scale, (y - self.middle_y) / self.scale
+        values = np.zeros(len(x))
+        for (a, b), coefficient in zip(self.terms.tolist(), self.coefficients, strict=True):
+            values += math.prod([u] * a + [v] * b, start=coefficient)
+        return values
+
+    def on_lattice(self, xs: Floats, ys: Floats, dx: int = 0, dy: int = 0) -> Floats:
+        """The trend, or a derivative, for every pair of `ys` (rows) and `xs` (columns)."""
+        columns = self._powers(xs - self.middle_x, self.terms[:, 0], dx)
+        return (self._powers(ys - self.middle_y, self.terms[:, 1], dy) * self.coefficients) @ columns.T
+
+    def _powers(self, offsets: Floats, exponents: Ints, order: int) -> Floats:
+        factors = np.prod(exponents - np.arange(order)[:, None], axis=0) / self.scale**order
+        return factors * (offsets[:, None] / self.scale) ** np.maximum(exponents - order, 0)
+
+
+def fit_trend(tree: Tree, z: Floats, precision: Floats, degree: int) -> Trend:
+    """The least-squares plane, or the polynomial of the lowest coordinate degree up to `degree` that the data follow.
+
+    One that merely fits better than the plane would swing in gaps and beyond the edge. Degree 0 gives the mean.
+    """
+    west, south, east, north = tree.boxes[0].tolist()
+    middle_x, middle_y, scale = (west + east) / 2, (south + north) / 2, max(east - west, north - south, 1e-9) / 2
+    few = len(z) <= _NODES
+    chosen = np.arange(len(z)) if few else np.unique(tree.nodes[:_NODES, :2].sum(axis=1) // 2)
+    u, v, roots = (tree.x[chosen] - middle_x) / scale, (tree.y[chosen] - middle_y) / scale, np.sqrt(precision[chosen])
+
+    def fitted(terms: Ints) -> tuple[Trend, float, bool]:
+        columns = np.vander(u, degree + 1, True)[:, terms[:, 0]] * np.vander(v, degree + 1, True)[:, terms[:, 1]]
+        coefficients, _, rank, _ = np.linalg.lstsq(columns * roots[:, None], z[chosen] * roots, _FLAT)
+        misfit = float(np.linalg.norm((columns @ coefficients - z[chosen]) * roots))
+        return Trend(middle_x, middle_y, scale, terms, coefficients), misfit, rank == len(terms) <= len(chosen) / 2
+
+    plane, plane_misfit, _ = fitted(total_terms(min(degree, 1)))
+    for order in range(1, degree + 1):
+        curved, misfit, determined = fitted(coordinate_terms(order))
+        if determined and misfit < _EXPLAINED * plane_misfit:
+            return curved
+    return plane

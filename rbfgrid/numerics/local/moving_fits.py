@@ -4,6 +4,8 @@ The first fit takes the nearest points, with a weight that ends at the farthest 
 the height, as beside a survey line, wider supports follow, with radii that are powers of two and points thinned in
 proportion; a plane stands in where widening once more does not help. Each fit takes a share of what is still open that
 grows smoothly with how well it is posed, so the surface stays continuous.
+
+The simplest such fit is Shepard's mean: sum of w z over sum of w, with w = precision / distance^power.
 """
 
 import math
@@ -38,6 +40,8 @@ _SPARE = 0.3  # points are listed this much beyond a wide support, so that the l
 # A list of points is kept for each of so many radii, which double from one to the next. Its room is meant to be ample
 # for a thinned support, since points beyond it are left out.
 _LISTS, _ROOM = 16, 10_000
+
+_TOUCHING = 1e-200  # a squared distance; the floor that gives a point all the weight at its own position
 
 
 class MovingFit(NamedTuple):
@@ -192,3 +196,43 @@ def _fill(tree: Tree, model: MovingFit, near: Neighbourhoods, work: _Work, value
             widened += 2 * from_wider >= 1 - trust
             lowered += 2 * from_wider < 1 - trust
     return widened, lowered
+
+
+@compiled
+def fill_shepard(squares: Floats, found: Ints, z: Floats, precision: Floats, power: float, values: Floats) -> None:
+    """A mean for each row of squared distances and point indices.
+
+    Distances are taken relative to the row's least, so that no power overflows.
+    """
+    for row in range(len(values)):
+        least = squares[row, 0]
+        for slot in range(squares.shape[1]):
+            least = min(least, squares[row, slot])
+        least = max(least, _TOUCHING)
+        weights, total = 0.0, 0.0
+        for slot in range(squares.shape[1]):
+            weight = 1.0 if squares[row, slot] <= least else least / squares[row, slot]
+            if power != 2:
+                weight **= power / 2
+            weight *= precision[found[row, slot]]
+            weights += weight
+            total += weight * z[found[row, slot]]
+        values[row] = total / weights
+
+
+@compiled
+def fill_coincident(tree: Tree, x: Floats, y: Floats, found: Ints) -> None:
+    """The index of the point at exactly each position, or -1. Siblings' boxes are disjoint, so one descent tells."""
+    for row in range(len(x)):
+        following = min(found[row - 1] + 1, len(tree.x) - 1) if row else 0  # residuals ask for the points in order
+        if tree.x[following] == x[row] and tree.y[following] == y[row]:
+            found[row] = following
+            continue
+        node = 0
+        while tree.nodes[node, 2]:
+            child = tree.nodes[node, 2]
+            node = child + (squared_gap(tree.boxes, child, x[row], y[row]) > 0)
+        found[row] = -1
+        for i in range(tree.nodes[node, 0], tree.nodes[node, 1]):
+            if tree.x[i] == x[row] and tree.y[i] == y[row]:
+                found[row] = i

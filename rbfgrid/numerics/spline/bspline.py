@@ -1,8 +1,13 @@
 """Tensor-product splines on uniform knots, and quasi-interpolation by them.
 
 With b the uniform B-spline of degree n on [0, n + 1), a spline is sum c[k, l] b(x / h - k) b(y / h - l).
+
+The two knot rules find the smallest spacing that leaves no cell without a point.
+The cells are those of the lattice through (0, 0) that lie wholly within the points' bounding box. A finer lattice can
+be full where a coarser one is not, so bisection may stop above the smallest spacing, which a scan is sure to find.
 """
 
+import bisect
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -15,6 +20,9 @@ from rbfgrid.numerics.compile.jit import compiled, inner
 
 # Tuples rather than arrays: their length is part of the compiled type, so the loops over a degree's terms unroll.
 Pieces = tuple[tuple[float, ...], ...]
+
+# Each spacing that is tried is this factor above the last. A finer step misses less, but lengthens the scan.
+_STEP = 1.01
 
 
 class Band(NamedTuple):
@@ -186,3 +194,28 @@ def _add_product(
         for b in range(column_weights.shape[1]):
             for j in range(len(columns)):
                 total[i, j] += column_weights[j, b] * line[np.uint64(columns[j] + b)]
+
+
+def by_bisection(x: Floats, y: Floats) -> float:
+    spacings = _spacings(x, y)
+    return spacings[bisect.bisect_left(spacings, True, key=lambda spacing: fills_every_cell(x, y, spacing))]
+
+
+def by_scan(x: Floats, y: Floats) -> float:
+    return next(spacing for spacing in _spacings(x, y) if fills_every_cell(x, y, spacing))
+
+
+def fills_every_cell(x: Floats, y: Floats, spacing: float) -> bool:
+    columns, rows = (np.floor(axis / spacing) - math.ceil(axis.min() / spacing) for axis in (x, y))
+    width, height = max(int(columns.max()), 0), max(int(rows.max()), 0)
+    if width * height > len(x):
+        return False
+    inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
+    return bool(np.bincount((rows * width + columns)[inside].astype(np.int64), minlength=width * height).all())
+
+
+def _spacings(x: Floats, y: Floats) -> list[float]:
+    """Rising, from one with more cells than there are points to one with a single cell or none."""
+    shorter, longer = sorted((float(np.ptp(x)), float(np.ptp(y))))
+    finest = max(math.sqrt(shorter * longer / len(x)), longer / len(x)) / 2
+    return [finest * _STEP**k for k in range(math.ceil(math.log(longer / finest, _STEP)) + 2)]

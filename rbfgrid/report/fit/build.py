@@ -10,8 +10,7 @@ from rbfgrid.accuracy.checkpoints import Assessment
 from rbfgrid.accuracy.standards import Iho, gate
 from rbfgrid.accuracy.statistics import weighted_statistics
 from rbfgrid.accuracy.uncertainty.calibration import CalibrationCheck
-from rbfgrid.accuracy.validation.survey_error import SurveyError, rmse, worst_areas
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import SurveyError, Withheld, rmse, worst_areas
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import file_and_line
 from rbfgrid.core.raster import CellStatistics

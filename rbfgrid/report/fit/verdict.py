@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.report.schema import CheckpointSection, FitReport, ValidationSection
 from rbfgrid.report.wording import counted, length, share, standards

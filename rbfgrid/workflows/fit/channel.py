@@ -10,8 +10,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.engine.job import Job
 from rbfgrid.engine.survey import WHOLE_SAMPLE, Survey
 from rbfgrid.errors import RbfgridError
-from rbfgrid.geo.channel.centrelines import along_drawn_line
-from rbfgrid.geo.channel.frame import Channel
+from rbfgrid.geo.channel.frame import Channel, along_drawn_line
 from rbfgrid.geo.channel.sections import Sections, find_sections
 from rbfgrid.geo.coverage import Coverage
 from rbfgrid.methods.base import Fold, Method

@@ -4,21 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbfgrid.accuracy.tuning import make_tuning_set
 from rbfgrid.accuracy.uncertainty.calibration import Calibration, CalibrationCheck, LeastSigma, calibrate
 from rbfgrid.accuracy.uncertainty.correlation import measure_correlation
-from rbfgrid.accuracy.validation.survey_error import SurveyError
+from rbfgrid.accuracy.validation.folds import make_tuning_set
+from rbfgrid.accuracy.validation.survey_error import SurveyError, TileErrors
 from rbfgrid.accuracy.validation.tile import Validation
-from rbfgrid.accuracy.validation.withheld import TileErrors
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.engine.context import RunContext
-from rbfgrid.engine.evaluator import Evaluator
-from rbfgrid.engine.fine_cells import coarsest_step
+from rbfgrid.engine.evaluator import Evaluator, coarsest_step
 from rbfgrid.engine.gridding import Gridded, fit_without_cells
 from rbfgrid.engine.job import Job
-from rbfgrid.engine.places import WrittenCells
-from rbfgrid.engine.tile_task import Recipe
+from rbfgrid.engine.tile_task import Recipe, WrittenCells
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.coverage import Footprint
 from rbfgrid.methods import make_method
@@ -28,7 +25,7 @@ from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import MethodSettings, Settings
 from rbfgrid.prepare.breaklines import measured
 from rbfgrid.prepare.outliers import Screened
-from rbfgrid.prepare.tracks.step import LevelTracks
+from rbfgrid.prepare.tracks.levelling import LevelTracks
 from rbfgrid.surfaces.error_model import Correlation
 from rbfgrid.write.geotiff import check_creation_options
 

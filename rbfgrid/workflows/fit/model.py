@@ -10,9 +10,8 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.source import Input
 from rbfgrid.engine.context import RunContext
-from rbfgrid.engine.gridding import fit_without_cells
+from rbfgrid.engine.gridding import TiledSurface, fit_without_cells
 from rbfgrid.engine.job import Job
-from rbfgrid.engine.tiled_surface import TiledSurface
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import check_settings
 from rbfgrid.options.settings import Settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from rbfgrid.accuracy.audit import ResidualRows
 from rbfgrid.accuracy.checkpoints import Assessment, Checkpoints, assess_surface
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.engine.context import RunContext

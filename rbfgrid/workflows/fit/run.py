@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from rbfgrid.accuracy.audit import ResidualRows
-from rbfgrid.accuracy.validation.survey_error import SurveyError
-from rbfgrid.accuracy.validation.withheld import TileErrors
+from rbfgrid.accuracy.validation.survey_error import SurveyError, TileErrors
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import grid_survey
 from rbfgrid.engine.job import Job
