@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 
@@ -90,7 +90,7 @@ class ErrorTally:
             return ErrorTally()
         sizes, low, high = np.abs(errors), float(z.min()), float(z.max())
         ratios = sizes / np.abs(z) if low > 0 or high < 0 else np.zeros(1)
-        values, weights = _condensed(np.sort(errors), None)
+        values, weights = _order_statistics(np.sort(errors), None)
         return ErrorTally(
             n=len(errors),
             total=float(errors.sum()),
@@ -108,7 +108,7 @@ class ErrorTally:
     def __add__(self, other: "ErrorTally") -> "ErrorTally":
         values = np.concatenate([self.values, other.values])
         order = np.argsort(values, kind="stable")
-        values, weights = _condensed(values[order], np.concatenate([self.weights, other.weights])[order])
+        values, weights = _order_statistics(values[order], np.concatenate([self.weights, other.weights])[order])
         return ErrorTally(
             n=self.n + other.n,
             total=self.total + other.total,
@@ -125,17 +125,7 @@ class ErrorTally:
 
     def statistics(self) -> Statistics:
         if not self.n:
-            return Statistics(
-                n=0,
-                rmse=None,
-                mae=None,
-                bias=None,
-                nmad=None,
-                p95=None,
-                max_abs=None,
-                max_relative=None,
-                mean_relative=None,
-            )
+            return cast(Statistics, dict.fromkeys(Statistics.__annotations__) | {"n": 0})
         median = _quantile(self.values, self.weights, 0.5)
         one_sign = self.z_low > 0 or self.z_high < 0
         return {
@@ -151,7 +141,7 @@ class ErrorTally:
         }
 
 
-def _condensed(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+def _order_statistics(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
     """Sorted values and their weights (None for ones), cut down to order statistics where there are too many."""
     if len(values) <= EXACT_UP_TO:
         return values, np.ones(len(values)) if weights is None else weights

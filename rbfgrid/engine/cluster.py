@@ -106,7 +106,7 @@ def open_cluster(address: str, settings: RunSettings) -> Iterator[Cluster]:
             own = min(settings.threads or available_cores(), Budget.of(settings.max_memory).processes)
             target, security = stack.enter_context(local_cluster(own, settings.scratch_dir))
         client = _connect(target, address, security)
-        stack.callback(_close, client)
+        stack.callback(lambda: wait([_in_daemon_thread(client.close)], CONNECT_SECONDS))
         _await_worker(client, address)
         check_versions(client.get_versions(), client.run(eval, _VERSION_PROBE, {}))
         yield Cluster(client, address, own)
@@ -128,10 +128,6 @@ def _in_daemon_thread(call: Callable[[], R]) -> Future[R]:
 
     threading.Thread(target=run, daemon=True).start()
     return outcome
-
-
-def _close(client: Any) -> None:
-    wait([_in_daemon_thread(client.close)], CONNECT_SECONDS)
 
 
 def _connect(target: str, address: str, security: Any) -> Any:

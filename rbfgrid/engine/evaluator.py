@@ -17,7 +17,7 @@ from rbfgrid.methods.base import Surface
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.refinement import refine
-from rbfgrid.numerics.spatial.distance import gaps_on_raster
+from rbfgrid.numerics.spatial.distance import dilated, gaps_on_raster
 from rbfgrid.numerics.spatial.tree import nearest
 
 _LEAST_GAP = 4.0  # the median distance to a point, in cells, below which refining saves no time
@@ -115,19 +115,8 @@ class Evaluator:
         keep = self._kept(points, window)
         if not keep.any():
             return {name: np.full(window.shape, np.nan) for name in self.layers}, keep
-        wanted = _with_neighbours(keep) if self.is_narrow else None
-        if self.coarsest:
-            z, layers = self._by_refinement(FineCells(surface, points, self.coarsest), window, keep)
-        elif self.with_sigma:
-            padded = _padded(window)
-            z, raw = self._heights(surface, padded, True, wanted)
-            assert raw is not None
-            z, layers = (
-                z[_INNER],
-                {"sigma": raw[_INNER], "slope": self._slope(z, padded), "gap": self._gaps(points, window, keep)},
-            )
-        else:
-            z, layers = self._heights(surface, window, False, None if wanted is None else keep)[0], {}
+        wanted = dilated(np.pad(keep, 2)) if self.is_narrow else None
+        z, layers = self._heights_and_sigma_parts(surface, points, window, keep, wanted)
         limited = keep & ((z < self.limits[0]) | (z > self.limits[1]))
         layers["z"] = np.clip(z, *self.limits, out=z)
         if self.derivatives:
@@ -138,16 +127,24 @@ class Evaluator:
             values[masked] = np.nan
         return layers, limited
 
-    def _by_refinement(self, fine: FineCells, window: Grid, keep: Flags) -> tuple[Floats, dict[str, Floats]]:
+    def _heights_and_sigma_parts(
+        self, surface: Surface, points: Points, window: Grid, keep: Flags, wanted: Flags | None
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """The slope takes heights on the padded window, and there `wanted` flags the kept cells and those around."""
         local, padded = self.frame.local_grid(window), _padded(window)
-        if not self.with_sigma:
-            return fine.heights(local, keep), {}
-        z = fine.heights(self.frame.local_grid(padded), _with_neighbours(keep))
-        return z[_INNER], {
-            "sigma": fine.sigma(local, keep),
-            "slope": self._slope(z, padded),
-            "gap": fine.gaps(local, keep),
-        }
+        if self.coarsest:
+            fine = FineCells(surface, points, self.coarsest)
+            if not self.with_sigma:
+                return fine.heights(local, keep), {}
+            z = fine.heights(self.frame.local_grid(padded), dilated(np.pad(keep, 2)))
+            sigma, gap = fine.sigma(local, keep), fine.gaps(local, keep)
+        elif self.with_sigma:
+            z, raw = self._heights(surface, padded, True, wanted)
+            assert raw is not None
+            sigma, gap = raw[_INNER], self._gaps(points, window, keep)
+        else:
+            return self._heights(surface, window, False, None if wanted is None else keep)[0], {}
+        return z[_INNER], {"sigma": sigma, "slope": self._slope(z, padded), "gap": gap}
 
     def _slope(self, z: Floats, padded: Grid) -> Floats:
         """The size of the gradient. Square cells all have one step, so they need neither positions nor a Laplacian."""
@@ -210,10 +207,3 @@ class Evaluator:
 
 def _padded(window: Grid) -> Grid:
     return window.window(-1, -1, window.height + 2, window.width + 2)
-
-
-def _with_neighbours(keep: Flags) -> Flags:
-    """On the padded window: the kept cells, and the eight around each."""
-    wide = np.pad(keep, 2)
-    wide = wide[:-2] | wide[1:-1] | wide[2:]
-    return wide[:, :-2] | wide[:, 1:-1] | wide[:, 2:]

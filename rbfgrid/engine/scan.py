@@ -1,7 +1,7 @@
 """The first pass over the input: read each file, set its points aside, and keep a bounded sample.
 
-Nothing here needs numba or GDAL, so reading can go on while those load.
-Points that are set aside between the stages of a run stay in memory while there is room, else in scratch files.
+Nothing here needs numba or GDAL, so reading can go on while those load. Points that are set aside between the stages of
+a run stay in memory while there is room, else in scratch files.
 """
 
 import pickle

@@ -55,36 +55,36 @@ class WrittenCells:
         box = self._box(core)
         box = box and overlap(box, grown(points.bounds, self.footprint.reach))
         if not box:
-            return SampleLocations(np.empty(0), np.empty(0), 0.0)
+            return SampleLocations(points[:0], 0.0)
         columns, rows = (
             max(round(_SQUARES * side / longer_side(box)), 1) for side in (box[2] - box[0], box[3] - box[1])
         )
         width, height = (box[2] - box[0]) / columns, (box[3] - box[1]) / rows
         xs, ys = box[0] + (np.arange(columns) + 0.5) * width, box[1] + (np.arange(rows) + 0.5) * height
-        depths = self.footprint.closing.depth_on(xs, ys)
+        depths = self.footprint.closing.depth_at(xs, ys[:, None])
         row, column = np.nonzero((depths >= self.footprint.limit - max(width, height)) | bool(self.footprint.box))
         square = np.arange(_SURVEYED_PLACES * bool(len(row))) * len(row) // _SURVEYED_PLACES
         across, up = np.random.default_rng(6).random((2, len(square))) - 0.5
         x, y = xs[column[square]] + across * width, ys[row[square]] + up * height
         kept = self._is_written(x, y, points) & Mask(self.footprint, None).at(x, y, points)
-        return SampleLocations(x[kept], y[kept], len(row) * width * height / _SURVEYED_PLACES)
+        return SampleLocations(Points(x, y, np.zeros(len(x)))[kept], len(row) * width * height / _SURVEYED_PLACES)
 
-    def voids(self, core: Box, points: Points) -> tuple[Points, float]:
-        """The places outside the footprint, with their distances from the data as z, and the area of each."""
+    def voids(self, core: Box, points: Points) -> SampleLocations:
+        """The places outside the footprint, with their distances from the data as z."""
         mask, box = self.evaluator.mask, self._box(core)
         if not box or isinstance(mask.region, Footprint):
-            return points[:0], 0.0
+            return SampleLocations(points[:0], 0.0)
         across, up = np.random.default_rng(7).random((2, _VOID_PLACES))
         x, y = box[0] + across * (box[2] - box[0]), box[1] + up * (box[3] - box[1])
         written = self._is_written(x, y, points)
         void = written & ~Mask(self.footprint, None).at(x, y, points)
         if void.sum() <= _LEAST_VOID * written.sum():
-            return points[:0], 0.0
+            return SampleLocations(points[:0], 0.0)
         x, y, shapes = x[void], y[void], self.shapes
         gaps = nearest(points.indexed[1], x, y)[0][:, 0]
         if shapes and shapes.boundary:  # its heights are data too
             gaps = np.minimum(gaps, shapes.distance(x, y))
-        return Points(x, y, gaps), (box[2] - box[0]) * (box[3] - box[1]) / _VOID_PLACES
+        return SampleLocations(Points(x, y, gaps), (box[2] - box[0]) * (box[3] - box[1]) / _VOID_PLACES)
 
     def _box(self, core: Box) -> Box | None:
         box = overlap(core, box_of(*self.evaluator.frame.to_local(*outline(self.grid.bounds))))
@@ -166,7 +166,7 @@ def run_task(task: TileTask) -> TileResult:
     if validation.scheme != "none" or validation.with_sigma:
         ground, core = recipe.ground, task.tile.core
         surveyed, voids = ground.surveyed(core, points), ground.voids(core, points)
-        result.errors = validation.measure(recipe.fitting, points, screened.points.z, discs, surveyed, *voids)
+        result.errors = validation.measure(recipe.fitting, points, screened.points.z, discs, surveyed, voids)
     return result
 
 

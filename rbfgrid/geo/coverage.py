@@ -139,7 +139,7 @@ def measure_coverage(
     between = None if levels is None else ground_between(overview, levels, max(reach / 4, bins.size))
     ground = Points.join([overview, between]) if between else overview
     footprint = _footprint(ground, reach, LINE_MARGIN if local.pattern == "lines" else MARGIN, bins.size)
-    depths = footprint.closing.depth_on(*bins.centres())
+    depths = footprint.closing.depth_at(*bins.centres())
     if (depths >= footprint.core).mean() >= NEARLY_FULL and clearance.max() <= max(reach / bins.size, 1):
         # A fully surveyed rectangle: what the closing leaves out is only the scalloped edge.
         footprint = replace(footprint, box=grown(overview.bounds, footprint.rim or -footprint.core))

@@ -10,7 +10,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage, Footprint
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import within
-from rbfgrid.numerics.spatial.distance import close_gaps
+from rbfgrid.numerics.spatial.distance import close_gaps, dilated
 from rbfgrid.numerics.spatial.tree import nearest
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Mask:
         keep = within(box, x, y) if box else np.zeros(np.broadcast_shapes(x.shape, y.shape), bool)
         if keep.all():
             return keep
-        depth = closing.depth_at(x, y) if x.ndim == 1 else closing.depth_on(x[0], y[:, 0])
+        depth = closing.depth_at(x.ravel(), y)
         keep |= depth >= self.region.core
         if self.region.rim:
             keep |= _near(~keep & (depth >= self.region.limit), x, y, points, self.region.rim)
@@ -131,5 +131,4 @@ def _beside_points(grid: Grid, points: Points) -> Flags:
     rows = np.clip((grid.north - points.y) / grid.res + (2 + 1e-6), 0, grid.height + 3).astype(np.int64)
     columns = np.clip((points.x - grid.west) / grid.res + (2 + 1e-6), 0, grid.width + 3).astype(np.int64)
     held[rows, columns] = True
-    held = held[1:-3] | held[2:-2] | held[3:-1]
-    return held[:, 1:-3] | held[:, 2:-2] | held[:, 3:-1]
+    return dilated(held[1:-1, 1:-1])

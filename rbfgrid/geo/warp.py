@@ -1,7 +1,6 @@
 """A change of coordinates in which a method is fitted, where the ground is more alike one way than the other."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rbfgrid.core.points import Points
@@ -17,12 +16,12 @@ class Warp(ABC):
     squeeze: float
 
     @abstractmethod
-    def apply(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The warped coordinates of each position."""
+    def warped(self, points: Points) -> Points:
+        """The points in the warped coordinates."""
 
     @abstractmethod
     def with_trust(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """`apply`, and a weight that is one where the warp holds and falls smoothly to zero where it folds."""
+        """The warped coordinates, and a weight that falls smoothly from one to zero where the warp folds."""
 
     @abstractmethod
     def boundary_weight(self, weight: "BoundaryWeight", points: Points) -> "Weight":
@@ -31,7 +30,3 @@ class Warp(ABC):
     @abstractmethod
     def explain(self) -> str:
         """What the warp does to a fit, in a sentence for a surveyor."""
-
-    def warped(self, points: Points) -> Points:
-        u, v = self.apply(points.x, points.y)
-        return replace(points, x=u, y=v)

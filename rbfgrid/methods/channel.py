@@ -73,9 +73,9 @@ def _kept_sections(sections: Sections) -> list[Flags]:
     return [flags for flags in kept if not flags.all()]
 
 
-def _fold_of(points: Points, withheld: Flags, most: int = _TESTS_A_FOLD) -> Fold:
+def _fold_of(points: Points, withheld: Flags) -> Fold:
     tests = np.flatnonzero(withheld)
-    return Fold(points[~withheld], points[np.sort(np.random.default_rng(0).permutation(tests)[:most])])
+    return Fold(points[~withheld], points[np.sort(np.random.default_rng(0).permutation(tests)[:_TESTS_A_FOLD])])
 
 
 def through_sections(sections: Sections, drawn: Channel | None) -> ChannelChoice:

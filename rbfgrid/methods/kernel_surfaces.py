@@ -19,6 +19,8 @@ NEIGHBOURS = 64
 _FEW_POSITIONS = 3  # points to a position; with fewer, nearly all patches would be laid anyway
 _LEAST_SHARE = 1e-6
 _SINGULAR = 1e16  # the least condition number of a system that could not be solved as it stood
+# The points of a patch, the most that lie in its support, and how many times as wide as its cell that is.
+PatchShape = tuple[int, int, float]
 _SMALL_PATCHES = 32, 16, 1.6  # residuals have no long reach, so few points a patch are enough
 # Exponents of the power kernel, with their noise relative to its change over one spacing.
 _RESIDUAL_MODELS = ((1.9, 1e-3), (1.9, 0.05), (1.0, 0.05), (1.0, 2.0))
@@ -60,20 +62,12 @@ def patches_at(
 
 
 class PatchSurface(Surface):
-    """Patches of `size` points, of which at most `capacity` lie in a support `overlap` times as wide as its cell."""
-
     def __init__(
-        self,
-        points: Points,
-        mixture: Mixture,
-        sigma: float | None,
-        barriers: Floats | None,
-        size: int,
-        capacity: int,
-        overlap: float,
+        self, points: Points, mixture: Mixture, sigma: float | None, barriers: Floats | None, shape: PatchShape
     ) -> None:
         super().__init__()
         points, tree = points.indexed
+        size, capacity, overlap = shape
         cloud = make_cloud(tree, barriers)
         noise = noise_shares(points, sigma)
 
@@ -144,7 +138,7 @@ class GlobalSurface(Surface):
 def kernel_patches(
     points: Points, model: Floats, degree: int, sigma: float | None, barriers: Floats | None, size: int
 ) -> PatchSurface:
-    return PatchSurface(points, Mixture(model[None], np.ones(1), degree), sigma, barriers, size, size * 7 // 16, 1.6)
+    return PatchSurface(points, Mixture(model[None], np.ones(1), degree), sigma, barriers, (size, size * 7 // 16, 1.6))
 
 
 def residual_patches(points: Points, barriers: Floats | None) -> PatchSurface:
@@ -153,13 +147,13 @@ def residual_patches(points: Points, barriers: Floats | None) -> PatchSurface:
     models = np.array([make_model("power", 1 / spacing, exponent, noise) for exponent, noise in _RESIDUAL_MODELS])
     everyone = np.ones(len(models), np.bool_)
     mixture = Mixture(models, np.zeros(len(models)), 0, everyone, 1.0, clamped=True)
-    return PatchSurface(points, mixture, None, barriers, *_SMALL_PATCHES)
+    return PatchSurface(points, mixture, None, barriers, _SMALL_PATCHES)
 
 
 def exact_patches(points: Points, barriers: Floats | None) -> PatchSurface:
     """An interpolant whose kernel is so rough that it does not overshoot, even between the top and foot of a wall."""
     mixture = Mixture(make_model("power", exponent=1.1)[None], np.ones(1), 0)
-    return PatchSurface(points, mixture, None, barriers, *_SMALL_PATCHES)
+    return PatchSurface(points, mixture, None, barriers, _SMALL_PATCHES)
 
 
 def is_global(count: int, neighbors: int | None, barriers: Floats | None) -> bool:

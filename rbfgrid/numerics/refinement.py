@@ -45,7 +45,7 @@ def refine(
             _mark(misses, before, marks / (2 * step))
             for axis in (0, 1):
                 first = axes[axis][0] - 2 * before[axis][1]
-                kept, (values, misses) = slice(first, first + len(axes[axis])), _halved(values, misses)
+                kept, (values, misses) = slice(first, first + len(axes[axis])), _subdivided(values, misses)
                 values, misses = values[kept].T, misses[kept].T
             due &= (misses >= 1) & ((axes[0] & 1)[:, None] | (axes[1] & 1)).astype(bool)
         rows, columns = np.nonzero(due)
@@ -58,7 +58,7 @@ def refine(
     return np.ascontiguousarray(values)
 
 
-def _halved(values: Floats, misses: Floats) -> tuple[Floats, Floats]:
+def _subdivided(values: Floats, misses: Floats) -> tuple[Floats, Floats]:
     """Rows at half the step, from the second to the last but one, and the largest miss that each may inherit."""
     finer, beside = np.empty((2, 2 * len(values) - 5, values.shape[1]))
     finer[::2], beside[::2] = values[1:-1], misses[1:-1]

@@ -1,12 +1,12 @@
 """Global collocation: one dense system, whose kernels each reach the whole area.
 
 Weighted collocation needs a weight and a base with second derivatives, and the spline of `geo.shapes.weight` is only
-once differentiable. So here they are integrals along the outline, smooth at every inner point:
-w = pi / integral(ds / r^2), and G the mean of the outline's heights with the weights ds / r^2. Near the outline w tends
-to the distance from it. On a disc w is a paraboloid and G is harmonic.
+once differentiable. So here they are integrals along the outline, smooth at every inner point: w = pi / integral(ds /
+r^2), and G the mean of the outline's heights with the weights ds / r^2. Near the outline w tends to the distance from
+it. On a disc w is a paraboloid and G is harmonic.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +36,8 @@ class Collocation:
         return rows, self._problem.of_plane(rows)
 
     def with_kernel(self, kernel: Kernel) -> "KernelSum":
-        matrix = _by_rows(kernel, self._rows, self._columns)
+        rows, columns = self._rows, self._columns
+        matrix = in_batches(lambda part: kernel_matrix(kernel, rows[part], columns), len(rows), _rows_a_batch(columns))
         scale = np.abs(matrix).max(axis=1)  # heights and their second derivatives differ by orders of magnitude
         matrix /= scale[:, None]
         return KernelSum(self, kernel, self._columns, np.linalg.solve(matrix, self._values / scale))
@@ -59,7 +60,8 @@ class WeightedCollocation(Collocation):
         return rows.through(*weight), rows.apply(*base) + self._problem.of_plane(rows)
 
     def _weight_and_base(self, at: Floats) -> Floats:
-        found = weight_and_base(self._segments, at)
+        """A row of w and G for each position."""
+        found = in_batches(lambda part: _integrate(self._segments, at[part]), len(at), _rows_a_batch(self._segments))
         if self._weight:
             found[:, 0] = self._weight(at[:, 0], at[:, 1])
         return found
@@ -82,17 +84,8 @@ class KernelSum:
         return in_batches(batch, len(rows), _rows_a_batch(self._columns))
 
 
-def _by_rows(kernel: Kernel, rows: Functionals, columns: Functionals) -> Floats:
-    return in_batches(lambda part: kernel_matrix(kernel, rows[part], columns), len(rows), _rows_a_batch(columns))
-
-
-def _rows_a_batch(columns: Functionals) -> int:
+def _rows_a_batch(columns: Sized) -> int:
     return max(50_000 // len(columns), 1)
-
-
-def weight_and_base(segments: Floats, at: Floats) -> Floats:
-    """A row of w and G for each position."""
-    return in_batches(lambda part: _integrate(segments, at[part]), len(at), max(50_000 // len(segments), 1))
 
 
 def differentiate(function: Callable[[Floats], Floats], at: Floats, distance: Floats) -> tuple[Floats, Floats, Floats]:
@@ -100,7 +93,7 @@ def differentiate(function: Callable[[Floats], Floats], at: Floats, distance: Fl
     step = 2.0 ** np.floor(np.log2(np.maximum(distance, 1e-3 * distance.max()) / 256))  # adds without rounding
     value = function(at)
     east, west, north, south = (function(at + np.outer(step, way)) for way in ((1, 0), (-1, 0), (0, 1), (0, -1)))
-    per_step = (1 / step).reshape(-1, *[1] * (value.ndim - 1))
+    per_step = 1 / step[:, None]
     gradient = np.stack([(east - west) * per_step / 2, (north - south) * per_step / 2], axis=-1)
     return value, gradient, (east + west + north + south - 4 * value) * per_step**2
 

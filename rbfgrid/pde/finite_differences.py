@@ -1,9 +1,9 @@
 """RBF-FD: each equation is a stencil on the nearest nodes, so the system is sparse.
 
-The nodes around a corner of a no-flow edge take flux balances instead, as in a finite volume scheme.
-The solution's slope may be unbounded at such a corner. A stencil there invents or loses a flow, and since nothing
-escapes through the edge, the whole surface rises or sinks with it. Balancing what crosses the sides of each node's
-Voronoi cell conserves the flow exactly, however rough the solution is.
+The nodes around a corner of a no-flow edge take flux balances instead, as in a finite volume scheme. The solution's
+slope may be unbounded at such a corner. A stencil there invents or loses a flow, and since nothing escapes through the
+edge, the whole surface rises or sinks with it. Balancing what crosses the sides of each node's Voronoi cell conserves
+the flow exactly, however rough the solution is.
 """
 
 from typing import Any

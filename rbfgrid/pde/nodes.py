@@ -113,8 +113,7 @@ def off_edge(outline: Outline, at: Floats, distance: float) -> Floats:
 
 def trace_edge(problem: Problem, spacing: float) -> Edge:
     """Positions about `spacing` apart on every ring, its corners among them."""
-    rings = [_trace_ring(segments_of(ring), spacing, problem) for ring in problem.outline.rings]
-    return Edge(*(np.concatenate(column) for column in zip(*(vars(ring).values() for ring in rings), strict=True)))
+    return Edge.join([_trace_ring(segments_of(ring), spacing, problem) for ring in problem.outline.rings])
 
 
 def _halton(part: Outline, count: int, shift: Floats) -> Floats:
@@ -123,12 +122,12 @@ def _halton(part: Outline, count: int, shift: Floats) -> Floats:
     found: list[Floats] = []
     while sum(map(len, found)) < count:
         index = 1 + len(found) * batch + np.arange(batch)
-        at = corner + size * ((np.column_stack([_mirrored(index, 2), _mirrored(index, 3)]) + shift) % 1)
+        at = corner + size * ((np.column_stack([_radical_inverse(index, 2), _radical_inverse(index, 3)]) + shift) % 1)
         found.append(at[part.covers(*at.T)])
     return np.concatenate(found)[:count]
 
 
-def _mirrored(index: Any, base: int) -> Floats:
+def _radical_inverse(index: Any, base: int) -> Floats:
     """The digits of each index, mirrored about the point."""
     value, scale = np.zeros(len(index)), 1.0
     while index.any():

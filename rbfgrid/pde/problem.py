@@ -9,7 +9,7 @@ import numpy as np
 from rbfgrid.core.points import Points
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.shapes.outline import Outline
-from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.arrays import Columns, Flags, Floats
 from rbfgrid.numerics.rbf.operators import Functionals
 from rbfgrid.numerics.threads import in_ranges
 
@@ -25,7 +25,7 @@ class Approximation(Protocol):
 
 
 @dataclass(frozen=True)
-class Edge:
+class Edge(Columns):
     """Positions on the outline, with outward normals.
 
     Where `free`, nothing flows across and `z` does not count. `rough` marks the corners and ends of such stretches at
@@ -37,9 +37,6 @@ class Edge:
     normals: Floats
     free: Flags
     rough: Flags
-
-    def __getitem__(self, which: Any) -> "Edge":
-        return Edge(*(column[which] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -99,11 +96,6 @@ class Problem:
             self.equation(edge.at[nodes.doubled]),
         ]
         return Functionals.join([rows for rows, _ in sides]), np.concatenate([values for _, values in sides])
-
-    def residuals(self, solution: Approximation, at: Floats) -> Floats:
-        """The left side of the differential equation minus the right."""
-        rows, source = self.equation(at)
-        return solution.measure(rows) - source
 
     def of_plane(self, rows: Functionals) -> Floats:
         """`rows` applied to the outline's plane. Schemes solve for the rest, which is small even at high altitude."""

@@ -205,8 +205,9 @@ def _candidates(outline: Outline, nodes: Nodes, count: int, seed: int | None = N
 def _greedy(problem: Problem, scheme: Scheme, nodes: Nodes, count: int) -> Nodes:
     """Solve, and add nodes where the residual is largest, until `count` lie inside."""
     pool = _candidates(problem.outline, nodes, 4 * scheme.count, seed=3)
+    rows, source = problem.equation(pool)
     while (missing := count - len(nodes.inner)) > 0:
-        residuals = problem.residuals(_approximate(problem, scheme, nodes)[0], pool)
+        residuals = _approximate(problem, scheme, nodes)[0].measure(rows) - source
         worst = pool[np.argsort(-np.abs(residuals), kind="stable")]
         # One node mends its whole neighbourhood, so a batch takes only the worst of each.
         worst = worst[apart(worst, nodes.spacing, np.empty((0, 2)))]

@@ -14,10 +14,10 @@ from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.local.screening import (
     FEWEST_NEIGHBOURS,
     NEIGHBOURS,
-    Crosscheck,
-    crosscheck,
+    LeaveOneOut,
     hide_blocked,
     misfit_scores,
+    robust_leave_one_out,
     spread_out,
 )
 from rbfgrid.numerics.robust import NMAD_FACTOR
@@ -161,7 +161,7 @@ class _OutlierSearch:
         is_shot = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
         if is_shot.sum() >= FEWEST_NEIGHBOURS:
             patches = patches[is_shot]
-        checks = {smoothing: crosscheck(x, y, z, patches, smoothing) for smoothing in _SMOOTHINGS}
+        checks = {smoothing: robust_leave_one_out(x, y, z, patches, smoothing) for smoothing in _SMOOTHINGS}
         typical, smoothing = min((_median(np.abs(check.error)), smoothing) for smoothing, check in checks.items())
         rounding = max(2 * _height_step(z) / THRESHOLD, 1e-6 * _median(np.abs(z[sample])), 1e-9)
         return smoothing, max(NMAD_FACTOR * typical, rounding)
@@ -191,9 +191,9 @@ class _OutlierSearch:
         doubtful = (patches[:, _ENOUGH_APART] < 0) & (len(self.points) > _SEARCHES[-1])
         return self._score(patches)[1] > THRESHOLD * np.where(doubtful, _SPARSE_FACTOR, 1)
 
-    def _score(self, patches: Ints) -> tuple[Crosscheck, Floats]:
+    def _score(self, patches: Ints) -> tuple[LeaveOneOut, Floats]:
         points = self.points
-        check = crosscheck(points.x, points.y, points.z, patches, self.smoothing)
+        check = robust_leave_one_out(points.x, points.y, points.z, patches, self.smoothing)
         expected = np.maximum(_SHORTFALL * check.expected, self.least_expected)
         if points.sigma is not None:
             expected = np.fmax(expected, points.sigma[patches[:, 0]])

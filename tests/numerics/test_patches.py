@@ -3,7 +3,7 @@ import pytest
 from layouts import AWKWARD, awkward
 from surveys import lines, scatter
 
-from rbfgrid.methods.auto.tuning import blend
+from rbfgrid.methods.auto.tuning import stack
 from rbfgrid.numerics.rbf.dense import DenseFit
 from rbfgrid.numerics.rbf.kernels import kernel_matrix, make_model
 from rbfgrid.numerics.rbf.patch_kernels import LIKELIHOOD, SCALE
@@ -96,5 +96,5 @@ def test_thinning_parts_and_then_their_join_equals_thinning_the_whole():
 def test_a_blend_weighs_by_precision_and_drops_what_is_poor_or_dear():
     errors = np.random.default_rng(0).normal(size=(20_000, 3)) * [1, 2, 100]
     prior = np.full(3, 1 / 3)
-    np.testing.assert_allclose(blend(errors, prior, lambda _: 0), [0.8, 0.2, 0], atol=0.02)
-    np.testing.assert_array_equal(blend(errors, prior, lambda used: 0.2 * len(used)), [1, 0, 0])
+    np.testing.assert_allclose(stack(errors, prior, lambda _: 0), [0.8, 0.2, 0], atol=0.02)
+    np.testing.assert_array_equal(stack(errors, prior, lambda used: 0.2 * len(used)), [1, 0, 0])

@@ -7,7 +7,7 @@ from scipy.interpolate import RBFInterpolator
 from surveys import SHARED, hills, lines, needs_shared, plane, scatter
 
 from rbfgrid.core.points import Points
-from rbfgrid.numerics.local.screening import crosscheck, misfit_scores, spread_out
+from rbfgrid.numerics.local.screening import misfit_scores, robust_leave_one_out, spread_out
 from rbfgrid.prepare.outliers import find_outliers
 
 
@@ -167,7 +167,7 @@ def test_the_leave_one_out_error_is_that_of_a_cubic_spline_without_the_worst_nei
     points = points[nearest_to(points, points.x[0], points.y[0], 25)]
     bad = [3, 8, 12, 20]
     points.z[bad] += 1000, -200, 40, 8
-    check = crosscheck(points.x, points.y, points.z, np.arange(25)[None], 0.05)
+    check = robust_leave_one_out(points.x, points.y, points.z, np.arange(25)[None], 0.05)
     places = np.column_stack([points.x, points.y])
     places /= np.hypot(*(places[-1] - places[0]))
     kept = np.setdiff1d(np.arange(1, 25), bad)

@@ -1,11 +1,11 @@
 """A coarse map of the distance over which the errors of a DEM are alike. The error of a volume depends on it.
 
-That correlation length is measured as a multiple of the gaps between the survey's points.
-Errors at withheld points cannot show this: two neighbours that are withheld in turn err in opposite directions, while
-the cells between them err together. So a variogram is fitted to a few patches of the survey, and the covariance of the
-kriging errors follows from it and from where the points really lie (Chilès and Delfiner 2012, chapters 3 and 4). Rough
-ground between scattered points gives a long reach. Between regular lines, the errors of one gap partly cancel those of
-the next, and the reach is shorter.
+That correlation length is measured as a multiple of the gaps between the survey's points. Errors at withheld points
+cannot show this: two neighbours that are withheld in turn err in opposite directions, while the cells between them err
+together. So a variogram is fitted to a few patches of the survey, and the covariance of the kriging errors follows from
+it and from where the points really lie (Chilès and Delfiner 2012, chapters 3 and 4). Rough ground between scattered
+points gives a long reach. Between regular lines, the errors of one gap partly cancel those of the next, and the reach
+is shorter.
 """
 
 import math
@@ -56,7 +56,7 @@ def measure_correlation(
     x, y = frame.to_raster(chosen.x, chosen.y)
     rows = np.clip((grid.north - y) // (block * grid.res), 0, gaps.shape[0] - 1).astype(int)
     columns = np.clip((x - grid.west) // (block * grid.res), 0, gaps.shape[1] - 1).astype(int)
-    ratio = reach_ratio(
+    ratio = correlation_length_ratio(
         points, [place for place in zip(chosen.x, chosen.y, gaps[rows, columns], strict=True) if place[2]]
     )
 
@@ -153,7 +153,7 @@ class _Patch:
         return np.asarray((alike @ square @ alike * square).sum(axis=(1, 2)) / max(true, 1e-300))
 
 
-def reach_ratio(points: Points, places: Sequence[tuple[float, float, float]]) -> float | None:
+def correlation_length_ratio(points: Points, places: Sequence[tuple[float, float, float]]) -> float | None:
     """The length L in exp(-(h / L)^2), over the gap, that gives the errors of a few gaps the right sum.
 
     `places` are the x, y and gap of each patch. The gap is the root mean square distance to the nearest point, weighted

@@ -1,8 +1,8 @@
 """Withholding points in gaps like those between a raster's cells and the data.
 
 Leaving out one point of a survey line measures the step along the line, not the error between lines. Gap-matched
-validation withholds a point together with its surroundings, so that the distances from withheld points to the
-remaining data are distributed like those from the cells to the data. Methods are tuned on such folds too.
+validation withholds a point together with its surroundings, so that the distances from withheld points to the remaining
+data are distributed like those from the cells to the data. Methods are tuned on such folds too.
 """
 
 import math
@@ -44,28 +44,11 @@ _VOID_POINTS, _VOID_BINS = 60_000, 500  # of more points, voids are cut from one
 
 
 @dataclass(frozen=True)
-class Holdout:
-    """One fold. The points at `cut` are left out, and those at `tests` among them are predicted.
-
-    Each test stands for the ground `areas` and for `counts` of the points. Those `at_crossings` are
-    predicted from another pass close by.
-    """
-
-    cut: Ints
-    tests: Ints
-    areas: Floats
-    counts: Floats
-    at_crossings: Flags | bool = False
-
-    def fold(self, points: Points) -> Fold:
-        kept = np.ones(len(points), np.bool_)
-        kept[self.cut] = False
-        return Fold(points[kept], points[self.tests])
-
-
-@dataclass(frozen=True)
 class Tests:
-    """Points to withhold, in random order, with what each stands for. With `everyone`, none may be skipped."""
+    """Points to withhold, in random order. Each stands for the ground `areas` and for `counts` of the points.
+
+    With `everyone`, none may be skipped.
+    """
 
     index: Ints
     areas: Floats
@@ -74,6 +57,23 @@ class Tests:
 
     def __getitem__(self, which: Flags) -> "Tests":
         return Tests(self.index[which], self.areas[which], self.counts[which], self.everyone)
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """One fold. The points at `cut` are left out, and the `tests` among them are predicted.
+
+    Those `at_crossings` are predicted from another pass close by.
+    """
+
+    cut: Ints
+    tests: Tests
+    at_crossings: Flags | bool = False
+
+    def fold(self, points: Points) -> Fold:
+        kept = np.ones(len(points), np.bool_)
+        kept[self.cut] = False
+        return Fold(points[kept], points[self.tests.index])
 
 
 def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, total: int) -> list[Holdout]:
@@ -101,7 +101,7 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
         for number in np.unique(folds[folds >= 0]):
             own = folds == number
             cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own])
-            yield Holdout(np.flatnonzero(cut & measured(points)), centres[own], areas[own], counts[own], crossings[own])
+            yield Holdout(np.flatnonzero(cut & measured(points)), Tests(centres, areas, counts)[own], crossings[own])
 
     return _usable_holdouts(holdouts(), len(points))
 
@@ -109,13 +109,7 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
 def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
     """A fold for each group that holds a test. `group` numbers each point's."""
     own = group[tests.index]
-    holdouts = (
-        Holdout(
-            np.flatnonzero((group == g) & measured(points)),
-            *(a[own == g] for a in (tests.index, tests.areas, tests.counts)),
-        )
-        for g in np.unique(own)
-    )
+    holdouts = (Holdout(np.flatnonzero((group == g) & measured(points)), tests[own == g]) for g in np.unique(own))
     return _usable_holdouts(holdouts, len(points))
 
 
@@ -147,13 +141,13 @@ def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
                     np.unique(near[inwards[(np.linspace(0, 0.8, _TESTS_A_VOID) ** 2 * len(near)).astype(int)]])
                 )
         index = np.concatenate(tests)
-        return Holdout(np.flatnonzero(cut), index, np.zeros(len(index)), np.zeros(len(index)))
+        return Holdout(np.flatnonzero(cut), Tests(index, np.zeros(len(index)), np.zeros(len(index))))
 
     return _usable_holdouts(map(holdout, range(folds)), len(points))
 
 
 def _usable_holdouts(holdouts: Iterator[Holdout], count: int) -> list[Holdout]:
-    return [holdout for holdout in holdouts if len(holdout.tests) and count - len(holdout.cut) >= FEWEST_POINTS]
+    return [holdout for holdout in holdouts if len(holdout.tests.index) and count - len(holdout.cut) >= FEWEST_POINTS]
 
 
 def _assign_all(x: Floats, y: Floats, room: Floats) -> Ints:

@@ -72,7 +72,7 @@ class SectionTests:
                     return Withheld(), number[:0], np.empty(0)
                 cut, section = np.flatnonzero(~np.append(kept, True)[number]), number[tests.index[own]]
                 frame = self.choice.without(self.sections, kept) if guesses_course else channel
-                holdout = Holdout(cut, tests.index[own], tests.areas[own], tests.counts[own])
+                holdout = Holdout(cut, tests[own])
                 after = np.searchsorted(np.flatnonzero(kept), section)
                 back, ahead = (np.abs(stations[section] - stations[kept][side]) for side in (after - 1, after))
                 return errors(holdout, frame if self.is_followed else None), section, back * ahead / (back + ahead)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Box, Flags, Floats, Ints
+from rbfgrid.numerics.arrays import Box, Columns, Floats, Ints
 from rbfgrid.numerics.boxes import box_of, grown
 from rbfgrid.numerics.robust import weighted_quantile
 
@@ -28,7 +28,7 @@ def _empty() -> Floats:
 
 
 @dataclass(frozen=True)
-class Withheld:
+class Withheld(Columns):
     """Withheld points, their errors (model minus measurement), and their distances from the fitted points."""
 
     x: Floats = field(default_factory=_empty)
@@ -41,18 +41,6 @@ class Withheld:
     at_crossing: Floats = field(default_factory=_empty)  # 1 where another pass is close by, else 0
     slope: Floats = field(default_factory=_empty)  # of the surface
     sigma: Floats = field(default_factory=_empty)  # uncalibrated, and NaN unless it was asked for
-
-    def __len__(self) -> int:
-        return len(self.error)
-
-    def __getitem__(self, which: Ints | Flags) -> "Withheld":
-        return Withheld(*(getattr(self, column.name)[which] for column in fields(self)))
-
-    @staticmethod
-    def join(parts: Sequence["Withheld"]) -> "Withheld":
-        return Withheld(
-            *(np.concatenate([_empty(), *(getattr(part, c.name) for part in parts)]) for c in fields(Withheld))
-        )
 
     def by_area(self, count: int) -> "Withheld":
         """About `count` of them, some repeated, that each stand for as much ground: a fair sample for a chart."""
@@ -75,13 +63,11 @@ class TileErrors:
 
     @staticmethod
     def join(parts: Sequence["TileErrors"]) -> "TileErrors":
-        withheld = (
-            Withheld.join([getattr(part, name) for part in parts]) for name in ("reported", "matched", "in_voids")
+        columns = zip(*(vars(part).values() for part in (TileErrors(), *parts)), strict=True)
+        reported, matched, in_voids, gaps, areas = columns
+        return TileErrors(
+            Withheld.join(reported), Withheld.join(matched), Withheld.join(in_voids), np.hstack(gaps), np.hstack(areas)
         )
-        gaps, areas = (
-            np.concatenate([_empty(), *(getattr(p, name) for p in parts)]) for name in ("void_gaps", "void_areas")
-        )
-        return TileErrors(next(withheld), next(withheld), next(withheld), gaps, areas)
 
 
 @dataclass(frozen=True)

@@ -37,10 +37,9 @@ _LARGEST_CHANCE = 0.25  # of a point that is drawn for its roughness; more could
 
 @dataclass(frozen=True)
 class SampleLocations:
-    """Random places among written cells, each of which stands for `area`."""
+    """Random `places` among written cells, each of which stands for `area`."""
 
-    x: Floats
-    y: Floats
+    places: Points
     area: float
 
 
@@ -81,17 +80,17 @@ class Validation:
         heights: Floats,
         discs: Floats,
         surveyed: SampleLocations,
-        voids: Points,
-        void_area: float,
+        voids: SampleLocations,
     ) -> TileErrors:
         """Test the fit of `points`, which are in Z-order, against their measured `heights`.
 
         `discs` are where that fit was corrected. `voids` are places outside the surveyed ground, whose z is their
-        distance from the data, and each of which stands for `void_area`.
+        distance from the data.
         """
 
         def errors(holdouts: list[Holdout]) -> Withheld:
-            return Withheld.join(list(stream(lambda one: self._errors(one, fitting, points, heights, discs), holdouts)))
+            found = stream(lambda one: self._errors(one, fitting, points, heights, discs), holdouts)
+            return Withheld.join([Withheld(), *found])
 
         tests, gaps = self._draw_tests(points, heights, surveyed)
         wants_matched = self.scheme == "gap-matched" or self.with_sigma
@@ -100,8 +99,8 @@ class Validation:
         else:
             matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
         reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
-        in_voids = errors(void_like(points, voids, 6 if len(points) < 100_000 else 2) if wants_matched else [])
-        return TileErrors(reported, matched, in_voids, voids.z, np.full(len(voids), void_area))
+        in_voids = errors(void_like(points, voids.places, 6 if len(points) < 100_000 else 2) if wants_matched else [])
+        return TileErrors(reported, matched, in_voids, voids.places.z, np.full(len(voids.places), voids.area))
 
     def _between_blocks(
         self, blocks: BlockTests, fitting: Fitting, points: Points, heights: Floats, discs: Floats, tests: Tests
@@ -121,19 +120,19 @@ class Validation:
         if len(withheld):
             _, distance, slope, sigma = self._read(fitting, points, discs, places)
             found.append(replace(withheld, distance=distance, slope=slope, sigma=sigma))
-        return Withheld.join(found)
+        return Withheld.join([Withheld(), *found])
 
-    def _draw_tests(self, points: Points, heights: Floats, places: SampleLocations) -> tuple[Tests, Floats]:
+    def _draw_tests(self, points: Points, heights: Floats, surveyed: SampleLocations) -> tuple[Tests, Floats]:
         """The tests, and the distances from the places to the points."""
-        tree, random = points.indexed[1], np.random.default_rng(1)
+        tree, places, random = points.indexed[1], surveyed.places, np.random.default_rng(1)
         distances, found = nearest(tree, places.x, places.y, min(_SHARED_BY, len(points)))
-        areas = np.bincount(found.ravel(), minlength=len(points)) * (places.area / found.shape[1]) * measured(points)
+        areas = np.bincount(found.ravel(), minlength=len(points)) * (surveyed.area / found.shape[1]) * measured(points)
         if not areas.any():
             return Tests(found[:0, 0], areas[:0], areas[:0]), np.zeros(1)
         # A point that no place happened to be near may still be tested, with next to no area.
         written = grown(box_of(places.x, places.y), self.spacing)
         index = np.flatnonzero(measured(points) & (within(written, points.x, points.y) | (areas > 0)))
-        areas, count = np.maximum(areas[index], 1e-6 * places.area), max(SURVEY_TESTS // self.tiles, TILE_TESTS)
+        areas, count = np.maximum(areas[index], 1e-6 * surveyed.area), max(SURVEY_TESTS // self.tiles, TILE_TESTS)
         everyone = self.tiles == 1 and len(points) <= count
         chance = np.ones(len(index))
         if not everyone:
@@ -160,21 +159,11 @@ class Validation:
         if self.levelling:  # a withheld sounding must not have helped to make the tracks agree
             changes = self.levelling.changes_without(points, holdout.cut)
             points, heights = replace(points, z=points.z + changes, node=None), heights + changes
-        fold, measurement = holdout.fold(replace(points, ids=None)), heights[holdout.tests]
-        test, (z, distance, slope, sigma) = fold.test, self._read(fitting, fold.train, discs, fold.test)
-        crossing = np.zeros(len(test)) + holdout.at_crossings
-        return Withheld(
-            test.x,
-            test.y,
-            measurement,
-            z - measurement,
-            distance,
-            holdout.areas,
-            holdout.counts,
-            crossing,
-            slope,
-            sigma,
-        )
+        fold, tests = holdout.fold(replace(points, ids=None)), holdout.tests
+        height, distance, slope, sigma = self._read(fitting, fold.train, discs, fold.test)
+        x, y, z = fold.test.x, fold.test.y, heights[tests.index]
+        crossing = np.zeros(len(z)) + holdout.at_crossings
+        return Withheld(x, y, z, height - z, distance, tests.areas, tests.counts, crossing, slope, sigma)
 
     def _read(
         self, fitting: Fitting, train: Points, discs: Floats, at: Points

@@ -6,7 +6,7 @@ A bed changes far more slowly along a channel than across it, so the station is 
 The centreline comes from the cross-sections, or from a line that the user drew.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
@@ -90,13 +90,14 @@ class Channel(Warp):
         places = np.interp(stations, self.stations, self.vertices) + 1j * offsets * tangents / np.abs(tangents)
         return places.real.copy(), places.imag.copy()
 
-    def apply(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return self._scaled(*self.locate(x, y))
+    def warped(self, points: Points) -> Points:
+        u, v = self._scaled(*self.locate(points.x, points.y))
+        return replace(points, x=u, y=v)
 
     def with_trust(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """The trust also falls to zero past the ends of the line."""
         stations, offsets = self.locate(x, y)
-        right, left = (np.interp(stations, self.stations, 1 / side) for side in self._fold_offsets)
+        right, left = (np.interp(stations, self.stations, 1 / side) for side in self._medial_axis_offsets)
         share, (start, end) = np.abs(offsets) * np.where(offsets > 0, left, right), _FOLD_FADE
         to_end = np.minimum(stations - self.stations[0], self.stations[-1] - stations)
         trust = smooth_step((end - share) / (end - start)) * smooth_step(to_end / (-self.stations[0] / 2))
@@ -114,7 +115,7 @@ class Channel(Warp):
         return stations / self.squeeze, offsets / np.interp(stations, self.stations, self.scales)
 
     @cached_property
-    def _fold_offsets(self) -> list[Floats]:
+    def _medial_axis_offsets(self) -> list[Floats]:
         """How far the frame reaches to the right and to the left of each vertex, which is to the medial axis.
 
         That is the centre of the largest disc that meets the line only there. It is found by shrinking a large one.

@@ -114,7 +114,7 @@ def find_sections(points: Points) -> Sections | None:
 def _is_tangled(places: np.ndarray, group: Ints, step: float) -> bool:
     """Whether too many points lie in groups that no longer link could make sections of."""
     _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
-    starts, ends, strays = _axes(places, group, counts)
+    starts, ends, strays = _principal_axes(places, group, counts)
     is_tangle = (strays > np.maximum(_STRAIGHT * np.abs(ends - starts), _WOBBLE * step)) | (counts > len(group) / 2)
     return bool(counts[is_tangle].sum() > (1 - _ON_SECTIONS) * len(group))
 
@@ -128,7 +128,7 @@ def _extended(places: np.ndarray, group: Ints, first: Ints, second: Ints) -> Int
         _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
         apart = group[first] != group[second]
         first, second = first[apart], second[apart]
-        starts, ends, strays = _axes(places, group, counts)
+        starts, ends, strays = _principal_axes(places, group, counts)
         axes, links = ends - starts, places[second] - places[first]
         has_way = (counts >= 2) & (strays < _STRAIGHT * np.abs(axes))
         in_line = [
@@ -144,7 +144,7 @@ def _extended(places: np.ndarray, group: Ints, first: Ints, second: Ints) -> Int
 
 def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None:
     _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
-    starts, ends, strays = _axes(places, group, counts)
+    starts, ends, strays = _principal_axes(places, group, counts)
     widths = np.abs(ends - starts)
     is_section = (counts >= _FEWEST_POINTS) & (strays <= _STRAIGHT * widths) & (widths > 0)
     if counts[is_section].sum() < _ON_SECTIONS * len(points):
@@ -177,7 +177,7 @@ def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None
     return Sections(left, right, points, numbers[group], float(np.median(widths[runs] / (counts[runs] - 1))))
 
 
-def _axes(places: np.ndarray, group: Ints, counts: Ints) -> tuple[np.ndarray, np.ndarray, Floats]:
+def _principal_axes(places: np.ndarray, group: Ints, counts: Ints) -> tuple[np.ndarray, np.ndarray, Floats]:
     """The two ends of each group's long axis, and the group's extent across it."""
     order, firsts = np.argsort(group, kind="stable"), np.cumsum(counts) - counts
     centres = np.add.reduceat(places[order], firsts) / counts

@@ -8,6 +8,8 @@ import shapely
 
 from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.boxes import box_of, grown, longer_side
+from rbfgrid.numerics.spatial.distance import Bins, dilated
 from rbfgrid.numerics.spatial.tree import build_tree, nearest
 
 # Vertices are matched on a lattice of this many coordinate units, which is coarser than the rounding of map coordinates
@@ -102,16 +104,9 @@ class NearestSegment:
 
     def touching(self, x: Floats, y: Floats, distance: float) -> Ints:
         """The indices of the positions within `distance` of a segment. A coarse lattice rules most out unsearched."""
-        west, south, east, north = self._tree.boxes[0]
-        size = max(self._step + distance, (east - west) / 1024, (north - south) / 1024)
-        occupied = np.zeros((int((east - west) / size) + 5, int((north - south) / size) + 5), bool)
-
-        def bin_of(x: Floats, y: Floats) -> tuple[Ints, Ints]:
-            column = np.clip((x - west) / size + 2, 0, occupied.shape[0] - 1).astype(np.int64)
-            return column, np.clip((y - south) / size + 2, 0, occupied.shape[1] - 1).astype(np.int64)
-
-        column, row = bin_of(self._tree.x, self._tree.y)
-        for right, up in np.ndindex(3, 3):
-            occupied[column + right - 1, row + up - 1] = True
-        close = np.flatnonzero(occupied[bin_of(x, y)])
+        box = box_of(self._tree.x, self._tree.y)
+        size = max(self._step + distance, longer_side(box) / 1024)
+        bins = Bins.over(grown(box, 2 * size), size)
+        beside = dilated(np.pad(bins.occupied(self._tree.x, self._tree.y), 1))
+        close = np.flatnonzero(beside.ravel()[bins.index(x, y)])
         return close[self(x[close], y[close])[0] <= distance]

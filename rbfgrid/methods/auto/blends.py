@@ -7,7 +7,6 @@ the distance from the points, and both that share and the tension are chosen at 
 
 import math
 import threading
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -83,7 +82,7 @@ class Triangles:
 
 def _depth_in_hull(points: Points, margin: float) -> Spline | None:
     """About the distance from the hull, positive inside it; None for points on one line."""
-    rim = points[_outermost(points)].indexed[0]
+    rim = points[_hull_candidates(points)].indexed[0]
     if (found := triangulate(rim.x, rim.y)) is None:
         return None
     west, south, east, north = box = grown(rim.bounds, margin)
@@ -96,8 +95,8 @@ def _depth_in_hull(points: Points, margin: float) -> Spline | None:
     return Spline(depths, west - 2 * cell, south - 2 * cell, cell, 2)
 
 
-def _outermost(points: Points) -> Flags:
-    """The points that are not strictly inside the polygon of those farthest in eight directions."""
+def _hull_candidates(points: Points) -> Flags:
+    """The points that are not strictly inside the polygon of those farthest in eight directions (Akl-Toussaint)."""
     directions = np.exp(2j * np.pi * np.arange(8) / 8)
     corners = [np.argmax(points.x * way.real + points.y * way.imag) for way in directions]
     inside = np.ones(len(points), np.bool_)
@@ -126,22 +125,13 @@ def finest_cell(box: Box) -> float:
     return max(math.sqrt(width * height / MOST_CELLS), side / _MOST_ACROSS)
 
 
-@dataclass(frozen=True)
-class GapShares:
-    """The spline's share at each of some rising distances from the points. It changes smoothly between them."""
-
-    gaps: list[float]
-    shares: list[float]
-
-    def at(self, gaps: Floats) -> Floats:
-        places = np.linspace(0, len(self.gaps) - 1, _TABLE * len(self.gaps))
-        steps = np.arange(len(self.gaps))
-        # The mean over a step rounds the corners off. The start is eased in, since the share must be nil before it.
-        table = np.interp(places[:, None] + np.linspace(-0.5, 0.5, _TABLE), steps, self.shares).mean(axis=1)
-        table += smooth_step(places - places[-1] + 1) * (self.shares[-1] - table[-1])
-        return np.interp(
-            gaps, np.exp(np.interp(places, steps, np.log(self.gaps))), table * smooth_step(places / _EASE_IN)
-        )
+def _shares_at(distances: Floats, gaps: list[float], shares: list[float]) -> Floats:
+    """The spline's share at `distances` from the points. It changes smoothly between the `shares` at rising `gaps`."""
+    places, steps = np.linspace(0, len(gaps) - 1, _TABLE * len(gaps)), np.arange(len(gaps))
+    # The mean over a step rounds the corners off. The start is eased in, since the share must be nil before it.
+    table = np.interp(places[:, None] + np.linspace(-0.5, 0.5, _TABLE), steps, shares).mean(axis=1)
+    table += smooth_step(places - places[-1] + 1) * (shares[-1] - table[-1])
+    return np.interp(distances, np.exp(np.interp(places, steps, np.log(gaps))), table * smooth_step(places / _EASE_IN))
 
 
 class TensionLattice:
@@ -162,7 +152,7 @@ class TensionLattice:
 
         occupied = np.zeros(self._shape, np.bool_)
         occupied[self._v.astype(np.int64), self._u.astype(np.int64)] = True
-        self.gaps = self._spline(_blurred(_blurred(cell * nearest_marked(occupied)[0])))
+        self.gaps = self._spline(_box_filtered(_box_filtered(cell * nearest_marked(occupied)[0])))
 
     def in_tension(self, length: float) -> Spline:
         """The spline that is a thin plate over less than `length`. It is solved when it is first asked for."""
@@ -177,9 +167,11 @@ class TensionLattice:
 
 
 class WithTension(ModifiedSurface):
-    def __init__(self, inner: Surface, lattice: TensionLattice, length: float, shares: GapShares) -> None:
+    def __init__(
+        self, inner: Surface, lattice: TensionLattice, length: float, gaps: list[float], shares: list[float]
+    ) -> None:
         super().__init__(inner)
-        self._lattice, self._length, self._shares = lattice, length, shares
+        self._lattice, self._length, self._gaps, self._shares = lattice, length, gaps, shares
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         if (share := self._share(self._lattice.gaps.at(x, y))) is None:
@@ -193,22 +185,18 @@ class WithTension(ModifiedSurface):
 
     def _share(self, gaps: Floats) -> Floats | None:
         """A lattice that is coarser than the one tuned for cannot serve its narrow gaps."""
-        start = max(self._shares.gaps[0], self._lattice.cell)
+        start = max(self._gaps[0], self._lattice.cell)
         wide = gaps > start
         if not wide.any():
             return None
         shares = np.zeros(gaps.shape)
-        shares[wide] = self._shares.at(gaps[wide] * (self._shares.gaps[0] / start))
+        shares[wide] = _shares_at(gaps[wide] * (self._gaps[0] / start), self._gaps, self._shares)
         return shares if shares.any() else None
 
 
 def lattice_for(points: Points, cell: float, overview: Overview | None) -> TensionLattice:
     """The lattice of a tile's points or, where there are several tiles, the one that they all share."""
-    return (
-        TensionLattice(overview.points, max(cell, coarse_enough(overview)))
-        if overview
-        else TensionLattice(points, cell)
-    )
+    return TensionLattice(overview.points if overview else points, max(cell, coarse_enough(overview)))
 
 
 def coarse_enough(overview: Overview | None) -> float:
@@ -216,7 +204,7 @@ def coarse_enough(overview: Overview | None) -> float:
     return 1.2 * overview.bin_size if overview else 0.0
 
 
-def _blurred(values: Floats) -> Floats:
+def _box_filtered(values: Floats) -> Floats:
     """The distance has a ridge midway between points, which would show as a crease."""
     padded = np.pad(values, 1, "edge")
     rows = (padded[:-2] + padded[1:-1] + padded[2:]) / 3

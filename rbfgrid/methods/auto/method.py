@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
-from rbfgrid.methods.auto.blends import GapShares, Triangles, WithTension, WithTriangles, choose_tension, lattice_for
+from rbfgrid.methods.auto.blends import Triangles, WithTension, WithTriangles, choose_tension, lattice_for
 from rbfgrid.methods.auto.tuning import Member, choose_recipe, is_guarded_alone, mixture_of, plain_members
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import rough_spacing
@@ -64,16 +64,14 @@ class Auto(Method):
         if is_guarded_alone(members):
             mixture = replace(mixture, plain_scale=self.plain_scale)
         shape = self.patch_points, self.support_points, self.overlap
-        surface: Surface = surfaces.PatchSurface(points, mixture, self.typical_sigma, self.barriers, *shape)
+        surface: Surface = surfaces.PatchSurface(points, mixture, self.typical_sigma, self.barriers, shape)
         if self.barriers is not None:
             return surface
         if self.natural or self.tin:
             surface = WithTriangles(surface, Triangles(points, self.hull_margin), self.natural, self.tin)
         if self.tension_gaps and self.tension_shares:
-            shares = GapShares(self.tension_gaps, self.tension_shares)
-            surface = WithTension(
-                surface, lattice_for(points, self.tension_cell, self.overview), self.tension_length, shares
-            )
+            lattice = lattice_for(points, self.tension_cell, self.overview)
+            surface = WithTension(surface, lattice, self.tension_length, self.tension_gaps, self.tension_shares)
         return surface
 
     def explain(self) -> str:

@@ -177,7 +177,7 @@ def choose_recipe(tuning: TuningSet, barriers: Floats | None) -> tuple[Parameter
     errors = np.concatenate([np.empty((0, len(prior))), *stream(errors_of, folds)])
     noise = np.concatenate([np.empty(0), *(surfaces.noise_shares(fold.test, sigma) for fold in folds)])
     scaled = errors / np.sqrt(np.maximum(noise, _LEAST_NOISE_SHARE))[:, None]
-    weights = np.round(blend(scaled, prior / prior.sum(), cost, _BIASED_FOLD_WEIGHT if own else 1.0), 3).tolist()
+    weights = stack(scaled, prior / prior.sum(), cost, _BIASED_FOLD_WEIGHT if own else 1.0).round(3).tolist()
     shares = {candidate.name: weight for candidate, weight in zip(candidates, weights, strict=True)}
     for candidate in candidates:
         if candidate.member is not None:
@@ -265,8 +265,8 @@ def _greedy_selection(likelihoods: Floats, count: int) -> list[int]:
     return chosen
 
 
-def blend(errors: Floats, prior: Floats, cost: Callable[[tuple[int, ...]], float], trust: float = 1.0) -> Floats:
-    """Non-negative weights, summing to one, for the predictors whose errors are the columns of `errors`.
+def stack(errors: Floats, prior: Floats, cost: Callable[[tuple[int, ...]], float], trust: float = 1.0) -> Floats:
+    """Stacking: non-negative weights, summing to one, for the predictors whose errors are the columns of `errors`.
 
     They minimise log(RMSE) + `cost` of the predictors used. The mean square carries a pull towards `prior`, in
     proportion to the best predictor's own, so that few points cannot settle the blend but a poor predictor still

@@ -1,9 +1,9 @@
 """A tuned method, with the rules that hold for every surface that smooths.
 
-The main rule gives back what smoothing took from a feature.
-A method's smoothing is set once for a survey, and suits most of it. Noise leaves residuals whose signs are random. A
-feature that was smoothed away leaves large ones, of one sign, at points side by side. Around those, the residuals are
-fitted again by patches that each choose their own noise, and that fit is added to the surface.
+The main rule gives back what smoothing took from a feature. A method's smoothing is set once for a survey, and suits
+most of it. Noise leaves residuals whose signs are random. A feature that was smoothed away leaves large ones, of one
+sign, at points side by side. Around those, the residuals are fitted again by patches that each choose their own noise,
+and that fit is added to the surface.
 """
 
 from dataclasses import dataclass, field, replace

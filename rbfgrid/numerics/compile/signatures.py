@@ -30,7 +30,7 @@ EVERY_FIT = (
     "spatial.tree.fill_nearest Tree f1 f1 f2 i2 i1",
     "spatial.tree._fill_nodes f1 f1 i1 i2 f2",
     "local.screening.spread_out f1 f1 i2",
-    "spatial.distance._spread b2 b2 i1",
+    "spatial.distance._flood_fill b2 b2 i1",
     "spatial.distance._fill_envelopes i2 f2 i2 i1 f1",
     "spatial.distance._fill_offsets b2 i2",
     "spatial.holes._assign_folds f1 f1 f1 i1 b1",

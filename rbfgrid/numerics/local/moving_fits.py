@@ -18,7 +18,7 @@ from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.local.local_polynomials import solve_centre, sum_moments, work_arrays
 from rbfgrid.numerics.spatial.barriers import Barriers, blocked, segments_near
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, squared_gap
+from rbfgrid.numerics.spatial.tree import Tree, new_stack, squared_gap
 
 WEIGHTS = ("gaussian", "wendland", "inverse-distance")
 # The radius of a support is so many widths of the Gaussian, which has fallen to about 1e-4 there. More would leave the
@@ -66,7 +66,7 @@ class _Work(NamedTuple):
 def moving_fits(tree: Tree, model: MovingFit, near: Neighbourhoods) -> tuple[Floats, int, int]:
     """The heights, and how many of them came mostly from a wider support and from a lower degree."""
     lists = np.empty((_LISTS, _ROOM), np.int64), np.empty((_LISTS, len(model.barriers.segments), 4))
-    stack, discs, sizes = np.empty(STACK_SIZE, np.int64), np.zeros((_LISTS, 3)), np.empty((_LISTS, 2), np.int64)
+    stack, discs, sizes = new_stack(), np.zeros((_LISTS, 3)), np.empty((_LISTS, 2), np.int64)
     values = np.empty(len(near.x))
     work = _Work(*work_arrays(model.terms, max(_ROOM, near.found.shape[1])), stack, discs, sizes, *lists)
     widened, lowered = _fill(tree, model, near, work, values)

@@ -1,9 +1,9 @@
 """Two tests for blunders: a quick look at every point, and a careful test of the few that deserve one.
 
-The careful test predicts a point from its neighbours, in a way that other blunders among them cannot spoil.
-The model is a smoothing spline with kernel r^3 and a plane. With Q the inverse of its matrix and c = Q z, leaving
-point j out gives the error -c[j] / Q[j, j] with variance 1 / Q[j, j] (Rippa's identity), and z'Qz measures how rough
-the ground is. Sweeping a row takes a point into Q and sweeping it again takes it out, so one inverse serves for all.
+The careful test predicts a point from its neighbours, in a way that other blunders among them cannot spoil. The model
+is a smoothing spline with kernel r^3 and a plane. With Q the inverse of its matrix and c = Q z, leaving point j out
+gives the error -c[j] / Q[j, j] with variance 1 / Q[j, j] (Rippa's identity), and z'Qz measures how rough the ground is.
+Sweeping a row takes a point into Q and sweeping it again takes it out, so one inverse serves for all.
 """
 
 from typing import NamedTuple
@@ -120,7 +120,7 @@ def _fill_scores(x: Floats, y: Floats, z: Floats, groups: Ints, scores: Floats, 
             spreads[i] = spread
 
 
-class Crosscheck(NamedTuple):
+class LeaveOneOut(NamedTuple):
     """For each point tested: model minus measurement, and the size of error that the ground there would explain.
 
     `aside` has a row for each point, with the errors of the worst-fitting neighbours, which took no part in the model,
@@ -132,7 +132,7 @@ class Crosscheck(NamedTuple):
     aside: Floats
 
 
-def crosscheck(x: Floats, y: Floats, z: Floats, patches: Ints, smoothing: float) -> Crosscheck:
+def robust_leave_one_out(x: Floats, y: Floats, z: Floats, patches: Ints, smoothing: float) -> LeaveOneOut:
     """Test the first point of each row of `patches` against the rest: its neighbours, nearest first, or -1 for none.
 
     `smoothing` is added to the diagonal, with distances in units of the neighbourhood's radius.
@@ -144,7 +144,7 @@ def crosscheck(x: Floats, y: Floats, z: Floats, patches: Ints, smoothing: float)
         _fill_checks(x, y, z, patches[a:b], smoothing, table[a:b], np.empty((size, size)), np.empty((5, size)))
 
     in_ranges(test, len(patches), 4096)
-    return Crosscheck(table[:, 0], table[:, 1], table[:, 2:])
+    return LeaveOneOut(table[:, 0], table[:, 1], table[:, 2:])
 
 
 @compiled

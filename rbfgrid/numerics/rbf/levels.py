@@ -4,9 +4,9 @@ A level belongs to a lattice of square cells, each half as wide as those of the 
 occupied cell is a centre, and stays one on all finer levels. It carries the mean residual of its cell, so that the
 noise of a single point is not spread over a wide kernel.
 
-The kernels are Wendland's, which vanish beyond their support, so the systems that fit them are sparse.
-Positions are handled a leaf of their tree at a time: one search serves the whole leaf, and the loop over the centres
-that it finds has no branches, so it vectorises.
+The kernels are Wendland's, which vanish beyond their support, so the systems that fit them are sparse. Positions are
+handled a leaf of their tree at a time: one search serves the whole leaf, and the loop over the centres that it finds
+has no branches, so it vectorises.
 """
 
 import math
@@ -18,10 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.arrays import Flags, Floats, Ints, dot
 from rbfgrid.numerics.compile.jit import compiled, inline
 from rbfgrid.numerics.rbf.kernels import EXPONENT, POLYNOMIAL, make_model
-from rbfgrid.numerics.spatial.tree import BITS, STACK_SIZE, Tree, build_tree, find_in_box
+from rbfgrid.numerics.spatial.tree import BITS, Tree, build_tree, find_in_box, new_stack
 from rbfgrid.numerics.threads import in_ranges
 
 # Each task makes its own work arrays, so smaller ones would share the work among threads more evenly but cost more.
@@ -63,7 +63,7 @@ def add_kernels(shape: Wendland, support: float, centres: Tree, weights: Floats,
 
     def add(a: int, b: int) -> None:
         found, near = np.empty(len(weights), np.int64), np.empty((3, len(weights)))
-        _add_kernels(shape, support, centres, weights, at, leaves[a:b], sums, found, near, _stack())
+        _add_kernels(shape, support, centres, weights, at, leaves[a:b], sums, found, near, new_stack())
 
     in_ranges(add, len(leaves), _LEAVES_A_TASK)
 
@@ -72,14 +72,10 @@ def upper_triangle(shape: Wendland, support: float, centres: Tree) -> csr_array:
     """The kernel between each pair of centres, once a pair and without the diagonal, which is all ones."""
     count, leaves = len(centres.x), _leaves(centres)
     ends, found = np.zeros(count + 1, np.int32), np.empty(count, np.int64)
-    _fill_rows(shape, support, centres, leaves, ends, np.empty(0, np.int32), np.empty(0), found, _stack())
+    _fill_rows(shape, support, centres, leaves, ends, np.empty(0, np.int32), np.empty(0), found, new_stack())
     columns, values = np.empty(ends[-1], np.int32), np.empty(ends[-1])
-    _fill_rows(shape, support, centres, leaves, ends, columns, values, found, _stack())
+    _fill_rows(shape, support, centres, leaves, ends, columns, values, found, new_stack())
     return csr_array((values, columns, ends), shape=(count, count))
-
-
-def _stack() -> Ints:
-    return np.empty(STACK_SIZE, np.int64)
 
 
 def _leaves(tree: Tree) -> Ints:
@@ -234,25 +230,20 @@ def solve_symmetric(upper: csr_array, diagonal: Floats, right: Floats, tolerance
     """
     lower = upper.T
     values, residual, direction = np.zeros(len(right)), right.copy(), right / diagonal
-    size = _dot(residual, direction)
+    size = dot(residual, direction)
     goal = tolerance**2 * size
     steps: list[float] = []
     gains: list[float] = []
     while size > goal and len(steps) < MOST_STEPS:
         product = upper @ direction + lower @ direction + diagonal * direction
-        steps.append(size / _dot(direction, product))
+        steps.append(size / dot(direction, product))
         values += steps[-1] * direction
         residual -= steps[-1] * product
         scaled = residual / diagonal
-        before, size = size, _dot(residual, scaled)
+        before, size = size, dot(residual, scaled)
         gains.append(size / before)
         direction = scaled + gains[-1] * direction
     return IterativeSolution(values, size <= goal, _condition(np.array(steps), np.array(gains[:-1])))
-
-
-def _dot(a: Floats, b: Floats) -> float:
-    """Not BLAS, whose sums depend on its number of threads."""
-    return float(np.einsum("i,i", a, b))
 
 
 def _condition(steps: Floats, gains: Floats) -> float:

@@ -5,14 +5,13 @@ RBF finite differences follow from them: the derivative of a local interpolant, 
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.arrays import Columns, Floats
 from rbfgrid.numerics.rbf.kernels import radial
 
 _POWERS_OF_R = {"cubic": 3, "quintic": 5}
@@ -46,7 +45,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Functionals:
+class Functionals(Columns):
     """The measurements `value` u + `gradient` . grad u + `laplacian` Laplace(u), each taken `at` a position.
 
     `at` and `gradient` have the shape (..., n, dimension), the others (..., n).
@@ -64,16 +63,6 @@ class Functionals:
         return cls(
             at, np.broadcast_to(value, shape), np.broadcast_to(gradient, at.shape), np.broadcast_to(laplacian, shape)
         )
-
-    @classmethod
-    def join(cls, parts: Sequence["Functionals"]) -> "Functionals":
-        return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
-
-    def __len__(self) -> int:
-        return len(self.at)
-
-    def __getitem__(self, which: Any) -> "Functionals":
-        return Functionals(self.at[which], self.value[which], self.gradient[which], self.laplacian[which])
 
     @property
     def order(self) -> int:
@@ -163,7 +152,7 @@ class LocalBasis:
 
     def weights(self, rows: Functionals, nodes: Floats) -> Floats:
         """For each of `rows`, the weights that give it from the values at the nodes: M [w; *] = [L b; L p]."""
-        solved = _solve(self._system(nodes), self.measure(rows, nodes).swapaxes(-1, -2))
+        solved = np.asarray(np.linalg.solve(self._system(nodes), self.measure(rows, nodes).swapaxes(-1, -2)))
         return solved.swapaxes(-1, -2)[..., : nodes.shape[-2]]
 
     def coefficients(self, values: Floats, nodes: Floats) -> Floats:
@@ -171,7 +160,7 @@ class LocalBasis:
         system = self._system(nodes)
         right = np.zeros(system.shape[:-1])
         right[..., : nodes.shape[-2]] = values
-        return _solve(system, right[..., None])[..., 0]
+        return np.asarray(np.linalg.solve(system, right[..., None]))[..., 0]
 
     def _system(self, nodes: Floats) -> Floats:
         top = self.measure(Functionals.of(nodes, value=1.0), nodes)
@@ -184,10 +173,6 @@ class LocalBasis:
         slack = [min(10.0 ** (4 * sum(powers) - 18), 1e-6) for powers in monomials(nodes.shape[-1], self.degree)]
         system[..., size:, size:] = -np.diag(slack)
         return system
-
-
-def _solve(systems: Floats, right: Floats) -> Floats:
-    return np.asarray(np.linalg.solve(systems, right), np.float64)
 
 
 @cache

@@ -18,7 +18,7 @@ from rbfgrid.numerics.spatial.barriers import (
     side_of,
 )
 from rbfgrid.numerics.spatial.thinning import thinning_radii
-from rbfgrid.numerics.spatial.tree import BITS, LEAF_SIZE, STACK_SIZE, Tree, find_in_box, squared_gap
+from rbfgrid.numerics.spatial.tree import BITS, LEAF_SIZE, STACK_SIZE, Tree, find_in_box, new_stack, squared_gap
 from rbfgrid.numerics.threads import in_ranges
 
 # A patch's columns: the middle and half sides of its support, and the anchor from which it sees past no barrier.
@@ -59,7 +59,7 @@ def lay_patches(cloud: Cloud, capacity: int, overlap: float, targets: Tree | Non
     room = 1024 + 8 * len(cloud.radii) // capacity
     while True:
         patches, work = np.empty((room, PATCH_SIZE)), np.empty((4 * STACK_SIZE, 4))
-        found, stack = np.empty(capacity + 1, np.int64), np.empty(STACK_SIZE, np.int64)
+        found, stack = np.empty(capacity + 1, np.int64), new_stack()
         count = _lay(cloud.tree, targets or cloud.tree, targets is not None, overlap, patches, work, found, stack)
         if count < room:
             break
@@ -91,7 +91,7 @@ def choose_neighbours(cloud: Cloud, patches: Floats, count: int) -> Ints:
 
     def choose(a: int, b: int) -> None:
         room = 2 * (count + LEAF_SIZE)
-        work = np.empty(room), np.empty(room, np.int64), np.empty(STACK_SIZE, np.int64)
+        work = np.empty(room), np.empty(room, np.int64), new_stack()
         _choose(cloud, patches[a:b], chosen[a:b], *work, np.empty_like(cloud.barriers.segments))
 
     in_ranges(choose, len(patches), 2000)
@@ -189,7 +189,7 @@ def _worth(radius: float, detail: float) -> float:
 
 
 @inner
-def _keep_best(scores: Floats, points: Ints, count: int, wanted: int) -> tuple[int, float]:
+def _select_smallest(scores: Floats, points: Ints, count: int, wanted: int) -> tuple[int, float]:
     """Keep the `wanted` lowest of `count` scores, in their order, or a few less if the last ones tie.
 
     Returns how many are kept, and a bound just above them. Bisection needs no branch that depends on the data.
@@ -227,7 +227,7 @@ def _choose(
                 break
             bound = (1.7 + attempt) * bound if attempt < 4 else np.inf
         if count > wanted:
-            count, guess = _keep_best(scores, points, count, wanted)
+            count, guess = _select_smallest(scores, points, count, wanted)
             guess *= 1.4
         for slot in range(wanted):
             chosen[patch, slot] = points[slot] if slot < count else -1
@@ -273,6 +273,6 @@ def _gather(
                     continue
             count += score < bound
         if count + LEAF_SIZE > len(scores):
-            count, bound = _keep_best(scores, points, count, wanted + 1)
+            count, bound = _select_smallest(scores, points, count, wanted + 1)
     # A search that gave up has the best points only if it began with the nearest.
     return count if blind or not depth else 0, hidden

@@ -26,7 +26,7 @@ from rbfgrid.numerics.rbf.patch_kernels import (
 )
 from rbfgrid.numerics.rbf.patch_system import TARGETS, make_system, tail_terms
 from rbfgrid.numerics.spatial.barriers import index_barriers
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, build_tree, nearest
+from rbfgrid.numerics.spatial.tree import build_tree, nearest, new_stack
 from rbfgrid.numerics.threads import in_ranges, stream
 
 TEMPER = 0.3  # pooled models are weighted by their likelihood to this power; trusting it fully predicts worse
@@ -155,11 +155,7 @@ class Patches:
     def _scattered(self, x: Floats, y: Floats, index: Ints) -> tuple[Ints, Targets]:
         order, tree = build_tree(x[index], y[index])
         which = self._touching(tree.x, tree.y)
-        patches, spans, stack = (
-            self.solutions.patches[which],
-            np.zeros((len(which), 4), np.int64),
-            np.empty(STACK_SIZE, np.int64),
-        )
+        patches, spans, stack = self.solutions.patches[which], np.zeros((len(which), 4), np.int64), new_stack()
         listed = np.empty(8 * len(index), np.int64)
         while list_targets(tree, patches, spans, listed, stack) == len(listed):
             listed = np.empty(4 * len(listed), np.int64)

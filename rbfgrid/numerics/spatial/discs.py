@@ -4,7 +4,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_in_box
+from rbfgrid.numerics.spatial.tree import Tree, find_in_box, new_stack
 
 RING = np.exp(2j * np.pi * np.arange(7) / 7)  # seven small creases, a little apart, look like none
 
@@ -14,7 +14,7 @@ _FULL = 0.4  # a sum of bumps that gives the full weight; one disc alone reaches
 def cover_at(discs: Floats, tree: Tree) -> Floats:
     """The weight at the points of `tree`. A row of `discs` is x, y and the radius."""
     sums = np.zeros(len(tree.x))
-    _add_at(discs, tree, sums, np.empty(len(sums), np.int64), np.empty(STACK_SIZE, np.int64))
+    _add_at(discs, tree, sums, np.empty(len(sums), np.int64), new_stack())
     return _levelled(sums)
 
 

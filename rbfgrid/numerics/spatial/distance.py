@@ -42,8 +42,10 @@ class Bins:
         )
 
     def centres(self) -> tuple[Floats, Floats]:
-        """The x of each column and the y of each row."""
-        return self.west + np.arange(self.shape[1]) * self.size, self.south + np.arange(self.shape[0]) * self.size
+        """The x of each column and the y of each row, as arrays that broadcast."""
+        return self.west + np.arange(self.shape[1]) * self.size, self.south + np.arange(self.shape[0])[
+            :, None
+        ] * self.size
 
     def index(self, x: Floats, y: Floats) -> Ints:
         """The flat index of the bin that holds each position, or is nearest to it."""
@@ -69,6 +71,12 @@ def count_occupied(x: Floats, y: Floats, size: float) -> int:
     box = box_of(x, y)
     smallest = longer_side(box) / 2**31  # so that an index fits 64 bits
     return 1 + int(np.count_nonzero(np.diff(np.sort(Bins.over(box, max(size, smallest)).index(x, y)))))
+
+
+def dilated(flags: Flags) -> Flags:
+    """Whether a bin or one of the eight around it is flagged. The outermost bins are left off."""
+    flags = flags[:-2] | flags[1:-1] | flags[2:]
+    return flags[:, :-2] | flags[:, 1:-1] | flags[:, 2:]
 
 
 def nearest_marked(marked: Flags) -> tuple[Floats, Ints]:
@@ -166,10 +174,6 @@ class Closing:
         row, column = (y - bins.south) / bins.size, (x - bins.west) / bins.size
         return bilinear(self.depths, np.clip(row, 0, rows - 1), np.clip(column, 0, columns - 1))
 
-    def depth_on(self, xs: Floats, ys: Floats) -> Cells:
-        """The depth at each pair of `ys` (rows) and `xs` (columns)."""
-        return self.depth_at(xs, ys[:, None])
-
 
 def close_gaps(x: Floats, y: Floats, radius: float, finest: float) -> Closing:
     """The outline that bridges every gap too narrow for an empty disc of `radius`, on bins no smaller than `finest`."""
@@ -178,14 +182,14 @@ def close_gaps(x: Floats, y: Floats, radius: float, finest: float) -> Closing:
     clearance = nearest_marked(bins.occupied(x, y))[0]
     centres = clearance > HOLE * radius / size
     centres[0] = True  # the padding: all that is open to the outside connects to this row
-    _spread(centres, clearance > radius / size, np.empty(centres.size, np.int64))
+    _flood_fill(centres, clearance > radius / size, np.empty(centres.size, np.int64))
     distance, found = nearest_marked(centres)
     # Each centre's disc is grown until it touches a point, which undoes the rounding of the centres to bins.
     return Closing(bins, ((distance - clearance.ravel()[found]) * size).astype(np.float32))
 
 
 @compiled
-def _spread(marked: Flags, passable: Flags, stack: Ints) -> None:
+def _flood_fill(marked: Flags, passable: Flags, stack: Ints) -> None:
     """Also mark every passable bin that is joined to a marked one through passable bins."""
     height, width = marked.shape
     count = 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, find_in_box, nearest
+from rbfgrid.numerics.spatial.tree import Tree, find_in_box, nearest, new_stack
 
 # So many points give a line's direction. Fewer would follow its jitter, and more would reach round bends or take in the
 # next line.
@@ -42,21 +42,21 @@ def local_lines(tree: Tree, centres: Ints, all_on_lines: bool) -> Floats:
 def distance_off_line(tree: Tree, centres: Ints, lines: Floats, start: Floats, limit: float) -> Floats:
     """From each point to the nearest that is not on its line, searching from `start` out to about `limit`."""
     distances = np.maximum(start, limit / 1024)
-    _search(tree, centres, lines, limit, distances, np.empty(len(tree.x), np.int64), np.empty(STACK_SIZE, np.int64))
+    _search(tree, centres, lines, limit, distances, np.empty(len(tree.x), np.int64), new_stack())
     return distances
 
 
 def cut_holes(tree: Tree, centres: Ints, radii: Floats, lines: Floats, lengths: Floats) -> Flags:
     """Flag each centre, its line out to `lengths`, and enough around it to leave a gap of about `radii`."""
     cut = np.zeros(len(tree.x), np.bool_)
-    _cut(tree, centres, radii, lines, lengths, cut, np.empty(len(cut), np.int64), np.empty(STACK_SIZE, np.int64))
+    _cut(tree, centres, radii, lines, lengths, cut, np.empty(len(cut), np.int64), new_stack())
     return cut
 
 
 def points_within(tree: Tree, x: float, y: float, radius: float) -> Ints:
     """The indices of the points in a disc."""
     found = np.empty(len(tree.x), np.int64)
-    near = found[: _list_near(tree, x, y, radius, found, np.empty(STACK_SIZE, np.int64))]
+    near = found[: _list_near(tree, x, y, radius, found, new_stack())]
     return near[np.hypot(tree.x[near] - x, tree.y[near] - y) < radius]
 
 

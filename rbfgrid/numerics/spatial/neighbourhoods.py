@@ -14,7 +14,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.compile.simd import LANES, aligned, in_order, load, store, tagged
 from rbfgrid.numerics.spatial.barriers import Barriers, blocked, segments_near
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, fill_nearest, find_nearest, squared_gap
+from rbfgrid.numerics.spatial.tree import Tree, fill_nearest, find_nearest, new_stack, squared_gap
 from rbfgrid.numerics.threads import in_ranges
 
 # A block has so many cells along its side, so that one of its rows fills a vector.
@@ -68,7 +68,7 @@ def estimate_on_lattice(tree: Tree, count: int, xs: Floats, ys: Floats, estimato
         x, y = np.meshgrid(xs[column : column + side], ys[row : row + side])
         near = _empty(x.ravel(), y.ravel(), count)
         work = aligned(2, _BLOCK**2), aligned(count, _BLOCK**2), np.empty((2, room), np.int64), np.empty((4, 3))
-        _search_blocks(tree, near, x.shape[1], *work, np.empty(STACK_SIZE, np.int64))
+        _search_blocks(tree, near, x.shape[1], *work, new_stack())
         values[row : row + side, column : column + side] = estimator(near).reshape(x.shape)
 
     if values.size:
@@ -80,7 +80,7 @@ def look_past_barriers(tree: Tree, barriers: Barriers, near: Neighbourhoods) -> 
     """Change each row to the nearest points in plain sight. Returns the number of rows left alone for want of any."""
     room = near.found.shape[1] + _FARTHEST_LOOK
     work = np.empty_like(barriers.segments), np.empty(room, np.int64), np.empty((1, 3))
-    return _replace_hidden(tree, barriers, near, *work, np.empty(STACK_SIZE, np.int64))
+    return _replace_hidden(tree, barriers, near, *work, new_stack())
 
 
 def _empty(x: Floats, y: Floats, count: int) -> Neighbourhoods:
@@ -97,7 +97,7 @@ def _neighbourhoods(tree: Tree, count: int, x: Floats, y: Floats) -> Neighbourho
             near.found[row] = np.argpartition(squares, count - 1)[:count]
             near.squares[row] = squares[near.found[row]]
     else:
-        fill_nearest(tree, x, y, near.squares, near.found, np.empty(STACK_SIZE, np.int64))
+        fill_nearest(tree, x, y, near.squares, near.found, new_stack())
     return near
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree, build_tree, find_in_box
+from rbfgrid.numerics.spatial.tree import Tree, build_tree, find_in_box, new_stack
 from rbfgrid.numerics.threads import in_ranges
 
 # Where hundreds of passes meet, as at a jetty, the number of crossings would grow with its square. So a segment is
@@ -36,7 +36,7 @@ def self_crossings(x: Floats, y: Floats, joined: Flags, apart: int) -> tuple[Flo
 
     def search(start: int, stop: int) -> Floats:
         found = np.empty(((stop - start) * _MOST_KEPT, 2))
-        work = np.empty(_MOST_TRIED, np.int64), np.empty(STACK_SIZE, np.int64)
+        work = np.empty(_MOST_TRIED, np.int64), new_stack()
         return found[: _fill_crossings(x, y, tree, segments, squares, ranks, apart, start, stop, found, *work)].copy()
 
     places = np.sort(np.concatenate(in_ranges(search, len(segments), 50_000)), axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
-from rbfgrid.numerics.spatial.tree import BITS, STACK_SIZE, Tree, find_in_box
+from rbfgrid.numerics.spatial.tree import BITS, STACK_SIZE, Tree, find_in_box, new_stack
 
 
 def thinning_radii(tree: Tree) -> Floats:
@@ -33,7 +33,7 @@ def group_leaders(tree: Tree, distance: float) -> Ints:
     """For each point, the first point in Z-order that claims it as lying within `distance` (itself, if none does)."""
     leaders = np.arange(len(tree.x))
     cell = 2.0 ** math.ceil(math.log2(64 * max(distance, tree.frame[2] / (1 << BITS))))
-    _fill_leaders(tree, distance, cell, leaders, np.empty(len(leaders), np.int64), np.empty(STACK_SIZE, np.int64))
+    _fill_leaders(tree, distance, cell, leaders, np.empty(len(leaders), np.int64), new_stack())
     return leaders
 
 

@@ -48,6 +48,11 @@ def build_tree(x: Floats, y: Floats) -> tuple[Ints, Tree]:
     return order, Tree(x, y, keys, nodes[:count].copy(), boxes[:count].copy(), frame)
 
 
+def new_stack() -> Ints:
+    """Work space for one descent of a tree at a time."""
+    return np.empty(STACK_SIZE, np.int64)
+
+
 def _sorting_order(keys: Ints) -> Ints:
     """`argsort`, at the much greater speed of `sort`: the lowest bits of each key make way for its index."""
     low = (1 << len(keys).bit_length()) - 1
@@ -65,14 +70,14 @@ def nearest(tree: Tree, x: Floats, y: Floats, count: int = 1) -> tuple[Floats, I
     squares, found = np.empty((len(x), count)), np.empty((len(x), count), np.int64)
 
     def search(a: int, b: int) -> None:
-        fill_nearest(tree, x[a:b], y[a:b], squares[a:b], found[a:b], np.empty(STACK_SIZE, np.int64))
+        fill_nearest(tree, x[a:b], y[a:b], squares[a:b], found[a:b], new_stack())
 
     in_ranges(search, len(x), 20_000)
     return np.sqrt(squares, out=squares), found
 
 
 @inner
-def _spread(value: int) -> int:
+def _dilate_bits(value: int) -> int:
     """The bits of `value` with a zero after each."""
     value = (value | (value << 16)) & 0x0000FFFF0000FFFF
     value = (value | (value << 8)) & 0x00FF00FF00FF00FF
@@ -85,7 +90,7 @@ def _spread(value: int) -> int:
 def _fill_keys(x: Floats, y: Floats, frame: Floats, keys: Ints) -> None:
     scale = (1 << BITS) / frame[2]
     for i in range(len(x)):
-        keys[i] = _spread(int((x[i] - frame[0]) * scale)) | (_spread(int((y[i] - frame[1]) * scale)) << 1)
+        keys[i] = _dilate_bits(int((x[i] - frame[0]) * scale)) | (_dilate_bits(int((y[i] - frame[1]) * scale)) << 1)
 
 
 @inner

@@ -2,9 +2,9 @@
 
 With b the uniform B-spline of degree n on [0, n + 1), a spline is sum c[k, l] b(x / h - k) b(y / h - l).
 
-The two knot rules find the smallest spacing that leaves no cell without a point.
-The cells are those of the lattice through (0, 0) that lie wholly within the points' bounding box. A finer lattice can
-be full where a coarser one is not, so bisection may stop above the smallest spacing, which a scan is sure to find.
+The two knot rules find the smallest spacing that leaves no cell without a point. The cells are those of the lattice
+through (0, 0) that lie wholly within the points' bounding box. A finer lattice can be full where a coarser one is not,
+so bisection may stop above the smallest spacing, which a scan is sure to find.
 """
 
 import bisect

@@ -5,9 +5,9 @@ is its parent's spline, rewritten on the finer knots, plus the quasi-interpolant
 left unexplained. Blocks carry a margin wide enough to need only their own parent, and agree exactly where they meet.
 Without points nearby a block is simply its parent, so work and memory follow the points and not the extent.
 
-The planes are damped and weighted by distance, and there is one about every centre of a square of cells.
-Points are first averaged in bins of half a cell, and a bin's weight levels off as it fills. A dense survey line or
-cluster then counts by the ground that it covers, not by its number of points.
+The planes are damped and weighted by distance, and there is one about every centre of a square of cells. Points are
+first averaged in bins of half a cell, and a bin's weight levels off as it fills. A dense survey line or cluster then
+counts by the ground that it covers, not by its number of points.
 """
 
 import math
@@ -21,7 +21,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
 from rbfgrid.numerics.compile.simd import LANES, aligned, load, store, vector
 from rbfgrid.numerics.local.local_polynomials import fit_windows, window_reach
-from rbfgrid.numerics.spatial.tree import STACK_SIZE, Tree
+from rbfgrid.numerics.spatial.tree import Tree, new_stack
 from rbfgrid.numerics.spline.bspline import Spline, add_product, halving_band, quasi_coefficients
 from rbfgrid.numerics.threads import in_ranges
 
@@ -208,7 +208,7 @@ def runs_in_square(tree: Tree, west: float, south: float, side: float) -> Ints:
     """Rows of start and stop that take in every point of a square, and some nearby."""
     runs = np.empty((len(tree.nodes), 2), np.int64)
     box = west, south, west + side, south + side
-    return runs[: _fill_runs(tree.nodes, tree.boxes, *box, runs, np.empty(STACK_SIZE, np.int64))]
+    return runs[: _fill_runs(tree.nodes, tree.boxes, *box, runs, new_stack())]
 
 
 def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, cells: int, spacing: float) -> Floats:

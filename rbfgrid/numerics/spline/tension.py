@@ -10,10 +10,10 @@ more it is a membrane, which has no hump or hollow away from the points. It meet
 The splines on a lattice of twice the cell size are among those on this one. The same sum therefore gives the equations
 of every coarser level, and one multigrid V-cycle over them preconditions conjugate gradients.
 
-The equations are symmetric, and each couples a cell to the 5 x 5 around it.
-Only a cell's couplings to itself and to the twelve cells after it are stored; those to the cells before it are theirs.
-Row `row * PLANES + plane` of `stencils` holds one coupling for a whole row of cells, so eight cells are worked at once.
-Every array has a margin of `PAD` zeros, and is filled up with zeros to whole vectors.
+The equations are symmetric, and each couples a cell to the 5 x 5 around it. Only a cell's couplings to itself and to
+the twelve cells after it are stored; those to the cells before it are theirs. Row `row * PLANES + plane` of `stencils`
+holds one coupling for a whole row of cells, so eight cells are worked at once. Every array has a margin of `PAD` zeros,
+and is filled up with zeros to whole vectors.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from functools import cache
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.arrays import Floats, dot
 from rbfgrid.numerics.compile.jit import compiled, inline
 from rbfgrid.numerics.compile.simd import LANES, Vector, load, store
 
@@ -110,21 +110,16 @@ def _conjugate_gradients(levels: list[_Level], enough: float, steps: int = _MOST
     np.subtract(right, product, out=residual)
     for _ in range(steps):
         _v_cycle(levels)
-        before, size = size, _dot(residual, finest.values)
+        before, size = size, dot(residual, finest.values)
         if not size > 0:
             break
         direction *= size / before
         direction += finest.values
         multiply(finest.stencils, direction, product, False)
-        step = size / _dot(direction, product)
+        step = size / dot(direction, product)
         if _advance(step, direction, product, solution, residual) <= enough**2 * cells:
             break
     return solution
-
-
-def _dot(first: Floats, second: Floats) -> float:
-    """Not BLAS, whose sums depend on its number of threads."""
-    return float(np.einsum("ij,ij", first, second))
 
 
 @compiled

@@ -1,19 +1,19 @@
 """The tracks of a survey as one path of nodes, and the places where it crosses itself.
 
-The soundings are first put in the order in which they were taken, in bounded memory.
-A log is the soundings of one file that have the same track. They are averaged in slots of time, or of rows where a file
-has no usable times. The slots of the parts of a survey add up to those of the whole, however its rows were divided.
+The soundings are first put in the order in which they were taken, in bounded memory. A log is the soundings of one file
+that have the same track. They are averaged in slots of time, or of rows where a file has no usable times. The slots of
+the parts of a survey add up to those of the whole, however its rows were divided.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.source import SourceInfo
-from rbfgrid.numerics.arrays import Flags, Floats, Ints
+from rbfgrid.numerics.arrays import Columns, Flags, Floats, Ints
 from rbfgrid.numerics.drift import Pairs
 from rbfgrid.numerics.spatial.paths import self_crossings, stretches
 
@@ -248,7 +248,7 @@ def _joined(steps: Floats, usual: float) -> Flags:
 
 
 @dataclass(frozen=True, eq=False)
-class Crossings:
+class Crossings(Columns):
     """Where the tracks cross, at the fractional indices `first` and `second` of their nodes.
 
     `relief` is the variance of the steps in z from node to node there, summed over both passes. `noise` is the variance
@@ -261,12 +261,6 @@ class Crossings:
     y: Floats
     relief: Floats
     noise: Floats
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __getitem__(self, which: Ints | Flags) -> "Crossings":
-        return Crossings(*(getattr(self, column.name)[which] for column in fields(self)))
 
     @staticmethod
     def of(tracks: Tracks) -> "Crossings":

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -131,12 +132,7 @@ class _HillClimb:
 
     def __init__(self, test: CrossValidation, lengths: list[float]) -> None:
         self.test, self.ladders = test, (_VARIANCES, lengths, _JUMPS)
-        self._tried: dict[ErrorModel, Floats] = {}
-
-    def withheld(self, model: ErrorModel) -> Floats:
-        if model not in self._tried:
-            self._tried[model] = self.test.withheld(model)
-        return self._tried[model]
+        self.withheld = cache(test.withheld)
 
     def _misfit(self, model: ErrorModel) -> float:
         return self.test.misfit(self.withheld(model))
