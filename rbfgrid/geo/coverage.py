@@ -11,8 +11,7 @@ from rbfgrid.core.round_numbers import round_down
 from rbfgrid.geo.contours import contour_levels, ground_between, shared_heights
 from rbfgrid.numerics.arrays import Box, Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
-from rbfgrid.numerics.spatial.closing import Closing, close_gaps
-from rbfgrid.numerics.spatial.distance import Bins, count_occupied, nearest_marked
+from rbfgrid.numerics.spatial.distance import Bins, Closing, close_gaps, count_occupied, nearest_marked
 from rbfgrid.numerics.spatial.gaps import PointPattern, classify_pattern, recurring_gap, usual_length
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
@@ -140,7 +139,7 @@ def measure_coverage(
     between = None if levels is None else ground_between(overview, levels, max(reach / 4, bins.size))
     ground = Points.join([overview, between]) if between else overview
     footprint = _footprint(ground, reach, LINE_MARGIN if local.pattern == "lines" else MARGIN, bins.size)
-    depths = footprint.closing.depth_on(*bins.centres())
+    depths = footprint.closing.depth_at(*bins.centres())
     if (depths >= footprint.core).mean() >= NEARLY_FULL and clearance.max() <= max(reach / bins.size, 1):
         # A fully surveyed rectangle: what the closing leaves out is only the scalloped edge.
         footprint = replace(footprint, box=grown(overview.bounds, footprint.rim or -footprint.core))

@@ -8,7 +8,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
 from rbfgrid.methods.local import LocalSurface
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.numerics.local.shepard import fill_coincident, fill_shepard
+from rbfgrid.numerics.local.moving_fits import fill_coincident, fill_shepard
 from rbfgrid.numerics.spatial.neighbourhoods import Neighbourhoods
 from rbfgrid.options.methods import IdwOptions
 

@@ -1,14 +1,20 @@
-"""Global collocation: one dense system, whose kernels each reach the whole area."""
+"""Global collocation: one dense system, whose kernels each reach the whole area.
 
+Weighted collocation needs a weight and a base with second derivatives, and the spline of `geo.shapes.weight` is only
+once differentiable. So here they are integrals along the outline, smooth at every inner point: w = pi / integral(ds /
+r^2), and G the mean of the outline's heights with the weights ds / r^2. Near the outline w tends to the distance from
+it. On a disc w is a paraboloid and G is harmonic.
+"""
+
+from collections.abc import Callable, Sized
 from dataclasses import replace
 
 import numpy as np
 
-from rbfgrid.geo.shapes.lines import NearestSegment
+from rbfgrid.geo.shapes.lines import NearestSegment, lengths
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.operators import Functionals, Kernel, kernel_matrix
 from rbfgrid.pde.problem import Field, Nodes, Problem, in_batches
-from rbfgrid.pde.weight import differentiate, weight_and_base
 
 
 class Collocation:
@@ -30,7 +36,8 @@ class Collocation:
         return rows, self._problem.of_plane(rows)
 
     def with_kernel(self, kernel: Kernel) -> "KernelSum":
-        matrix = _by_rows(kernel, self._rows, self._columns)
+        rows, columns = self._rows, self._columns
+        matrix = in_batches(lambda part: kernel_matrix(kernel, rows[part], columns), len(rows), _rows_a_batch(columns))
         scale = np.abs(matrix).max(axis=1)  # heights and their second derivatives differ by orders of magnitude
         matrix /= scale[:, None]
         return KernelSum(self, kernel, self._columns, np.linalg.solve(matrix, self._values / scale))
@@ -53,7 +60,8 @@ class WeightedCollocation(Collocation):
         return rows.through(*weight), rows.apply(*base) + self._problem.of_plane(rows)
 
     def _weight_and_base(self, at: Floats) -> Floats:
-        found = weight_and_base(self._segments, at)
+        """A row of w and G for each position."""
+        found = in_batches(lambda part: _integrate(self._segments, at[part]), len(at), _rows_a_batch(self._segments))
         if self._weight:
             found[:, 0] = self._weight(at[:, 0], at[:, 1])
         return found
@@ -76,9 +84,28 @@ class KernelSum:
         return in_batches(batch, len(rows), _rows_a_batch(self._columns))
 
 
-def _by_rows(kernel: Kernel, rows: Functionals, columns: Functionals) -> Floats:
-    return in_batches(lambda part: kernel_matrix(kernel, rows[part], columns), len(rows), _rows_a_batch(columns))
-
-
-def _rows_a_batch(columns: Functionals) -> int:
+def _rows_a_batch(columns: Sized) -> int:
     return max(50_000 // len(columns), 1)
+
+
+def differentiate(function: Callable[[Floats], Floats], at: Floats, distance: Floats) -> tuple[Floats, Floats, Floats]:
+    """The value, gradient and Laplacian of a function that is smooth within `distance`, by central differences."""
+    step = 2.0 ** np.floor(np.log2(np.maximum(distance, 1e-3 * distance.max()) / 256))  # adds without rounding
+    value = function(at)
+    east, west, north, south = (function(at + np.outer(step, way)) for way in ((1, 0), (-1, 0), (0, 1), (0, -1)))
+    per_step = 1 / step[:, None]
+    gradient = np.stack([(east - west) * per_step / 2, (north - south) * per_step / 2], axis=-1)
+    return value, gradient, (east + west + north + south - 4 * value) * per_step**2
+
+
+def _integrate(segments: Floats, at: Floats) -> Floats:
+    (ax, ay), (bx, by) = ([segments[:, end, axis] - at[:, axis, None] for axis in (0, 1)] for end in (0, 1))
+    size = lengths(segments)
+    cross, dot = np.maximum(np.abs(ax * by - ay * bx), 1e-100), ax * bx + ay * by
+    plain = size * np.arctan2(cross, dot) / cross  # the angle that a segment fills, over its perpendicular distance
+    total, base = plain.sum(axis=1), plain @ segments[:, 0, 2]
+    if (rises := segments[:, 1, 2] - segments[:, 0, 2]).any():
+        start, end = ax * ax + ay * ay + 1e-200, bx * bx + by * by + 1e-200
+        # The same integral with a factor that grows from 0 to 1 along the segment.
+        base += (np.log(end / start) / (2 * size) - (dot - start) / size**2 * plain) @ rises
+    return np.column_stack([np.pi / total, base / total])

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfgrid.accuracy.validation.folds import Holdout, Tests
-from rbfgrid.accuracy.validation.withheld import Withheld
+from rbfgrid.accuracy.validation.survey_error import Withheld
 from rbfgrid.core.points import Points
 from rbfgrid.geo.channel.sections import Sections
 from rbfgrid.geo.warp import Warp
@@ -72,7 +72,7 @@ class SectionTests:
                     return Withheld(), number[:0], np.empty(0)
                 cut, section = np.flatnonzero(~np.append(kept, True)[number]), number[tests.index[own]]
                 frame = self.choice.without(self.sections, kept) if guesses_course else channel
-                holdout = Holdout(cut, tests.index[own], tests.areas[own], tests.counts[own])
+                holdout = Holdout(cut, tests[own])
                 after = np.searchsorted(np.flatnonzero(kept), section)
                 back, ahead = (np.abs(stations[section] - stations[kept][side]) for side in (after - 1, after))
                 return errors(holdout, frame if self.is_followed else None), section, back * ahead / (back + ahead)
