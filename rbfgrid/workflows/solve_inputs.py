@@ -53,7 +53,11 @@ def read_problem(
     points, counts = (
         _read_points(given.points, settings, outline, site, notes) if given.points else (None, FixedPointCounts())
     )
-    source = _raster_field(given.source, settings.band, site, stack, notes) if isinstance(given.source, str) else given.source
+    source = (
+        _raster_field(given.source, settings.band, site, stack, notes)
+        if isinstance(given.source, str)
+        else given.source
+    )
     no_flow = _read_no_flow(given.no_flow, settings, outline, site, notes) if given.no_flow else None
     account: SolveInput = {
         "boundary": area_section(settings.boundary, outline),
