@@ -33,8 +33,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 man: $(VENV)/.installed
-	$(BIN)/python -m rbfgrid.cli.manual man
-	$(BIN)/python tests/keywords.py
+	$(BIN)/python tests/make_man_pages.py man
+	$(BIN)/python tests/make_keywords.py
 
 schema: $(VENV)/.installed
 	$(BIN)/python tests/make_report_schema.py

@@ -177,11 +177,22 @@ def test_rioxarray_reads_an_array_as_it_reads_the_file(tmp_path, crs):
     assert (array.rio.crs, array.rio.transform(), array.attrs) == (
         stored.rio.crs,
         stored.rio.transform(),
-        {"units": "m"},
+        {"units": "m", "positive": "up"},
     )
     for ours, theirs in ((array, stored), (array.x, stored.x), (array.y, stored.y)):
         np.testing.assert_array_equal(ours, theirs)
     assert (array * 2).rio.crs == stored.rio.crs
+
+
+def test_depths_stay_depths_from_a_table_through_arrays_to_every_output(tmp_path):
+    points = rbfgrid.read_points(table().rename(columns={"Elevation": "Depth"}), src_crs=UTM)
+    assert points.positive == "down"
+    fitted = rbfgrid.fit(points, **QUICK)
+    assert fitted.to_xarray(res=5).attrs["positive"] == "down"
+    assert fitted.write(tmp_path / "bed.tif", res=5)["vertical"]["positive"] == "down"
+    assert rbfgrid.fit(points, z_scale=-1, **QUICK).to_xarray(res=5).attrs.get("positive") != "down"
+    with pytest.raises(rbfgrid.RbfgridError, match="positive must be"):
+        rbfgrid.fit(rbfgrid.PointSet(points.x, points.y, points.z, positive="depth"))
 
 
 def test_an_array_needs_its_extra_and_takes_only_grid_options(monkeypatch):

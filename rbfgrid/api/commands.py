@@ -14,8 +14,7 @@ from rbfgrid.options.drawings import CONTOUR, MESH, PROFILE, ContourRequest, Mes
 from rbfgrid.options.surveys import COMPARE, FIT
 from rbfgrid.options.volume import VOLUME, VolumeRequest
 from rbfgrid.report.schema import FitReport
-from rbfgrid.workflows.fit.launch import run_fit
-from rbfgrid.workflows.fit.request import FitRequest
+from rbfgrid.workflows.fit.launch import FitRequest, run_fit
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,4 +1,4 @@
-# Written by `python tests/keywords.py` from the declarations in rbfgrid/options. Do not edit it.
+# Written by `make man` from the declarations in rbfgrid/options. Do not edit it.
 # ruff: noqa: E501
 # fmt: off
 from collections.abc import Sequence

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -21,14 +21,11 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.call import Call, taking
 from rbfgrid.options.config import make_settings
-from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import (
     FILE_OPTIONS,
     PATH_OPTIONS,
     SETTINGS,
-    AccuracySettings,
     GridSettings,
-    RasterSettings,
     ReadSettings,
     Settings,
     crs_text,
@@ -37,10 +34,10 @@ from rbfgrid.options.settings import (
 from rbfgrid.options.surveys import FIT
 from rbfgrid.read.formats.arrays import Arrays
 from rbfgrid.report.schema import FitReport
-from rbfgrid.system.aliases import private_folder
-from rbfgrid.workflows.fit.launch import run_fit
+from rbfgrid.surfaces.finished import FinishedSurface
+from rbfgrid.workflows.fit.launch import FitRequest, run_fit
 from rbfgrid.workflows.fit.model import calibration_of, fit_model, residuals_of
-from rbfgrid.workflows.fit.request import FitRequest
+from rbfgrid.workflows.fit.run import gridded_surface
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -67,6 +64,8 @@ class Model:
             self._points, self._index = checked_points(points, given.missing, notes), None
             crs, scaled = given.src_crs or crs_text(points.crs), abs(given.z_scale) != 1
             usual = {"src_crs": crs, "z_unit": None if scaled else points.z_unit}
+            if points.positive and given.z_scale > 0 and not (given.depths or given.heights):
+                usual["depths" if points.positive == "down" else "heights"] = True
         else:
             raise UsageError(f"fit takes a PointSet or a DataFrame, not a {type(points).__name__}; see read_points")
         # The model stays in the points' own coordinates, in which a program will ask for heights.
@@ -138,7 +137,8 @@ class Model:
             raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
         _refuse_file_options(given, make_settings(self._options, given))
         paths = Call(FIT, {"output": output, **options}, self._options).paths()
-        return self._write(self._settings(given), paths)
+        request = FitRequest([self._points], self._settings(given), paths, breakline_step=self._fitted.breakline_step)
+        return run_fit(request, warning_notes(), Progress())
 
     @with_options(taking(GridSettings, "clip"))
     def to_xarray(self, **options: "Unpack[keywords.ToXarray]") -> "DataArray":
@@ -150,18 +150,15 @@ class Model:
         >>> dict(model.to_xarray(res=20, bounds=(0, 0, 1000, 500)).sizes)
         {'y': 25, 'x': 50}
         """
-        from rbfgrid.api.data_arrays import load_xarray, read_data_array
 
-        load_xarray()
-        unreported = asdict(AccuracySettings(validation="none")) | asdict(RasterSettings())
-        del unreported["water_level"]  # depths count from it
-        with private_folder() as folder:
-            self._write(replace(self._settings(options), **unreported), OutputPaths(dem=str(folder / "dem.tif")))
-            return read_data_array(folder / "dem.tif")
-
-    def _write(self, settings: Settings, paths: OutputPaths) -> FitReport:
-        request = FitRequest([self._points], settings, paths, breakline_step=self._fitted.breakline_step)
-        return run_fit(request, warning_notes(), Progress())
+        try:
+            from xarray import DataArray
+        except ImportError as error:
+            raise RbfgridError("to_xarray needs xarray; install rbfgrid[xarray]") from error
+        settings = replace(self._settings(options), validation="none", iho_order=None)
+        notes, step = warning_notes(), self._fitted.breakline_step
+        with gridded_surface([self._points], "the model", settings, notes, Progress(), False, step) as dem:
+            return _data_array(DataArray, dem)
 
     def _settings(self, options: Mapping[str, Any] | None = None) -> Settings:
         """Those that give this surface again."""
@@ -215,3 +212,19 @@ def _refuse_file_options(options: Mapping[str, object], settings: Settings) -> N
         meant |= {"columns", "delimiter", "decimal", "encoding", "classes", "strict"}
     if unusable := [name for name in names_of(ReadSettings) if options.get(name) and name not in meant]:
         raise UsageError(f"{', '.join(unusable)} cannot apply to a PointSet; give such options to read_points")
+
+
+def _data_array(kind: "type[DataArray]", dem: FinishedSurface) -> "DataArray":
+    """The cells, with their CRS and their direction where the CF conventions put them."""
+    cells, vertical = dem.cells, dem.vertical
+    x, y = cells.to_map(np.arange(0.5, cells.width), np.arange(0.5, cells.height))
+    axes = {axis["axis"]: axis for axis in dem.crs.to_2d().cs_to_cf()} if dem.crs else {}
+    coordinates: dict[str, Any] = {"y": ("y", y, axes.get("Y", {})), "x": ("x", x, axes.get("X", {}))}
+    if dem.crs:
+        mapping = {"crs_wkt": dem.crs.to_wkt(), "GeoTransform": " ".join(map(repr, cells.transform.to_gdal()))}
+        coordinates["spatial_ref"] = ((), 0, mapping)
+    known = {name: value for name, value in {"units": vertical.unit, "positive": vertical.positive}.items() if value}
+    array = kind(cells.read(0, 0, cells.height, cells.width).copy(), coordinates, ("y", "x"), "elevation", known)
+    if dem.crs:
+        array.encoding["grid_mapping"] = "spatial_ref"
+    return array

@@ -11,6 +11,7 @@ from rbfgrid.api.signatures import File, with_options
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import HeldFile
+from rbfgrid.core.vertical import Direction
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
@@ -33,7 +34,7 @@ _READING = taking(ReadSettings, without=["band"])
 class PointSet:
     """Measurements. `sigma` is each one's standard deviation, and `crs` a pyproj.CRS or its text.
 
-    A point that is masked in any of the arrays is left out.
+    `positive` is "down" for depths and "up" for heights. A point that is masked in any of the arrays is left out.
     """
 
     x: Floats
@@ -42,6 +43,7 @@ class PointSet:
     sigma: Floats | None = None
     crs: "str | CRS | None" = None
     z_unit: str | None = None
+    positive: Direction | None = None
 
 
 @with_options(_READING)
@@ -57,9 +59,8 @@ def read_points(*files: "File | DataFrame", **options: "Unpack[keywords.ReadPoin
     settings = Call(_READING, options).settings
     points, projection = read_inputs(list(map(as_input, files)), settings, warning_notes())
     points = projection.apply(points)
-    return PointSet(
-        *projection.from_planar(points.x, points.y), points.z, points.sigma, projection.label, projection.vertical.unit
-    )
+    (x, y), vertical = projection.from_planar(points.x, points.y), projection.vertical
+    return PointSet(x, y, points.z, points.sigma, projection.label, vertical.unit, vertical.positive)
 
 
 def read_inputs(inputs: list[str | HeldFile], settings: ReadSettings, notes: Notes) -> tuple[Points, Projection]:
@@ -76,6 +77,8 @@ def as_floats(values: ArrayLike) -> Floats:
 
 def checked_points(points: PointSet, missing: tuple[str, ...], notes: Notes) -> Points:
     """A copy of the points that are neither masked nor `missing`, so that the caller may go on to change the arrays."""
+    if points.positive not in ("up", "down", None):
+        raise UsageError(f"positive must be 'up' or 'down', not {points.positive!r}")
     given = [points.x, points.y, points.z, *([] if points.sigma is None else [points.sigma])]
     try:
         x, y, z, *sigma = map(as_floats, given)

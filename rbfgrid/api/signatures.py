@@ -1,6 +1,6 @@
 """The signatures of the Python functions, made from the declared options.
 
-Editors read them from keywords.pyi, which tests/keywords.py writes.
+Editors read them from keywords.pyi, which `make man` writes.
 """
 
 import re

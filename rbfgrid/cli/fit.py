@@ -49,8 +49,7 @@ def fit(call: Call, console: Console) -> None:
 
     with compiling_ahead(settings), console.progress() as progress:
         from rbfgrid.report.summary import summary
-        from rbfgrid.workflows.fit.launch import run_fit
-        from rbfgrid.workflows.fit.request import FitRequest
+        from rbfgrid.workflows.fit.launch import FitRequest, run_fit
 
         report = run_fit(FitRequest(points, settings, paths, call.command), console.notes, progress)
     if "-" in paths.reports:

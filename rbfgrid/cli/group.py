@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rbfgrid.cli.console import complain
-from rbfgrid.core.failures import explain
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, explain
 from rbfgrid.options import COMMANDS
 from rbfgrid.version import __version__
 

@@ -4,8 +4,7 @@ from importlib import import_module
 
 from rbfgrid.errors import UsageError
 from rbfgrid.methods.base import Method
-from rbfgrid.methods.stored import from_stored
-from rbfgrid.methods.tuned import check_tuned
+from rbfgrid.methods.stored import check_tuned, from_stored
 from rbfgrid.options.checks import flag
 from rbfgrid.options.methods import METHOD_OPTIONS
 from rbfgrid.options.settings import MethodSettings

@@ -28,10 +28,7 @@ def open_surfaces(
     """`reading` is for rasters and TINs, and `gridding` for points. The surfaces last as long as `stack`."""
 
     def grid_points(files: SurfaceFiles) -> FinishedSurface:
-        from rbfgrid.workflows.fit.fitting import checked_method
-        from rbfgrid.workflows.fit.preparation import open_job
-        from rbfgrid.workflows.fit.run import make_cells
-        from rbfgrid.workflows.fit.surface import finished_surface
+        from rbfgrid.workflows.fit.run import gridded_surface
 
         name = "standard input" if files.names[0] == "-" else files.names[0]
 
@@ -41,9 +38,7 @@ def open_surfaces(
         settings = replace(gridding, layer=files.layer)
         if len(files.names) == 1:  # the direction may be meant for another surface, so it is applied beside those
             settings = replace(settings, depths=False, heights=False)
-        method = checked_method(settings)
-        job, run = stack.enter_context(open_job(files.names, settings, Notes(pass_on), progress))
-        return finished_surface(make_cells(job, method, settings, run, with_sigma=True), name, settings)
+        return stack.enter_context(gridded_surface(files.names, name, settings, Notes(pass_on), progress))
 
     return list(map(SurfaceOpener(reading, stack, notes, grid_points).open, surfaces))
 

@@ -7,10 +7,10 @@ import subprocess
 
 import pytest
 from examples import run_page, run_shell
+from make_man_pages import pages
 from surveys import ROOT
 
 from rbfgrid.cli.group import COMMANDS, load_command
-from rbfgrid.cli.manual import pages
 
 SHORE = {"type": "Polygon", "coordinates": [[[-5, -5], [305, -5], [305, 205], [-5, 205], [-5, -5]]]}
 PILE = {"type": "Polygon", "coordinates": [[[100, 50], [200, 50], [200, 150], [100, 50]]]}

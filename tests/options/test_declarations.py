@@ -8,7 +8,7 @@ from dataclasses import fields
 
 import click
 import pytest
-from keywords import STUB, stub
+from make_keywords import STUB, stub
 from surveys import ROOT
 
 import rbfgrid
@@ -130,7 +130,7 @@ def test_a_function_has_the_options_of_its_command(function, command):
 
 
 def test_the_keywords_for_editors_are_current():
-    assert STUB.read_text() == stub(), "run: python tests/keywords.py"
+    assert STUB.read_text() == stub(), "run: make man"
 
 
 def test_a_call_that_does_not_fit_its_signature_is_refused():

@@ -1,8 +1,10 @@
 """Many surveys, one DEM each: naming the outputs, and sharing the work among processes or a cluster."""
 
+import csv
+import io
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,12 +22,14 @@ from rbfgrid.system.memory import SMALLEST, Budget
 from rbfgrid.system.paths import identity, refuse_clashes
 from rbfgrid.system.processes import in_processes
 from rbfgrid.workflows.batch.ledger import content_of, survey_name
-from rbfgrid.workflows.batch.summary import is_summary, summary_table
 from rbfgrid.workflows.batch.task import BatchTask, Outcome, carry_out
 from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.text import as_text
 
 NAME = "{name}"
 _FILES_A_PROCESS = 4  # with fewer, another process hardly earns its start-up
+FIGURES = ("points", "method", "res", "validation_rmse", "checkpoint_rmse", "gate", "warnings")
+COLUMNS = ("input", "status", "dem", *FIGURES, "seconds", "message")
 
 
 class Batch:
@@ -161,3 +165,24 @@ def _spread(tasks: Sequence[BatchTask], settings: Settings, jobs: int | None) ->
 
 def _with(tasks: Sequence[BatchTask], **changes: Any) -> list[BatchTask]:
     return [replace(task, settings=replace(task.settings, **changes)) for task in tasks]
+
+
+def summary_table(outcomes: Iterable[Outcome]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    for outcome in outcomes:
+        dem = "" if outcome.status == "failed" else outcome.task.paths.dem
+        figures = map(outcome.result.get, FIGURES)
+        row = (outcome.task.label, outcome.status, dem, *figures, round(outcome.seconds, 2), outcome.message)
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in row)
+    return text.getvalue()
+
+
+def is_summary(path: str) -> bool:
+    """Whether `path` is a table that a batch wrote."""
+    start = ",".join(COLUMNS[:6]).encode()
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(len(start)) == start

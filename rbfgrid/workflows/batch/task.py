@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rbfgrid.core.failures import explain
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.progress import Progress
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, explain
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.schema import FitReport
 from rbfgrid.workflows.batch.ledger import Headline, Ledger, content_of, survey_name
-from rbfgrid.workflows.fit.request import FitRequest
+from rbfgrid.workflows.fit.launch import FitRequest
 
 
 @dataclass(frozen=True)

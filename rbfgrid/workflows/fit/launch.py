@@ -3,18 +3,36 @@
 This module loads neither numba nor GDAL, so that the input is already being read while they load.
 """
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
+from rbfgrid.core.source import Input
 from rbfgrid.engine.context import open_run
 from rbfgrid.engine.scan import take_in
 from rbfgrid.options.checks import check_points, check_products, check_settings, input_files
+from rbfgrid.options.products import OutputPaths
+from rbfgrid.options.settings import Settings
 from rbfgrid.report.schema import FitReport
 from rbfgrid.system.memory import peak_memory
-from rbfgrid.workflows.fit.request import FitRequest
 from rbfgrid.write.outputs import Outputs
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """`command` goes into the report. `before_commit` is shown the finished files, and may still refuse them.
+
+    `breakline_step` pins the distance between the points along breaklines, which else follows the cell size.
+    """
+
+    inputs: Sequence[Input]
+    settings: Settings
+    paths: OutputPaths
+    command: Sequence[str] = ()
+    before_commit: Callable[[dict[str, Path]], None] | None = None
+    breakline_step: float | None = None
 
 
 def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:

@@ -1,4 +1,4 @@
-"""The man pages, made from the commands themselves: `python -m rbfgrid.cli.manual FOLDER`."""
+"""The man pages, made from the commands themselves: `python tests/make_man_pages.py FOLDER`."""
 
 import inspect
 import sys

@@ -11,7 +11,7 @@ from rbfgrid.api.signatures import spelt
 
 STUB = Path(__file__).parents[1] / "rbfgrid/api/keywords.pyi"
 HEAD = """\
-# Written by `python tests/keywords.py` from the declarations in rbfgrid/options. Do not edit it.
+# Written by `make man` from the declarations in rbfgrid/options. Do not edit it.
 # ruff: noqa: E501
 # fmt: off
 from collections.abc import Sequence
