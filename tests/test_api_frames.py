@@ -189,7 +189,7 @@ def test_depths_stay_depths_from_a_table_through_arrays_to_every_output(tmp_path
     assert points.positive == "down"
     fitted = rbfgrid.fit(points, **QUICK)
     assert fitted.to_xarray(res=5).attrs["positive"] == "down"
-    assert fitted.write(tmp_path / "bed.tif", res=5)["vertical"]["positive"] == "down"
+    assert fitted.write(tmp_path / "bed.tif", res=5)["projection"]["vertical"]["positive"] == "down"
     assert rbfgrid.fit(points, z_scale=-1, **QUICK).to_xarray(res=5).attrs.get("positive") != "down"
     with pytest.raises(rbfgrid.RbfgridError, match="positive must be"):
         rbfgrid.fit(rbfgrid.PointSet(points.x, points.y, points.z, positive="depth"))

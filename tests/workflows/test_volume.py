@@ -126,7 +126,7 @@ def test_height_datums_must_agree_but_their_units_and_directions_need_not(volume
     assert volume(dem, base=feet, z_unit="m")["net"] == pytest.approx(10_000, rel=1e-4)  # the file's own unit wins
     depths = write_raster("depths.tif", lambda x, y: 0.952, crs="EPSG:32633+6357")
     assert volume(dem, base=depths)["net"] == pytest.approx(50_000, rel=1e-4)
-    with pytest.raises(RbfgridError, match=r"depths.tif holds depths, but nothing says that plain.tif does.*--depths"):
+    with pytest.raises(RbfgridError, match=r"depths.tif holds depths, but nothing says whether plain.tif.*--depths"):
         volume(write_raster("plain.tif", ramp), base=depths)
 
 
