@@ -79,8 +79,7 @@ def read_gauge(path: Path, settings: ReadSettings, notes: Notes) -> Gauge:
 
 
 def _lines(path: Path) -> list[str]:
-    stored = Stored(path)
-    with stored.resources:
+    with Stored(path) as stored:
         stored.decompress()
         if is_binary(stored.head):
             raise RbfgridError("it is not text; save the times and levels as CSV")

@@ -1,6 +1,7 @@
 """One input as a stream of usable points, with an account of every row that is left out."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,19 +56,17 @@ class Source:
             from rbfgrid.read.gauge import Reduction
 
             self._reduction = Reduction(self.context, folder)
-        with naming(self.info.name):
-            self._stored = Stored(
-                path.content if isinstance(path, HeldFile) else None if path == "-" else folder / path
-            )
-            with self._stored.resources as resources:
-                self._reader = open_reader(self._stored, self.context)
-                self._stored.resources = resources.pop_all()
+        file = path.content if isinstance(path, HeldFile) else None if path == "-" else folder / path
+        with naming(name), ExitStack() as on_failure:
+            self._stored = on_failure.enter_context(Stored(file))
+            self._reader = open_reader(self._stored, self.context)
+            on_failure.pop_all()
         self._screen, self._zeros = Screen(self.info.geographic), ZeroHeights()
         self._missing = [value for word in settings.missing if (value := parse_number(word)) is not None]
 
     def chunks(self, ids: bool = False) -> Iterator[Points]:
         """The usable points in the file's own coordinates, with z scaled. It can be called once."""
-        with naming(self.info.name), self._stored.resources:
+        with naming(self.info.name), self._stored:
             for rows in self._reader.rows(ids):
                 rows = self._screened(rows)
                 for reason, lines in rows.rejected.items():

@@ -71,11 +71,9 @@ def _is_raster(name: str) -> bool:
         return False
     if path.suffix.lower() in _RASTER_SUFFIXES:
         return True
-    with suppress(RbfgridError), naming(name):
-        stored = Stored(path)
-        with stored.resources:
-            if unpack(stored)[0] != "vector":  # a GeoPackage can hold points or a raster
-                return False
+    with suppress(RbfgridError), naming(name), Stored(path) as stored:
+        if unpack(stored)[0] != "vector":  # a GeoPackage can hold points or a raster
+            return False
     with suppress(RbfgridError), open_dem(path):
         return True
     return False  # the reader of points has the better account of what else it may be

@@ -32,16 +32,14 @@ def read_faces(name: str, layer: str | None, option: str) -> Faces | None:
     """
     if name == "-" or not Path(name).is_file():
         return None
-    with naming(name):
-        stored = Stored(Path(name))
-        with stored.resources:
-            try:
-                kind, prj = unpack(stored)
-            except RbfgridError:
-                return None
-            if kind != "landxml" and not (kind == "dxf" and b"3DFACE" in stored.on_disk().read_bytes()):
-                return None
-            drawing = read_drawing(stored, kind, "clip")  # the area of a surface is its visible faces
+    with naming(name), Stored(Path(name)) as stored:
+        try:
+            kind, prj = unpack(stored)
+        except RbfgridError:
+            return None
+        if kind != "landxml" and not (kind == "dxf" and b"3DFACE" in stored.on_disk().read_bytes()):
+            return None
+        drawing = read_drawing(stored, kind, "clip")  # the area of a surface is its visible faces
         surfaces = drawing.layers("area")
         chosen = matching(surfaces, layer)[0] if layer else [] if drawing.layers("points") else surfaces
         offer = f"{option}: {listed(surfaces)}"

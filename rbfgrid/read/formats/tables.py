@@ -34,8 +34,8 @@ def open_parquet(stored: Stored, context: ReadContext) -> "BatchReader":
 
     with foreign_errors("Parquet"):
         # Arrow would take a name for a URL. Without a buffer size, it would load a whole row group at once.
-        stream = stored.resources.enter_context(stored.on_disk().open("rb"))
-        file = stored.resources.enter_context(parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False))
+        stream = stored.enter_context(stored.on_disk().open("rb"))
+        file = stored.enter_context(parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False))
         geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", b"{}"))
         if geometry := geo.get("primary_column"):
             about = geo["columns"][geometry]
@@ -53,10 +53,10 @@ def open_layer(stored: Stored, context: ReadContext) -> "BatchReader":
 
     with foreign_errors("a vector layer"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # GDAL's remarks on file names and measured geometries
-        file = stored.resources.enter_context(open_vector(stored))
+        file = stored.enter_context(open_vector(stored))
         layer = context.info.dialect["layer"] = _choose_layer(file.name, context.settings.layer)
         opened = pyogrio.open_arrow(file.name, layer=layer, batch_size=_BATCH_ROWS, use_pyarrow=True)
-        meta, batches = stored.resources.enter_context(opened)
+        meta, batches = stored.enter_context(opened)
         record_crs(file.crs(meta["crs"]), context)
         geometry = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
         return BatchReader(_counted(batches, file, context), geometry, context)

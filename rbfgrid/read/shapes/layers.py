@@ -70,21 +70,19 @@ def read_layers(path: str, role: str, settings: ShapeSettings, notes: Notes, are
     label = f"--{role} {path}"
     if not Path(path).is_file():
         raise RbfgridError(f"{label}: no such file")
-    with naming(label):
-        stored = Stored(Path(path))
-        with stored.resources:
-            try:
-                name, prj = unpack(stored)
-            except RbfgridError as error:
-                raise RbfgridError(str(error) if POINTER in str(error) else f"{_UNREADABLE}: {error}") from None
-            if name == "vector":
-                layers, exclusive = _gis_layers(stored, label, role, settings, notes), False
-            elif name in DRAWINGS:
-                drawing = read_drawing(stored, name, role)
-                drawing.crs = drawing.crs or prj
-                layers, exclusive = _drawing_layers(drawing, label, role, settings, notes), bool(drawing.exclusive)
-            else:
-                raise RbfgridError(_UNREADABLE)
+    with naming(label), Stored(Path(path)) as stored:
+        try:
+            name, prj = unpack(stored)
+        except RbfgridError as error:
+            raise RbfgridError(str(error) if POINTER in str(error) else f"{_UNREADABLE}: {error}") from None
+        if name == "vector":
+            layers, exclusive = _gis_layers(stored, label, role, settings, notes), False
+        elif name in DRAWINGS:
+            drawing = read_drawing(stored, name, role)
+            drawing.crs = drawing.crs or prj
+            layers, exclusive = _drawing_layers(drawing, label, role, settings, notes), bool(drawing.exclusive)
+        else:
+            raise RbfgridError(_UNREADABLE)
         return _usable(layers, role, exclusive, areas, notes)
 
 

@@ -70,6 +70,10 @@ _BINARY_SUFFIXES = {
     ".dbf .shx": "it is only a part of a Shapefile; name the .shp",
     ".gdbtable .map": "it is a part of a GIS database; export the layer as GeoPackage",
 }
+_UNKNOWN_BINARY = (
+    "it is a binary file of a kind that rbfgrid does not read, or is damaged; points can be text, NMEA, GSI, LAS, "
+    "LAZ, Parquet, a spreadsheet, DXF, LandXML, GPX, KML, GeoPackage, Shapefile or GeoJSON"
+)
 
 
 def format_of(head: bytes, suffix: str, encoding: str | None) -> str:
@@ -99,7 +103,8 @@ def format_of(head: bytes, suffix: str, encoding: str | None) -> str:
     if _is_nmea(text):
         return "nmea"
     if is_binary(head) and not encoding:
-        raise RbfgridError(_binary_refusal(suffix))
+        known = (refusal for suffixes, refusal in _BINARY_SUFFIXES.items() if suffix in suffixes.split())
+        raise RbfgridError(next(known, _UNKNOWN_BINARY))
     return "text"
 
 
@@ -118,13 +123,3 @@ def _xml_format(head: bytes, suffix: str) -> str | None:
     if name := _XML_ROOTS.get(root.lower()) if root else _XML_SUFFIXES.get(suffix):
         return name
     raise RbfgridError(next(text for roots, text in _XML_REFUSALS.items() if re.fullmatch(roots, root.lower())))
-
-
-def _binary_refusal(suffix: str) -> str:
-    for suffixes, refusal in _BINARY_SUFFIXES.items():
-        if suffix in suffixes.split():
-            return refusal
-    return (
-        "it is a binary file of a kind that rbfgrid does not read, or is damaged; points can be text, NMEA, GSI, LAS, "
-        "LAZ, Parquet, a spreadsheet, DXF, LandXML, GPX, KML, GeoPackage, Shapefile or GeoJSON"
-    )

@@ -81,15 +81,16 @@ def _check_expansion(expanded: int, stored: int) -> None:
         )
 
 
-class Stored:
-    """An open input. `stream` is at the start of the content, whose first bytes are `head`.
+class Stored(ExitStack):
+    """An open input, with all that must be closed after it.
 
-    `path` is None once the content is not simply a file on disk. `suffix` is that of the innermost name.
+    `stream` is at the start of the content, whose first bytes are `head`. `path` is None once the content is not simply
+    a file on disk. `suffix` is that of the innermost name.
     """
 
     def __init__(self, file: Path | bytes | None) -> None:
         """`file` may be the content itself. With none, the input is standard input."""
-        self.resources = ExitStack()
+        super().__init__()
         self.origin = self.path = file if isinstance(file, Path) else None
         self.suffix = self.path.suffix.lower() if self.path else ""
         self.compression: str | None = None
@@ -100,7 +101,7 @@ class Stored:
         if self.path and self.path.is_dir():
             raise RbfgridError("it is a directory; name the point files in it")
         if isinstance(file, Path):
-            self.stream: IO[bytes] = self.resources.enter_context(file.open("rb"))
+            self.stream: IO[bytes] = self.enter_context(file.open("rb"))
         else:
             self.stream = sys.stdin.buffer if file is None else io.BytesIO(file)
         if self.path is None or not self.path.is_file():
@@ -129,12 +130,12 @@ class Stored:
             if self.head.startswith(magic):
                 self.compression = name
                 self.suffix = Path(self.origin.stem).suffix.lower() if self.origin else ""
-                self._continue_with(self.resources.enter_context(opener(self.stream)), self._note_expanded)
+                self._continue_with(self.enter_context(opener(self.stream)), self._note_expanded)
                 break
 
     def archive(self) -> zipfile.ZipFile:
         """The content as a zip archive."""
-        archive = self.resources.enter_context(zipfile.ZipFile(self.on_disk()))
+        archive = self.enter_context(zipfile.ZipFile(self.on_disk()))
         _check_expansion(sum(entry.file_size for entry in archive.infolist()), self.on_disk().stat().st_size)
         if any(entry.flag_bits & 1 for entry in archive.infolist()):
             raise RbfgridError("it is protected by a password; unpack it first")
@@ -143,12 +144,12 @@ class Stored:
     def enter(self, archive: zipfile.ZipFile, member: str) -> None:
         """Step inside one file of a zip archive."""
         self.compression, self.suffix = "zip", PurePosixPath(member).suffix.lower()
-        self._continue_with(self.resources.enter_context(archive.open(member)), self._note_expanded)
+        self._continue_with(self.enter_context(archive.open(member)), self._note_expanded)
 
     def on_disk(self) -> Path:
         """The content as a file, for the formats that cannot be read front to back."""
         if self.path is None:
-            folder = self.resources.enter_context(private_folder())
+            folder = self.enter_context(private_folder())
             self.path = Path(folder, "input" + (self.suffix if self.suffix[1:].isalnum() else ""))
             with self.path.open("wb") as copy:
                 shutil.copyfileobj(self.stream, copy)

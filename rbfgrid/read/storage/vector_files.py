@@ -31,6 +31,7 @@ _VIRTUAL_TABLE = re.compile(r"""(?is)create\s+virtual\s+table\s+("[^"]*"|'[^']*'
 _CRS_MEMBER = re.compile(
     rb"""(?i)["'](?:c|\\u00[46]3)(?:r|\\u00[57]2)(?:s|\\u00[57]3)(?:\\u0000[^"']*+)?["']\s*+(?:/|:\s*+(?=[{/]))"""
 )
+_GEOMETRY_MEMBER = re.compile(rb'"geometry"\s*+:\s*+\{')
 _MAX_CRS_BYTES = 2**16
 
 
@@ -84,9 +85,8 @@ def open_vector(stored: Stored) -> Iterator[VectorFile]:
             yield _shapefiles(link(file, alias.with_suffix(".shp")), [alias.with_suffix(".shp")])
         elif head.startswith(b"SQLite"):
             is_package, definitions = _check_database(file)
-            yield VectorFile(
-                str(link(file, alias.with_suffix(".gpkg" if is_package else ".sqlite"))), False, definitions
-            )
+            name = str(link(file, alias.with_suffix(".gpkg" if is_package else ".sqlite")))
+            yield VectorFile(name, definitions=definitions)
         elif head.startswith(b"fgb"):
             if b"\0" not in head[:12]:  # other drivers search the start of a file for their signs, up to a zero byte
                 raise RbfgridError("it is damaged: its FlatGeobuf header is of no sensible length")
@@ -95,11 +95,7 @@ def open_vector(stored: Stored) -> Iterator[VectorFile]:
             yield VectorFile(name, features=pyogrio.read_info(name)["features"])
         else:
             _check_tail(file)
-            _check_crs_members(file)
-            driver = _json_driver(head)
-            records = _count_records(file, b"\x1e" in head[:8]) if driver == "GeoJSONSeq" else 0
-            name = f"{driver}:{link(file, alias.with_suffix('.json'))}"
-            yield VectorFile(name, True, features=records, geometries=0 if records else _count_geometries(file))
+            yield _json_file(link(file, alias.with_suffix(".json")), head)
 
 
 def _extract(file: Path, folder: Path) -> list[Path]:
@@ -148,6 +144,17 @@ def _check_database(file: Path) -> tuple[bool, dict[str, str]]:
         raise RbfgridError(f"it is damaged or cut short ({error})") from None
 
 
+def _json_file(file: Path, head: bytes) -> VectorFile:
+    """The features of a GeoJSON sequence are its lines, unless each is marked with a separator."""
+    driver, marked, records = _json_driver(head), b"\x1e" in head[:8], 0
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        _check_crs_members(content)
+        if driver == "GeoJSONSeq":
+            records = sum(line.count(b"\x1e") if marked else bool(line.strip()) for line in stream)
+        geometries = 0 if records else sum(1 for _ in _GEOMETRY_MEMBER.finditer(content))
+    return VectorFile(f"{driver}:{file}", True, features=records, geometries=geometries)
+
+
 def _json_driver(head: bytes) -> str:
     if re.match(rb"(\xef\xbb\xbf)?\s*(\x1e|\{[^\n]*\}[ \t\r]*\n\s*\{)", head):
         return "GeoJSONSeq"
@@ -156,33 +163,21 @@ def _json_driver(head: bytes) -> str:
     return "TopoJSON" if re.search(rb'"type"\s*:\s*"Topology"', head[:8192]) else "GeoJSON"
 
 
-def _count_records(file: Path, marked: bool) -> int:
-    """The features of a GeoJSON sequence, which are its lines unless each is `marked` with a separator."""
-    with file.open("rb") as stream:
-        return sum(line.count(b"\x1e") if marked else bool(line.strip()) for line in stream)
-
-
-def _count_geometries(file: Path) -> int:
-    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        return sum(1 for _ in re.finditer(rb'"geometry"\s*+:\s*+\{', content))
-
-
-def _check_crs_members(file: Path) -> None:
+def _check_crs_members(content: mmap.mmap) -> None:
     """GeoJSON of 2008 may give its CRS as a link, which GDAL would fetch. Any geometry may have one."""
     decoder = json.JSONDecoder(object_pairs_hook=list)
-    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        for end in [member.end() for member in _CRS_MEMBER.finditer(content)]:
-            try:
-                pairs = decoder.raw_decode(content[end : end + _MAX_CRS_BYTES].decode("utf-8", "replace"))[0]
-            except (ValueError, RecursionError):
-                pairs = None
-            if content[end : end + 1] != b"{" or pairs is None:
-                raise RbfgridError("it is damaged or cut short: its crs member is not valid JSON")
-            if any(key.lower().startswith("type") and re.match("(?i)link|url", str(kind)) for key, kind in pairs):
-                raise RbfgridError(
-                    "its crs member is a link, which rbfgrid never follows; name an EPSG code there, "
-                    "or remove the member and give --src-crs"
-                )
+    for end in [member.end() for member in _CRS_MEMBER.finditer(content)]:
+        try:
+            pairs = decoder.raw_decode(content[end : end + _MAX_CRS_BYTES].decode("utf-8", "replace"))[0]
+        except (ValueError, RecursionError):
+            pairs = None
+        if content[end : end + 1] != b"{" or pairs is None:
+            raise RbfgridError("it is damaged or cut short: its crs member is not valid JSON")
+        if any(key.lower().startswith("type") and re.match("(?i)link|url", str(kind)) for key, kind in pairs):
+            raise RbfgridError(
+                "its crs member is a link, which rbfgrid never follows; name an EPSG code there, "
+                "or remove the member and give --src-crs"
+            )
 
 
 def _check_tail(file: Path) -> None:
