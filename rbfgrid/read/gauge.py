@@ -17,7 +17,7 @@ from rbfgrid.geo.crs.units import METRES, find_unit
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.log_columns import choose_time, date_question, time_format
-from rbfgrid.read.columns.names import meaning, plain_words
+from rbfgrid.read.columns.names import meaning
 from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.screen import EMPTY_RANGE, Screen, widened
@@ -35,7 +35,7 @@ from rbfgrid.read.text.lines import (
     wide_encoding,
 )
 from rbfgrid.read.text.numbers import parse_number
-from rbfgrid.read.text.times import MidnightRollover, TimeFormat, joined, time_text
+from rbfgrid.read.text.times import MidnightRollover, TimeFormat, time_text
 
 MAX_BYTES = 2**26  # two years of readings a minute apart
 _LEVEL_WORDS = re.compile(r"(water)?level|wl|wse|stage|tide|height|elev(ation)?|pegel|wasserstand|niveau|nivel|z|h")
@@ -62,7 +62,7 @@ def read_gauge(path: Path, settings: ReadSettings, notes: Notes) -> Gauge:
         table, lines = _table(_lines(path))
         columns, format = _time_columns(table, replace(settings, time_column=None))
         level = _level_column(table, columns)
-        times = format.parse(joined([table.padded(column) for column in columns]))
+        times = format.parse(table.stamps(columns))
         times = times if format.dated else MidnightRollover().unwrap(times)
         cells = ["" if cell.strip() in settings.missing else cell.replace(",", ".") for cell in table.padded(level)]
         levels = np.array(list(map(parse_number, cells)), np.float64)
@@ -127,7 +127,7 @@ def _time_columns(table: Table, settings: ReadSettings) -> tuple[tuple[int, ...]
 
 def _level_column(table: Table, time: tuple[int, ...]) -> int:
     numeric = [column for column in table.numeric if column not in time]
-    named = [column for column in numeric if any(map(_LEVEL_WORDS.fullmatch, plain_words(table.name(column)[:100])))]
+    named = [column for column in numeric if any(map(_LEVEL_WORDS.fullmatch, table.words(column)))]
     if len(found := named or numeric) != 1:
         raise RbfgridError(f"one column must hold the levels, but {table.listing()}; call that one level, and no other")
     return found[0]

@@ -10,7 +10,6 @@ import numpy as np
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.columns.names import plain_words
 from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.times import TimeFormat, check_zone, detect_time_format, joined
@@ -19,7 +18,6 @@ _TIME_WORDS = re.compile(r".*(time|stamp|zeit|stempel)|utc|gmt|epoch|unix|heure|
 _DATE_WORDS = re.compile(r"date|datum|fecha|dato|day|дата|日付|日期")
 _TRACK = re.compile(r"(survey)?(track|line|pass|run|transect|trip|outing|cruise|leg)(id|no|nr|num|number|name)?")
 _CLOCK_PIECE = re.compile(r"(?i)\d\d?:\d\d\S*|[AP]M")
-_LONGEST_NAME = 100
 
 
 @dataclass(frozen=True)
@@ -81,34 +79,26 @@ def choose_time(table: Table, free: Sequence[int], settings: ReadSettings) -> tu
         given = tuple(table.find(part, "--time-column") for part in settings.time_column.split(","))
         columns = _with_pieces(table, given)
         if not (format := time_format(table, columns, settings)):
-            example = joined([table.padded(column)[:1] for column in columns])[0]
+            example = table.stamps(columns)[0]
             raise RbfgridError(f"--time-column {settings.time_column} holds no times, but such as {example[:60]!r}")
         return columns, format
-    times = [column for column in free if any(map(_TIME_WORDS.fullmatch, _words(table, column)))]
-    dates = [column for column in free if any(map(_DATE_WORDS.fullmatch, _words(table, column)))]
+    times = [column for column in free if any(map(_TIME_WORDS.fullmatch, table.words(column)))]
+    dates = [column for column in free if any(map(_DATE_WORDS.fullmatch, table.words(column)))]
     singles = [_with_pieces(table, (column,)) for column in dict.fromkeys([*times[:4], *dates[:4]])]
     pairs = [_with_pieces(table, (date, time)) for date in dates[:2] for time in times[:4] if date != time]
     found = [(columns, format) for columns in [*singles, *pairs] if (format := time_format(table, columns, settings))]
 
     def merit(entry: tuple[tuple[int, ...], TimeFormat]) -> tuple[bool, bool]:
-        cells = joined([table.padded(column) for column in entry[0]])
-        tells_hour = entry[1].kind != "text" or any(":" in _without_midnight(cell) for cell in cells)
+        cells = table.stamps(entry[0])
+        tells_hour = entry[1].kind != "text" or any(":" in cell.strip().removesuffix("00:00:00") for cell in cells)
         return tells_hour and len(set(cells)) > 1, entry[1].dated
 
     return max(found, key=merit, default=((), None))
 
 
 def time_format(table: Table, columns: Sequence[int], settings: ReadSettings) -> TimeFormat | None:
-    cells, name = joined([table.padded(column) for column in columns]), " ".join(map(table.name, columns))
-    return detect_time_format(cells, name, settings.date_order, settings.time_zone)
-
-
-def _without_midnight(cell: str) -> str:
-    return cell.strip().removesuffix("00:00:00")
-
-
-def _words(table: Table, column: int) -> list[str]:
-    return plain_words(table.name(column)[:_LONGEST_NAME])
+    name = " ".join(map(table.name, columns))
+    return detect_time_format(table.stamps(columns), name, settings.date_order, settings.time_zone)
 
 
 def _with_pieces(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
@@ -122,5 +112,5 @@ def _with_pieces(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
 def _names_tracks(table: Table, column: int) -> bool:
     """A column called Track may also hold a distance or a heading, which changes from row to row."""
     cells = table.padded(column)
-    is_named = bool(_TRACK.fullmatch("".join(_words(table, column))))
+    is_named = bool(_TRACK.fullmatch("".join(table.words(column))))
     return is_named and 3 * len(set(cells)) <= len(cells) and not (table.values(column) % 1).any()

@@ -45,6 +45,7 @@ _RASTER_VALUE = ("grid_code", "gridcode")  # ArcGIS's name for the cells of a ra
 _GLUED = re.compile(r"^(utm|gps|pos|coord|point|water)?(x|y|z|e|n|lat|lon|long|depth)(k?c?oord\w*|utm|wert|pos|dd)?$")
 _BRACKETS = re.compile(r"[(\[{].*")
 _PIECES = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+LONGEST_NAME = 100
 _SHORT = 3  # a word of fewer letters could be an initial or a unit, so it counts only at the start of a name
 
 
@@ -84,7 +85,7 @@ def _unit(words: list[str]) -> str | None:
 @lru_cache(maxsize=1024)
 def meaning(name: str) -> Meaning:
     """Read a name such as `Easting (m)`, `POINT_X`, `GPSLatitude`, `X [North]` or `Höhe ü. NN`."""
-    name = "rastervalu" if name.lower() in _RASTER_VALUE else name[:100]
+    name = "rastervalu" if name.lower() in _RASTER_VALUE else name[:LONGEST_NAME]
     every = plain_words(name)
     words = plain_words(_BRACKETS.sub("", name)) or every
     if any(_OTHER.fullmatch(word) for word in words):

@@ -9,9 +9,10 @@ import numpy as np
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.read.columns.names import Meaning, meaning
+from rbfgrid.read.columns.names import LONGEST_NAME, Meaning, meaning, plain_words
 from rbfgrid.read.screen import HUGE
 from rbfgrid.read.text.numbers import is_missing, parse_angle, parse_any, parse_number
+from rbfgrid.read.text.times import joined
 
 NO_HEIGHT_ABOVE = 20_000  # the typical size above which a column is a map coordinate, and hardly a height
 
@@ -32,6 +33,10 @@ class Table:
     def padded(self, column: int) -> list[str]:
         """A cell for every row, which is empty where the row is short."""
         return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def stamps(self, columns: Sequence[int]) -> Sequence[str]:
+        """A cell for every row, from the columns that a time is spread over."""
+        return joined([self.padded(column) for column in columns])
 
     def find(self, wanted: str, option: str) -> int:
         """The column with this 1-based number or this name; case, and then a unit in brackets, may differ."""
@@ -57,6 +62,9 @@ class Table:
 
     def meaning(self, column: int) -> Meaning:
         return meaning(self.name(column))
+
+    def words(self, column: int) -> list[str]:
+        return plain_words(self.name(column)[:LONGEST_NAME])
 
     def values(self, column: int) -> Floats:
         return self.aligned(column)[0]

@@ -17,13 +17,13 @@ def hold_frame(frame: "DataFrame") -> HeldFile:
     """A copy of the columns, and after them of the levels of the index that have a name."""
     named = [(name, frame.index.get_level_values(level)) for level, name in enumerate(frame.index.names) if name]
     columns = [*frame.items(), *((name, level) for name, level in named if name not in frame.columns)]
-    geometry, names, arrays, metadata = _active_geometry(frame), [], [], {}
+    names, arrays, metadata = [], [], {}
     for number, (label, column) in enumerate(columns, 1):
         if column.dtype.name != "geometry":
             # pandas labels columns from 0, and `columns` counts them from 1, so a number must not pass for a name.
             names.append(label if isinstance(label, str) else f"column {number}")
             arrays.append(_array(column))
-    if geometry is not None:
+    if hasattr(type(frame), "set_geometry") and (geometry := getattr(frame, "geometry", None)) is not None:
         import shapely
 
         name, crs = str(geometry.name), geometry.crs and geometry.crs.to_json_dict()
@@ -33,10 +33,6 @@ def hold_frame(frame: "DataFrame") -> HeldFile:
     stream = pyarrow.BufferOutputStream()
     parquet.write_table(pyarrow.table(arrays, names=names, metadata=metadata), stream, compression="none")
     return HeldFile("<DataFrame>", stream.getvalue().to_pybytes())
-
-
-def _active_geometry(frame: "DataFrame") -> Any:
-    return getattr(frame, "geometry", None) if hasattr(type(frame), "set_geometry") else None
 
 
 def _array(column: Any) -> Any:

@@ -3,13 +3,15 @@
 import struct
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Any
 
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.systems import compound, has_heights, is_known
+from rbfgrid.read.rows import ReadContext
 
 WKT, DIRECTORY, DOUBLES, TEXTS = 2112, 34735, 34736, 34737  # the ids of the records, of which three are TIFF tags
 _MODEL, _GEOGRAPHIC, _PROJECTED, _PROJECTION, _METHOD, _UNIT = 1024, 2048, 3072, 3074, 3075, 3076
@@ -20,40 +22,30 @@ _UNITS = {9001: "m", 9002: "ft", 9003: "us-ft", 9014: "fathom", 9036: "km"}
 _VERTICAL_CRS_OF_DATUM = {5101: 5701, 5102: 7968, 5103: 5703, 5104: 5736, 5105: 5705, 5106: 5611}
 
 
-@dataclass(frozen=True)
-class Georeference:
-    """`unusable` is true if the file has a record for its CRS from which none can be made."""
-
-    crs: CRS | None
-    z_unit: str | None
-    unusable: bool
-
-
-def georeference(records: Mapping[int, bytes]) -> Georeference:
-    """`records` are those of the user LASF_Projection, by id. WKT comes first, and the keys add what it lacks."""
-    keys = _keys(records.get(DIRECTORY, b""))
+def record_georeference(header: Any, context: ReadContext) -> None:
+    """Record the CRS and the unit of z that laspy's `header` gives. WKT comes first, and the keys add what it lacks."""
+    every = [*header.vlrs, *(header.evlrs or [])]
+    records = {one.record_id: one.record_data_bytes() for one in every if one.user_id == "LASF_Projection"}
+    keys = {key: value for key, tag, _, value in _entries(records.get(DIRECTORY, b"")) if not tag}
     wkt = records.get(WKT, b"").partition(b"\0")[0].decode("utf-8", "replace").strip()
     crs = CRS(wkt) if "[" in wkt and is_known(wkt) else _horizontal(keys, records)
     z_unit = _UNITS.get(keys.get(_VERTICAL_UNIT, 0))
-    if crs is None or not (crs.is_projected or crs.is_geographic or crs.is_geocentric):
-        stated = bool(wkt.strip("'\"")) or any(keys.get(key) for key in (_GEOGRAPHIC, _PROJECTED, _PROJECTION))
-        return Georeference(None, z_unit, stated or WKT in records)
-    if has_heights(crs):
-        return Georeference(crs, None, False)
-    code = keys.get(_VERTICAL, 0)
-    vertical = _from_code(_VERTICAL_CRS_OF_DATUM.get(code, code))
-    if vertical and vertical.is_vertical and not vertical.is_compound:
-        crs = compound(crs, with_unit(vertical, z_unit) if z_unit else vertical)
-    return Georeference(crs, z_unit, False)
+    if crs is not None and (crs.is_projected or crs.is_geographic or crs.is_geocentric):
+        code = keys.get(_VERTICAL, 0)
+        if has_heights(crs):
+            z_unit = None
+        elif (up := _from_code(_VERTICAL_CRS_OF_DATUM.get(code, code))) and up.is_vertical and not up.is_compound:
+            crs = compound(crs, with_unit(up, z_unit) if z_unit else up)
+        if not context.settings.src_crs:
+            context.info.crs = crs.to_wkt()
+    elif not context.crs and (WKT in records or any(map(keys.get, (_GEOGRAPHIC, _PROJECTED, _PROJECTION)))):
+        context.warn("crs_unusable", "its CRS record names no usable CRS; give --src-crs")
+    context.info.vertical = VerticalReference("up", z_unit)
 
 
 def _entries(directory: bytes) -> list[tuple[int, ...]]:
     """Each key's id, the tag that holds its value (0 if inline), a count and the value. Writers pad with zeros."""
     return [entry for entry in struct.iter_unpack("<4H", directory[8 : len(directory) // 8 * 8]) if entry[0]]
-
-
-def _keys(directory: bytes) -> dict[int, int]:
-    return {key: value for key, tag, _, value in _entries(directory) if not tag}
 
 
 def _from_code(code: int) -> CRS | None:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.read.columns.conditions import parse_condition
 from rbfgrid.read.rows import FILTERED, OTHER_CLASS, ReadContext, Rows
@@ -38,13 +37,15 @@ class LasReader:
             import laspy
         except ImportError:
             raise RbfgridError(_INSTALL) from None
+        from rbfgrid.read.formats.geokeys import record_georeference
+
         self.path, self.context = path, context
         settings, info = context.settings, context.info
         with foreign_errors("LAS"):
             _check_layout(path)
             with laspy.open(path) as file:
                 header = file.header
-            self._georeference(header)
+            record_georeference(header, context)
         if header.are_points_compressed and not laspy.LazBackend.detect_available():
             raise RbfgridError(_INSTALL)
         dimensions = ["x", "y", "z", *list(header.point_format.dimension_names)[3:]]
@@ -60,17 +61,6 @@ class LasReader:
             self.classes = parse_classes(settings.classes or "all")
         else:
             self.classes = self._default_classes()
-
-    def _georeference(self, header: Any) -> None:
-        from rbfgrid.read.formats.geokeys import georeference
-
-        records = [*header.vlrs, *(header.evlrs or [])]
-        found = georeference({r.record_id: r.record_data_bytes() for r in records if r.user_id == "LASF_Projection"})
-        if found.crs and not self.context.settings.src_crs:
-            self.context.info.crs = found.crs.to_wkt()
-        self.context.info.vertical = VerticalReference("up", found.z_unit)
-        if found.unusable and not self.context.crs:
-            self.context.warn("crs_unusable", "its CRS record names no usable CRS; give --src-crs")
 
     def _records(self) -> Iterator[Any]:
         import laspy

@@ -17,6 +17,7 @@ from rbfgrid.read.text.row_parser import RowParser
 SMALL_BYTES = 4096  # a block this small is quicker to read by rows
 _PARTS = 16
 _MAX_WORDS = 8
+_TO_ASCII = bytes(range(128)) + b"~" * 128
 _REFUSED_CELL = re.compile(r"invalid value '(.+)'$")
 
 
@@ -84,31 +85,24 @@ class BlockParser:
             table, misfits = self._table(block)
         except pyarrow.ArrowInvalid as error:
             word = _REFUSED_CELL.search(str(error))
-            if (
-                word
-                and block.count(word[1].encode()) > 1
-                and word[1] not in self.words
-                and len(self.words) < _MAX_WORDS
-            ):
+            is_repeated = word and block.count(word[1].encode()) > 1
+            if word and is_repeated and word[1] not in self.words and len(self.words) < _MAX_WORDS:
                 return replace(self, words=(*self.words, word[1])).by_arrow(block)
             return self._in_parts(block)
         count = table.num_rows + len(misfits)
         if (b'"' in block or self.parser.split.delimiter == BLANKS) and count != _count_lines(block):
             return self._in_parts(block)  # a quote has run over the end of its line
         lines = np.delete(np.arange(count), misfits) if misfits else np.arange(count)
-        columns = [table.column(str(column)).chunk(0) for column in self.parser.choice.numbers]
-        texts = {column: table.column(str(column)).to_pylist() for column in self.parser.choice.texts}
-        rows = Rows(
-            [arrow_floats(column) for column in columns],
-            lines,
-            self._ids(table),
-            {},
-            *self.parser.choice.log.read(texts),
-        )
+        choice, names = self.parser.choice, None
+        columns = [table.column(str(column)).chunk(0) for column in choice.numbers]
+        texts = {column: table.column(str(column)).to_pylist() for column in choice.texts}
+        if self.ids and choice.id is not None:
+            names = np.array([(name or "").strip() for name in table.column(str(choice.id)).to_pylist()], object)
+        rows = Rows([arrow_floats(column) for column in columns], lines, names, {}, *choice.log.read(texts))
         doubtful = np.concatenate([np.array(misfits, np.int64), *(lines[_nulls(column)] for column in columns)])
         doubtful = np.concatenate([doubtful, self._commented(block)])
-        if tests := self.parser.choice.tests:
-            wanted = np.all([test.keeps_cells(texts[column]) for column, test in tests], axis=0)
+        if choice.tests:
+            wanted = np.all([test.keeps_cells(texts[column]) for column, test in choice.tests], axis=0)
             rows = replace(rows[wanted], rejected={FILTERED: np.setdiff1d(lines[~wanted], doubtful)})
         return self._with_reread(rows, block, doubtful, count), count
 
@@ -122,14 +116,11 @@ class BlockParser:
         if parser.split.delimiter == BLANKS:
             block = _single_spaced(block)
         commas = any(notation.commas for notation in parser.notations)
-        if commas and parser.split.delimiter != ",":
-            block = block.replace(b",", b".") if not keeps_text else block
+        if commas and parser.split.delimiter != "," and not keeps_text:
+            block = block.replace(b",", b".")
         if not block.isascii():  # Arrow decodes the lines that it hands back, and drops a byte-order mark
-            block = (
-                block.translate(bytes(range(128)) + b"~" * 128)
-                if not keeps_text and parser.choice.log.track is None
-                else decode(block, self.encoding).encode()
-            )
+            needs_letters = keeps_text or parser.choice.log.track is not None
+            block = decode(block, self.encoding).encode() if needs_letters else block.translate(_TO_ASCII)
 
         def note(row: Any) -> str:
             misfits.append(row.number - 1)
@@ -139,13 +130,10 @@ class BlockParser:
         if self.ids and parser.choice.id is not None:
             types[str(parser.choice.id)] = pyarrow.string()
         types |= {str(column): pyarrow.string() for column in parser.choice.texts}
+        names = [str(column) for column in range(parser.width)]
         table = csv.read_csv(
             pyarrow.BufferReader(block),
-            csv.ReadOptions(
-                column_names=[str(column) for column in range(parser.width)],
-                use_threads=False,
-                block_size=len(block) + 1,
-            ),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
             csv.ParseOptions(delimiter=parser.split.delimiter, ignore_empty_lines=False, invalid_row_handler=note),
             csv.ConvertOptions(
                 column_types=types,
@@ -156,11 +144,6 @@ class BlockParser:
             ),
         )
         return table.combine_chunks(), misfits
-
-    def _ids(self, table: Any) -> Any:
-        if not self.ids or self.parser.choice.id is None:
-            return None
-        return np.array([(name or "").strip() for name in table.column(str(self.parser.choice.id)).to_pylist()], object)
 
     def _commented(self, block: bytes) -> Ints:
         """Rows that are commented out, which Arrow cannot notice if it does not read the first column."""

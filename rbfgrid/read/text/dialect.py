@@ -110,11 +110,10 @@ def _pads(split: Splitter, sample: Sequence[str]) -> bool:
 def _hemisphere_columns(rows: list[list[str]], width: int) -> tuple[tuple[int, int], ...]:
     """Pairs of a number's column and its letter's, if one column is all N or S and another all E or W."""
     letters = [{row[column].strip() for row in rows if column < len(row)} - {""} for column in range(min(width, 100))]
-    found = [
+    north, east = (
         next((column for column, seen in enumerate(letters) if seen and seen <= pair), None)
         for pair in ({"N", "S"}, {"E", "W"})
-    ]
-    north, east = found
+    )
     if north is None or east is None or abs(north - east) > 2:
         return ()
     before = Table([], rows, width).values(min(north, east) - 1) if min(north, east) else np.zeros(1)

@@ -14,6 +14,7 @@ from rbfgrid.read.storage.stored import HOLE_ZEROS, TEXT_ZEROS, ZERO_TAIL
 BLOCK_BYTES = 2 * 2**20
 TAIL_BYTES = 2048
 MAX_LINE_BYTES = 2**20
+_TOO_LONG = f"a line is longer than the limit of {MAX_LINE_BYTES:,} bytes; one point a line is expected"
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac-roman", "gbk", "cp932", "cp949")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
@@ -118,8 +119,9 @@ def whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
         end = row_end(data, max(len(data) - TAIL_BYTES, 0))
         rest = data[end:]
         step = MAX_LINE_BYTES // 2
-        if any(_unbroken(data, start, step) for start in range(0, len(data) - step + 1, step)):
-            _check_lengths(data)
+        may_be_long = any(_unbroken(data, start, step) for start in range(0, len(data) - step + 1, step))
+        if may_be_long and max(map(len, data.splitlines())) > MAX_LINE_BYTES:
+            raise RbfgridError(_TOO_LONG)
         if end:
             yield data[:end]
     if rest.endswith(bytes(TEXT_ZEROS)):
@@ -130,11 +132,6 @@ def whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 def _unbroken(data: bytes, start: int, length: int) -> bool:
     return data.find(b"\n", start, start + length) < 0 and data.find(b"\r", start, start + length) < 0
-
-
-def _check_lengths(data: bytes) -> None:
-    if max(map(len, data.splitlines())) > MAX_LINE_BYTES:
-        raise RbfgridError(f"a line is longer than the limit of {MAX_LINE_BYTES:,} bytes; one point a line is expected")
 
 
 def is_comment(line: str) -> bool:
@@ -186,14 +183,12 @@ class Splitter:
 
     def _split(self, line: str) -> list[str]:
         if '"' in line:
-            found = _WORD.findall(line) if self.delimiter == BLANKS else self._fields(line)
+            mark = self.delimiter
+            found = _WORD.findall(line) if mark == BLANKS else _field(mark).findall(line + mark)
             return [quoted.replace('""', '"') or bare for quoted, bare in found]
         if self.delimiter != BLANKS:
             return line.split(self.delimiter)
         return line.split() if line.isascii() else re.findall(r"[^ \t]+", line)
-
-    def _fields(self, line: str) -> list[tuple[str, str]]:
-        return _field(self.delimiter).findall(line + self.delimiter)
 
 
 @cache

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +43,7 @@ class RowParser:
 
     def parse(self, lines: Iterable[tuple[int, str]], ids: bool) -> Rows:
         """Read numbered lines."""
-        columns = [
-            (column, notation.parse) for column, notation in zip(self.choice.numbers, self.notations, strict=True)
-        ]
+        columns = list(zip(self.choice.numbers, (notation.parse for notation in self.notations), strict=True))
         needed, name = max(self.choice.numbers) + 1, self.choice.id if ids else None
         labelled, tests = 0 not in self.choice.numbers, self.choice.tests
         values: list[float | None] = []
@@ -58,10 +56,7 @@ class RowParser:
             row = [parse(cells[column]) for column, parse in columns] if len(cells) >= needed else [None]
             suspect = None in row or len(cells) != self.width or row[0] != row[0]  # NaN differs from itself
             if suspect or (labelled and not line[0].isdigit()):
-                row = [
-                    self._value(cells, column, notation)
-                    for column, notation in zip(self.choice.numbers, self.notations, strict=True)
-                ]
+                row = [self._value(cells, column, parse) for column, parse in columns]
                 if (reason := self._fault(line, cells, row)) is not None:
                     unwanted = reason in (TOO_SHORT, UNREADABLE) and not self._is_wanted(cells)
                     rejected[FILTERED if unwanted else reason].append(number)
@@ -87,10 +82,10 @@ class RowParser:
     def _is_wanted(self, cells: list[str]) -> bool:
         return all(test.keeps(cells[column] if column < len(cells) else "") for column, test in self.choice.tests)
 
-    def _value(self, cells: list[str], column: int, notation: Notation) -> float | None:
+    def _value(self, cells: list[str], column: int, parse: Callable[[str], float | None]) -> float | None:
         if column >= len(cells):
             return None
-        return math.nan if cells[column].strip() in self.missing else notation.parse(cells[column])
+        return math.nan if cells[column].strip() in self.missing else parse(cells[column])
 
     def _fault(self, line: str, cells: list[str], row: list[float | None]) -> str | None:
         """Why an irregular line is no point; None if it is one after all."""
