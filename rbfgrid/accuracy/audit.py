@@ -120,10 +120,7 @@ def _blunders(merged: Merged, screened: Screened, owned: Flags) -> np.ndarray:
     mine = owned[screened.blunders]
     points = merged.points[screened.blunders[mine]]
     columns = points.source, points.x, points.y, points.z, screened.errors[mine], screened.scores[mine]
-    table = np.empty(len(points), BLUNDER)
-    for name, column in zip(BLUNDER.names or (), columns, strict=True):
-        table[name] = column
-    return table
+    return np.fromiter(zip(*columns, strict=True), BLUNDER, len(points))
 
 
 def _rows(merged: Merged, screened: Screened, own_rows: Flags, fitted: Floats) -> ResidualRows:

@@ -15,7 +15,7 @@ from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.geo.point_heights import PointFile, settle_files
 from rbfgrid.geo.vertical import VerticalSource, datum_conflict, fits_reversed, with_given_direction, z_transforms
-from rbfgrid.numerics.arrays import Box, Flags, Floats
+from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.options.settings import AccuracySettings, ReadSettings, Settings
 from rbfgrid.read import open_source
 from rbfgrid.surfaces.finished import FinishedSurface
@@ -99,7 +99,8 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
     heights, inside = ground.at(points.x, points.y), ground.covers(points.x, points.y)
     usable = np.isfinite(heights)
     surface.review(notes)
-    _report_unusable(checkpoints.info.name, inside | usable, usable, notes)
+    outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
+    _report_unusable(checkpoints.info.name, len(points), outside, on_nodata, notes)
     points, heights = points[usable], heights[usable]
     vertical, z = _like_the_surface(points.z, heights, surface, checkpoints, settings, notes)
     if fits_reversed(heights, z):  # errors of twice the depth, which nobody should take for the DEM's
@@ -114,7 +115,6 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
     iho = iho_share(
         errors, z, vertical, replace(settings, water_level=None) if are_from_water else settings, notes, "checkpoints"
     )
-    outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
     return Assessment(checkpoints, replace(points, z=z), errors, vertical, outside, on_nodata, asprs, iho)
 
 
@@ -178,10 +178,10 @@ def _check_overlap(checkpoints: Checkpoints, extent: Box) -> None:
         )
 
 
-def _report_unusable(name: str, inside: Flags, usable: Flags, notes: Notes) -> None:
-    reasons = f"{(~inside).sum():,} outside the DEM, {(inside & ~usable).sum():,} on or beside nodata"
-    if not usable.any():
-        advice = "see whether the DEM is masked there" if inside.any() else "check --columns and --src-crs"
+def _report_unusable(name: str, total: int, outside: int, on_nodata: int, notes: Notes) -> None:
+    reasons, unused = f"{outside:,} outside the DEM, {on_nodata:,} on or beside nodata", outside + on_nodata
+    if unused == total:
+        advice = "see whether the DEM is masked there" if on_nodata else "check --columns and --src-crs"
         raise RbfgridError(f"none of the checkpoints in {name} can be used ({reasons}); {advice}")
-    if not usable.all():
-        notes.warn("checkpoints_unused", f"{(~usable).sum():,} of {len(usable):,} checkpoints not used: {reasons}")
+    if unused:
+        notes.warn("checkpoints_unused", f"{unused:,} of {total:,} checkpoints not used: {reasons}")

@@ -137,9 +137,8 @@ def _outer_bays(points: Points, bands: Bands, levels: Floats) -> Flags:
     level = points.z[bands.corners[:, 0]]
     outside = bands.is_flat & (((level == levels[0]) & (bands.side <= 0)) | ((level == levels[-1]) & (bands.side >= 0)))
     mouth, edge = np.nonzero(outside[:, None] & (bands.neighbours < 0))
-    runs_on = ~_ends_a_line(points, bands.corners[mouth, edge]) & ~_ends_a_line(
-        points, bands.corners[mouth, (edge + 1) % 3]
-    )
+    start, end = bands.corners[mouth, edge], bands.corners[mouth, (edge + 1) % 3]
+    runs_on = ~_ends_a_line(points, start) & ~_ends_a_line(points, end)
     bays, reached = np.zeros(len(level), np.bool_), mouth[runs_on]
     while len(reached):
         bays[reached] = True

@@ -80,10 +80,6 @@ class Coverage:
         return self.pattern == "lines" or self.levels is not None
 
     @property
-    def reach(self) -> float:
-        return self.footprint.reach
-
-    @property
     def grain(self) -> float:
         """The size of the bins on which the footprint is drawn."""
         return self.footprint.closing.bins.size
@@ -232,10 +228,8 @@ def _suggest_res(local: PointPattern, spacing: float, count: float, tree: Tree, 
     res = round_down(spacing / steps)
     within = f"{spacing:.3g} apart, and about {spacing / res:.0f} cells span that"
     if local.pattern == "lines":
-        return (
-            res,
-            f"the points lie {local.step:.3g} apart along lines or contours; spread evenly they would be {within}",
-        )
+        apart = f"{local.step:.3g} apart along lines or contours"
+        return res, f"the points lie {apart}; spread evenly they would be {within}"
     return res, f"the points are on average {within}"
 
 

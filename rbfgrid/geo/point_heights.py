@@ -1,6 +1,6 @@
 """Settling what z means in each file of points, and in the DEM that is made from them all."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
-from rbfgrid.core.vertical import Direction, VerticalReference, ZTransform
+from rbfgrid.core.vertical import Direction, VerticalReference
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.projection import Route
 from rbfgrid.geo.crs.units import parse_unit, unit_ratio
 from rbfgrid.geo.vertical import (
     VerticalSource,
@@ -28,54 +29,50 @@ _NEAREST_SHARE, _FEWEST_PAIRS = 0.1, 5  # of a file's points, which stand for th
 
 @dataclass(frozen=True)
 class PointFile:
-    """A file, a `sample` of its points, and the vertical part of its CRS. `to_frame` places points in plan."""
+    """A file, a `sample` of its points, and the vertical part of its CRS. `route` places its points in plan."""
 
     info: SourceInfo
     sample: Points
     of_crs: VerticalReference = VerticalReference()
-    to_frame: Callable[[Points], Points] = lambda points: points
+    route: Route = Route("")
+
+    @property
+    def is_shifted(self) -> bool:
+        """Whether PROJ moves its heights to another datum."""
+        return bool(self.route.operation and self.route.operation.vertical)
 
 
 def settle_files(files: Sequence[PointFile], settings: ReadSettings, notes: Notes) -> list[VerticalSource]:
     """Each file's z as it leaves the reader. Headings and formats come first, then the options, and then the CRS."""
     are_contrasted = {"up", "down"} <= {file.info.vertical.positive for file in files}
-    units = _units(files, settings, notes)
-    sources = [
-        VerticalSource(
-            file.info.name,
-            VerticalReference(_direction(file, settings.z_scale, are_contrasted), unit, file.info.vertical.datum),
-            file.sample.z.view,
-        )
-        for file, unit in zip(files, units, strict=True)
-    ]
-    sources = [
-        replace(
-            one, vertical=VerticalReference(datum=file.of_crs.datum) | one.vertical | replace(file.of_crs, unit=None)
-        )
-        for one, file in zip(with_given_direction(sources, settings, notes), files, strict=True)
-    ]
-    stated = [(one, file) for one, file in zip(sources, files, strict=True) if one.vertical.positive]
-    if not any(one.vertical.is_depth for one in sources):
-        return sources
+    sources = []
+    for file, unit in zip(files, _units(files, settings, notes), strict=True):
+        own = VerticalReference(_direction(file, settings.z_scale, are_contrasted), unit, file.info.vertical.datum)
+        sources.append(VerticalSource(file.info.name, own, file.sample.z.view))
+    settled = []
+    for one, file in zip(with_given_direction(sources, settings, notes), files, strict=True):
+        vertical = VerticalReference(datum=file.of_crs.datum) | one.vertical | replace(file.of_crs, unit=None)
+        settled.append((replace(one, vertical=vertical), file))
+    stated = [(one, file) for one, file in settled if one.vertical.positive]
+    if not any(one.vertical.is_depth for one, _ in stated):
+        return [one for one, _ in settled]
     return [
-        replace(
-            one, vertical=one.vertical | VerticalReference(one.vertical.positive or _infer(one, file, stated, notes))
-        )
-        for one, file in zip(sources, files, strict=True)
+        replace(one, vertical=replace(one.vertical, positive=one.vertical.positive or _infer(one, file, stated, notes)))
+        for one, file in settled
     ]
 
 
-def to_one_vertical(
-    files: Sequence[PointFile],
-    sources: Sequence[VerticalSource],
-    settings: ReadSettings,
-    notes: Notes,
-    wanted: VerticalReference = VerticalReference(),
-) -> tuple[VerticalReference, list[ZTransform]]:
-    """The vertical reference of the DEM, and the way there from each file. `wanted` is what its CRS lays down.
+def route_heights(
+    files: Sequence[PointFile], raster: VerticalReference, settings: ReadSettings, notes: Notes
+) -> tuple[VerticalReference, dict[int, Route]]:
+    """The DEM's vertical reference, and routes by file number that lead z there. `raster` is that of the DEM's CRS.
 
-    Heights beside depths make heights. The unit is that of --z-unit, or else of the first file that has one.
+    Heights beside depths make heights. The unit is that of --z-unit, or else of the first file that has one. Where
+    PROJ shifts the heights of a file, they are only brought to what the file's own CRS expects.
     """
+    own = settle_files(files, settings, notes)
+    sources = [replace(one, vertical=raster) if file.is_shifted else one for one, file in zip(own, files, strict=True)]
+    wanted = raster if any(file.is_shifted for file in files) else replace(raster, unit=None)
     units = [settings.z_unit and parse_unit(settings.z_unit), *(one.vertical.unit for one in sources)]
     dem = wanted | VerticalReference(unit=next(filter(None, units), None))
     heights = [one for one in sources if one.vertical.positive == "up"]
@@ -87,7 +84,12 @@ def to_one_vertical(
         )
     for file, one in zip(files, sources, strict=True):
         _tell_of_depths(file, one.vertical, dem, settings, notes)
-    return dem, z_transforms(sources, dem, settings.water_level, notes)
+    routes = {}
+    for file, one, z in zip(files, own, z_transforms(sources, dem, settings.water_level, notes), strict=True):
+        z = z_transforms([one], file.of_crs, settings.water_level, notes)[0] if file.is_shifted else z
+        sigma_factor = abs(z.factor) * unit_ratio(file.of_crs.unit if file.is_shifted else None, dem.unit)
+        routes[file.info.number] = replace(file.route, z=z, sigma_factor=sigma_factor)
+    return dem | raster, routes
 
 
 def _tell_of_depths(
@@ -153,7 +155,7 @@ def _infer(
 
     if direction_of_depths(file.sample.z) == "up":
         return "up"
-    own, others = file.to_frame(file.sample), [other.to_frame(other.sample) for _, other in stated]
+    own, others = file.route.apply(file.sample), [other.route.apply(other.sample) for _, other in stated]
     heights = np.concatenate(
         [one.values() * one.vertical.sign * unit_ratio(one.vertical.unit, silent.vertical.unit) for one, _ in stated]
     )

@@ -106,6 +106,10 @@ class Fold:
     train: Points
     test: Points
 
+    def errors(self, method: "Method") -> Floats:
+        """Model minus measurement at the withheld points."""
+        return method.fit(self.train).predict(self.test.x, self.test.y) - self.test.z
+
 
 @dataclass(frozen=True)
 class TuningSet:
@@ -143,12 +147,8 @@ class TuningSet:
         return self.ground_spacing > self.spacing
 
     def errors(self, method: "Method") -> Floats:
-        """Model minus measurement at the withheld points."""
-
-        def errors_of(fold: Fold) -> Floats:
-            return method.fit(fold.train).predict(fold.test.x, fold.test.y) - fold.test.z
-
-        return np.concatenate([np.empty(0), *stream(errors_of, [*self.folds, *self.near_folds])])
+        """Those of all the folds but the voids."""
+        return np.concatenate([np.empty(0), *stream(lambda fold: fold.errors(method), self.folds + self.near_folds)])
 
     def mapped(self, train: Callable[[Points], Points], test: Callable[[Points], Points]) -> "TuningSet":
         """This set with the points of every fold passed through these functions."""

@@ -24,6 +24,8 @@ _SHARES = (0.5, 1.0)  # of the finest level's correction; the half is a step bet
 _DEEPEST = 3  # levels that tuning may try below the usual finest spacing
 _NOTICEABLE = 1.005  # a smaller ratio between withheld errors decides nothing
 _FINEST_RATIO = 200  # of the point spacing to a given knot spacing
+_WIDENED = "knot cells needed a wider window of points"
+_PLANES = "knot cells had too few points and took local planes"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,12 +132,8 @@ class SplineSurface(Surface):
         """Bring `fallbacks` up to date with the blocks that were built for `values`."""
         if isinstance(self.levels, SingleLevel):
             outcomes = list(self.levels.outcomes.values())
-            self.fallbacks = +Counter(
-                {
-                    "knot cells needed a wider window of points": sum(grown for grown, _ in outcomes),
-                    "knot cells had too few points and took local planes": sum(planes for _, planes in outcomes),
-                }
-            )
+            grown, planes = sum(grown for grown, _ in outcomes), sum(planes for _, planes in outcomes)
+            self.fallbacks = +Counter({_WIDENED: grown, _PLANES: planes})
         return values
 
 
@@ -158,12 +156,9 @@ def _best_finest(method: QuasiInterpolation, tuning: TuningSet) -> tuple[float, 
     fits = list(stream(lambda fold: (deepest.fit(fold.train), fold.test), folds))
     unexplained = np.concatenate([test.z - surface.trend.at(test.x, test.y) for surface, test in fits])
 
-    def errors_down_to(level: int) -> Floats:
-        return np.concatenate([surface.levels.at(test.x, test.y, level) for surface, test in fits]) - unexplained
-
     rmse, above = {}, -unexplained
     for level in range(max(_DEEPEST, *(surface.levels.top for surface, _ in fits)), -1, -1):
-        errors = errors_down_to(level)
+        errors = np.concatenate([surface.levels.at(test.x, test.y, level) for surface, test in fits]) - unexplained
         for share in _SHARES:
             rmse[level - _DEEPEST, share] = math.sqrt(np.mean((above + share * (errors - above)) ** 2))
         if level <= _DEEPEST and rmse[level - _DEEPEST, 1.0] * _NOTICEABLE >= math.sqrt(np.mean(above**2)):

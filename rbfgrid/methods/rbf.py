@@ -105,9 +105,8 @@ class RadialBasis(RbfOptions, Method):
         best = int(np.argmin(squares)) if np.isfinite(squares).any() else len(smoothings) - 1
         smoothing = float(f"{smoothings[best]:.4g}") if self.smoothing is None else self.smoothing
         if self.shape_rule == "power":
-            return (
-                max(self._power(model, g) for g in groups) if condition[0] <= WORST_CONDITION else np.inf
-            ), smoothing
+            is_sound = condition[0] <= WORST_CONDITION
+            return max(self._power(model, g) for g in groups) if is_sound else np.inf, smoothing
         return float(squares[best]), smoothing
 
     def _change(self, epsilon: float | None, spacing: float) -> float:

@@ -21,7 +21,7 @@ class Collocation:
     """u = G + sum a_j l_j K(x, .), with G the outline's plane.
 
     In Kansa's scheme l_j takes the value at centre j. In the `symmetric` one it is equation j itself, which makes the
-    matrix symmetric and positive definite. The equations are set up once, and `with_kernel` solves them.
+    matrix symmetric and positive definite. The equations are set up once, and solved for each kernel.
     """
 
     def __init__(self, problem: Problem, nodes: Nodes, symmetric: bool) -> None:
@@ -35,12 +35,21 @@ class Collocation:
         """`rows` as they act on the sum of kernels, and what they give of G."""
         return rows, self._problem.of_plane(rows)
 
-    def with_kernel(self, kernel: Kernel) -> "KernelSum":
+    def solve(self, kernel: Kernel) -> Floats:
+        """The coefficients a_j."""
         rows, columns = self._rows, self._columns
         matrix = in_batches(lambda part: kernel_matrix(kernel, rows[part], columns), len(rows), _rows_a_batch(columns))
         scale = np.abs(matrix).max(axis=1)  # heights and their second derivatives differ by orders of magnitude
         matrix /= scale[:, None]
-        return KernelSum(self, kernel, self._columns, np.linalg.solve(matrix, self._values / scale))
+        return np.linalg.solve(matrix, self._values / scale)
+
+    def measure(self, kernel: Kernel, coefficients: Floats, rows: Functionals) -> Floats:
+        reduced, known = self.reduce(rows)
+        return known + self.measure_reduced(kernel, coefficients, reduced)
+
+    def measure_reduced(self, kernel: Kernel, coefficients: Floats, rows: Functionals) -> Floats:
+        columns, size = self._columns, _rows_a_batch(self._columns)
+        return in_batches(lambda part: kernel_matrix(kernel, rows[part], columns) @ coefficients, len(rows), size)
 
 
 class WeightedCollocation(Collocation):
@@ -65,23 +74,6 @@ class WeightedCollocation(Collocation):
         if self._weight:
             found[:, 0] = self._weight(at[:, 0], at[:, 1])
         return found
-
-
-class KernelSum:
-    """A solved collocation."""
-
-    def __init__(self, scheme: Collocation, kernel: Kernel, columns: Functionals, coefficients: Floats) -> None:
-        self._scheme, self._kernel, self._columns, self._coefficients = scheme, kernel, columns, coefficients
-
-    def measure(self, rows: Functionals) -> Floats:
-        reduced, known = self._scheme.reduce(rows)
-        return known + self.measure_reduced(reduced)
-
-    def measure_reduced(self, rows: Functionals) -> Floats:
-        def batch(part: slice) -> Floats:
-            return kernel_matrix(self._kernel, rows[part], self._columns) @ self._coefficients
-
-        return in_batches(batch, len(rows), _rows_a_batch(self._columns))
 
 
 def _rows_a_batch(columns: Sized) -> int:

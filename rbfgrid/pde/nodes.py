@@ -154,12 +154,10 @@ def _trace_ring(segments: Floats, spacing: float, problem: Problem) -> Edge:
     # The chord across a node gives a normal that is of second order on a curve, and halves the angle at a corner.
     normals = (after - before)[:, ::-1] * (1, -1) / np.hypot(*(after - before).T)[:, None]
     # Long pieces see past a ragged outline, and short ones place the end of a line well.
-    free = np.logical_or.reduce(
-        [
-            np.all([_marked(here[:, :2], position(along + way)[:, :2], problem) for way in (-step, step)], axis=0)
-            for step in (reach, reach / 16)
-        ]
-    )
+    free = np.zeros(len(along), bool)
+    for step in (reach, reach / 16):
+        back, ahead = (_marked(here[:, :2], position(along + way)[:, :2], problem) for way in (-step, step))
+        free |= back & ahead
     turn = np.angle((after - here[:, :2]) @ (1, 1j) / ((here[:, :2] - before) @ (1, 1j)))
     ends_free = ~free & (np.roll(free, 1) | np.roll(free, -1))
     square = np.abs(turn - np.pi / 2) < _BEND  # mirrored in its sides, a square corner is no corner

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +14,7 @@ from rbfgrid.numerics.rbf.operators import Functionals
 from rbfgrid.numerics.threads import in_ranges
 
 Field = Callable[[Floats, Floats], Floats]
-
-
-class Approximation(Protocol):
-    """What a scheme returns."""
-
-    def measure(self, rows: Functionals) -> Floats:
-        """Each of `rows` applied to the solution."""
-        ...
+Approximation = Callable[[Functionals], Floats]  # what a scheme returns: it applies each row to the solution
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,7 @@ from rbfgrid.numerics.rbf.operators import Functionals, Kernel
 from rbfgrid.pde.collocation import Collocation, WeightedCollocation
 from rbfgrid.pde.details import SolverDetails
 from rbfgrid.pde.finite_differences import FiniteDifferences
-from rbfgrid.pde.nodes import (
-    apart,
-    edge_nodes,
-    facing_gaps,
-    halton,
-    lattice,
-    off_edge,
-    trace_edge,
-    with_inner,
-)
+from rbfgrid.pde.nodes import apart, edge_nodes, facing_gaps, halton, lattice, off_edge, trace_edge, with_inner
 from rbfgrid.pde.problem import Approximation, Field, Nodes, Problem
 from rbfgrid.pde.scheme import MOST_DENSE_NODES, Scheme
 
@@ -60,7 +52,7 @@ class Solution:
     def predict(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Heights at positions inside the outline, kept within what the exact solution can reach."""
         at = np.stack(np.broadcast_arrays(x, y), axis=-1).astype(np.float64)
-        heights = self._approximation.measure(Functionals.of(at.reshape(-1, 2), value=1.0))
+        heights = self._approximation(Functionals.of(at.reshape(-1, 2), value=1.0))
         return np.clip(heights, *self._limits).reshape(at.shape[:-1])
 
 
@@ -108,13 +100,11 @@ def solve(problem: Problem, scheme: Scheme) -> Solution:
     except np.linalg.LinAlgError as error:
         raise RbfgridError("the equations are singular; try a larger --epsilon, or another --node-count") from error
     tests = _Tests.of(problem, nodes, seed=1)
-    residuals, edge_errors = (approximation.measure(rows) - values for rows, values in (tests.inner, tests.edge))
+    residuals, edge_errors = (approximation(rows) - values for rows, values in (tests.inner, tests.edge))
     if not np.isfinite(residuals).all():
         raise RbfgridError("the solution is not finite; try another --epsilon or --node-count")
-    height_error = tests.height_error(residuals, edge_errors)
-    return Solution(
-        approximation, problem.limits, residuals, edge_errors, height_error, _details(problem, scheme, nodes, kernel)
-    )
+    height_error, details = tests.height_error(residuals, edge_errors), _details(problem, scheme, nodes, kernel)
+    return Solution(approximation, problem.limits, residuals, edge_errors, height_error, details)
 
 
 @dataclass(frozen=True)
@@ -153,7 +143,7 @@ def _approximate(problem: Problem, scheme: Scheme, nodes: Nodes) -> tuple[Approx
         raise RbfgridError("the area is too narrow for any node to fit inside; raise --node-count")
     if not scheme.is_dense:
         kernel = Kernel(scheme.kernel_name, scheme.epsilon or _STENCIL_SHAPE / nodes.spacing)
-        return FiniteDifferences(problem, nodes, kernel, scheme.degree, scheme.stencil), kernel
+        return FiniteDifferences(problem, nodes, kernel, scheme.degree, scheme.stencil).measure, kernel
     if len(nodes.centres) > 2 * MOST_DENSE_NODES:
         raise RbfgridError(
             f"{len(nodes.centres):,} nodes and points are too many for --scheme {scheme.scheme}; use rbf-fd"
@@ -164,24 +154,24 @@ def _approximate(problem: Problem, scheme: Scheme, nodes: Nodes) -> tuple[Approx
         equations = Collocation(problem, nodes, scheme.is_symmetric)
     if scheme.epsilon:
         kernel = Kernel(scheme.kernel_name, scheme.epsilon)
-        return equations.with_kernel(kernel), kernel
-    kernels = [Kernel(scheme.kernel_name, float(shape)) for shape in _SHAPES / nodes.spacing]
-    return _best_shape(equations, kernels, problem, nodes)
+        coefficients = equations.solve(kernel)
+    else:
+        kernel, coefficients = _best_shape(equations, scheme.kernel_name, problem, nodes)
+    return partial(equations.measure, kernel, coefficients), kernel
 
 
-def _best_shape(
-    equations: Collocation, kernels: list[Kernel], problem: Problem, nodes: Nodes
-) -> tuple[Approximation, Kernel]:
-    """The kernel that leaves the least error at test points, which are not those of the report."""
+def _best_shape(equations: Collocation, name: str, problem: Problem, nodes: Nodes) -> tuple[Kernel, Floats]:
+    """The kernel that leaves the least error at test points, which are not those of the report, and its solution."""
     tests = _Tests.of(problem, nodes, seed=2, count=_TEST_POINTS // 2)
     checks = [(*equations.reduce(rows), values) for rows, values in (tests.inner, tests.edge)]
     scored = []
-    for kernel in kernels:
+    for shape in _SHAPES / nodes.spacing:
+        kernel = Kernel(name, float(shape))
         with suppress(np.linalg.LinAlgError):
-            solved = equations.with_kernel(kernel)
-            residuals, misses = (solved.measure_reduced(rows) + known - values for rows, known, values in checks)
-            if math.isfinite(score := tests.height_error(residuals, misses)):
-                scored.append((score, solved, kernel))
+            solved = equations.solve(kernel)
+            errors = (equations.measure_reduced(kernel, solved, rows) + known - side for rows, known, side in checks)
+            if math.isfinite(score := tests.height_error(*errors)):
+                scored.append((score, kernel, solved))
     if not scored:
         raise np.linalg.LinAlgError
     return min(scored, key=lambda entry: entry[0])[1:]
@@ -207,7 +197,7 @@ def _greedy(problem: Problem, scheme: Scheme, nodes: Nodes, count: int) -> Nodes
     pool = _candidates(problem.outline, nodes, 4 * scheme.count, seed=3)
     rows, source = problem.equation(pool)
     while (missing := count - len(nodes.inner)) > 0:
-        residuals = _approximate(problem, scheme, nodes)[0].measure(rows) - source
+        residuals = _approximate(problem, scheme, nodes)[0](rows) - source
         worst = pool[np.argsort(-np.abs(residuals), kind="stable")]
         # One node mends its whole neighbourhood, so a batch takes only the worst of each.
         worst = worst[apart(worst, nodes.spacing, np.empty((0, 2)))]

@@ -48,9 +48,7 @@ def merge_duplicates(points: Points, distance: float) -> Merged:
     group = (np.cumsum(leads) - 1)[leaders]
     merged, spread = rows[leads], np.zeros(leads.sum())
     shared = np.unique(group[~leads])
-    in_shared = np.zeros(len(merged), np.bool_)
-    in_shared[shared] = True
-    members = np.flatnonzero(in_shared[group])
+    members = np.flatnonzero(np.bincount(group)[group] > 1)
     members = members[np.argsort(group[members], kind="stable")]
     starts = np.searchsorted(group[members], shared)
 

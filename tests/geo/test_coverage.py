@@ -73,7 +73,8 @@ def test_any_few_points_give_finite_measures(seed):
     x, y = rng.integers(0, 4, (2, rng.integers(2, 12))) * 10.0 ** rng.integers(-3, 4, (2, 1))
     x[:2] = -1, 1
     coverage = measure(Points(x, y, x))
-    figures = [coverage.spacing, coverage.suggested_res, coverage.fill_distance, coverage.reach, coverage.gaps.mean()]
+    reach = coverage.footprint.reach
+    figures = [coverage.spacing, coverage.suggested_res, coverage.fill_distance, reach, coverage.gaps.mean()]
     assert all(0 < figure < np.inf for figure in figures)
 
 

@@ -6,7 +6,7 @@ data are distributed like those from the cells to the data. Methods are tuned on
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,13 +97,12 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
     folds = _assign_all(x, y, room) if tests.everyone else _assign_enough(x, y, room, total)
     areas, counts = (_reweight_for_dropped_tests(weights, room, folds >= 0) for weights in (tests.areas, tests.counts))
 
-    def holdouts() -> Iterator[Holdout]:
-        for number in np.unique(folds[folds >= 0]):
-            own = folds == number
-            cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own])
-            yield Holdout(np.flatnonzero(cut & measured(points)), Tests(centres, areas, counts)[own], crossings[own])
-
-    return _usable_holdouts(holdouts(), len(points))
+    holdouts = []
+    for number in np.unique(folds[folds >= 0]):
+        own = folds == number
+        cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own]) & measured(points)
+        holdouts.append(Holdout(np.flatnonzero(cut), Tests(centres, areas, counts)[own], crossings[own]))
+    return _usable_holdouts(holdouts, len(points))
 
 
 def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
@@ -137,16 +136,15 @@ def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
             if len(near) and np.count_nonzero(cut) + len(near) <= _MOST_CUT * len(points):
                 cut[near] = True
                 inwards = np.argsort(np.hypot(tree.x[near] - x[hole], tree.y[near] - y[hole]), kind="stable")
-                tests.append(
-                    np.unique(near[inwards[(np.linspace(0, 0.8, _TESTS_A_VOID) ** 2 * len(near)).astype(int)]])
-                )
+                ranks = (np.linspace(0, 0.8, _TESTS_A_VOID) ** 2 * len(near)).astype(int)
+                tests.append(np.unique(near[inwards[ranks]]))
         index = np.concatenate(tests)
         return Holdout(np.flatnonzero(cut), Tests(index, np.zeros(len(index)), np.zeros(len(index))))
 
     return _usable_holdouts(map(holdout, range(folds)), len(points))
 
 
-def _usable_holdouts(holdouts: Iterator[Holdout], count: int) -> list[Holdout]:
+def _usable_holdouts(holdouts: Iterable[Holdout], count: int) -> list[Holdout]:
     return [holdout for holdout in holdouts if len(holdout.tests.index) and count - len(holdout.cut) >= FEWEST_POINTS]
 
 

@@ -1,7 +1,6 @@
 """The errors at withheld points of all tiles: how much of the raster they can speak for, and where they are worst."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -61,14 +60,6 @@ class TileErrors:
     void_gaps: Floats = field(default_factory=_empty)
     void_areas: Floats = field(default_factory=_empty)
 
-    @staticmethod
-    def join(parts: Sequence["TileErrors"]) -> "TileErrors":
-        columns = zip(*(vars(part).values() for part in (TileErrors(), *parts)), strict=True)
-        reported, matched, in_voids, gaps, areas = columns
-        return TileErrors(
-            Withheld.join(reported), Withheld.join(matched), Withheld.join(in_voids), np.hstack(gaps), np.hstack(areas)
-        )
-
 
 @dataclass(frozen=True)
 class WorstArea:
@@ -96,11 +87,12 @@ class SurveyError:
     places: int
 
     @staticmethod
-    def of(errors: TileErrors) -> "SurveyError":
-        areas, untested = _void_weights(errors.in_voids.distance, errors.void_gaps, errors.void_areas)
-        in_voids, void_area = replace(errors.in_voids, area=areas), float(errors.void_areas.sum())
-        places = _independent_places(errors.matched if len(errors.matched) else errors.reported)
-        return SurveyError(errors.reported, errors.matched, in_voids, void_area, untested, places)
+    def of(*tiles: TileErrors) -> "SurveyError":
+        *tests, void_gaps, void_areas = zip(*(vars(tile).values() for tile in (TileErrors(), *tiles)), strict=True)
+        (reported, matched, in_voids), cells = map(Withheld.join, tests), np.hstack(void_areas)
+        areas, untested = _void_weights(in_voids.distance, np.hstack(void_gaps), cells)
+        places = _independent_places(matched if len(matched) else reported)
+        return SurveyError(reported, matched, replace(in_voids, area=areas), float(cells.sum()), untested, places)
 
     @property
     def written(self) -> Withheld:

@@ -178,9 +178,8 @@ class Validation:
             z, sigma = surface.predict(x, y), np.full(len(x), np.nan)
         corners = z.reshape(-1, 4)
         slope = np.hypot(corners @ [-1, 1, -1, 1], corners @ [1, 1, -1, -1]) / (2 * grid.res)
-        height, spread = (
-            (values * weights).sum(axis=1) for values in (corners.clip(*self.limits), sigma.reshape(-1, 4))
-        )
+        height = (corners.clip(*self.limits) * weights).sum(axis=1)
+        spread = (sigma.reshape(-1, 4) * weights).sum(axis=1)
         return height, nearest(train.indexed[1], at.x, at.y)[0][:, 0], slope, spread
 
 

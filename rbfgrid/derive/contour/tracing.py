@@ -49,11 +49,8 @@ class Tracing:
         numbers = sorted(pieces)
         bands = list(stream(lambda number: merged(np.concatenate(pieces.pop(number))), numbers))
         polygons = np.concatenate([np.empty(0, object), *bands])
-        polygons = (
-            shapely.coverage_simplify(polygons, _BAND_THINNING * self.parts, simplify_boundary=False)
-            if bands
-            else polygons
-        )
+        if bands:
+            polygons = shapely.coverage_simplify(polygons, _BAND_THINNING * self.parts, simplify_boundary=False)
         polygons = shapely.transform(polygons, lambda xy: to_map(self.cells, xy / self.parts))
         return polygons, np.repeat(np.array(numbers, np.int64), [len(band) for band in bands])
 
@@ -88,9 +85,8 @@ class Tracing:
         """Vertices on the whole lattice. Those along one side of a square keep their order, and so never cross."""
         node, below = np.round(xy), np.floor(xy)
         share = np.round((_CLEARANCE + (1 - 2 * _CLEARANCE) * (xy - below)) / _SNAP) * _SNAP
-        return np.where(np.abs(xy - node) < 1e-12, node, below + share) + self.parts * np.array(
-            [window.column, window.row]
-        )
+        corner = self.parts * np.array([window.column, window.row])
+        return np.where(np.abs(xy - node) < 1e-12, node, below + share) + corner
 
 
 def _thinned(lines: Polylines, tolerance: float) -> Polylines:
@@ -132,10 +128,8 @@ def _joined(pieces: Polylines, numbers: Ints) -> tuple[Polylines, Ints]:
             chains.append(chain)
             rings.add(piece)
     chains.sort(key=lambda chain: numbers[chain[0]])
-    order, sizes = (
-        np.array([piece for chain in chains for piece in chain], np.int64),
-        np.array([*map(len, chains)], int),
-    )
+    order = np.array([piece for chain in chains for piece in chain], np.int64)
+    sizes = np.array([*map(len, chains)], int)
     heads = np.cumsum(sizes) - sizes
     shared = np.ones(len(order), np.int64)  # the first vertex of a piece is the last of the one before it
     shared[heads] = 0

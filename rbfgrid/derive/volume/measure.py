@@ -63,9 +63,8 @@ class VolumeIntegrator:
     def measure(self, piece: Piece) -> VolumeResult:
         surface, base, outline = self.surface, piece.base, piece.outline
         shape = within_extents(piece.shape, surface, base)
-        exact = is_exact(surface, base)
         sums = Sums()
-        if self.knows_error or not exact:
+        if self.knows_error or not is_exact(surface, base):
             shared = math.hypot(self.offset or 0, outline.hidden if outline else 0) if self.knows_error else None
             sums = sum_cells(surface, base, shape, self.cells.fine_enough([surface, base], shape), self.errors, shared)
         if isinstance(surface, Tin) and isinstance(base, Tin | Plane):

@@ -20,12 +20,8 @@ _ARCS = 12  # the outline is averaged over so many, so that the noise of the sur
 _HIDDEN_RELIEF = 0.7
 
 
-@dataclass(frozen=True)
-class Toe(HeightField):
-    lattice: Lattice
-
-    def at(self, x: Floats, y: Floats) -> Floats:
-        return self.lattice.at(x, y)
+class Toe(Lattice, HeightField):
+    """A base that is kept as its heights at the nodes of a lattice."""
 
 
 @dataclass(frozen=True)
@@ -82,4 +78,4 @@ def _toe(x: Floats, y: Floats, z: Floats, polygon: Any, lengths: tuple[float, fl
     influence = RBFInterpolator(local(x, y), np.eye(len(z)), kernel="linear", degree=1)(local(east, north))
     inside = shapely.intersects_xy(polygon, east, north).ravel()
     weights = influence[inside].mean(axis=0) if inside.any() else np.full(len(z), 1 / len(z))
-    return Toe(Lattice(polygon.bounds, (influence @ z).reshape(east.shape))), weights
+    return Toe(polygon.bounds, (influence @ z).reshape(east.shape)), weights

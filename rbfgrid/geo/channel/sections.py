@@ -102,9 +102,8 @@ def find_sections(points: Points) -> Sections | None:
         group = connected_groups(len(points), first[lengths <= link], second[lengths <= link])
         if _is_tangled(places, group, step):
             break
-        group = _extended(
-            places, group, first[lengths <= _IN_LINE_LINKS * link], second[lengths <= _IN_LINE_LINKS * link]
-        )
+        longer = lengths <= _IN_LINE_LINKS * link
+        group = _extended(places, group, first[longer], second[longer])
         # A longer link closes the breaks in a section, so it wins a tie.
         if (chained := _chained(points, places, group)) and (count := int((chained.number >= 0).sum())) >= most:
             best, most = chained, count
@@ -166,10 +165,9 @@ def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None
     runs, middles, ways = runs[order], middles[order], ways[order]
     gaps, onward = np.abs(np.diff(middles)), np.gradient(middles)
     across = ways * np.conj(onward) / (np.abs(onward) + 1e-300)  # its imaginary part is 1 where `ways` points left
-    is_chain = np.median(np.abs(across.real)) <= _MOST_SKEW and 0 < gaps.min() <= gaps.max() <= _WIDEST_GAP * np.median(
-        gaps
-    )
-    if not (is_chain and np.median(gaps) >= _LEAST_SPACING * usual and gaps.sum() >= _LEAST_LENGTH * usual):
+    gap = np.median(gaps)
+    is_chain = np.median(np.abs(across.real)) <= _MOST_SKEW and 0 < gaps.min() <= gaps.max() <= _WIDEST_GAP * gap
+    if not (is_chain and gap >= _LEAST_SPACING * usual and gaps.sum() >= _LEAST_LENGTH * usual):
         return None
     left, right = np.where(across.imag > 0, [ends[runs], starts[runs]], [starts[runs], ends[runs]])
     numbers = np.full(len(counts), -1)
@@ -184,8 +182,6 @@ def _principal_axes(places: np.ndarray, group: Ints, counts: Ints) -> tuple[np.n
     centred = (places - centres[group])[order]
     ways = np.exp(0.5j * np.angle(np.add.reduceat(centred**2, firsts)))
     turned = centred / ways[group[order]]
-    (low, least), (high, most) = (
-        (extreme.reduceat(turned.real, firsts), extreme.reduceat(turned.imag, firsts))
-        for extreme in (np.minimum, np.maximum)
-    )
-    return centres + low * ways, centres + high * ways, most - least
+    low, high = np.minimum.reduceat(turned.real, firsts), np.maximum.reduceat(turned.real, firsts)
+    strays = np.maximum.reduceat(turned.imag, firsts) - np.minimum.reduceat(turned.imag, firsts)
+    return centres + low * ways, centres + high * ways, strays

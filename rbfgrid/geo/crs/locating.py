@@ -12,10 +12,12 @@ from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
+from rbfgrid.geo.crs.areas import NARROW_MARGIN, in_area, other_convention
 from rbfgrid.geo.crs.axes import counts_depth, with_heights_up, with_unit
 from rbfgrid.geo.crs.operations import stay_offline
-from rbfgrid.geo.crs.plausibility import check_area, check_degrees, could_be_degrees, warn_of_degrees
+from rbfgrid.geo.crs.plausibility import check_degrees, could_be_degrees, swap_option, warn_of_degrees
 from rbfgrid.geo.crs.systems import height_datum, horizontal, is_rotated, is_same, parse_crs, short_name
+from rbfgrid.geo.point_heights import PointFile
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import ReadSettings
 
@@ -44,33 +46,30 @@ def usable_crs(text: str | None, origin: str) -> CRS | None:
     raise RbfgridError(f"{origin}: {crs.name} is a {crs.type_name}, but a projected or geographic CRS is needed")
 
 
-def source_systems(
-    samples: Sequence[Points], sources: Sequence[SourceInfo], settings: ReadSettings, notes: Notes, wanted: CRS | None
-) -> list[CRS]:
+def source_systems(files: Sequence[PointFile], settings: ReadSettings, notes: Notes, wanted: CRS | None) -> list[CRS]:
     """Each file's CRS; none at all if nothing says what they are."""
     stay_offline()
     given = usable_crs(settings.src_crs, "--src-crs")
-    mixed = not all(info.geographic for info in sources)
-    found = [_file_crs(points, info, given, mixed, notes) for points, info in zip(samples, sources, strict=True)]
-    unknown = [info.name for info, crs in zip(sources, found, strict=True) if crs is None]
+    mixed = not all(file.info.geographic for file in files)
+    found = [_file_crs(file.sample, file.info, given, mixed, notes) for file in files]
+    unknown = [file for file, crs in zip(files, found, strict=True) if crs is None]
+    names = [file.info.name for file in unknown]
     if not unknown:
         return [crs for crs in found if crs]
     known = next(filter(None, found), None)
     if known is None and settings.dst_crs:
         raise RbfgridError(
-            f"--dst-crs needs to know what to transform from, but {unknown[0]} names no CRS. Give --src-crs; "
+            f"--dst-crs needs to know what to transform from, but {names[0]} names no CRS. Give --src-crs; "
             "alone, it labels the DEM without moving the points"
         )
     assumed = known or wanted
     if assumed is None:
         return []
-    if assumed.is_geographic and not all(
-        could_be_degrees(p.x, p.y) for p, crs in zip(samples, found, strict=True) if not crs
-    ):
-        raise RbfgridError(f"{unknown[0]} names no CRS, and does not hold degrees like the rest; give --src-crs")
+    if assumed.is_geographic and not all(could_be_degrees(file.sample.x, file.sample.y) for file in unknown):
+        raise RbfgridError(f"{names[0]} names no CRS, and does not hold degrees like the rest; give --src-crs")
     notes.warn(
         "crs_assumed",
-        f"no CRS is known for {', '.join(unknown[:5])}, so that of the {'other input' if known else 'raster'} is "
+        f"no CRS is known for {', '.join(names[:5])}, so that of the {'other input' if known else 'raster'} is "
         f"assumed, {short_name(assumed)}; --src-crs says otherwise",
     )
     return [crs or assumed for crs in found]
@@ -129,11 +128,38 @@ def locate(points: Points, info: SourceInfo, crs: CRS, notes: Notes) -> Located:
         some = np.argsort(points.x)[:: len(points) // _LOCATED + 1]  # the same points in any order of rows
         longitude, latitude = map(np.array, inverse(points.x[some].tolist(), points.y[some].tolist()))
         centre, swapped = inverse(x, y), inverse(y, x)
-    if crs.is_geographic or not warn_of_degrees(points, info, short_name(crs), notes):
-        check_area(plane, "--src-crs", centre, swapped, info, notes, position=(x, y))
     finite = np.isfinite(longitude + latitude)
-    return Located(
-        info, crs, np.append(longitude[finite], centre[0]), np.append(latitude[finite], centre[1]), centre, swapped
+    longitude, latitude = np.append(longitude[finite], centre[0]), np.append(latitude[finite], centre[1])
+    located = Located(info, crs, longitude, latitude, centre, swapped)
+    if crs.is_geographic or not warn_of_degrees(points, info, short_name(crs), notes):
+        check_area(plane, "--src-crs", located, notes, position=(x, y))
+    return located
+
+
+def check_area(crs: CRS, option: str, file: Located, notes: Notes, position: tuple[float, float] | None = None) -> None:
+    """Warn if the centre of `file` is outside the area of `crs`.
+
+    `position` is its x and y themselves, if they are in this CRS. Where x and y are alike in size, a swap moves the
+    points only a little way out of the area, so the usual margin does not excuse it.
+    """
+    info, place, swapped = file.info, file.centre, file.swapped
+    only_swapped = in_area(crs, *swapped, 0) and not in_area(crs, *place, NARROW_MARGIN)
+    if in_area(crs, *place) and not (position and only_swapped):
+        return
+    advice = f"check {option}, and the unit and order of x and y"
+    if crs.area_of_use and in_area(crs, *swapped):
+        advice = f"they would be inside with x and y swapped: {swap_option(info)}"
+    elif position and crs.is_projected and crs.area_of_use:
+        advice = other_convention(crs, *position) or advice
+    if not np.isfinite(sum(place)):
+        raise RbfgridError(f"{info.name}: the points are outside the area that {crs.name} can describe; {advice}")
+    area = crs.area_of_use
+    assert area
+    notes.warn(
+        "outside_area_of_use",
+        f"{info.name}: the points lie near longitude {place[0]:.2f}, latitude {place[1]:.2f}, outside the area of use "
+        f"of {crs.name} (longitude {area.west:g} to {area.east:g}, latitude {area.south:g} to {area.north:g}); "
+        f"{advice}",
     )
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.plausibility import warn_of_degrees
-from rbfgrid.geo.crs.projection import Projection, Route
-from rbfgrid.geo.point_heights import PointFile, settle_files, to_one_vertical
+from rbfgrid.geo.crs.projection import Projection
+from rbfgrid.geo.point_heights import PointFile, route_heights
 from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
 
@@ -30,28 +31,23 @@ def plan_projection(
     `near_longitude` is a longitude within them: it decides between, say, -170 and 190. `area` is that of an earlier
     projection whose choice of datum shifts this one must share.
     """
-    samples = [_sample_of(sample, info, len(sources)) for info in sources]
+    files = [PointFile(info, _sample_of(sample, info, len(sources))) for info in sources]
     if settings.src_crs or settings.dst_crs or target or any(info.crs or info.geographic for info in sources):
         from pyproj.exceptions import ProjError
 
         from rbfgrid.geo.crs.reprojection import plan_reprojection
 
         try:
-            projection = plan_reprojection(samples, sources, settings, notes, target, near_longitude, area)
+            projection = plan_reprojection(files, settings, notes, target, near_longitude, area)
         except ProjError as error:
             cause = str(error).rpartition("Internal Proj Error: ")[2].rstrip(")")[:200]
             raise RbfgridError(f"PROJ cannot work with this CRS ({cause}); check --src-crs and --dst-crs") from error
         if projection:
             return projection
-    degrees = [warn_of_degrees(points, info, "lengths", notes) for points, info in zip(samples, sources, strict=True)]
+    degrees = [warn_of_degrees(file.sample, file.info, "lengths", notes) for file in files]
     if not any(degrees):
         notes.tell("no_crs", "no CRS is known, so the DEM has none; --src-crs gives it one")
-    files = [PointFile(info, points) for info, points in zip(sources, samples, strict=True)]
-    vertical, transforms = to_one_vertical(files, settle_files(files, settings, notes), settings, notes)
-    routes = {
-        info.number: Route(info.name, z=z, sigma_factor=abs(z.factor))
-        for info, z in zip(sources, transforms, strict=True)
-    }
+    vertical, routes = route_heights(files, VerticalReference(), settings, notes)
     return Projection(vertical=vertical, routes=routes)
 
 

@@ -8,15 +8,11 @@ import numpy as np
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.points import Points
-from rbfgrid.core.source import SourceInfo
-from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
 from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed, vertical_of
-from rbfgrid.geo.crs.locating import Located, as_read, locate, source_systems, usable_crs
+from rbfgrid.geo.crs.locating import Located, as_read, check_area, locate, source_systems, usable_crs
 from rbfgrid.geo.crs.operations import find_operation
-from rbfgrid.geo.crs.plausibility import check_area
 from rbfgrid.geo.crs.projection import Projection, Route
 from rbfgrid.geo.crs.systems import (
     has_heights,
@@ -27,16 +23,14 @@ from rbfgrid.geo.crs.systems import (
     metres_a_unit,
     short_name,
 )
-from rbfgrid.geo.crs.units import METRES, unit_of, unit_ratio
-from rbfgrid.geo.point_heights import PointFile, settle_files, to_one_vertical
-from rbfgrid.geo.vertical import z_transforms
+from rbfgrid.geo.crs.units import METRES, unit_of
+from rbfgrid.geo.point_heights import PointFile, route_heights
 from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
 
 
 def plan_reprojection(
-    samples: Sequence[Points],
-    sources: Sequence[SourceInfo],
+    inputs: Sequence[PointFile],
     settings: ReadSettings,
     notes: Notes,
     target: str | None,
@@ -47,32 +41,27 @@ def plan_reprojection(
     wanted = usable_crs(settings.dst_crs, "--dst-crs") or usable_crs(target, "the raster")
     if wanted and is_rotated(wanted):
         raise RbfgridError(f"{wanted.name!r} has a rotated pole, which a GeoTIFF cannot hold; give another --dst-crs")
-    systems_found = source_systems(samples, sources, settings, notes, wanted)
+    systems_found = source_systems(inputs, settings, notes, wanted)
     if not systems_found:
         return None
     files = [
-        locate(points, info, as_read(crs, points, info, settings.z_scale, notes), notes)
-        for points, info, crs in zip(samples, sources, systems_found, strict=True)
+        locate(one.sample, one.info, as_read(crs, one.sample, one.info, settings.z_scale, notes), notes)
+        for one, crs in zip(inputs, systems_found, strict=True)
     ]
     source = files[0].crs
-    box = systems.lonlat_box(
-        *(np.concatenate(axis) for axis in zip(*((f.longitude, f.latitude) for f in files), strict=True))
-    )
+    box = systems.lonlat_box(np.concatenate([f.longitude for f in files]), np.concatenate([f.latitude for f in files]))
     raster = wanted or _default_raster(files, box, notes)
     plane = systems.fitting_crs(box, horizontal(raster)) if raster.is_geographic else horizontal(raster)
     for file in files:
         if wanted and not is_same(horizontal(file.crs), horizontal(wanted)):
-            check_area(horizontal(wanted), "--dst-crs", file.centre, file.swapped, file.info, notes)
+            check_area(horizontal(wanted), "--dst-crs", file, notes)
 
     shifts, area = [_shifts_heights(file, raster, settings, notes) for file in files], area or box
-    routes = [
-        _route(file, plane, raster if shift else None, area, notes) for file, shift in zip(files, shifts, strict=True)
+    routed = [
+        replace(one, of_crs=vertical_of(file.crs), route=_route(file, plane, raster if shift else None, area, notes))
+        for one, file, shift in zip(inputs, files, shifts, strict=True)
     ]
-    point_files = [
-        PointFile(file.info, points, vertical_of(file.crs), route.apply)
-        for file, points, route in zip(files, samples, routes, strict=True)
-    ]
-    vertical, routes = _with_heights(point_files, routes, vertical_of(raster), settings, notes)
+    vertical, routes = route_heights(routed, vertical_of(raster), settings, notes)
     if not any(shifts):
         raster = _fitting_unit(raster, vertical.unit, notes)
         _warn_of_units(files, plane, vertical.unit, notes)
@@ -93,34 +82,12 @@ def plan_reprojection(
         vertical=vertical,
         xy_unit=_xy_unit(plane),
         xy_metres=_ground_metres(plane, box, notes),
-        routes={info.number: route for info, route in zip(sources, routes, strict=True)},
+        routes=routes,
         to_degrees=find_operation(plane, horizontal(raster), box, notes) if raster.is_geographic else None,
         central_longitude=_central_longitude(box, files, near_longitude),
         area=area,
         directions=directions(plane),
     )
-
-
-def _with_heights(
-    files: Sequence[PointFile], routes: Sequence[Route], raster: VerticalReference, settings: ReadSettings, notes: Notes
-) -> tuple[VerticalReference, list[Route]]:
-    """The DEM's vertical reference, and routes that lead z there. `raster` is the vertical part of its CRS.
-
-    Where PROJ shifts the heights of a file, they are only brought to what the file's own CRS expects.
-    """
-    own = settle_files(files, settings, notes)
-    shifts = [bool(route.operation and route.operation.vertical) for route in routes]
-    shifted = [replace(one, vertical=raster) if shift else one for one, shift in zip(own, shifts, strict=True)]
-    dem, transforms = to_one_vertical(
-        files, shifted, settings, notes, raster if any(shifts) else replace(raster, unit=None)
-    )
-    found = []
-    for file, one, route, shift, z in zip(files, own, routes, shifts, transforms, strict=True):
-        z = z_transforms([one], file.of_crs, settings.water_level, notes)[0] if shift else z
-        found.append(
-            replace(route, z=z, sigma_factor=abs(z.factor) * unit_ratio(file.of_crs.unit if shift else None, dem.unit))
-        )
-    return dem | raster, found
 
 
 def _default_raster(files: Sequence[Located], box: Box, notes: Notes) -> CRS:

@@ -76,9 +76,11 @@ def is_rotated(crs: CRS) -> bool:
 
 def identified(definition: dict[str, Any]) -> CRS:
     """The CRS of an edited PROJJSON definition; that of the EPSG, if there is one like it."""
-    crs = CRS.from_json_dict({key: value for key, value in definition.items() if key != "id"})
-    code = _code(crs)
-    return CRS(code) if code else crs
+    return _registered(CRS.from_json_dict({key: value for key, value in definition.items() if key != "id"}))
+
+
+def _registered(crs: CRS) -> CRS:
+    return CRS(code) if (code := _code(crs)) else crs
 
 
 def horizontal(crs: CRS) -> CRS:
@@ -193,6 +195,4 @@ def _radius(box: Box, longitude: float, latitude: float) -> float:
 
 
 def _projected(conversion: object, geographic: CRS, name: str) -> CRS:
-    crs = CRS(ProjectedCRS(conversion, f"{geographic.name} / {name}", geodetic_crs=geographic).to_wkt())
-    code = _code(crs)
-    return CRS(code) if code else crs
+    return _registered(CRS(ProjectedCRS(conversion, f"{geographic.name} / {name}", geodetic_crs=geographic).to_wkt()))

@@ -62,11 +62,8 @@ class Shapes:
     @property
     def z_range(self) -> tuple[float, ...]:
         """The lowest and the highest height along the boundary and the breaklines; empty if there are neither."""
-        lines = [
-            segments
-            for segments in (self.boundary.segments if self.boundary else None, self.breaklines)
-            if segments is not None
-        ]
+        edge = self.boundary.segments if self.boundary else None
+        lines = [segments for segments in (edge, self.breaklines) if segments is not None]
         return tuple(float(bound(np.concatenate(lines)[..., 2])) for bound in (np.min, np.max) if lines)
 
     @property

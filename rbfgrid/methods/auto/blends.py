@@ -135,11 +135,15 @@ def _shares_at(distances: Floats, gaps: list[float], shares: list[float]) -> Flo
 
 
 class TensionLattice:
-    """Square cells over some points, with each cell's distance from them, and the splines that they can carry."""
+    """Square cells over some points, with each cell's distance from them, and the splines that they can carry.
 
-    def __init__(self, points: Points, cell: float) -> None:
+    Where there are several tiles, they all have the same one, over the `overview`.
+    """
+
+    def __init__(self, points: Points, cell: float, overview: Overview | None = None) -> None:
+        points = overview.points if overview else points
         west, south, east, north = box = points.bounds
-        self.cell = cell = max(cell, finest_cell(box))
+        self.cell = cell = max(cell, finest_cell(box), coarse_enough(overview))
         rows, columns = (
             _BLOCK * math.ceil((size + _MARGIN * longer_side(box)) / cell / _BLOCK)
             for size in (north - south, east - west)
@@ -194,11 +198,6 @@ class WithTension(ModifiedSurface):
         return shares if shares.any() else None
 
 
-def lattice_for(points: Points, cell: float, overview: Overview | None) -> TensionLattice:
-    """The lattice of a tile's points or, where there are several tiles, the one that they all share."""
-    return TensionLattice(overview.points if overview else points, max(cell, coarse_enough(overview)))
-
-
 def coarse_enough(overview: Overview | None) -> float:
     """A cell on which thinned points show no gaps that the survey does not have."""
     return 1.2 * overview.bin_size if overview else 0.0
@@ -239,8 +238,7 @@ def _from_withheld(tuning: TuningSet, local: Method, local_errors: Floats, cell:
         return np.array([lattice.gaps.at(x, y), *(lattice.in_tension(length).at(x, y) - z for length in lengths)])
 
     def in_void(fold: Fold) -> Floats:
-        own = local.fit(fold.train).predict(fold.test.x, fold.test.y) - fold.test.z
-        return np.vstack([own, errors_of(fold, lengths)])
+        return np.vstack([fold.errors(local), errors_of(fold, lengths)])
 
     lengths = [cell * length for length in _LENGTHS]
     own, gaps, taut, stiff = np.hstack([np.empty((4, 0)), *stream(in_void, _tested(tuning.void_folds))])

@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods import kernel_surfaces as surfaces
-from rbfgrid.methods.auto.blends import Triangles, WithTension, WithTriangles, choose_tension, lattice_for
-from rbfgrid.methods.auto.tuning import Member, choose_recipe, is_guarded_alone, mixture_of, plain_members
+from rbfgrid.methods.auto.blends import TensionLattice, Triangles, WithTension, WithTriangles, choose_tension
+from rbfgrid.methods.auto.tuning import SPLINE, Member, choose_recipe, is_guarded_alone, mixture_of
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import rough_spacing
 from rbfgrid.methods.stored import Parameters, as_stored, from_stored
@@ -45,7 +45,8 @@ class Auto(Method):
     @classmethod
     def plain(cls, spacing: float, barriers: Floats | None = None) -> Self:
         """Serviceable on any terrain with points about `spacing` apart, without tuning."""
-        return cls(members=[as_stored(member) for member in plain_members(spacing)], barriers=barriers)
+        members = [replace(Member.of(SPLINE, noise, spacing), pooled=True) for noise in (1e-3, 0.2)]
+        return cls(members=[as_stored(member) for member in members], barriers=barriers)
 
     def tune(self, tuning: TuningSet) -> Self:
         recipe, local_errors = choose_recipe(tuning, self.barriers)
@@ -58,9 +59,8 @@ class Auto(Method):
         if self.members is None:
             return self.plain(rough_spacing(points), self.barriers).fit(points)
         members = [from_stored(Member, member) for member in self.members]
-        mixture = mixture_of(
-            members, self.tail_degree, self.pool, from_stored(Member, self.pilot) if self.pilot else None
-        )
+        pilot = from_stored(Member, self.pilot) if self.pilot else None
+        mixture = mixture_of(members, self.tail_degree, self.pool, pilot)
         if is_guarded_alone(members):
             mixture = replace(mixture, plain_scale=self.plain_scale)
         shape = self.patch_points, self.support_points, self.overlap
@@ -70,7 +70,7 @@ class Auto(Method):
         if self.natural or self.tin:
             surface = WithTriangles(surface, Triangles(points, self.hull_margin), self.natural, self.tin)
         if self.tension_gaps and self.tension_shares:
-            lattice = lattice_for(points, self.tension_cell, self.overview)
+            lattice = TensionLattice(points, self.tension_cell, self.overview)
             surface = WithTension(surface, lattice, self.tension_length, self.tension_gaps, self.tension_shares)
         return surface
 
@@ -89,7 +89,6 @@ class Auto(Method):
         )
 
     def _explain_tension(self) -> str:
-        gaps = [
-            gap for gap, share in zip(self.tension_gaps or [], self.tension_shares or [], strict=False) if share >= 0.5
-        ]
+        steps = zip(self.tension_gaps or [], self.tension_shares or [], strict=False)
+        gaps = [gap for gap, share in steps if share >= 0.5]
         return f" From {gaps[0]:.3g} away from the points, a spline in tension has the larger share." if gaps else ""

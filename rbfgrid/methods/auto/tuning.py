@@ -109,10 +109,6 @@ def mixture_of(members: Sequence[Member], degree: int, pool: float = 0.0, pilot:
     return Mixture(models, weights, degree, pooled, pool, anisotropic, direction, fragile, clamped=not degree)
 
 
-def plain_members(spacing: float) -> list[Member]:
-    return [replace(Member.of(SPLINE, noise, spacing), pooled=True) for noise in (1e-3, 0.2)]
-
-
 @dataclass(frozen=True)
 class Candidate:
     """One surface of the blend: the pool, the `member` of this index alone, natural neighbours or flat triangles.
@@ -235,9 +231,8 @@ def _likeliest(
 
     def likelihoods(members: list[Member], sites: int) -> Floats:
         study, x, y = surfaces.study_sites(tuning, sites)
-        return surfaces.patches_at(study, mixture_of(members, degree), size, x, y, sigma, barriers).figures()[
-            :, :, LIKELIHOOD
-        ]
+        patches = surfaces.patches_at(study, mixture_of(members, degree), size, x, y, sigma, barriers)
+        return patches.figures()[:, :, LIKELIHOOD]
 
     kinds = [(shape, noise) for shape in SHAPES for noise in NOISES]
     members = [Member.of(*kind, tuning.ground_spacing) for kind in kinds]

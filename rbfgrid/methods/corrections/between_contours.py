@@ -50,16 +50,13 @@ class BetweenContours(AdjustedSurface):
     def _flat_nodes(self, points: Points, bands: Bands) -> Floats:
         """The middles of the flat triangles and of their edges on the hull, if those are well off the contour."""
         places, tree = (points.x + 1j * points.y)[bands.corners], points.indexed[1]
-        flat, (bordering, edge) = (
-            np.flatnonzero(bands.is_flat),
-            np.nonzero(bands.is_flat[:, None] & (bands.neighbours < 0)),
-        )
+        flat = np.flatnonzero(bands.is_flat)
+        bordering, edge = np.nonzero(bands.is_flat[:, None] & (bands.neighbours < 0))
         nodes = np.r_[places[flat].mean(axis=1), (places[bordering, edge] + places[bordering, (edge + 1) % 3]) / 2]
         own = np.r_[flat, bordering]
         step = np.median(np.abs(places - np.roll(places, 1, axis=1)).min(axis=1))
-        share = np.clip(
-            (nearest(tree, nodes.real, nodes.imag)[0][:, 0] / step - _OFF_THE_LINE[0]) / _OFF_THE_LINE[1], 0, 0.5
-        )
+        away = nearest(tree, nodes.real, nodes.imag)[0][:, 0] / step
+        share = np.clip((away - _OFF_THE_LINE[0]) / _OFF_THE_LINE[1], 0, 0.5)
         level = points.z[bands.corners[own, 0]]
         towards = self._levels[np.searchsorted(self._levels, level) + bands.side[own]] - level
         return np.array([nodes.real, nodes.imag, level + share * towards, np.zeros(len(own))])[:, share > 0]

@@ -135,10 +135,9 @@ def level_tracks(tracks: Tracks, action: str, gap: float) -> tuple[TrackFindings
     residuals, errors, stages = test.differences(model), np.zeros(len(tracks.z)), []
     for places, weights, rounds in plan:
         pairs = crossings.pairs(places)
-        done = adjust(pairs, residuals, weights, rounds)
-        errors, residuals = errors + pairs.at(done.values, places), done.residuals
-        stages.append(Stage(places, done.weights, residuals))
-
+        values, used, residuals = adjust(pairs, residuals, weights, rounds)
+        errors = errors + pairs.at(values, places)
+        stages.append(Stage(places, used, residuals))
     corrections = np.append(_group_means(errors, tracks, crossings, model) - errors, 0)
     findings = replace(findings, after=after, has_drift=bool(model.variance), latency=model.latency)
     findings = replace(findings, shared_noise=shared**0.5, largest_correction=float(np.abs(corrections).max()))

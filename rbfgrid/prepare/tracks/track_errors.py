@@ -51,17 +51,11 @@ class ErrorModel:
         return np.where(applies, self.latency, 0.0) if self.latency else None
 
 
-@dataclass(frozen=True, eq=False)
-class Adjustment:
-    """The errors at the ends of the crossings, the `weights` that these had in the end, and their `residuals`."""
+def adjust(pairs: Pairs, differences: Floats, weights: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
+    """The errors at the ends of the crossings, the weights that these had in the end, and their residuals.
 
-    values: Floats
-    weights: Floats
-    residuals: Floats
-
-
-def adjust(pairs: Pairs, differences: Floats, weights: Floats, rounds: int) -> Adjustment:
-    """Least squares, in which each round after the first takes weight from outlying crossings (Cauchy's weights)."""
+    It is least squares, in which each round after the first takes weight from outlying crossings (Cauchy's weights).
+    """
     used, residuals = weights, differences
     for number in range(rounds):
         sizes = residuals * np.sqrt(weights)
@@ -69,7 +63,7 @@ def adjust(pairs: Pairs, differences: Floats, weights: Floats, rounds: int) -> A
             used = weights / (1 + (sizes / (_OUTLYING * usual)) ** 2)
         values = pairs.solve(used, used * differences)
         residuals = differences - pairs.differences(values)
-    return Adjustment(values, used, residuals)
+    return values, used, residuals
 
 
 class CrossValidation:
@@ -96,7 +90,8 @@ class CrossValidation:
         for fold in range(folds):
             own = self.folds == fold
             if own.any() and not own.all():
-                left[own] = adjust(pairs, differences, model.variance * self.weights * ~own, 2).residuals[own]
+                _, _, residuals = adjust(pairs, differences, model.variance * self.weights * ~own, 2)
+                left[own] = residuals[own]
         return left
 
     def misfit(self, left: Floats) -> float:

@@ -225,8 +225,8 @@ def _fits(table: Table, x: int, y: int, crs: str | None, only_reversed: bool = F
     """Whether x and y lie in the area of the CRS in this order, or only in the other; None if that does not tell."""
     if not crs or not len(table.values(x)) or not len(table.values(y)):
         return None
+    from rbfgrid.geo.crs.areas import order_fits
     from rbfgrid.geo.crs.axes import is_reversed
-    from rbfgrid.geo.crs.plausibility import order_fits
     from rbfgrid.geo.crs.systems import parse_crs
 
     system = parse_crs(crs, "--src-crs")

@@ -7,7 +7,7 @@ import numpy as np
 from rbfgrid.accuracy.uncertainty.calibration import Calibration, CalibrationCheck, LeastSigma, calibrate
 from rbfgrid.accuracy.uncertainty.correlation import measure_correlation
 from rbfgrid.accuracy.validation.folds import make_tuning_set
-from rbfgrid.accuracy.validation.survey_error import SurveyError, TileErrors
+from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.accuracy.validation.tile import Validation
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
@@ -133,7 +133,7 @@ def make_recipe(
 def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:
     """The error that `fit` would report, without making the cells."""
     results = () if scheme == "none" else fit_without_cells(job, make_recipe(fitting, job, scheme, with_sigma), run)
-    return SurveyError.of(TileErrors.join([result.errors for result in results if result.errors]))
+    return SurveyError.of(*(result.errors for result in results if result.errors))
 
 
 def calibrate_sigma(

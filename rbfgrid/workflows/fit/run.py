@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from rbfgrid.accuracy.audit import ResidualRows
-from rbfgrid.accuracy.validation.survey_error import SurveyError, TileErrors
+from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.source import Input
@@ -74,7 +74,7 @@ def make_cells(
     gridded = grid_survey(job, recipe, run, on_rows)  # each tile is cleaned, fitted, evaluated and validated
 
     run.progress.stage("validate")
-    error = SurveyError.of(TileErrors.join(gridded.errors))
+    error = SurveyError.of(*gridded.errors)
     correlation = check = None
     if with_sigma:
         correlation = correlation_of(job, gridded)
