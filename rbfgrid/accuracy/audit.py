@@ -12,7 +12,7 @@ from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.numerics.spatial.thinning import group_leaders
 from rbfgrid.numerics.spatial.tree import Tree, nearest
-from rbfgrid.prepare.breaklines import ADDED
+from rbfgrid.prepare.breaklines import VERTEX
 from rbfgrid.prepare.duplicates import Merged
 from rbfgrid.prepare.outliers import Screened
 
@@ -90,8 +90,9 @@ def audit_tile(
     merged: Merged, screened: Screened, fit: Fitted, core: Box, limits: tuple[float, float], keep_rows: bool
 ) -> Audit:
     points = merged.points
-    owned = within(core, points.x, points.y) & (points.source != ADDED)
-    if not owned.any():
+    assert points.source is not None and merged.rows.source is not None
+    in_core = within(core, points.x, points.y)
+    if not (owned := in_core & (points.source < VERTEX)).any():
         return Audit()
     fitted = np.full(len(points), np.nan)
     used, dropped = owned & screened.used, owned & ~screened.used
@@ -99,9 +100,9 @@ def audit_tile(
     if dropped.any():
         fitted[dropped] = fit.surface.predict(points.x[dropped], points.y[dropped])
     fitted = np.clip(fitted, *limits)
-    own_rows = owned[merged.group] & (merged.rows.source != ADDED)
+    own_rows = owned[merged.group] & (merged.rows.source < VERTEX)
     shared = np.bincount(merged.group[own_rows], minlength=len(points)) > 1
-    blunders = _blunders(merged, screened, owned)
+    blunders = _blunders(merged, screened, in_core)
     return Audit(
         ErrorTally.of((fitted - points.z)[used], points.z[used]),
         int(own_rows.sum() - owned.sum()),

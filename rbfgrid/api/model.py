@@ -137,7 +137,7 @@ class Model:
             raise UsageError(f"write does not take {', '.join(fixed)}, which would change the surface; see fit")
         _refuse_file_options(given, make_settings(self._options, given))
         paths = Call(FIT, {"output": output, **options}, self._options).paths()
-        request = FitRequest([self._points], self._settings(given), paths, breakline_step=self._fitted.breakline_step)
+        request = FitRequest([self._points], self._settings(given), paths)
         return run_fit(request, warning_notes(), Progress())
 
     @with_options(taking(GridSettings, "clip"))
@@ -156,8 +156,7 @@ class Model:
         except ImportError as error:
             raise RbfgridError("to_xarray needs xarray; install rbfgrid[xarray]") from error
         settings = replace(self._settings(options), validation="none", iho_order=None)
-        notes, step = warning_notes(), self._fitted.breakline_step
-        with gridded_surface([self._points], "the model", settings, notes, Progress(), False, step) as dem:
+        with gridded_surface([self._points], "the model", settings, warning_notes(), Progress(), False) as dem:
             return _data_array(DataArray, dem)
 
     def _settings(self, options: Mapping[str, Any] | None = None) -> Settings:

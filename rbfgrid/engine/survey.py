@@ -90,6 +90,11 @@ class Survey:
         inner = [grown(box, -0.1 * longer_side(box)) for box in self.windows] or [EVERYWHERE]
         return np.flatnonzero(np.any([within(box, sample.x, sample.y) for box in inner], axis=0))
 
+    def with_vertices(self, points: Points) -> Points:
+        """Some of the points, and the vertices of the breaklines, which are shots too."""
+        added = self.shapes and self.shapes.vertices_besides(self.overview)
+        return Points.join([points, added]) if added else points
+
     def all_points(self) -> Iterator[Points]:
         """Every point once, a tile at a time."""
         for tile, parts in zip(self.tiles, self.parts, strict=True):
@@ -151,6 +156,8 @@ def arrange_survey(scans: list[Scan], layout: SurveyLayout, run: RunContext) -> 
         if (dropped := layout.dropped[step.key]).count:
             survey.filtered[step.key] = dropped.count
             step.report(dropped.count, survey.locate(dropped), run.notes)
+    if survey.shapes:
+        survey.shapes = survey.shapes.on_survey(survey.overview)
     _check_spread(survey)
     return survey
 
@@ -199,9 +206,9 @@ def _windows(sample: Points, total: int) -> list[Box]:
 
 def _check_spread(survey: Survey) -> None:
     """Refuse points that span no area."""
-    names, points = ", ".join(info.name for info in survey.sources[:5]), survey.overview
+    names, points = ", ".join(info.name for info in survey.sources[:5]), survey.with_vertices(survey.overview)
     distinct = len(points) if len(points) > 1000 else len(one_per_position(points))
-    if distinct < 3 or not longer_side(survey.extent):
+    if distinct < 3 or not longer_side(points.bounds):
         count = distinct if distinct < 3 else 1
         raise RbfgridError(f"{names}: too few points: {count} distinct position(s), and a surface needs at least 3")
     width, length = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(points.x, points.y))))

@@ -162,11 +162,12 @@ def run_task(task: TileTask) -> TileResult:
         return result
     merged, screened, discs = findings.of(Merged), findings.of(Screened), fit.discs
     result.audit = audit_tile(merged, screened, fit, task.tile.core, recipe.evaluator.limits, recipe.keep_rows)
-    del surface, fit  # the folds need their memory
     if validation.scheme != "none" or validation.with_sigma:
         ground, core = recipe.ground, task.tile.core
         surveyed, voids = ground.surveyed(core, points), ground.voids(core, points)
-        result.errors = validation.measure(recipe.fitting, points, screened.points.z, discs, surveyed, voids)
+        of_cells = validation.cell_errors(surface, surveyed)
+        del surface, fit  # the folds need their memory
+        result.errors = validation.measure(recipe.fitting, points, screened.points.z, discs, surveyed, voids, of_cells)
     return result
 
 

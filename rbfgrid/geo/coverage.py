@@ -16,6 +16,7 @@ from rbfgrid.numerics.spatial.gaps import PointPattern, classify_pattern, recurr
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 
 if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.constraints import Shapes
     from rbfgrid.geo.shapes.outline import Outline
 
 TYPICAL_TO_REACH = 3.5  # 2.8 spacings of a random scatter; a disc that wide is empty with a chance of 2e-11
@@ -29,6 +30,9 @@ FEWEST_CELLS = 50  # along the longer side, however few the points
 # Reading a DEM of scattered points between its cells costs about 3 % of accuracy at 1.9 cells a spacing. A survey that
 # was shot by hand has points close together at every break, needs 5, and is small enough to afford them.
 CELLS_A_SPACING, AFFORDABLE_CELLS = (1.9, 5.0), 50_000
+# Read between the cells, a crease is then missed by about 3 % of the step from one breakline to the next.
+_CELLS_BETWEEN = 5
+_CHEAP_CELLS = 1_000_000  # rounding the size down can give six times as many
 SHORT_LINE_GAPS = 20  # a short line on its own vouches for the ground within about a tenth of its length
 FEWEST_STEPS = 4  # of a lattice that sets the cell size
 PROBES = 200
@@ -72,17 +76,12 @@ class Coverage:
     footprint: Footprint
     voids: Points  # random places within the survey's box but outside its footprint; z is the distance to the points
     levels: Floats | None = None  # of the contours that the points lie on
-    between: Points | None = None  # positions on the ground between those contours
+    clearance: float | None = None  # between neighbouring breaklines, if that sets the cell size
 
     @property
     def on_lines(self) -> bool:
         """Contours can be too close together to look like lines."""
         return self.pattern == "lines" or self.levels is not None
-
-    @property
-    def grain(self) -> float:
-        """The size of the bins on which the footprint is drawn."""
-        return self.footprint.closing.bins.size
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +105,17 @@ class _SurveyScales:
 
 
 def measure_coverage(
-    overview: Points, total: int, windows: Points | None = None, focus: Ints | None = None
+    overview: Points,
+    total: int,
+    windows: Points | None = None,
+    focus: Ints | None = None,
+    lines: "Shapes | None" = None,
 ) -> Coverage:
     """Measure a survey of `total` points, which are not all at one position.
 
     `overview` is all of them or, for a large survey, one from each occupied bin of a lattice with 256 to 512 bins along
     the longer side. Then `windows` are some patches at full density, and `focus` indexes points well inside them.
+    `lines` are the survey's shapes if it has breaklines, whose vertices are among the points.
     """
     thinned = len(overview) < total
     # The bins resolve the gaps of a small survey, and are no finer than the lattice that thinned a large one.
@@ -129,12 +133,15 @@ def measure_coverage(
     if local.pattern == "lines" and not (recurring or thinned):
         typical = _gap_of_lines(overview, local)
     reach = max(TYPICAL_TO_REACH * typical, WIDEST_TO_REACH * recurring)
-    levels = None if local.pattern == "lattice" else contour_levels(detail)
+    # The level strings around a pad are no contours.
+    spots = detail.indexed[0][~lines.strings.among(detail)] if lines and lines.strings else detail
+    levels = None if local.pattern == "lattice" or 2 * len(spots) < len(detail) else contour_levels(spots)
     if levels is not None and thinned:
         levels = np.union1d(levels, shared_heights(overview))
     between = None if levels is None else ground_between(overview, levels, max(reach / 4, bins.size))
-    ground = Points.join([overview, between]) if between else overview
-    footprint = _footprint(ground, reach, LINE_MARGIN if local.pattern == "lines" else MARGIN, bins.size)
+    ground = Points.join([some for some in (overview, between, lines and lines.ground(bins.size)) if some])
+    margin = 0.0 if lines else LINE_MARGIN if local.pattern == "lines" else MARGIN
+    footprint = _footprint(ground, reach, margin, bins.size)
     depths = footprint.closing.depth_at(*bins.centres())
     if (depths >= footprint.core).mean() >= NEARLY_FULL and clearance.max() <= max(reach / bins.size, 1):
         # A fully surveyed rectangle: what the closing leaves out is only the scalloped edge.
@@ -144,10 +151,21 @@ def measure_coverage(
 
     # Points much closer together than the gaps are wide add no detail: a boat at rest, or a fast echo sounder.
     useful = scales.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
-    res, reason = _suggest_res(local, math.sqrt(area / useful), useful, scales.tree, longer_side(overview.bounds))
+    layout = replace(local, pattern="scatter") if lines and local.pattern == "lattice" else local
+    res, reason = _suggest_res(layout, math.sqrt(area / useful), useful, scales.tree, longer_side(overview.bounds))
+    apart = lines.strings.clearance(_CELLS_BETWEEN * res) if lines and lines.strings else math.inf
+    if is_narrow := (finer := _resolving(apart, overview.bounds)) < res:
+        res, reason = finer, f"breaklines run {apart:.2g} apart, and {max(apart / finer, 1):.0f} cell(s) span that"
     voids = _void_places(scales, depths < footprint.limit)
     spacing = math.sqrt(area / total)
-    return Coverage(spacing, area, local.pattern, res, reason, fill_distance, gaps, footprint, voids, levels, between)
+    coverage = Coverage(spacing, area, local.pattern, res, reason, fill_distance, gaps, footprint, voids, levels)
+    return replace(coverage, clearance=apart) if is_narrow else coverage
+
+
+def _resolving(apart: float, box: Box) -> float:
+    """The cell size for breaklines so far `apart`: several cells between them if that is cheap, and at least one."""
+    cheap = math.sqrt((box[2] - box[0]) * (box[3] - box[1]) / _CHEAP_CELLS)
+    return apart if math.isinf(apart) else round_down(1.01 * min(max(apart / _CELLS_BETWEEN, cheap), apart))
 
 
 def _gap_of_lines(points: Points, local: PointPattern) -> float:

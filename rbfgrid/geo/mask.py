@@ -1,6 +1,6 @@
 """Which cells get a value."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.geo.coverage import Coverage, Footprint
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import within
-from rbfgrid.numerics.spatial.distance import close_gaps, dilated
+from rbfgrid.numerics.spatial.distance import dilated
 from rbfgrid.numerics.spatial.tree import nearest
 
 if TYPE_CHECKING:
@@ -95,23 +95,11 @@ class Mask:
         return keep if self.max_distance is None else _near(keep, x, y, points, self.max_distance)
 
 
-def make_mask(
-    kind: str, max_distance: float | None, coverage: Coverage, overview: Points, added: Points | None = None
-) -> Mask:
-    """The mask `auto`, `hull` or `none`. A `max_distance` narrows the last two and takes the place of the first.
-
-    `added` are positions that count as surveyed besides the points, at most `coverage.grain` apart.
-    """
-    ground = Points.join([Points(overview.x, overview.y, overview.z), added]) if added else overview
+def make_mask(kind: str, max_distance: float | None, coverage: Coverage, overview: Points) -> Mask:
+    """The mask `auto`, `hull` or `none`. A `max_distance` narrows the last two and takes the place of the first."""
     if kind == "hull":
-        return Mask(Hull.of(ground), max_distance)
-    if kind == "none" or max_distance is not None:
-        return Mask(None, max_distance)
-    footprint = coverage.footprint
-    if added:
-        ground = Points.join([ground, coverage.between]) if coverage.between else ground
-        footprint = replace(footprint, closing=close_gaps(ground.x, ground.y, footprint.reach, coverage.grain))
-    return Mask(footprint, None)
+        return Mask(Hull.of(overview), max_distance)
+    return Mask(None if kind == "none" or max_distance is not None else coverage.footprint, max_distance)
 
 
 def _near(asked: Flags, x: Floats, y: Floats, points: Points, distance: float) -> Flags:

@@ -99,6 +99,12 @@ class ModifiedSurface(Surface):
         return self.modify_on(grid, *self.inner.on_grid_with_sigma(grid))
 
 
+def blended(z: Floats, sigma: Floats | None, share: Floats | float, other: Floats) -> Estimate:
+    """`z`, with a `share` of another surface. Where the two disagree, the uncertainty grows."""
+    difference = other - z
+    return z + share * difference, None if sigma is None else np.sqrt(sigma**2 + share * (1 - share) * difference**2)
+
+
 @dataclass(frozen=True)
 class Fold:
     """Points to fit, and points withheld from them."""

@@ -7,16 +7,15 @@ import numpy as np
 
 from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface
-from rbfgrid.methods.local import count_fallback, rough_spacing
+from rbfgrid.methods.local import count_fallback
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.delaunay import Mesh, far_apart, triangulate
-from rbfgrid.numerics.spatial.holes import points_within
 from rbfgrid.numerics.spatial.sibson import interpolate
+from rbfgrid.numerics.spatial.tree import nearest
 
 OUTSIDE = "positions outside the triangulation took the height of its nearest edge"
 ON_A_LINE = "positions took the height of the nearest place on the one line that all points lie on"
 CROSSED = "pieces of breaklines cross others, and are not edges of the triangulation"
-_ON_A_SEGMENT = 2e-3  # of the point spacing; merging with a point beside it moves a vertex by half of this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +43,7 @@ class Triangulated(NamedTuple):
 
 
 def triangulated(points: Points, breaklines: Floats | None = None) -> Triangulated:
-    """Coincident points are averaged. The points along each of the segments `breaklines` are joined by edges.
+    """Coincident points are averaged. The points at the two ends of each of `breaklines` are joined by an edge.
 
     Natural neighbours need a triangulation without breaklines.
     """
@@ -57,23 +56,9 @@ def triangulated(points: Points, breaklines: Floats | None = None) -> Triangulat
     if breaklines is not None:
         from rbfgrid.numerics.spatial.constraining import constrain
 
-        count_fallback(flat, CROSSED, constrain(mesh, corner_of[_along(points, breaklines)]))
+        ends = nearest(points.indexed[1], breaklines[:, ::2].ravel(), breaklines[:, 1::2].ravel())[1]
+        count_fallback(flat, CROSSED, constrain(mesh, corner_of[ends.reshape(-1, 2)]))
     return Triangulated(flat, _Triangles(mesh, z, natural=True))
-
-
-def _along(points: Points, segments: Floats) -> Ints:
-    """Pairs of points that follow each other along one of the segments."""
-    tree, pairs = points.indexed[1], [np.empty((0, 2), np.int64)]
-    starts, ends = segments[:, 0] + 1j * segments[:, 1], segments[:, 2] + 1j * segments[:, 3]
-    slack = _ON_A_SEGMENT * rough_spacing(points)
-    for start, end in zip(starts, ends, strict=True):
-        middle, length = (start + end) / 2, abs(end - start)
-        near = points_within(tree, middle.real, middle.imag, length / 2 + slack)
-        offsets = (tree.x[near] + 1j * tree.y[near] - start) * (length / (end - start))
-        on = np.abs(offsets.imag) <= slack
-        chain = near[on][np.argsort(offsets.real[on], kind="stable")]
-        pairs.append(np.column_stack([chain[:-1], chain[1:]]))
-    return np.concatenate(pairs)
 
 
 def _means(groups: Ints, z: Floats) -> Floats:

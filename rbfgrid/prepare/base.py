@@ -74,12 +74,9 @@ class MeasuredSurvey:
     sources: list[SourceInfo]
     shapes: "Shapes | None"
     coverage: Coverage
-    res: float
     overview: Points  # from all over the survey, and thinned if that is large
     dense: Points  # parts of the survey at their full density
     all_points: Callable[[], Iterator[Points]]
-    follows_breaklines: bool  # whether the method joins the vertices of breaklines itself, as CAD does
-    breakline_step: float | None  # that of an earlier fit which is to be repeated
 
 
 @dataclass(frozen=True)

@@ -1,53 +1,41 @@
-"""Adding points along the breaklines, so that the surface takes their heights."""
+"""Adding the vertices of the breaklines to the points, so that they are screened, fitted and withheld like any shot."""
 
-import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from rbfgrid.core.points import Points
-from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.numerics.boxes import grown, longer_side, within
+from rbfgrid.core.points import LINE_BITS, Points
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
 
-ADDED = np.iinfo(np.int64).max  # the source of a point that comes from a breakline, not from the survey
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.strings import Strings
 
-
-def measured(points: Points) -> Flags:
-    """Which points come from the survey."""
-    return np.ones(len(points), np.bool_) if points.source is None else points.source != ADDED
+# The `source` of a vertex that is no row of the points is this, plus the number of its line. No file has such a number.
+VERTEX = np.iinfo(np.int64).max >> LINE_BITS << LINE_BITS
 
 
 @dataclass(frozen=True)
 class Breaklines(TileStep):
-    """The `added` points lie `step` apart. `barriers` are the breaklines and faults, across which no point is seen."""
+    """`added` are the vertices of `strings` that were not read as points. No point is seen across the `barriers`."""
 
+    strings: "Strings | None" = None
     added: Points | None = None
     barriers: Floats | None = None
-    step: float | None = None
 
     @classmethod
     def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
-        shapes, spacing = survey.shapes, survey.coverage.spacing
-        if not shapes:
+        if not (shapes := survey.shapes):
             return cls()
-        # A point a cell keeps a crease sharp. Closer than an eighth of the spacing, they would crowd the survey out.
-        step = survey.breakline_step or max(min(survey.res, spacing / 2), spacing / 8)
-        if not survey.follows_breaklines or shapes.breaklines is None:
-            return cls(shapes.points(step), shapes.barriers(survey.overview, spacing), step)
-        from rbfgrid.geo.shapes.lines import noded
-
-        edges = noded(shapes.breaklines)
-        # Under a boundary's weight a long edge would bend, so there the points between the vertices are kept.
-        added = replace(shapes, breaklines=edges).points(step if shapes.boundary else math.inf)
-        return cls(added, edges[..., :2].reshape(-1, 4), step)
+        added = shapes.vertices_besides(survey.overview)
+        return cls(shapes.strings, added, shapes.barriers(survey.overview, survey.coverage.spacing))
 
     def apply(self, points: Points) -> Outcome:
-        if (added := self.added) is None:
+        if not (added := self.added):
             return Outcome(points)
-        added = added[within(grown(points.bounds, longer_side(points.bounds)), added.x, added.y)]
+        assert added.source is not None
         sigma = None if points.sigma is None else np.full(len(added), points.sigma.min())
         ids = None if points.ids is None else np.full(len(added), "", object)
-        source, node = np.full(len(added), ADDED), np.full(len(added), -1)
+        source, node = VERTEX + added.source, np.full(len(added), -1)
         return Outcome(Points.join([points, replace(added, sigma=sigma, source=source, ids=ids, node=node)]))

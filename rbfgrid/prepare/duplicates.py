@@ -30,8 +30,10 @@ class MergeDuplicates(TileStep):
 
     @classmethod
     def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
-        given = survey.settings.merge_distance
-        return cls(DEFAULT_DISTANCE * survey.coverage.spacing if given is None else given)
+        given, usual = survey.settings.merge_distance, DEFAULT_DISTANCE * survey.coverage.spacing
+        if survey.shapes and survey.shapes.strings:  # the top and the toe of a wall may be millimetres apart
+            usual = min(usual, survey.shapes.touch)
+        return cls(usual if given is None else given)
 
     def apply(self, points: Points) -> Merged:
         return merge_duplicates(points, self.distance)

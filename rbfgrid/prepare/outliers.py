@@ -5,7 +5,7 @@ it stands alone. Points on a cliff, wall or ditch have company at their own leve
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -24,7 +24,10 @@ from rbfgrid.numerics.robust import NMAD_FACTOR
 from rbfgrid.numerics.spatial.barriers import index_barriers
 from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
-from rbfgrid.prepare.breaklines import Breaklines, measured
+from rbfgrid.prepare.breaklines import Breaklines
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.strings import Strings
 
 # A point is suspect above this score, which is its error over the error expected there. Real ground has heavier tails
 # than a normal distribution, so a lower threshold would find smaller blunders but flag more sound points.
@@ -54,6 +57,7 @@ _SPARSE_FACTOR = 8.0
 # more would reach ground that the plane does not follow.
 _RING = 12
 _STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, ground could do it, and beyond the second it cannot
+_LEAST_ON_A_STRING = 0.03  # the expected error, in the unit of z; with less, a dropped kerb would be a blunder
 _GROSS = 15.0  # a score that lone features of real terrain seldom reach
 
 
@@ -90,14 +94,19 @@ class BlunderTest(TileStep):
     """
 
     drops: bool
-    barriers: Floats | None
+    lines: Breaklines
 
     @classmethod
     def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
-        return cls(survey.settings.outliers == "drop", earlier.of(Breaklines).barriers)
+        return cls(survey.settings.outliers == "drop", earlier.of(Breaklines))
 
     def apply(self, points: Points) -> Screened:
-        found, used = find_outliers(points, measured(points), self.barriers), np.ones(len(points), np.bool_)
+        strings, used = self.lines.strings, np.ones(len(points), np.bool_)
+        found = find_outliers(points, ~strings.among(points) if strings else None, self.lines.barriers)
+        if strings:
+            index, errors, scores = map(np.concatenate, zip(found, _off_their_strings(points, strings), strict=True))
+            order = np.argsort(-scores, kind="stable")
+            found = index[order], errors[order], scores[order]
         if self.drops and len(found[0]):
             used[found[0]] = False
             points = points[used].indexed[0]
@@ -121,6 +130,15 @@ def find_outliers(
     found, errors, scores = _OutlierSearch(ordered, tree, among, barriers).suspects()
     worst_first = np.argsort(-scores, kind="stable")
     return (found if order is None else order[found])[worst_first], errors[worst_first], scores[worst_first]
+
+
+def _off_their_strings(points: Points, strings: "Strings") -> tuple[Ints, Floats, Floats]:
+    """As `find_outliers`, for the shots of strings. The ground creases there, so only their own string can tell."""
+    index = strings.found_in(points)
+    errors, usual = strings.departures(strings.heights_from(points))
+    scores = np.abs(errors) / np.maximum(NMAD_FACTOR * usual, _LEAST_ON_A_STRING)
+    is_suspect = (scores > THRESHOLD) & (index >= 0)
+    return index[is_suspect], errors[is_suspect], scores[is_suspect]
 
 
 class _OutlierSearch:
@@ -157,7 +175,7 @@ class _OutlierSearch:
         x, y, z = self.points.x, self.points.y, self.points.z
         sample = np.linspace(0, len(z) - 1, min(_SAMPLE, len(z))).astype(np.int64)
         patches = self._patches(sample)
-        # Points along a breakline or a contour predict each other perfectly, which says nothing of measured ones.
+        # Points along a contour predict each other perfectly, which says nothing of measured ones.
         is_shot = self.among[sample] & (np.ptp(z[patches[:, :3]], axis=1) > 0)
         if is_shot.sum() >= FEWEST_NEIGHBOURS:
             patches = patches[is_shot]
@@ -169,11 +187,13 @@ class _OutlierSearch:
     def _patches(self, centres: Ints, count: int = NEIGHBOURS) -> Ints:
         """A row for each centre: itself, then its neighbours, with -1 for those that are suspect or hidden."""
         x, y = self.points.x, self.points.y
-        _, patches = nearest(self.tree, x[centres], y[centres], count + 1)
+        is_hemmed_in = len(self.barriers.segments) > 0  # the search is then wider, so that enough are left in sight
+        _, patches = nearest(self.tree, x[centres], y[centres], (count + 1) * (1 + 2 * is_hemmed_in))
         patches[self.suspect[patches] | (patches == centres[:, None])] = -1
         patches[:, 0] = centres
-        if len(self.barriers.segments):
+        if is_hemmed_in:
             hide_blocked(x, y, patches, self.barriers, np.empty_like(self.barriers.segments))
+            patches = np.take_along_axis(patches, np.argsort(patches < 0, axis=1, kind="stable")[:, : count + 1], 1)
         return patches
 
     def _confirmed(self, flagged: Ints) -> Flags:

@@ -20,7 +20,6 @@ from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.spatial.holes import assign_folds, cut_holes, distance_off_line, local_lines, points_within
 from rbfgrid.numerics.spatial.thinning import one_per_bin
 from rbfgrid.numerics.spatial.tree import nearest
-from rbfgrid.prepare.breaklines import measured
 
 FEWEST_POINTS = 4  # that a fold must leave
 _CLEARANCE = 1.5  # a withheld point keeps other holes this many times as far off as its third neighbour
@@ -100,7 +99,7 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
     holdouts = []
     for number in np.unique(folds[folds >= 0]):
         own = folds == number
-        cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own]) & measured(points)
+        cut = cut_holes(tree, centres[own], radii[own], lines[own], lengths[own])
         holdouts.append(Holdout(np.flatnonzero(cut), Tests(centres, areas, counts)[own], crossings[own]))
     return _usable_holdouts(holdouts, len(points))
 
@@ -108,7 +107,7 @@ def gap_matched(points: Points, tests: Tests, gaps: Floats, on_lines: bool, tota
 def by_group(group: Ints, points: Points, tests: Tests) -> list[Holdout]:
     """A fold for each group that holds a test. `group` numbers each point's."""
     own = group[tests.index]
-    holdouts = (Holdout(np.flatnonzero((group == g) & measured(points)), tests[own == g]) for g in np.unique(own))
+    holdouts = (Holdout(np.flatnonzero(group == g), tests[own == g]) for g in np.unique(own))
     return _usable_holdouts(holdouts, len(points))
 
 
@@ -126,13 +125,12 @@ def void_like(points: Points, voids: Points, folds: int) -> list[Holdout]:
     voids = voids[random.choice(len(voids), _VOID_HOLES, p=chance / chance.sum())]
     rim = nearest(tree, voids.x, voids.y)[1][:, 0]
     x, y, radii = tree.x[rim], tree.y[rim], np.minimum(1.2 * voids.z, _WIDEST_VOID * longer_side(points.bounds))
-    assigned, is_measured = assign_folds(x, y, 1.3 * radii, folds), measured(points)
+    assigned = assign_folds(x, y, 1.3 * radii, folds)
 
     def holdout(fold: int) -> Holdout:
         cut, tests = np.zeros(len(points), np.bool_), [rim[:0]]
         for hole in np.flatnonzero(assigned == fold):
             near = points_within(tree, x[hole], y[hole], radii[hole])
-            near = near[is_measured[near]]
             if len(near) and np.count_nonzero(cut) + len(near) <= _MOST_CUT * len(points):
                 cut[near] = True
                 inwards = np.argsort(np.hypot(tree.x[near] - x[hole], tree.y[near] - y[hole]), kind="stable")

@@ -8,7 +8,7 @@ weighs no more than its share of the ground (the estimator of Horvitz and Thomps
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -18,14 +18,17 @@ from rbfgrid.accuracy.validation.survey_error import TileErrors, Withheld
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.warp import Warp
+from rbfgrid.methods.base import Surface
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.numerics.boxes import box_of, grown, within
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
-from rbfgrid.prepare.breaklines import measured
 from rbfgrid.prepare.tracks.levelling import Levelling
+
+if TYPE_CHECKING:
+    from rbfgrid.geo.shapes.constraints import Shapes
 
 SURVEY_TESTS = 2000  # these give an RMSE to a few percent; a survey with no more points is tested on them all
 TILE_TESTS = 400  # the fewest in a tile of a large survey
@@ -60,6 +63,8 @@ class Validation:
     """How every tile of a survey of `total` points is validated.
 
     The surface is read as a user reads a DEM, bilinearly from the cells of `grid`, so a coarse grid shows its cost.
+    The shots of a string lie right on its crease, where that cost is far above its mean. So with breaklines or faults
+    among the `shapes`, the surface itself is read, and the cost of the cells is measured apart, all over the ground.
     """
 
     scheme: str
@@ -71,7 +76,18 @@ class Validation:
     on_lines: bool
     with_sigma: bool = False
     levelling: Levelling | None = None
+    shapes: "Shapes | None" = None
     blocks: BlockTests | None = None
+
+    def cell_errors(self, surface: Surface, surveyed: SampleLocations) -> Points:
+        """Places, with what reading between the cells adds to `surface` as z. The step of a fault does not count."""
+        places, shapes = surveyed.places, self.shapes
+        if not (shapes and shapes.strings and len(places)):
+            return places[:0]
+        places = places[shapes.distance(places.x, places.y) > 1.5 * self.grid.res]
+        x, y, weights = _surrounding_cells(self.grid, places.x, places.y)
+        read = (surface.predict(x, y).reshape(-1, 4) * weights).sum(axis=1)
+        return places.with_heights(read - surface.predict(places.x, places.y))
 
     def measure(
         self,
@@ -81,6 +97,7 @@ class Validation:
         discs: Floats,
         surveyed: SampleLocations,
         voids: SampleLocations,
+        cell_errors: Points,
     ) -> TileErrors:
         """Test the fit of `points`, which are in Z-order, against their measured `heights`.
 
@@ -100,6 +117,7 @@ class Validation:
             matched = errors(gap_matched(points, tests, gaps, self.on_lines, self.total) if wants_matched else [])
         reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
         in_voids = errors(void_like(points, voids.places, 6 if len(points) < 100_000 else 2) if wants_matched else [])
+        reported = _with_cell_errors(reported, cell_errors)
         return TileErrors(reported, matched, in_voids, voids.places.z, np.full(len(voids.places), voids.area))
 
     def _between_blocks(
@@ -126,12 +144,13 @@ class Validation:
         """The tests, and the distances from the places to the points."""
         tree, places, random = points.indexed[1], surveyed.places, np.random.default_rng(1)
         distances, found = nearest(tree, places.x, places.y, min(_SHARED_BY, len(points)))
-        areas = np.bincount(found.ravel(), minlength=len(points)) * (surveyed.area / found.shape[1]) * measured(points)
+        testable = self._testable(points)
+        areas = np.bincount(found.ravel(), minlength=len(points)) * (surveyed.area / found.shape[1]) * testable
         if not areas.any():
             return Tests(found[:0, 0], areas[:0], areas[:0]), np.zeros(1)
         # A point that no place happened to be near may still be tested, with next to no area.
         written = grown(box_of(places.x, places.y), self.spacing)
-        index = np.flatnonzero(measured(points) & (within(written, points.x, points.y) | (areas > 0)))
+        index = np.flatnonzero(testable & (within(written, points.x, points.y) | (areas > 0)))
         areas, count = np.maximum(areas[index], 1e-6 * surveyed.area), max(SURVEY_TESTS // self.tiles, TILE_TESTS)
         everyone = self.tiles == 1 and len(points) <= count
         chance = np.ones(len(index))
@@ -142,6 +161,12 @@ class Validation:
             chance = np.minimum(by_area * areas / areas.sum() + rough + by_number / len(index), 1)
         drawn = random.permutation(np.flatnonzero(random.random(len(index)) < chance))
         return Tests(index[drawn], areas[drawn] / chance[drawn], 1 / chance[drawn], everyone), distances[:, 0]
+
+    def _testable(self, points: Points) -> Flags:
+        """The end of a string cannot be withheld, since nothing would tell its height."""
+        if strings := self.shapes and self.shapes.strings:
+            return ~strings.among(points, strings.neighbours[:, 0] < 0)
+        return np.ones(len(points), np.bool_)
 
     def _plain_folds(self, points: Points, tests: Tests) -> list[Holdout]:
         if self.scheme == "none":
@@ -169,7 +194,8 @@ class Validation:
         self, fitting: Fitting, train: Points, discs: Floats, at: Points
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Fit `train`, and give the height, the distance from the points, the slope and the raw sigma `at` others."""
-        grid, warp = self.grid, fitting.method.warp
+        warp = fitting.method.warp
+        grid = self.grid if fitting.method.barriers is None else replace(self.grid, res=1e-6 * self.spacing)
         surface = fitting.refit(train, _reaching(discs, warp.warped(at) if warp else at, grid.res))
         x, y, weights = _surrounding_cells(grid, at.x, at.y)
         if self.with_sigma:
@@ -181,6 +207,18 @@ class Validation:
         height = (corners.clip(*self.limits) * weights).sum(axis=1)
         spread = (sigma.reshape(-1, 4) * weights).sum(axis=1)
         return height, nearest(train.indexed[1], at.x, at.y)[0][:, 0], slope, spread
+
+
+def _with_cell_errors(withheld: Withheld, places: Points) -> Withheld:
+    """Each test takes on, in quadrature, the errors of the places nearest to it. Their mean square is kept."""
+    if not (len(withheld) and places.z.any()):
+        return withheld
+    order, tests = Points(withheld.x, withheld.y, withheld.z).z_order()
+    own = order[nearest(tests.indexed[1], places.x, places.y)[1][:, 0]]
+    counts = np.maximum(np.bincount(own, minlength=len(order)), 1)
+    means, squares = (np.bincount(own, values, len(order)) / counts for values in (places.z, places.z**2))
+    squares *= np.mean(places.z**2) / np.average(squares, weights=withheld.area)
+    return replace(withheld, error=np.copysign(np.sqrt(withheld.error**2 + squares), withheld.error + means))
 
 
 def _reaching(discs: Floats, tests: Points, res: float) -> Floats:

@@ -8,15 +8,18 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.points import Points
-from rbfgrid.geo.shapes.lines import NearestSegment, enclosed, points_along, run_on
+from rbfgrid.geo.shapes.lines import NearestSegment, enclosed, lengths, line_numbers, run_on, subdivided
 from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.geo.shapes.strings import SAME_HEIGHT, Strings
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 from rbfgrid.numerics.boxes import grown, longer_side, within
+from rbfgrid.numerics.spatial.tree import nearest
 
 # A cell centre exactly on a fault would see both sides or neither. Moved by this, no fault passes through one.
 _FAULT_NUDGE = (math.pi * 1e-6, math.e * 1e-6)
 # A point this near a line is on it, since coordinates are often rounded to a millimetre. A tiny survey takes less.
 TOUCH = 1e-3
+_SAME_SHOT = 20  # times that; one file may have been rounded to centimetres, or to seven decimals of a degree
 # A line may stop short of the survey's edge and still count as reaching it. The first of these shares of the longer
 # side is always allowed, for a line drawn by eye. The second is the most, so that a line in a sparse survey can end.
 _SHORT_SHARES = (0.01, 0.1)
@@ -34,6 +37,7 @@ class Shapes:
     touch: float = TOUCH
     files: dict[str, str] = field(default_factory=dict)
     centreline: np.ndarray | None = None  # its vertices, as x + iy
+    strings: Strings | None = None  # see `on_survey`
 
     def shifted(self, dx: float, dy: float) -> "Shapes":
         offset = np.array([dx, dy, 0])
@@ -71,26 +75,55 @@ class Shapes:
         """Whether the surface fills the boundary, however far the points are."""
         return self.boundary is not None
 
-    def points(self, step: float) -> Points | None:
-        """Points along the breaklines, at most `step` apart."""
-        if self.breaklines is None:
-            return None
-        points = points_along(self.breaklines, step)
-        return points[replace(self, breaklines=None).usable(points)]
+    def on_survey(self, overview: Points) -> "Shapes":
+        """With `strings` made of the breaklines, which then meet only at their ends. `overview` is of the points.
 
-    def ground(self, box: Box, step: float) -> Points | None:
-        """Positions `step` apart where the breaklines tell the height: along them, and on what they enclose.
-
-        `box` is that of the survey. Lines that run on far beyond it are cut short.
+        A vertex that was shot takes the shot's position. A line that runs on far beyond the points belongs to a larger
+        map, so only its part among them counts.
         """
         if self.breaklines is None:
+            return self
+        if not len(segments := _near(self.breaklines, overview.bounds) if len(overview) else self.breaklines):
+            return replace(self, breaklines=None)
+        strings = Strings.of(segments, self.touch)
+        if len(overview):
+            (points, tree), vertices = overview.indexed, strings.vertices
+            distances, shot = (column[:, 0] for column in nearest(tree, *vertices[:, :2].T.copy()))
+            own = nearest(strings.points.indexed[1], points.x[shot], points.y[shot])[0][:, 0]
+            is_shot = (distances <= np.minimum(own, _SAME_SHOT * self.touch)) & _agree(points.z[shot], vertices[:, 2])
+            vertices[is_shot, :2] = np.column_stack([points.x, points.y])[shot[is_shot]]
+        return replace(self, breaklines=strings.segments, strings=strings)
+
+    def vertices_besides(self, points: Points) -> Points | None:
+        """The usable vertices that are not among `points`, with the number of each one's line as its `source`."""
+        if not self.strings:
             return None
-        west, south, east, north = box = grown(box, longer_side(box) / 2)
-        along, area = points_along(self.breaklines, step), enclosed(self.breaklines)
+        vertices = replace(self.strings.points, source=self.strings.numbers)
+        vertices = vertices[self.strings.found_in(points) < 0] if len(points) else vertices
+        return vertices[replace(self, breaklines=None).usable(vertices)]
+
+    def ground(self, step: float) -> Points:
+        """Positions `step` apart where the breaklines tell the height: along them, and on what they enclose."""
+        assert self.strings
+        along, area = self.strings.points_along(step), enclosed(self.strings.segments)
+        west, south, east, north = along.bounds
         x, y = np.meshgrid(np.arange(west, east, step), np.arange(south, north, step))
         inside = shapely.contains_xy(area, x, y)
-        filling = Points(x[inside], y[inside], np.zeros(inside.sum()))
-        return Points.join([along[within(box, along.x, along.y)], filling])
+        return Points.join([along, Points(x[inside], y[inside], np.zeros(inside.sum()))])
+
+    def beside_limits(self, step: float) -> Floats:
+        """Positions `step` apart along the boundary, and along both sides of the faults."""
+        places = [subdivided(self.boundary.segments, step)[:, 0, :2] if self.boundary else np.empty((0, 2))]
+        if self.faults is not None:
+            pieces = subdivided(self.faults, step)[..., :2]
+            aside = (pieces[:, 1] - pieces[:, 0])[:, ::-1] * [-1, 1] * (self.touch / lengths(pieces))[:, None]
+            places += [pieces.mean(axis=1) + aside, pieces.mean(axis=1) - aside]
+        return np.concatenate(places)
+
+    def around(self, overview: Points, margin: float) -> Outline:
+        """The convex hull of the points and the strings, with a margin."""
+        shots = Points.join([overview, self.strings.points]) if self.strings else overview
+        return Outline(shapely.linestrings(shots.x, shots.y).convex_hull.buffer(margin))
 
     def barriers(self, overview: Points, spacing: float) -> Floats | None:
         """The breaklines and faults, in the form of `numerics.spatial.barriers`.
@@ -99,8 +132,8 @@ class Shapes:
         """
         if self.breaklines is None and self.faults is None:
             return None
-        hull = shapely.linestrings(overview.x, overview.y).convex_hull
-        least, most = (share * longer_side(overview.bounds) for share in _SHORT_SHARES)
+        hull = self.around(overview, self.touch).area
+        least, most = (share * longer_side(hull.bounds) for share in _SHORT_SHARES)
         short = min(max(_SHORT_SPACINGS * spacing, least), most)
         kinds = (self.breaklines, least, (0.0, 0.0)), (self.faults, short, _FAULT_NUDGE)
         lines = [
@@ -113,29 +146,53 @@ class Shapes:
     def usable(self, points: Points) -> Flags:
         """Whether each point may inform the fit.
 
-        On the boundary or a breakline the line's height stands, and on a fault a point belongs to neither side.
+        On the boundary the line's height stands, as it does on a breakline that the point contradicts. On a fault a
+        point belongs to neither side.
         """
         kept = self.boundary.covers(points.x, points.y) if self.boundary else np.ones(len(points), bool)
-        if self._lines:
-            kept[self._lines.touching(points.x, points.y, self.touch)] = False
+        if self._limits:
+            kept[self._limits.touching(points.x, points.y, self.touch)] = False
+        if self._breaklines:
+            on = self._breaklines.touching(points.x, points.y, self.touch)
+            kept[on] &= _agree(points.z[on], self._breaklines(points.x[on], points.y[on])[1])
         return kept
 
     def distance(self, x: Floats, y: Floats) -> Floats:
-        """From each position to the nearest boundary, breakline or fault."""
-        return self._lines(x, y)[0] if self._lines else np.full(len(x), np.inf)
+        """From each position to the nearest boundary or fault."""
+        return self._limits(x, y)[0] if self._limits else np.full(len(x), np.inf)
 
     @property
     def unusable(self) -> str:
         """Where the points that are not `usable` lie."""
         places = {
             "on or outside the boundary": self.boundary,
-            "on a breakline": self.breaklines,
+            "on a breakline of another height": self.breaklines,
             "on a fault": self.faults,
         }
         return " or ".join(place for place, shape in places.items() if shape is not None)
 
     @cached_property
-    def _lines(self) -> NearestSegment | None:
+    def _limits(self) -> NearestSegment | None:
         edge = self.boundary.segments if self.boundary else None
-        lines = [segments for segments in (edge, self.breaklines, self.faults) if segments is not None]
+        lines = [segments for segments in (edge, self.faults) if segments is not None]
         return NearestSegment(np.concatenate(lines)) if lines else None
+
+    @cached_property
+    def _breaklines(self) -> NearestSegment | None:
+        return None if self.breaklines is None else NearestSegment(self.breaklines)
+
+
+def _agree(first: Floats, second: Floats) -> Flags:
+    return np.abs(first - second) <= SAME_HEIGHT
+
+
+def _near(segments: Floats, box: Box) -> Floats:
+    """The lines that stay within one length of `box`, and of the others what lies in it."""
+    line = line_numbers(segments)
+    is_far = ~within(grown(box, longer_side(box)), segments[..., 0], segments[..., 1]).all(axis=1)
+    is_cut, (start, run) = np.isin(line, line[is_far]), (segments[:, 0], segments[:, 1] - segments[:, 0])
+    sides = (np.reshape(box, (2, 1, 2)) - start[:, :2]) / np.where(run[:, :2], run[:, :2], 1e-100)
+    enters, leaves = np.maximum(sides.min(axis=0).max(axis=1), 0), np.minimum(sides.max(axis=0).min(axis=1), 1)
+    shares = np.column_stack([enters, leaves])[..., None]
+    inside = segments[:, :1] * (1 - shares) + segments[:, 1:] * shares
+    return np.where(is_cut[:, None, None], inside, segments)[~is_cut | (enters < leaves)]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rbfgrid.core.points import Points
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.boxes import box_of, grown, longer_side
 from rbfgrid.numerics.spatial.distance import Bins, dilated
@@ -28,6 +27,11 @@ def lengths(segments: Floats) -> Floats:
     return np.hypot(*(segments[:, 1, :2] - segments[:, 0, :2]).T)
 
 
+def line_numbers(segments: Floats) -> Ints:
+    """The line that each segment belongs to, counted from 1. A line's segments follow each other."""
+    return np.cumsum(np.r_[True, (segments[1:, 0] != segments[:-1, 1]).any(axis=1)])
+
+
 def subdivided(segments: Floats, step: float) -> Floats:
     """The same lines in pieces no longer than `step`."""
     counts = np.maximum(np.ceil(lengths(segments) / step), 1).astype(np.int64)
@@ -35,29 +39,6 @@ def subdivided(segments: Floats, step: float) -> Floats:
     index = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
     share = (np.stack([index, index + 1], axis=1) / counts[parent, None])[..., None]
     return segments[parent, :1] * (1 - share) + segments[parent, 1:] * share
-
-
-def noded(segments: Floats) -> Floats:
-    """The same lines, cut wherever two cross. Each piece keeps the heights of its own line."""
-    lines = shapely.linestrings(segments[..., :2])
-    own, other = shapely.STRtree(lines).query(lines, "crosses")
-    crossings = shapely.intersection(lines[own], lines[other])
-    whole = np.arange(len(segments))
-    parent = np.r_[whole, whole, own]
-    share = np.r_[0 * whole, 0 * whole + 1, shapely.line_locate_point(lines[own], crossings, normalized=True)]
-    order = np.lexsort([share, parent])
-    parent, share = parent[order], share[order, None]
-    ends = segments[parent, 0] * (1 - share) + segments[parent, 1] * share
-    pieces = np.stack([ends[:-1], ends[1:]], axis=1)[parent[:-1] == parent[1:]]
-    return pieces[lengths(pieces) > _SAME_PLACE]
-
-
-def points_along(segments: Floats, step: float) -> Points:
-    """The vertices, and points between them at most `step` apart. Where lines meet, their heights are averaged."""
-    ends = subdivided(segments, step).reshape(-1, 3)
-    places = np.rint(ends[:, 0] / _SAME_PLACE) + 1j * np.rint(ends[:, 1] / _SAME_PLACE)
-    _, first, place = np.unique(places, return_index=True, return_inverse=True)
-    return Points(ends[first, 0], ends[first, 1], np.bincount(place, ends[:, 2]) / np.bincount(place))
 
 
 def run_on(segments: Floats, ground: Any, slack: float) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
-from rbfgrid.methods.base import Estimate, Fold, Method, ModifiedSurface, Overview, Surface, TuningSet
+from rbfgrid.methods.base import Estimate, Fold, Method, ModifiedSurface, Overview, Surface, TuningSet, blended
 from rbfgrid.methods.stored import Parameters
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Box, Flags, Floats
@@ -49,12 +49,6 @@ _LEAST_GAIN = 0.01  # of the RMSE; in narrower gaps, a smaller gain is within ch
 _WIDE = 2.5  # times the first step; a survey whose gaps are all narrower has no use for the spline
 _MOST_FOLDS = 6  # each costs a solution on the lattice, and three shares need no more points
 _BLUNDER = 4.0  # a point's errors count for no more than this many times those of its step
-
-
-def _blended(z: Floats, sigma: Floats | None, share: Floats | float, other: Floats) -> Estimate:
-    """`z`, with a `share` of another surface. Where the two disagree, the uncertainty grows."""
-    difference = other - z
-    return z + share * difference, None if sigma is None else np.sqrt(sigma**2 + share * (1 - share) * difference**2)
 
 
 class Triangles:
@@ -115,7 +109,7 @@ class WithTriangles(ModifiedSurface):
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         total = sum(self._shares.values())
         parts = (share / total * self._triangles.heights(x, y, kind) for kind, share in self._shares.items() if share)
-        return _blended(z, sigma, total, sum(parts, np.zeros(len(x))))
+        return blended(z, sigma, total, sum(parts, np.zeros(len(x))))
 
 
 def finest_cell(box: Box) -> float:
@@ -180,12 +174,12 @@ class WithTension(ModifiedSurface):
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         if (share := self._share(self._lattice.gaps.at(x, y))) is None:
             return z, sigma
-        return _blended(z, sigma, share, self._lattice.in_tension(self._length).at(x, y))
+        return blended(z, sigma, share, self._lattice.in_tension(self._length).at(x, y))
 
     def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
         if (share := self._share(self._lattice.gaps.on_lattice(grid.xs, grid.ys))) is None:
             return z, sigma
-        return _blended(z, sigma, share, self._lattice.in_tension(self._length).on_lattice(grid.xs, grid.ys))
+        return blended(z, sigma, share, self._lattice.in_tension(self._length).on_lattice(grid.xs, grid.ys))
 
     def _share(self, gaps: Floats) -> Floats | None:
         """A lattice that is coarser than the one tuned for cannot serve its narrow gaps."""

@@ -73,7 +73,7 @@ class Bounded(Wrapper):
 
     def fit(self, points: Points) -> Surface:
         overview = self.overview and replace(self.overview, points=self._divided(self.overview.points))
-        inner = replace(self.inner, overview=overview, warp=self.warp)
+        inner = replace(self.inner, barriers=self.barriers, overview=overview, warp=self.warp)
         return BoundedSurface(inner.fit(self._divided(points)), self.boundary, self.firm)
 
     def explain(self) -> str:

@@ -31,6 +31,7 @@ _ROUNDING = 1e-6  # of the heights; smaller residuals vanish in a float32 cell
 _NEGLIGIBLE = 2e-4  # of the relief; on exact data the noise is nil, and every point would count as missed
 _REACH_POINTS, _REACH = 10, 1.7  # a correction fades out at this multiple of the distance to the tenth point
 _SUPPORT = 1.3  # it is fitted to the points within this multiple of its reach, so that it does not extrapolate
+_HELD = 0.01  # where a surface has less freedom it is held to a line, and its residuals say nothing of the noise
 _KEPT = 1.5  # times the points' stated precision is the most that a residual may stay
 
 
@@ -78,6 +79,8 @@ class Fitting:
         if not self.smooths:
             return Fitted(surface, heights)
         residuals = points.z - heights
+        if (freedom := surface.freedom(points.x, points.y)) is not None:
+            residuals[freedom < _HELD] = np.nan
         missed = np.empty(0, np.int64) if self.point_sigma else find_missed(points, residuals, bool(self.line_gap))
         discs = discs_around(self._warped(points), missed[:0] if self.forced_by else missed, self.line_gap)
         adjusted = self._adjusted(surface, points, discs, heights)

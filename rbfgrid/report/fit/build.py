@@ -249,8 +249,10 @@ def _outliers(survey: Survey, audit: Audit) -> list[Outlier]:
     table = audit.blunders
     files, lines = file_and_line(table["source"])
     east, north = survey.frame.to_raster(np.array(table["x"]), np.array(table["y"]))
+    names = {info.number: info.name for info in survey.sources}
+    of_lines = survey.shapes and survey.shapes.files.get("breaklines")  # a surface may bring its own
     columns = files, lines, east, north, table["z"], table["error"], table["score"]
     return [
-        {"file": survey.sources[file].name, "line": line, "x": x, "y": y, "z": z, "error": error, "score": score}
+        Outlier(file=names.get(file, of_lines or names[0]), line=line, x=x, y=y, z=z, error=error, score=score)
         for file, line, x, y, z, error, score in zip(*(column.tolist() for column in columns), strict=True)
     ]

@@ -23,7 +23,6 @@ from rbfgrid.methods.base import Method, Overview, TuningSet
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import MethodSettings, Settings
-from rbfgrid.prepare.breaklines import measured
 from rbfgrid.prepare.outliers import Screened
 from rbfgrid.prepare.tracks.levelling import LevelTracks
 from rbfgrid.surfaces.error_model import Correlation
@@ -62,9 +61,7 @@ def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -
     focus, whole = survey.focus(sample), None
     if for_voids and len(coverage.voids):
         whole = prepared(survey.overview) if survey.windows else sample
-    tuning = make_tuning_set(
-        sample, focus[measured(sample)[focus]], coverage, survey.positions or survey.total, notes, whole
-    )
+    tuning = make_tuning_set(sample, focus, coverage, survey.positions or survey.total, notes, whole)
     if job.landform and (folds := job.landform.tuning_folds(sample)) is not None:
         tuning = replace(tuning, folds=folds)
     if not (for_voids and survey.bin_size):
@@ -94,6 +91,10 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
             from rbfgrid.methods.corrections.bounded import bounded
 
             method = bounded(method, shapes.boundary, coverage.spacing, job.survey.overview)
+        if shapes.strings:
+            from rbfgrid.methods.corrections.along_strings import along_strings
+
+            method = along_strings(method, shapes, coverage.spacing)
     return replace(fitting, method=method if settings.tuned is not None else method.tune(tuning))
 
 
@@ -112,11 +113,9 @@ def make_recipe(
     """What every tile is to do. `scheme` is that of --validation."""
     survey, coverage, shapes = job.survey, job.coverage, job.survey.shapes
     grid = survey.frame.local_grid(job.grid)
-    if shapes and shapes.faults is not None:  # cells must not be interpolated across a step, so the surface is read
-        grid = replace(grid, res=1e-6 * coverage.spacing)
     total, tiles, levelling = survey.positions or survey.total, len(survey.tiles), job.steps.of(LevelTracks).levelling
     validation = Validation(
-        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, levelling
+        scheme, grid, job.limits, coverage.spacing, total, tiles, coverage.on_lines, with_sigma, levelling, shapes
     )
     if job.landform:
         validation = replace(validation, blocks=job.landform.block_tests(fitting.method))

@@ -22,17 +22,13 @@ from rbfgrid.write.outputs import Outputs
 
 @dataclass(frozen=True)
 class FitRequest:
-    """`command` goes into the report. `before_commit` is shown the finished files, and may still refuse them.
-
-    `breakline_step` pins the distance between the points along breaklines, which else follows the cell size.
-    """
+    """`command` goes into the report. `before_commit` is shown the finished files, and may still refuse them."""
 
     inputs: Sequence[Input]
     settings: Settings
     paths: OutputPaths
     command: Sequence[str] = ()
     before_commit: Callable[[dict[str, Path]], None] | None = None
-    breakline_step: float | None = None
 
 
 def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:

@@ -15,7 +15,6 @@ from rbfgrid.engine.job import Job
 from rbfgrid.methods.corrections.fitting import Fitting
 from rbfgrid.options.checks import check_settings
 from rbfgrid.options.settings import Settings
-from rbfgrid.prepare.breaklines import Breaklines
 from rbfgrid.report.fit.build import validation_section
 from rbfgrid.report.schema import MethodSummary, ValidationSection
 from rbfgrid.report.sections import method_summary
@@ -25,12 +24,11 @@ from rbfgrid.workflows.fit.preparation import open_job
 
 @dataclass(frozen=True)
 class FittedModel:
-    """The surface and its figures. A later fit needs `method` and `breakline_step` to give the same surface."""
+    """The surface and its figures. A later fit needs `method` to give the same surface."""
 
     surface: TiledSurface
     method: MethodSummary
     validation: ValidationSection
-    breakline_step: float | None
 
 
 def fit_model(points: Input, settings: Settings, notes: Notes) -> FittedModel:
@@ -41,7 +39,7 @@ def fit_model(points: Input, settings: Settings, notes: Notes) -> FittedModel:
         error = measure_error(fitting, job, settings.validation, run)
         validation = validation_section(error, settings.validation, job.survey.frame)
         surface = TiledSurface(job, fitting)
-        return FittedModel(surface, method_summary(fitting.method), validation, job.steps.of(Breaklines).step)
+        return FittedModel(surface, method_summary(fitting.method), validation)
 
 
 def calibration_of(model: FittedModel, points: Input, settings: Settings, notes: Notes) -> Calibration:
@@ -71,5 +69,5 @@ def _reopened(
     model: FittedModel, points: Input, settings: Settings, ids: bool = False
 ) -> Iterator[tuple[Job, Fitting, RunContext]]:
     """The model's job once more, from `settings` that hold its tuning. Its remarks are not made a second time."""
-    with open_job([points], settings, Notes(), Progress(), ids, model.breakline_step) as (job, run):
+    with open_job([points], settings, Notes(), Progress(), ids) as (job, run):
         yield job, choose_fitting(checked_method(settings), job, settings, run.notes), run

@@ -19,32 +19,33 @@ from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.extent import choose_grid
 from rbfgrid.geo.mask import Mask, make_mask
-from rbfgrid.methods import method_class
 from rbfgrid.numerics.arrays import Box
+from rbfgrid.numerics.boxes import union
 from rbfgrid.options.settings import AccuracySettings, GridSettings, ReadSettings, Settings
 from rbfgrid.prepare.base import MeasuredSurvey
 from rbfgrid.prepare.steps import plan_chain
 from rbfgrid.read.columns.log_columns import date_question
+from rbfgrid.report.wording import counted
 from rbfgrid.surfaces.raster_file import read_template
 from rbfgrid.workflows.fit.channel import follow_channel
 
+_PLACES_NAMED = 5
+_TOO_COARSE = 1.5  # times the distance between two strings; a cell of about that size still shows a wall as one
 
-def prepare_job(intake: Intake, settings: Settings, run: RunContext, breakline_step: float | None = None) -> Job:
+
+def prepare_job(intake: Intake, settings: Settings, run: RunContext) -> Job:
     """Everything up to the choice of a method."""
     survey, coverage, cells, landform = lay_out(intake, settings, run)
-    mask = choose_mask(survey, coverage, settings)
+    mask = choose_mask(survey, coverage, survey.frame.local_grid(cells.grid).res, settings)
     measured = MeasuredSurvey(
         settings,
         run.notes,
         survey.sources,
         survey.shapes,
         coverage,
-        res=survey.frame.local_grid(cells.grid).res,
         overview=survey.overview,
         dense=survey.in_windows if survey.windows else survey.overview,
         all_points=survey.all_points,
-        follows_breaklines=method_class(settings.method).follows_breaklines,
-        breakline_step=breakline_step,
     )
     job = Job(survey, coverage, cells, mask, plan_chain(measured), settings.limits, landform)
     _question_dates(job, run.notes)
@@ -65,8 +66,10 @@ def lay_out(
     projection = plan_projection(sample.points, sources, settings, run.notes, like_crs, middle)
     survey = arrange_survey(scans, filter_survey(scans, sample, projection, settings, settings, run), run)
     coverage, landform = follow_channel(survey, measure_survey(survey), run.notes)
-    extent = (survey.shapes and survey.shapes.extent) or (landform or survey).extent
-    return survey, coverage, choose_cells(survey, extent, coverage, like, settings, run.notes), landform
+    shots = union([(landform or survey).extent, survey.with_vertices(survey.overview).bounds])
+    cells = choose_cells(survey, (survey.shapes and survey.shapes.extent) or shots, coverage, like, settings, run.notes)
+    _review_strings(survey, coverage, cells, run.notes)
+    return survey, coverage, cells, landform
 
 
 @contextmanager
@@ -76,18 +79,19 @@ def open_job(
     notes: Notes,
     progress: Progress,
     ids: bool = False,
-    breakline_step: float | None = None,
 ) -> Iterator[tuple[Job, RunContext]]:
     """A job for a run that writes no DEM. Its scratch files and workers last as long as the block."""
     with open_run(settings, notes, progress) as run, take_in(inputs, settings, settings, run, ids) as intake:
-        yield prepare_job(intake, settings, run, breakline_step), run
+        yield prepare_job(intake, settings, run), run
 
 
 def measure_survey(survey: Survey) -> Coverage:
     points = survey.sample()
     detail = one_per_position(points) if survey.positions else points
-    windows = (detail, survey.focus(detail)) if survey.windows else ()
-    return measure_coverage(survey.overview, survey.positions or survey.total, *windows)
+    windows, focus = (detail, survey.focus(detail)) if survey.windows else (None, None)
+    shots, shapes = survey.with_vertices(survey.overview), survey.shapes
+    total = (survey.positions or survey.total) + len(shots) - len(survey.overview)
+    return measure_coverage(shots, total, windows, focus, shapes if shapes and shapes.strings else None)
 
 
 def choose_cells(
@@ -101,12 +105,35 @@ def choose_cells(
     return GridChoice(grid, suggested, "set by --like" if like else "set by --res" if settings.res else coverage.reason)
 
 
-def choose_mask(survey: Survey, coverage: Coverage, settings: GridSettings) -> Mask:
-    shapes, overview = survey.shapes, survey.overview
+def choose_mask(survey: Survey, coverage: Coverage, res: float, settings: GridSettings) -> Mask:
+    shapes = survey.shapes
     kind = "none" if shapes and shapes.fills else settings.mask
-    added = shapes.ground(overview.bounds, coverage.grain) if shapes and kind != "none" else None
-    mask = make_mask(kind, settings.max_distance, coverage, overview, added)
-    return replace(mask, areas=shapes.areas) if shapes else mask
+    mask = make_mask(kind, settings.max_distance, coverage, survey.with_vertices(survey.overview))
+    if not shapes:
+        return mask
+    # A survey with strings was shot to its edge, so it keeps only the cells that are needed to read heights there.
+    limit = (shapes.around(survey.overview, 1.5 * res),) if shapes.strings and mask.region else ()
+    return replace(mask, areas=shapes.areas + limit)
+
+
+def _review_strings(survey: Survey, coverage: Coverage, cells: GridChoice, notes: Notes) -> None:
+    if not (strings := survey.shapes and survey.shapes.strings):
+        return
+    frame = survey.frame
+    if len(clashes := strings.clashes):
+        x, y = frame.to_raster(*strings.vertices[clashes[:_PLACES_NAMED], :2].T.copy())
+        places = [f"{a:.10g} {b:.10g} by {c:.3g}" for a, b, c in zip(x, y, strings.spread[clashes], strict=False)]
+        notes.warn(
+            "breaklines_cross",
+            f"breaklines cross or meet at different heights in {counted(len(clashes), 'place')}, where they get the "
+            f"height halfway between. They differ most at {'; '.join(places)}. Draw a wall's top and toe apart",
+        )
+    if coverage.clearance and frame.local_grid(cells.grid).res > _TOO_COARSE * coverage.clearance:
+        notes.warn(
+            "cells_blur_breaklines",
+            f"breaklines run {coverage.clearance:.2g} apart, which cells of {cells.grid.res:g} cannot resolve; the "
+            f"reported error includes that. --res {cells.suggested_res:g} resolves them, and `mesh` keeps them exactly",
+        )
 
 
 def _question_dates(job: Job, notes: Notes) -> None:

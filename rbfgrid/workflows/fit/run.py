@@ -38,7 +38,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     """Write every output to its staged place, and return the report."""
     settings, paths, notes = request.settings, request.paths, run.notes
     method = checked_method(settings)
-    job = prepare_job(intake, settings, run, request.breakline_step)
+    job = prepare_job(intake, settings, run)
     check_rasters(job, settings, paths, notes)
     checkpoints = read_fit_checkpoints(job, settings, settings, notes)
     products = Products(job, settings, paths, outputs, run)
@@ -97,11 +97,10 @@ def gridded_surface(
     notes: Notes,
     progress: Progress,
     with_sigma: bool = True,
-    breakline_step: float | None = None,
 ) -> Iterator[FinishedSurface]:
     """The surface that `fit` would write. It lasts as long as the block."""
     method = checked_method(settings)
-    with open_job(inputs, settings, notes, progress, breakline_step=breakline_step) as (job, run):
+    with open_job(inputs, settings, notes, progress) as (job, run):
         yield finished_surface(make_cells(job, method, settings, run, with_sigma), name, settings)
 
 

@@ -1,0 +1,107 @@
+"""Any method, held to breaklines.
+
+The strings take their heights from the points that are fitted, so a shot that is withheld or dropped is missing from
+its string too. The inner method gets points all along them. Its surface is then blended with the triangles that CAD
+would make, whose share is 1 on the strings and 0 at every other point, and linear between. So the surface follows each
+string exactly, is plane where strings alone bound the ground, and is the method's own among the spot heights.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rbfgrid.core.points import Points
+from rbfgrid.geo.shapes.constraints import Shapes
+from rbfgrid.geo.shapes.lines import lengths, subdivided
+from rbfgrid.geo.shapes.strings import Strings
+from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, TuningSet, Wrapper, blended
+from rbfgrid.methods.tin import triangulated
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.spatial.discs import smooth_step
+from rbfgrid.numerics.spatial.tree import nearest
+
+_STEPS_A_SPACING = 3  # along a string; closer points would crowd the survey's own out of a neighbourhood
+_MOST_STEPS = 200_000
+
+
+def along_strings(method: Method, shapes: Shapes, spacing: float) -> "AlongStrings":
+    """Hold `method` to the breaklines of `shapes`, in a survey whose points are `spacing` apart."""
+    assert shapes.strings
+    step = max(spacing / _STEPS_A_SPACING, lengths(shapes.strings.segments).sum() / _MOST_STEPS)
+    if method.follows_breaklines and not shapes.boundary:  # under a boundary's weight a long edge would bend
+        step = np.inf
+    return AlongStrings(
+        inner=method,
+        strings=shapes.strings,
+        step=step,
+        limits=shapes.beside_limits(spacing),
+        barriers=method.barriers,
+        overview=method.overview,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlongStrings(Wrapper):
+    """`inner` gets points `step` apart along the `strings`. No triangle reaches past the positions `limits`."""
+
+    strings: Strings
+    step: float
+    limits: Floats
+
+    def tune(self, tuning: TuningSet) -> Self:
+        """The method makes only the ground among the other points, so those alone judge it."""
+        tuning = tuning.mapped(lambda train: self._divided(train)[2], lambda test: self._divided(test)[0])
+        sites, points = tuning.points[tuning.sites], self._divided(tuning.points)[2]
+        sites = self._divided(sites)[0] or sites
+        found = np.sort(nearest(points.indexed[1], sites.x, sites.y)[1][:, 0])
+        return replace(self, inner=self.inner.tune(replace(tuning, points=points, sites=found)))
+
+    def fit(self, points: Points) -> Surface:
+        spots, strings, filled = self._divided(points)
+        if self.follows_breaklines:
+            edges = subdivided(strings.segments, self.step)[..., :2].reshape(-1, 4)
+            return replace(self.inner, barriers=edges, overview=self.overview).fit(filled)
+        inner = replace(self.inner, overview=self.overview).fit(filled)
+        x, y = self.limits.T.copy()
+        others = Points.join([spots, Points(x, y, inner.predict(x, y))]) if len(x) else spots
+        return _OnStrings(inner, others, strings, self.step)
+
+    def explain(self) -> str:
+        plane = " It follows the breaklines, and is flat triangles where they alone bound the ground."
+        return self.inner.explain() + plane * (not self.follows_breaklines)
+
+    def _divided(self, points: Points) -> tuple[Points, Strings, Points]:
+        """The points off the strings, the strings with the heights of the others, and both together as points."""
+        if not len(points):
+            return points, self.strings, points
+        points, strings = points.indexed[0], self.strings
+        strings = replace(strings, vertices=np.column_stack([strings.vertices[:, :2], strings.heights_from(points)]))
+        spots, along = points[~strings.among(points)], strings.points_along(self.step)
+        sigma = None if points.sigma is None else np.full(len(along), points.sigma.min())
+        return spots, strings, Points.join([spots, replace(along, sigma=sigma)]).indexed[0]
+
+
+class _OnStrings(ModifiedSurface):
+    def __init__(self, inner: Surface, spots: Points, strings: Strings, step: float) -> None:
+        super().__init__(inner)
+        order, corners = Points.join([spots, strings.points]).z_order()
+        edges = strings.segments[..., :2].reshape(-1, 4)
+        self._triangles = triangulated(corners, edges).flat
+        self._shares = triangulated(corners.with_heights((order >= len(spots)) * 1.0), edges).flat
+        self._spots, self._along, self._step = spots, strings.points_along(step), step
+
+    def freedom(self, x: Floats, y: Floats) -> Floats:
+        inner = self.inner.freedom(x, y)
+        return (1 - self._share(x, y)) * (1 if inner is None else inner)
+
+    def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
+        return blended(z, sigma, self._share(x, y), self._triangles.predict(x, y))
+
+    def _share(self, x: Floats, y: Floats) -> Floats:
+        """Long slivers run from a string along the edge of the survey. They give way where a spot is much nearer."""
+        shares = self._shares.predict(x, y)
+        if len(self._spots) and len(some := np.flatnonzero(shares)):
+            to_spot, to_string = (nearest(p.indexed[1], x[some], y[some])[0][:, 0] for p in (self._spots, self._along))
+            shares[some] *= smooth_step(2 - (to_string - self._step / 2) / (to_spot + 1e-100))
+        return shares
