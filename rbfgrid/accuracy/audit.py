@@ -68,6 +68,7 @@ class Audit:
     closest: float = math.inf  # the distance between the nearest two points
     blunder_count: int = 0
     blunders: np.ndarray = field(default_factory=lambda: np.empty(0, BLUNDER))  # the worst, worst first
+    tempered: int = 0  # the blunders that a surface which smooths all but ignores
     smoothed: Smoothed = field(default_factory=Smoothed)
     rows: ResidualRows | None = None  # of one tile; a sum has none
 
@@ -82,6 +83,7 @@ class Audit:
             min(self.closest, other.closest),
             self.blunder_count + other.blunder_count,
             blunders[np.argsort(-blunders["score"], kind="stable")[:BLUNDERS_LISTED]],
+            self.tempered + other.tempered,
             self.smoothed + other.smoothed,
         )
 
@@ -112,6 +114,7 @@ def audit_tile(
         _closest_pair(points.indexed[1]),
         len(blunders),
         blunders,
+        int((screened.tempering[in_core[screened.blunders]] > 0.5).sum()),
         Smoothed.of(screened.points, fit, core),
         _rows(merged, screened, own_rows, fitted) if keep_rows else None,
     )

@@ -97,10 +97,11 @@ class Evaluator:
     derivatives: bool = False
     is_narrow: bool = False
     coarsest: int = 0
+    unseen: Callable[[Points, Floats, Floats], Floats] | None = None  # see `Fitting`
 
     @property
     def layers(self) -> list[str]:
-        return ["z", *(SIGMA_PARTS if self.with_sigma else []), *(DERIVATIVES if self.derivatives else [])]
+        return ["z", *SIGMA_PARTS * self.with_sigma, *["unseen"] * bool(self.unseen), *DERIVATIVES * self.derivatives]
 
     def positions(self, window: Grid) -> tuple[Floats, Floats]:
         """The local coordinates of the cell centres, as arrays that broadcast to the window's shape."""
@@ -119,6 +120,9 @@ class Evaluator:
         z, layers = self._heights_and_sigma_parts(surface, points, window, keep, wanted)
         limited = keep & ((z < self.limits[0]) | (z > self.limits[1]))
         layers["z"] = np.clip(z, *self.limits, out=z)
+        if self.unseen:
+            layers["unseen"], (x, y) = np.zeros(window.shape), np.broadcast_arrays(*self.positions(window))
+            layers["unseen"][keep] = self.unseen(points, x[keep], y[keep])
         if self.derivatives:
             for name, values in zip(DERIVATIVES, self._derivatives(surface, window, wanted), strict=True):
                 layers[name] = np.where(limited, 0.0, values)

@@ -54,10 +54,12 @@ class Gridded:
 
     def calibrate(self, calibration: Calibration) -> None:
         """Turn the raw sigma into the calibrated one, and free the other layers that it takes."""
-        raw, slope, gap = self.buffers["sigma"], *(self.buffers.pop(name) for name in SIGMA_PARTS[1:])
+        raw = self.buffers["sigma"]
+        parts = [raw, *(self.buffers.pop(name) for name in SIGMA_PARTS[1:])]
+        parts += [self.buffers["unseen"]] if "unseen" in self.buffers else []
 
         def calibrated(strip: tuple[int, int, int, int]) -> None:
-            sigma = calibration(*(layer.read(*strip).astype(np.float64) for layer in (raw, slope, gap)))
+            sigma = calibration(*(layer.read(*strip).astype(np.float64) for layer in parts))
             raw.write(*strip[:2], sigma.astype(np.float32))
 
         list(stream(calibrated, raw.strips()))
@@ -140,15 +142,16 @@ class TiledSurface:
         return heights
 
     def sigma_parts(self, x: Floats, y: Floats) -> Floats:
-        """What a `Calibration` takes: rows of the raw sigma, the slope across two cells, and the nearest distance."""
+        """What a `Calibration` takes: the raw sigma, the slope across two cells, the gap, and what is unseen."""
         x, y = self._frame.to_local(x, y)
-        parts, step = np.zeros((3, len(x))), self._res
+        parts, step = np.zeros((4, len(x))), self._res
         for own, weights, points, surface in self._reaching(x, y):
             u, v = x[own], y[own]
             around = surface.predict(np.r_[u + step, u - step, u, u], np.r_[v, v, v + step, v - step])
             east, west, north, south = around.reshape(4, -1)
             slope, gap = np.hypot(east - west, north - south) / (2 * step), nearest(points.indexed[1], u, v)[0][:, 0]
-            parts[:, own] += weights * np.array([surface.with_sigma(u, v)[1], slope, gap])
+            unseen = self._fitting.unseen(points, u, v) if self._fitting.unseen else np.zeros(len(u))
+            parts[:, own] += weights * np.array([surface.with_sigma(u, v)[1], slope, gap, unseen])
         return parts
 
     def _reaching(self, x: Floats, y: Floats) -> Iterator[tuple[Flags, Floats, Points, WithSigma]]:

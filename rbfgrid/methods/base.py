@@ -56,6 +56,10 @@ class Surface(ABC):
         """The share of a later correction that each position may take, or None if nothing holds the surface."""
         return None
 
+    def limited(self, x: Floats, y: Floats, z: Floats) -> Floats:
+        """The heights `z` of a later correction, kept within any limit that holds the surface."""
+        return z
+
     def on_grid(self, grid: Grid) -> Floats:
         """Heights at the cell centres."""
         return self.predict(*grid.centres()).reshape(grid.shape)
@@ -81,6 +85,12 @@ class ModifiedSurface(Surface):
 
     @abstractmethod
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate: ...
+
+    def freedom(self, x: Floats, y: Floats) -> Floats | None:
+        return self.inner.freedom(x, y)
+
+    def limited(self, x: Floats, y: Floats, z: Floats) -> Floats:
+        return self.inner.limited(x, y, z)
 
     def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
         z, sigma = self.modify(*grid.centres(), z.ravel(), None if sigma is None else sigma.ravel())
@@ -238,12 +248,10 @@ class AdjustedSurface(ModifiedSurface):
     def adjust_on(self, grid: Grid, z: Floats) -> Floats:
         return self.adjust(*grid.centres(), z.ravel()).reshape(grid.shape)
 
-    def freedom(self, x: Floats, y: Floats) -> Floats | None:
-        return self.inner.freedom(x, y)
-
     def applied(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """`adjust`, as far as the inner surface is free to move."""
-        return _scaled_by_freedom(self.freedom(x, y), z, self.adjust(x, y, z))
+        freedom, adjusted = self.freedom(x, y), self.adjust(x, y, z)
+        return adjusted if freedom is None else self.limited(x, y, z + freedom * (adjusted - z))
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         return self.applied(x, y, z), sigma
@@ -251,8 +259,4 @@ class AdjustedSurface(ModifiedSurface):
     def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
         if self.freedom(grid.xs[:1], grid.ys[:1]) is None:
             return self.adjust_on(grid, z), sigma
-        return _scaled_by_freedom(self.freedom(*grid.centres()), z, self.adjust_on(grid, z.copy())), sigma
-
-
-def _scaled_by_freedom(freedom: Floats | None, z: Floats, adjusted: Floats) -> Floats:
-    return adjusted if freedom is None else z + freedom.reshape(z.shape) * (adjusted - z)
+        return super().modify_on(grid, z, sigma)

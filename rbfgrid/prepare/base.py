@@ -14,6 +14,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import SourceInfo
 from rbfgrid.geo.coverage import Coverage
+from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.frame import Frame
 from rbfgrid.numerics.arrays import Box, Flags
 from rbfgrid.options.settings import CleaningSettings
@@ -72,6 +73,7 @@ class MeasuredSurvey:
     settings: CleaningSettings
     notes: Notes
     sources: list[SourceInfo]
+    projection: Projection
     shapes: "Shapes | None"
     coverage: Coverage
     overview: Points  # from all over the survey, and thinned if that is large

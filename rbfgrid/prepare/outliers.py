@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from rbfgrid.core.points import Points
+from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.local.screening import (
     FEWEST_NEIGHBOURS,
@@ -56,32 +57,33 @@ _SPARSE_FACTOR = 8.0
 # A blunder has to stand out from so many of its nearest neighbours. Fewer would not surround it or fix a plane, and
 # more would reach ground that the plane does not follow.
 _RING = 12
-_STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, ground could do it, and beyond the second it cannot
+_STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, a mound could do it, and beyond the second a post
 _LEAST_ON_A_STRING = 0.03  # the expected error, in the unit of z; with less, a dropped kerb would be a blunder
+_REPOSE = (1.0, 1.5)  # loose material stands at a slope of 0.85 at most; from the second on, a rise is no pile
+_DENSE = 1.0  # metres to the third neighbour; nobody takes one shot for a feature that is only twice as wide
+_DENSE_ON_LINES = 0.3  # of the gaps between survey lines, which are not meant to find so small a feature
 _GROSS = 15.0  # a score that lone features of real terrain seldom reach
 
 
 @dataclass(frozen=True)
 class Screened(Outcome):
-    """`blunders` index the points that were tested, worst first, and `used` flags those that are handed on."""
+    """`blunders` index the points that were tested, worst first, and `used` flags those that are handed on.
+
+    A surface that smooths may take the share `tempering` of each blunder's error off its height.
+    """
 
     used: Flags
     blunders: Ints
     errors: Floats
     scores: Floats
+    tempering: Floats
 
     def for_fit(self, tempered: bool) -> Points:
-        """`points`, with each kept blunder drawn towards its neighbours if they are to be `tempered`.
-
-        A suspect that departs from them at a gentle slope may be a mound or a pit that only one point fell on, and
-        keeps its pull unless it is gross. One that stands up like a post loses it as soon as it is suspect.
-        """
+        """`points`, with each kept blunder drawn towards its neighbours if they are to be `tempered`."""
         if not tempered or not len(self.blunders) or not self.used.all():
             return self.points
-        points, z = self.points, self.points.z.copy()
-        apart = nearest(points.indexed[1], points.x[self.blunders], points.y[self.blunders], 4)[0][:, -1]
-        gross = np.interp(np.abs(self.errors) / apart, _STEEPNESS, (_GROSS, THRESHOLD / 2))
-        z[self.blunders] += self.errors * (1 - np.minimum(gross / self.scores, 1) ** 2)
+        z = self.points.z.copy()
+        z[self.blunders] += self.errors * self.tempering
         return self.points.with_heights(z)
 
 
@@ -89,16 +91,24 @@ class Screened(Outcome):
 class BlunderTest(TileStep):
     """Lists the blunders, and leaves them out if it `drops` them.
 
+    Points within the distance `dense` are close enough to vouch for the ground between them. `z_factor` turns z into
+    the unit of x and y.
+
     It is no filter, because it needs points that are levelled and merged, and those steps need the survey's spacing. A
     blunder lies amid other points, so the cell size and the mask have no reason to change without it.
     """
 
     drops: bool
     lines: Breaklines
+    dense: float
+    z_factor: float
 
     @classmethod
     def plan(cls, survey: MeasuredSurvey, earlier: Chain) -> Self:
-        return cls(survey.settings.outliers == "drop", earlier.of(Breaklines))
+        xy_unit, coverage = survey.projection.xy_unit, survey.coverage
+        along_lines = _DENSE_ON_LINES * float(np.median(coverage.gaps)) * coverage.on_lines
+        dense, z_factor = _DENSE * unit_ratio("m", xy_unit), unit_ratio(survey.projection.vertical.unit, xy_unit)
+        return cls(survey.settings.outliers == "drop", earlier.of(Breaklines), max(dense, along_lines), z_factor)
 
     def apply(self, points: Points) -> Screened:
         strings, used = self.lines.strings, np.ones(len(points), np.bool_)
@@ -107,10 +117,23 @@ class BlunderTest(TileStep):
             index, errors, scores = map(np.concatenate, zip(found, _off_their_strings(points, strings), strict=True))
             order = np.argsort(-scores, kind="stable")
             found = index[order], errors[order], scores[order]
+        tempering = self._tempering(points, *found)
         if self.drops and len(found[0]):
             used[found[0]] = False
             points = points[used].indexed[0]
-        return Screened(points, used, *found)
+        return Screened(points, used, *found, tempering)
+
+    def _tempering(self, points: Points, blunders: Ints, errors: Floats, scores: Floats) -> Floats:
+        """It takes evidence to overrule a shot: dense neighbours, or a rise that is steeper than ground can stand.
+
+        A lone shot among sparse ones may be all that a pole got of a pile or a pit, and keeps its height. Among dense
+        ones, a suspect on a gentle slope loses its pull only if it is gross, and one like a post at once.
+        """
+        apart = nearest(points.indexed[1], points.x[blunders], points.y[blunders], 4)[0][:, -1]
+        steepness = np.abs(errors) * self.z_factor / apart
+        evidence = np.maximum(np.interp(apart / self.dense, (1, 2), (1, 0)), np.interp(steepness, _REPOSE, (0, 1)))
+        gross = np.interp(steepness, _STEEPNESS, (_GROSS, THRESHOLD / 2))
+        return evidence * (1 - np.minimum(gross / scores, 1) ** 2)
 
 
 def find_outliers(

@@ -96,7 +96,7 @@ class Calibration:
     `floor` is the error that a method does not see, such as an offset between passes. `shift` is a horizontal error,
     which shows on slopes. `growth` is relief that the points around a gap give no hint of. The scale changes from the
     first of `scales` to the second between the two `gaps`, which are those of the surveyed ground and of its voids.
-    Where tracks cross, the difference `between_passes` is added in quadrature.
+    Where tracks cross, the difference `between_passes` is added in quadrature, as is any error that is `unseen`.
     """
 
     scales: tuple[float, float] = (1.0, 1.0)
@@ -107,9 +107,9 @@ class Calibration:
     between_passes: float = 0.0
     least: LeastSigma = field(default_factory=LeastSigma)
 
-    def __call__(self, raw: Floats, slope: Floats, gap: Floats) -> Floats:
+    def __call__(self, raw: Floats, slope: Floats, gap: Floats, unseen: Floats | float = 0.0) -> Floats:
         variance = raw**2 + self.floor**2 + (self.shift * slope) ** 2 + self.growth**2 * gap
-        variance = np.interp(gap, self.gaps, self.scales) ** 2 * variance + self.between_passes**2
+        variance = np.interp(gap, self.gaps, self.scales) ** 2 * variance + self.between_passes**2 + unseen**2
         return np.maximum(np.sqrt(variance), self.least(gap))
 
     def at(self, withheld: Withheld) -> Floats:

@@ -19,7 +19,7 @@ from rbfgrid.core.raster import RasterBuffer
 from rbfgrid.geo.frame import Frame
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.threads import stream
-from rbfgrid.surfaces.error_model import DIGITS, STEPS_AN_OCTAVE, Correlation, cell_length
+from rbfgrid.surfaces.error_model import DIGITS, STEPS_AN_OCTAVE, Correlation, ErrorModel, cell_length
 
 _BLOCKS = 48  # along the longer side at the most, which keeps the map within 3 kB
 _GAPS_A_BLOCK = 4  # at the least, so that a block holds both the points and the gaps between them
@@ -44,11 +44,11 @@ def measure_correlation(
     """`gap` is each cell's distance from the survey, and `focus` picks the `points` amid its full density."""
     grid = sigma.grid
     res, block = frame.local_grid(grid).res, math.ceil(max(grid.shape) / _BLOCKS)
-    gaps = _block_gaps(sigma, gap, block)
+    gaps = _block_rms(gap, block, sigma)
     if np.isnan(gaps).all():
         return None
     if (wider := math.ceil(_GAPS_A_BLOCK * np.nanmedian(gaps) / res)) > block:
-        gaps = _block_gaps(sigma, gap, block := wider)
+        gaps = _block_rms(gap, block := wider, sigma)
     usual = float(np.nanmedian(gaps))
     gaps = np.nan_to_num(gaps, nan=usual)
 
@@ -64,25 +64,37 @@ def measure_correlation(
     in_voids = max(USUAL_RATIO**2 - own**2, 0) * np.maximum(gaps**2 - (_VOID_FROM * usual) ** 2, 0)
     lengths = np.maximum(np.sqrt((own * gaps) ** 2 + in_voids), cell_length(res))
     shortest = float(lengths.min())
-    digits = np.minimum(np.round(STEPS_AN_OCTAVE * np.log2(lengths / shortest)), len(DIGITS) - 1).astype(int)
     return {
         "length": max(own * usual, cell_length(res)),
         "measured": ratio is not None,
         "shortest": shortest,
         "block": block,
-        "map": ["".join(DIGITS[digit] for digit in row) for row in digits],
+        "map": _as_map(lengths / shortest),
     }
 
 
-def _block_gaps(sigma: RasterBuffer, gap: RasterBuffer, block: int) -> Floats:
-    """The root mean square gap of each block, weighted by sigma squared; NaN for a block without cells."""
-    grid = sigma.grid
+def with_shared(correlation: Correlation, sigma: RasterBuffer, shared: RasterBuffer, length: float) -> Correlation:
+    """The map for a `sigma` of which the part `shared` stays alike over `length`."""
+    whole, part = (_block_rms(cells, correlation["block"]) for cells in (sigma, shared))
+    lengths = np.hypot(ErrorModel(correlation=correlation).lengths(0)[0], length * np.nan_to_num(part / whole))
+    return {**correlation, "map": _as_map(lengths / correlation["shortest"])}
+
+
+def _as_map(ratios: Floats) -> list[str]:
+    digits = np.minimum(np.round(STEPS_AN_OCTAVE * np.log2(ratios)), len(DIGITS) - 1).astype(int)
+    return ["".join(DIGITS[digit] for digit in row) for row in digits]
+
+
+def _block_rms(cells: RasterBuffer, block: int, sigma: RasterBuffer | None = None) -> Floats:
+    """The root mean square of each block, weighted by any `sigma` squared; NaN for a block without cells."""
+    grid = cells.grid
     starts = np.arange(0, grid.width, block)
     sums = np.zeros((2, math.ceil(grid.height / block), len(starts)))
-    for strip in sigma.strips():
-        weights = np.nan_to_num(sigma.read(*strip).astype(np.float64) ** 2 + 1e-60)  # a sigma of 0 still has a gap
+    for strip in cells.strips():
+        squares = cells.read(*strip).astype(np.float64) ** 2 + 1e-60  # so that a block of zeros has a ratio
+        weights = np.nan_to_num(sigma.read(*strip).astype(np.float64) ** 2 + 1e-60 if sigma else squares * 0 + 1)
         rows = (strip[0] + np.arange(strip[2])) // block
-        for total, values in zip(sums, (weights * np.nan_to_num(gap.read(*strip)) ** 2, weights), strict=True):
+        for total, values in zip(sums, (weights * np.nan_to_num(squares), weights), strict=True):
             np.add.at(total, rows, np.add.reduceat(values, starts, axis=1))
     return np.sqrt(sums[0] / np.where(sums[1] > 0, sums[1], np.nan))
 

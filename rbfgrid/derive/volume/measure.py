@@ -16,6 +16,7 @@ from rbfgrid.derive.volume.windows import SummingGrid
 from rbfgrid.surfaces.fields import HeightField, Plane, Tin
 
 _ROUNDING = 1e-6  # of a polygon's area; less than this without data is none
+_BEYOND_ROUNDING = 3.0  # correlation lengths, which is about two spacings of the points
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,23 @@ class Piece:
 
 @dataclass(frozen=True)
 class VolumeResult:
-    """`outline_variance` is what bases from outlines add to the variance of the net volume."""
+    """Bases from outlines add `outline_variance` to the variance of the net volume.
+
+    `rounding` is the volume by which they may be off for lying near a toe. It is alike for every pile, so it adds up.
+    """
 
     sums: Sums
     nodata_area: float = 0.0
     outline_variance: float = 0.0
+    rounding: float = 0.0
 
     @property
     def nodata_share(self) -> float:
         return self.nodata_area / (self.nodata_area + self.sums.area)
 
     def __add__(self, other: "VolumeResult") -> "VolumeResult":
-        variance = self.outline_variance + other.outline_variance
-        return VolumeResult(self.sums + other.sums, self.nodata_area + other.nodata_area, variance)
+        variance, rounding = self.outline_variance + other.outline_variance, self.rounding + other.rounding
+        return VolumeResult(self.sums + other.sums, self.nodata_area + other.nodata_area, variance, rounding)
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,8 @@ class VolumeIntegrator:
             parcels={name: [Parcels.join(parts).pooled()] for name, parts in sums.parcels.items()},
         )
         variance = self._outline_sigma(outline) ** 2 * sums.area**2 if outline else 0.0
-        return VolumeResult(sums, self._nodata_area(piece.shape, sums.covered), variance)
+        rounding = self._rounding(piece.shape, outline) * sums.area if outline else 0.0
+        return VolumeResult(sums, self._nodata_area(piece.shape, sums.covered), variance, rounding)
 
     def sigmas(self, measured: VolumeResult) -> dict[str, float]:
         """The standard deviation of the net volume that comes from each of `errors`."""
@@ -96,6 +102,22 @@ class VolumeIntegrator:
         terms = outline.weights * np.nan_to_num(error.sigma.at(x, y))
         own = sigma_of_sum(x * along_x, y * along_y, terms, error.lengths(x, y), np.zeros(len(x)))
         return math.hypot(own, outline.hidden)
+
+    def _rounding(self, shape: Any, outline: OutlineBase) -> float:
+        """How far the outline lies above the floor beyond it, as far as the error of its heights can explain that.
+
+        A surface rounds off a toe that falls between its points. It is too high there and dips a little further out,
+        in the same way all round a pile.
+        """
+        if not (outline.plane and (error := self.errors.get("surface"))):
+            return 0.0
+        reach = _BEYOND_ROUNDING * np.median(error.lengths(outline.x, outline.y)) / np.mean(self.cells.scale.lengths)
+        ring = shapely.line_interpolate_point(shape.buffer(reach).exterior, np.arange(100) / 100, normalized=True)
+        x, y = shapely.get_coordinates(ring).T
+        if not len(rises := (rises := outline.plane.at(x, y) - self.surface.at(x, y))[np.isfinite(rises)]):
+            return 0.0
+        most = np.nan_to_num(error.sigma.at(outline.x, outline.y)).mean()
+        return float(np.clip(np.median(rises), -most, most))
 
     def _nodata_area(self, shape: Any, covered: float) -> float:
         if (missing := shape.area - covered) < _ROUNDING * shape.area:

@@ -29,7 +29,7 @@ class OutlineBase:
     """The mean height of `surface` within the outline is the heights at `x`, `y` times their `weights`.
 
     `hidden` is the standard deviation by which that of the real ground may differ. `known` is the share of the outline
-    that has heights.
+    that has heights, and `plane` the plane through them, for a base that follows them all.
     """
 
     surface: HeightField
@@ -38,6 +38,7 @@ class OutlineBase:
     weights: Floats
     hidden: float
     known: float
+    plane: Plane | None = None
 
 
 def outline_base(kind: str, surface: HeightField, polygon: Any, lengths: tuple[float, float]) -> OutlineBase | None:
@@ -64,7 +65,7 @@ def outline_base(kind: str, surface: HeightField, polygon: Any, lengths: tuple[f
     plane = Plane(height, centre.x, centre.y, east, north)
     arcs = [arc.mean() for arc in np.array_split(z - plane.at(x, y), _ARCS)]
     base, weights = (plane, solver[0]) if kind == "plane" else _toe(x, y, z, polygon, lengths)
-    return OutlineBase(base, x, y, weights, _HIDDEN_RELIEF * float(np.sqrt(np.mean(np.square(arcs)))), known)
+    return OutlineBase(base, x, y, weights, _HIDDEN_RELIEF * float(np.sqrt(np.mean(np.square(arcs)))), known, plane)
 
 
 def _toe(x: Floats, y: Floats, z: Floats, polygon: Any, lengths: tuple[float, float]) -> tuple[HeightField, Floats]:

@@ -32,6 +32,11 @@ def profile(distance: Floats, width: float) -> Floats:
     return np.sign(distance) * (1 - np.maximum(1 - np.abs(distance) / width, 0) ** 2)
 
 
+def progress(weight: Floats) -> Floats:
+    """The share of the width at which `profile` has this weight."""
+    return np.sign(weight) * (1 - np.sqrt(np.maximum(1 - np.abs(weight), 0)))
+
+
 def intersection(first: Floats, second: Floats) -> Floats:
     """The R-function of "and": zero where either distance is, near the smaller one, and smooth where they are equal."""
     return first + second - np.hypot(first, second)

@@ -2,6 +2,9 @@
 
 G has the outline's heights and w is zero on it, so s meets them whatever v is. The inner method fits v = (z - G) / w,
 which for a kernel method is the same as fitting z - G with the kernel w(x) K(x, y) w(y).
+
+A shoreline is traced some metres off, and a bank may be far steeper than w. A deep sounding close to it would then
+have a huge v, which digs a pit further out. So w rises faster wherever that keeps v within the depths nearby.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +16,12 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.lines import lengths, subdivided
 from rbfgrid.geo.shapes.outline import Outline
-from rbfgrid.geo.shapes.weight import BoundaryWeight, Weight, profile
+from rbfgrid.geo.shapes.weight import BoundaryWeight, Weight, profile, progress
 from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, TuningSet, Wrapper
+from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.boxes import grown, longer_side
+from rbfgrid.numerics.lattice import Lattice
 from rbfgrid.numerics.robust import weighted_quantile
 from rbfgrid.numerics.spatial.tree import nearest
 
@@ -23,6 +29,10 @@ _WIDTH_IN_GAPS = 3
 _BAY_SHARE = 0.4  # of the widest gap
 _FIRM_WEIGHTS = (0.05, 0.25)
 _NEIGHBOURS = 6
+_ALIKE = 0.3  # of a sounding's distance from the outline; others so near it have about its depth, but for noise
+_NODES_A_REACH, _MOST_NODES = 3, 600  # of the lattice that holds the greatest depth nearby
+_ROUNDING = 1e-6  # a point so near the height of the outline lies on either side of it
+_STEEPEST = 1e-3  # the narrowest bank, as a share of the weight's width
 
 
 def bounded(method: Method, outline: Outline, spacing: float, overview: Points) -> "Bounded":
@@ -35,15 +45,21 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     edge = subdivided(outline.segments, outline.area.length / 2000)
     gaps = nearest(overview.indexed[1], edge[:, 0, 0], edge[:, 0, 1])[0][:, 0]
     usual = weighted_quantile(gaps, lengths(edge), 0.75)
-    width = float(min(max(_WIDTH_IN_GAPS * max(usual, spacing), _BAY_SHARE * gaps.max()), outline.inradius))
+    reach = _WIDTH_IN_GAPS * max(usual, spacing)
+    width = float(min(max(reach, _BAY_SHARE * gaps.max()), outline.inradius))
     firm = float(np.clip(profile(np.array(spacing / 2), width), *_FIRM_WEIGHTS))
     empty = sum(not part.covers(overview.x, overview.y).any() for part in outline.parts)
     plain = BoundaryWeight(outline, width)
     weight = method.warp.boundary_weight(plain, overview) if method.warp else plain
+    offsets = overview.z - weight(overview.x, overview.y)[1]
+    side = float(offsets.min() >= -_ROUNDING) - float(offsets.max() <= _ROUNDING)
     return Bounded(
         inner=method,
         boundary=weight,
         firm=firm,
+        reach=reach,
+        side=side,
+        least=float(np.abs(offsets).min()),
         empty_parts=empty,
         barriers=method.barriers,
         overview=method.overview,
@@ -53,10 +69,17 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
 
 @dataclass(frozen=True, kw_only=True)
 class Bounded(Wrapper):
-    """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much."""
+    """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much.
+
+    v stays within the depths that lie within `reach`. `side` is 1 or -1 if all points lie above or below the outline's
+    heights, as in a lake, and else 0. `least` is the least depth of any.
+    """
 
     boundary: Weight
     firm: float
+    reach: float
+    side: float
+    least: float
     empty_parts: int
 
     def tune(self, tuning: TuningSet) -> Self:
@@ -67,14 +90,16 @@ class Bounded(Wrapper):
                 f"{self.empty_parts:,} polygon(s) of --boundary hold no point, so their heights are a guess from the "
                 "others; --max-distance leaves them out",
             )
-        tuning = tuning.mapped(self._divided, lambda test: self._divided(self._firm(test)))
-        tuning = replace(tuning, points=self._divided(tuning.points))
+        own = self._with_banks(tuning.points)
+        tuning = tuning.mapped(own._divided, lambda test: own._divided(own._firm(test)))
+        tuning = replace(tuning, points=own._divided(tuning.points))
         return replace(self, inner=replace(self.inner, overview=self.overview).tune(tuning))
 
     def fit(self, points: Points) -> Surface:
-        overview = self.overview and replace(self.overview, points=self._divided(self.overview.points))
+        own = self._with_banks(points)
+        overview = self.overview and replace(self.overview, points=own._divided(self.overview.points))
         inner = replace(self.inner, barriers=self.barriers, overview=overview, warp=self.warp)
-        return BoundedSurface(inner.fit(self._divided(points)), self.boundary, self.firm)
+        return BoundedSurface(inner.fit(own._divided(points)), own)
 
     def explain(self) -> str:
         return (
@@ -92,6 +117,20 @@ class Bounded(Wrapper):
                 "See --boundary-z and --z-scale",
             )
 
+    def _with_banks(self, points: Points) -> Self:
+        """With a weight that is nowhere less than a point's share of the greatest depth near it."""
+        points, tree = points.indexed
+        weight, base = self.boundary(points.x, points.y)
+        depths, out = np.abs(points.z - base), progress(np.maximum(weight, 0))
+        rim = np.flatnonzero(out < 1)
+        distances, found = nearest(tree, points.x[rim], points.y[rim], min(_NEIGHBOURS + 1, len(points)))
+        depths[rim] = np.average(depths[found], 1, distances <= _ALIKE * self.boundary.width * out[rim, None])
+        needed = progress(depths / (_greatest_nearby(points.with_heights(depths), self.reach) + 1e-100))
+        widths = np.where(out < needed, np.maximum(out / np.maximum(needed, 1e-100), _STEEPEST), 1.0)
+        if (widths == 1).all():
+            return self
+        return replace(self, boundary=_Banks(self.boundary, triangulated(points.with_heights(widths)).natural))
+
     def _firm(self, points: Points) -> Points:
         return points[self.boundary(points.x, points.y)[0] >= self.firm]
 
@@ -108,11 +147,38 @@ class Bounded(Wrapper):
         weak = weight < self.firm
         if weak.any() and not weak.all():
             firm = Points(points.x[~weak], points.y[~weak], v[~weak])
-            v[weak] += (1 - (weight[weak] / self.firm) ** 2) * _nearby_mean(firm, points.x[weak], points.y[weak])
+            v[weak] += (1 - (weight[weak] / self.firm) ** 2) * nearby_mean(firm, points.x[weak], points.y[weak])
         return replace(points, z=v, sigma=None if points.sigma is None else points.sigma / divisor)
 
 
-def _nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
+def _greatest_nearby(points: Points, reach: float) -> Floats:
+    """For each point, about the greatest z within `reach`. It changes smoothly, and is never less than its own."""
+    from scipy.ndimage import maximum_filter, uniform_filter
+
+    west, south = grown(points.bounds, reach)[:2]
+    side = longer_side(grown(points.bounds, reach))
+    steps = min(round(_NODES_A_REACH * side / reach), _MOST_NODES)
+    nodes, radius = np.zeros((steps + 1, steps + 1)), max(round(reach / side * steps), 2)
+    rows, columns = (np.rint(along / side * steps).astype(np.int64) for along in (points.y - south, points.x - west))
+    np.maximum.at(nodes, (rows, columns), points.z)
+    nodes = uniform_filter(maximum_filter(nodes, 2 * radius + 1), 2 * radius - 1)
+    return np.maximum(Lattice((west, south, west + side, south + side), nodes).at(points.x, points.y), points.z)
+
+
+class _Banks:
+    """The weight `plain`, which rises over only the share `widths` of its usual distance."""
+
+    def __init__(self, plain: Weight, widths: Surface) -> None:
+        self.width, self._plain, self._widths = plain.width, plain, widths
+
+    def __call__(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        weight, base = self._plain(x, y)
+        rim = np.flatnonzero(weight < 1)
+        weight[rim] = profile(progress(weight[rim]) / self._widths.predict(x[rim], y[rim]), 1.0)
+        return weight, base
+
+
+def nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
     ordered, tree = points.indexed
     distances, found = nearest(tree, x, y, min(_NEIGHBOURS, len(points)))
     return np.average(ordered.z[found], axis=1, weights=1 / np.maximum(distances, 1e-12) ** 2)
@@ -121,13 +187,19 @@ def _nearby_mean(points: Points, x: Floats, y: Floats) -> Floats:
 class BoundedSurface(ModifiedSurface):
     """G + w v. It runs on across the outline, so that the cells at the edge have a slope."""
 
-    def __init__(self, inner: Surface, boundary: Weight, firm: float) -> None:
+    def __init__(self, inner: Surface, held: Bounded) -> None:
         super().__init__(inner)
-        self.boundary, self.firm = boundary, firm
+        self._held = held
 
     def freedom(self, x: Floats, y: Floats) -> Floats:
-        return np.clip(self.boundary(x, y)[0] / self.firm, 0, 1)
+        return np.clip(self._held.boundary(x, y)[0] / self._held.firm, 0, 1)
+
+    def limited(self, x: Floats, y: Floats, z: Floats) -> Floats:
+        weight, base = self._held.boundary(x, y)
+        return np.where((z - base) * weight * self._held.side < 0, base, z)
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
-        weight, base = self.boundary(x, y)
+        (weight, base), side, least = self._held.boundary(x, y), self._held.side, self._held.least + 1e-100
+        if side:  # beyond the shallowest sounding the bed levels off, and never comes out of the water
+            z = side * np.maximum(side * z, least * np.exp(np.minimum(side * z / least - 1, 0)))
         return base + weight * z, None if sigma is None else np.abs(weight) * sigma

@@ -6,6 +6,7 @@ sign, at points side by side. Around those, the residuals are fitted again by pa
 and that fit is added to the surface.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -57,6 +58,7 @@ class Fitting:
     `smooths` is false where the surface has to pass through the points, and then no rule applies. `forced_by` names
     the option with which the user set the smoothing: features that it loses are then reported, and not restored.
     `line_gap` is the usual widest gap of a survey along lines, and `levels` are the heights of its contours.
+    `unseen` takes the points and some positions, and gives the part of sigma there that no withheld point can show.
     """
 
     method: Method
@@ -65,6 +67,7 @@ class Fitting:
     point_sigma: float | None = None
     line_gap: float = 0.0
     levels: Floats | None = None
+    unseen: Callable[[Points, Floats, Floats], Floats] | None = None
 
     @property
     def tempers_blunders(self) -> bool:

@@ -43,7 +43,7 @@ class FigureMaker:
         """A part is None if it is left out, and 0 if there can be none."""
         sigmas, offset = self.integrator.sigmas(measured), self.integrator.offset
         if self.base in ("toe", "plane", "lowest"):
-            sigmas |= {"base": math.sqrt(measured.outline_variance), "offset": 0.0}
+            sigmas |= {"base": math.sqrt(measured.outline_variance + measured.rounding**2), "offset": 0.0}
         elif self.base == "level":
             sigmas["base"] = 0.0
         if offset is not None:

@@ -88,9 +88,11 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     if shapes:
         _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
         if shapes.boundary:
+            from rbfgrid.accuracy.uncertainty.rim import UnsurveyedRim
             from rbfgrid.methods.corrections.bounded import bounded
 
-            method = bounded(method, shapes.boundary, coverage.spacing, job.survey.overview)
+            method = bounded(method, shapes.boundary, coverage.spacing, job.survey.with_vertices(job.survey.overview))
+            fitting = replace(fitting, unseen=UnsurveyedRim(method.boundary, 2 * coverage.fill_distance))
         if shapes.strings:
             from rbfgrid.methods.corrections.along_strings import along_strings
 
@@ -124,7 +126,10 @@ def make_recipe(
     is_creased = job.landform or job.barriers is not None
     is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
     coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
-    evaluator = Evaluator(survey.frame, job.mask, job.limits, with_sigma, derivatives, bool(job.landform), coarsest)
+    unseen = fitting.unseen if with_sigma else None
+    evaluator = Evaluator(
+        survey.frame, job.mask, job.limits, with_sigma, derivatives, bool(job.landform), coarsest, unseen
+    )
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
     return Recipe(fitting, job.steps, WrittenCells(evaluator, job.grid, footprint, shapes), validation, keep_rows)
 

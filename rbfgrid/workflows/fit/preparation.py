@@ -41,6 +41,7 @@ def prepare_job(intake: Intake, settings: Settings, run: RunContext) -> Job:
         settings,
         run.notes,
         survey.sources,
+        survey.frame.projection,
         survey.shapes,
         coverage,
         overview=survey.overview,

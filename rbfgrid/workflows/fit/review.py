@@ -65,7 +65,12 @@ def review_validation(job: Job, error: SurveyError, settings: AccuracySettings, 
 
 def review_blunders(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> None:
     if audit.blunder_count:
-        kept = "kept, with little pull on the surface" if fitting.tempers_blunders else "kept"
+        kept, honoured = "kept", audit.blunder_count - audit.tempered
+        if fitting.tempers_blunders and audit.tempered:
+            but = f" but for {honoured:,} that could be real" * bool(honoured)
+            kept = f"kept, with little pull on the surface{but}"
+        elif fitting.tempers_blunders:
+            kept = "kept in full, since they could be real"
         fate = "left out" if job.steps.of(BlunderTest).drops else f"{kept}; --outliers drop leaves them out"
         notes.tell("outliers", f"{audit.blunder_count:,} suspected blunder(s) are listed in the report and were {fate}")
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from rbfgrid.accuracy.audit import ResidualRows
+from rbfgrid.accuracy.uncertainty.correlation import with_shared
 from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
@@ -18,6 +19,7 @@ from rbfgrid.engine.scan import Intake
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.methods.base import Method
 from rbfgrid.numerics.arrays import Cells
+from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.options.settings import AccuracySettings, Settings
 from rbfgrid.report.fit.build import FitResult, fit_report, validation_section
 from rbfgrid.report.schema import FitReport
@@ -80,6 +82,9 @@ def make_cells(
         correlation = correlation_of(job, gridded)
         calibration, check = calibrate_sigma(job, error, settings.point_sigma, notes)
         gridded.calibrate(calibration)
+        if correlation and fitting.unseen:
+            across = longer_side(job.survey.frame.local_grid(job.grid).bounds)
+            correlation = with_shared(correlation, gridded.buffers["sigma"], gridded.buffers.pop("unseen"), across)
 
     heights = gridded.buffers["z"].statistics()
     review.review_surface(job, fitting, gridded, heights, settings, notes)

@@ -112,7 +112,7 @@ def review_stable(
 
 
 def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]], notes: Notes) -> None:
-    """A fit holds back points that stand out, and a pile with only a few points on it looks just like them."""
+    """A pile with only a few shots on it looks just like blunders, and only the surveyor can tell which it is."""
     for one, transform in zip(scene.inputs, scene.frame.transforms, strict=True):
         if not (one.error.sigma and len(one.error.blunders)):
             continue
@@ -120,15 +120,18 @@ def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]]
         x, y = transform.forward(x, y)
         area = (one.error.spacing * fit_unit(one, transform, scene.frame, scene.cells.scale)) ** 2
         volumes = errors * transform.z.factor * scene.frame.z_factor * area
+        resting = []
         for region, figures in tables:
             inside = shapely.contains_xy(region.shape, x, y)
             if figures["net_sigma"] and abs(shift := float(volumes[inside].sum())) > WIDTH * figures["net_sigma"]:
-                notes.warn(
-                    "blunders_matter",
-                    f"{one.name} has {counted(int(inside.sum()), 'suspected blunder')}"
-                    f"{f' in {region.name!r}' if region.name else ''}. If that is real ground, the net may be off by "
-                    f"about {length(abs(shift), figures['unit'])}, which is beyond the interval; fit lists the points",
-                )
+                where = f" in {region.name!r}" if region.name else ""
+                resting.append(f"{length(abs(shift), figures['unit'])} on {counted(int(inside.sum()), 'point')}{where}")
+        if resting:
+            notes.warn(
+                "blunders_matter",
+                f"{one.name}: more than the interval hangs on whether points that stand out from their neighbours are "
+                f"real ground: about {listed(resting)}. fit lists the points",
+            )
 
 
 def review_stages(tables: Sequence[tuple[Region, VolumeFigures]], notes: Notes) -> None:
