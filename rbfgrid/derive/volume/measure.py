@@ -13,10 +13,11 @@ from rbfgrid.derive.volume.outline_bases import OutlineBase
 from rbfgrid.derive.volume.prisms import sum_prisms
 from rbfgrid.derive.volume.sums import CellErrors, Sums, sum_cells
 from rbfgrid.derive.volume.windows import SummingGrid
+from rbfgrid.surfaces.error_model import WIDTH
 from rbfgrid.surfaces.fields import HeightField, Plane, Tin
 
 _ROUNDING = 1e-6  # of a polygon's area; less than this without data is none
-_BEYOND_ROUNDING = 3.0  # correlation lengths, which is about two spacings of the points
+_BEYOND_ROUNDING = 4.0  # gaps, which is about two spacings of the points
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,12 @@ class VolumeIntegrator:
         """
         if not (outline.plane and (error := self.errors.get("surface"))):
             return 0.0
-        reach = _BEYOND_ROUNDING * np.median(error.lengths(outline.x, outline.y)) / np.mean(self.cells.scale.lengths)
+        reach = _BEYOND_ROUNDING * error.gap / np.mean(self.cells.scale.lengths)
         ring = shapely.line_interpolate_point(shape.buffer(reach).exterior, np.arange(100) / 100, normalized=True)
         x, y = shapely.get_coordinates(ring).T
         if not len(rises := (rises := outline.plane.at(x, y) - self.surface.at(x, y))[np.isfinite(rises)]):
             return 0.0
-        most = np.nan_to_num(error.sigma.at(outline.x, outline.y)).mean()
+        most = WIDTH * np.nan_to_num(error.sigma.at(outline.x, outline.y)).mean()
         return float(np.clip(np.median(rises), -most, most))
 
     def _nodata_area(self, shape: Any, covered: float) -> float:

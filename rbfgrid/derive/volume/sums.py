@@ -51,11 +51,15 @@ class Sums:
 
 @dataclass(frozen=True)
 class CellErrors:
-    """The error of a surface: each cell's `sigma`, the correlation length at positions, and a `bias` of all cells."""
+    """The error of a surface: each cell's `sigma`, the correlation length at positions, and a `bias` of all cells.
+
+    `gap` is the usual distance from a cell to the nearest point of its survey.
+    """
 
     sigma: HeightField
     lengths: Callable[[Floats, Floats], Floats]
     bias: float = 0.0
+    gap: float = 0.0
 
 
 def sum_cells(

@@ -43,7 +43,8 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     else drop like a cliff; but never beyond the middle of the area.
     """
     edge = subdivided(outline.segments, outline.area.length / 2000)
-    gaps = nearest(overview.indexed[1], edge[:, 0, 0], edge[:, 0, 1])[0][:, 0]
+    x, y = edge[:, 0, :2].T.copy()
+    gaps = nearest(overview.indexed[1], x, y)[0][:, 0]
     usual = weighted_quantile(gaps, lengths(edge), 0.75)
     reach = _WIDTH_IN_GAPS * max(usual, spacing)
     width = float(min(max(reach, _BAY_SHARE * gaps.max()), outline.inradius))
@@ -56,6 +57,7 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
     return Bounded(
         inner=method,
         boundary=weight,
+        shore=Points(x, y, gaps),
         firm=firm,
         reach=reach,
         side=side,
@@ -71,11 +73,13 @@ def bounded(method: Method, outline: Outline, spacing: float, overview: Points) 
 class Bounded(Wrapper):
     """`inner` fits v. Below the weight `firm`, dividing by it would amplify a point's noise too much.
 
-    v stays within the depths that lie within `reach`. `side` is 1 or -1 if all points lie above or below the outline's
-    heights, as in a lake, and else 0. `least` is the least depth of any.
+    `shore` are places along the outline, with their distance from the points as z. v stays within the depths that lie
+    within `reach`. `side` is 1 or -1 if all points lie above or below the outline's heights, as in a lake, and else 0.
+    `least` is the least depth of any.
     """
 
     boundary: Weight
+    shore: Points
     firm: float
     reach: float
     side: float
@@ -129,7 +133,10 @@ class Bounded(Wrapper):
         widths = np.where(out < needed, np.maximum(out / np.maximum(needed, 1e-100), _STEEPEST), 1.0)
         if (widths == 1).all():
             return self
-        return replace(self, boundary=_Banks(self.boundary, triangulated(points.with_heights(widths)).natural))
+        # With the shore among them, the points' hull makes no crease in the water.
+        known, (x, y) = points.with_heights(widths), (self.shore.x, self.shore.y)
+        known = Points.join([known, Points(x, y, nearby_mean(known, x, y))])
+        return replace(self, boundary=_Banks(self.boundary, triangulated(known).natural))
 
     def _firm(self, points: Points) -> Points:
         return points[self.boundary(points.x, points.y)[0] >= self.firm]

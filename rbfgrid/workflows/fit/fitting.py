@@ -92,7 +92,7 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
             from rbfgrid.methods.corrections.bounded import bounded
 
             method = bounded(method, shapes.boundary, coverage.spacing, job.survey.with_vertices(job.survey.overview))
-            fitting = replace(fitting, unseen=UnsurveyedRim(method.boundary, 2 * coverage.fill_distance))
+            fitting = replace(fitting, unseen=UnsurveyedRim(method.boundary, method.shore, 2 * coverage.fill_distance))
         if shapes.strings:
             from rbfgrid.methods.corrections.along_strings import along_strings
 

@@ -148,4 +148,5 @@ def _errors(one: FinishedSurface, transform: FrameTransform, frame: SurfaceFrame
         column, row = (np.nan_to_num(along) // block for along in sigma.to_cells(*transform.inverse(x, y)))
         return unit * known[row.clip(0, len(known) - 1).astype(int), column.clip(0, known.shape[1] - 1).astype(int)]
 
-    return CellErrors(PlacedRaster(sigma, replace(transform, z=ZTransform(factor))), lengths, one.error.bias * factor)
+    placed = PlacedRaster(sigma, replace(transform, z=ZTransform(factor)))
+    return CellErrors(placed, lengths, one.error.bias * factor, one.error.usual_gap * unit)
