@@ -100,7 +100,12 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
     usable = np.isfinite(heights)
     surface.review(notes)
     outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
-    _report_unusable(checkpoints.info.name, len(points), outside, on_nodata, notes)
+    reasons = f"{outside:,} outside the DEM, {on_nodata:,} on or beside nodata"
+    if not usable.any():
+        advice = "see whether the DEM is masked there" if on_nodata else "check --columns and --src-crs"
+        raise RbfgridError(f"none of the checkpoints in {checkpoints.info.name} can be used ({reasons}); {advice}")
+    if not usable.all():
+        notes.warn("checkpoints_unused", f"{outside + on_nodata:,} of {len(points):,} checkpoints not used: {reasons}")
     points, heights = points[usable], heights[usable]
     vertical, z = _like_the_surface(points.z, heights, surface, checkpoints, settings, notes)
     if fits_reversed(heights, z):  # errors of twice the depth, which nobody should take for the DEM's
@@ -112,9 +117,8 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
     errors = heights - z
     asprs = asprs_figures(errors, settings, vertical.unit, notes)
     are_from_water = vertical.is_depth and checkpoints.vertical.positive == "up"  # the level has been applied
-    iho = iho_share(
-        errors, z, vertical, replace(settings, water_level=None) if are_from_water else settings, notes, "checkpoints"
-    )
+    standard = replace(settings, water_level=None) if are_from_water else settings
+    iho = iho_share(errors, z, vertical, standard, notes, "checkpoints")
     return Assessment(checkpoints, replace(points, z=z), errors, vertical, outside, on_nodata, asprs, iho)
 
 
@@ -176,12 +180,3 @@ def _check_overlap(checkpoints: Checkpoints, extent: Box) -> None:
             f"no point of {checkpoints.info.name} lies on the DEM: the first is at {x[0]:.10g}, {y[0]:.10g}, "
             f"and the DEM spans x {west:.10g} to {east:.10g}, y {south:.10g} to {north:.10g}"
         )
-
-
-def _report_unusable(name: str, total: int, outside: int, on_nodata: int, notes: Notes) -> None:
-    reasons, unused = f"{outside:,} outside the DEM, {on_nodata:,} on or beside nodata", outside + on_nodata
-    if unused == total:
-        advice = "see whether the DEM is masked there" if on_nodata else "check --columns and --src-crs"
-        raise RbfgridError(f"none of the checkpoints in {name} can be used ({reasons}); {advice}")
-    if unused:
-        notes.warn("checkpoints_unused", f"{unused:,} of {total:,} checkpoints not used: {reasons}")

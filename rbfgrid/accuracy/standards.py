@@ -122,6 +122,7 @@ def iho_share(
         )
     a, b = IHO_ORDERS[settings.iho_order]
     within = np.abs(errors[submerged]) * metres <= np.hypot(a, b * depth[submerged])
+    weights = None if areas is None else areas[submerged]
     return {
         "order": settings.iho_order,
         "basis": basis,
@@ -130,9 +131,7 @@ def iho_share(
         "water_level": level,
         "n": len(within),
         "above_water": int((depth < 0).sum()),
-        "share_within": float(np.average(within, weights=None if areas is None else areas[submerged]))
-        if len(within)
-        else None,
+        "share_within": float(np.average(within, weights=weights)) if len(within) else None,
     }
 
 

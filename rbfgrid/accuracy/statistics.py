@@ -11,6 +11,7 @@ from rbfgrid.numerics.robust import NMAD_FACTOR, weighted_quantile
 
 EXACT_UP_TO = 65_536  # errors; of more, a tally keeps evenly spaced order statistics
 _ORDER_STATISTICS = 16_384
+_ONE_SIGN = ({1}, {-1})
 
 
 class Figures(TypedDict):
@@ -49,6 +50,7 @@ def weighted_statistics(errors: Floats, z: Floats, weights: Floats) -> Statistic
     if not weights.any():
         return plain
     sizes, median = np.abs(errors), weighted_quantile(errors, weights, 0.5)
+    one_sign = plain["mean_relative"] is not None
     return {
         **plain,
         "rmse": math.sqrt(np.average(errors**2, weights=weights)),
@@ -56,9 +58,7 @@ def weighted_statistics(errors: Floats, z: Floats, weights: Floats) -> Statistic
         "bias": float(np.average(errors, weights=weights)),
         "nmad": NMAD_FACTOR * weighted_quantile(np.abs(errors - median), weights, 0.5),
         "p95": weighted_quantile(sizes, weights, 0.95),
-        "mean_relative": None
-        if plain["mean_relative"] is None
-        else float(np.average(sizes / np.abs(z), weights=weights)),
+        "mean_relative": float(np.average(sizes / np.abs(z), weights=weights)) if one_sign else None,
     }
 
 
@@ -70,14 +70,9 @@ class ErrorTally:
     """
 
     n: int = 0
-    total: float = 0.0
-    absolute: float = 0.0
-    squares: float = 0.0
-    max_abs: float = 0.0
-    relative: float = 0.0
-    max_relative: float = 0.0
-    z_low: float = math.inf
-    z_high: float = -math.inf
+    sums: Floats = field(default_factory=lambda: np.zeros(4))  # of the errors, sizes, squares and relative sizes
+    largest: Floats = field(default_factory=lambda: np.zeros(2))  # size and relative size
+    signs: frozenset[float] = frozenset()  # of the lowest and the highest z
     values: Floats = field(default_factory=lambda: np.empty(0))  # in rising order
     weights: Floats = field(default_factory=lambda: np.empty(0))  # the errors that each value stands for
 
@@ -88,56 +83,36 @@ class ErrorTally:
             errors, z = errors[known], z[known]
         if not len(errors):
             return ErrorTally()
-        sizes, low, high = np.abs(errors), float(z.min()), float(z.max())
-        ratios = sizes / np.abs(z) if low > 0 or high < 0 else np.zeros(1)
+        sizes, signs = np.abs(errors), frozenset(np.sign([z.min(), z.max()]).tolist())
+        ratios = sizes / np.abs(z) if signs in _ONE_SIGN else np.zeros(1)
         values, weights = _order_statistics(np.sort(errors), None)
-        return ErrorTally(
-            n=len(errors),
-            total=float(errors.sum()),
-            absolute=float(sizes.sum()),
-            squares=float(np.square(errors).sum()),
-            max_abs=float(sizes.max()),
-            relative=float(ratios.sum()),
-            max_relative=float(ratios.max()),
-            z_low=low,
-            z_high=high,
-            values=values,
-            weights=weights,
-        )
+        sums = np.array([errors.sum(), sizes.sum(), np.square(errors).sum(), ratios.sum()])
+        return ErrorTally(len(errors), sums, np.array([sizes.max(), ratios.max()]), signs, values, weights)
 
     def __add__(self, other: "ErrorTally") -> "ErrorTally":
         values = np.concatenate([self.values, other.values])
         order = np.argsort(values, kind="stable")
         values, weights = _order_statistics(values[order], np.concatenate([self.weights, other.weights])[order])
-        return ErrorTally(
-            n=self.n + other.n,
-            total=self.total + other.total,
-            absolute=self.absolute + other.absolute,
-            squares=self.squares + other.squares,
-            max_abs=max(self.max_abs, other.max_abs),
-            relative=self.relative + other.relative,
-            max_relative=max(self.max_relative, other.max_relative),
-            z_low=min(self.z_low, other.z_low),
-            z_high=max(self.z_high, other.z_high),
-            values=values,
-            weights=weights,
-        )
+        sums, largest = self.sums + other.sums, np.maximum(self.largest, other.largest)
+        return ErrorTally(self.n + other.n, sums, largest, self.signs | other.signs, values, weights)
 
     def statistics(self) -> Statistics:
         if not self.n:
             return cast(Statistics, dict.fromkeys(Statistics.__annotations__) | {"n": 0})
         median = _quantile(self.values, self.weights, 0.5)
-        one_sign = self.z_low > 0 or self.z_high < 0
+        bias, mae, mean_square, mean_relative = (self.sums / self.n).tolist()
+        max_abs, max_relative = self.largest.tolist()
+        one_sign = self.signs in _ONE_SIGN
         return {
             "n": self.n,
-            "rmse": math.sqrt(self.squares / self.n),
-            "mae": self.absolute / self.n,
-            "bias": self.total / self.n,
+            "rmse": math.sqrt(mean_square),
+            "mae": mae,
+            "bias": bias,
             "nmad": NMAD_FACTOR * _quantile(np.abs(self.values - median), self.weights, 0.5),
             "p95": _quantile(np.abs(self.values), self.weights, 0.95),
-            "max_abs": self.max_abs,
-            "max_relative": self.max_relative if one_sign else None,
-            "mean_relative": self.relative / self.n if one_sign else None,
+            "max_abs": max_abs,
+            "max_relative": max_relative if one_sign else None,
+            "mean_relative": mean_relative if one_sign else None,
         }
 
 

@@ -1,7 +1,7 @@
 """`rbfgrid assess`."""
 
 from rbfgrid.cli.command import command
-from rbfgrid.cli.console import Console, print_json, print_text
+from rbfgrid.cli.console import Console
 from rbfgrid.options.call import Call
 
 
@@ -27,8 +27,5 @@ def assess(call: Call, console: Console) -> None:
 
     with console.progress() as progress:
         report = run_assess(call["surface"], call["checkpoints"], call.settings, console.notes, progress)
-    if call["json"]:
-        print_json(report)
-    else:
-        print_text(assessment(report))
+    console.answer(report, assessment)
     console.gate(report["gate"])

@@ -3,12 +3,9 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rbfgrid.core.progress import Progress
-from rbfgrid.system.stopping import cleaning_up
 
 if TYPE_CHECKING:
     import rich.progress
@@ -16,7 +13,7 @@ if TYPE_CHECKING:
 _PATIENCE = 1.0  # seconds; a shorter run shows no bar and does not pay for importing rich
 
 
-class _Bar(Progress):
+class Bar(Progress):
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._display: rich.progress.Progress | None = None
@@ -47,6 +44,7 @@ class _Bar(Progress):
             self._display.add_task(self._name, total=self._total, completed=self._done)
 
     def close(self) -> None:
+        """Wipe the bar, and give the cursor back."""
         if self._display:
             self._display.stop()
 
@@ -66,11 +64,3 @@ def _new_display() -> "rich.progress.Progress":
         redirect_stdout=False,
         refresh_per_second=4,
     )
-
-
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A bar that is wiped, and gives the cursor back, however the block ends."""
-    bar = _Bar()
-    with cleaning_up(bar.close):
-        yield bar

@@ -1,7 +1,6 @@
 """`rbfgrid batch`."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -52,7 +51,12 @@ def batch(call: Call, console: Console) -> None:
                 progress.advance()
     if call["dry_run"] or call["summary"] == "-":
         print_text(work.table(outcomes).rstrip("\n"))
-    _conclude(console, outcomes)
+    counts = Counter(outcome.status for outcome in outcomes)
+    console.say(", ".join(f"{count} {status}" for status, count in counts.items()))
+    if counts["failed"]:
+        raise SystemExit(1)
+    if any(outcome.gate_failed for outcome in outcomes):
+        raise SystemExit(GATE_FAILED)
 
 
 def _tell(console: Console, outcome: "Outcome", position: str) -> None:
@@ -67,12 +71,3 @@ def _tell(console: Console, outcome: "Outcome", position: str) -> None:
 
 def _about(name: str, message: str) -> str:
     return message if message.startswith(name) else f"{name}: {message}"
-
-
-def _conclude(console: Console, outcomes: Sequence["Outcome"]) -> None:
-    counts = Counter(outcome.status for outcome in outcomes)
-    console.say(", ".join(f"{count} {status}" for status, count in counts.items()))
-    if counts["failed"]:
-        raise SystemExit(1)
-    if any(outcome.gate_failed for outcome in outcomes):
-        raise SystemExit(GATE_FAILED)

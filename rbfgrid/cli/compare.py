@@ -1,7 +1,7 @@
 """`rbfgrid compare`."""
 
 from rbfgrid.cli.command import command
-from rbfgrid.cli.console import Console, print_json, print_text
+from rbfgrid.cli.console import Console
 from rbfgrid.options.call import Call
 
 
@@ -26,7 +26,4 @@ def compare(call: Call, console: Console) -> None:
 
     with console.progress() as progress:
         report = run_compare(points, files, call["overwrite"], settings, console.notes, progress, call.command)
-    if call["json"] or "-" in call["report"]:
-        print_json(report)
-    else:
-        print_text(ranking(report))
+    console.answer(report, ranking)

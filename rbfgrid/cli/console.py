@@ -4,17 +4,18 @@ import errno
 import json
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.numerics.compile import compiling
-from rbfgrid.system.stopping import uninterrupted
+from rbfgrid.system.stopping import cleaning_up, uninterrupted
 
+R = TypeVar("R", bound=Mapping[str, object])
 GATE_FAILED = 3
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -59,11 +60,12 @@ def _remark(text: str) -> None:
 
 
 class Console:
-    """Standard error, as `-q` and `-v` among a command's `values` want it. `notes` prints each note as it arises."""
+    """What a command prints, as the options among its `values` want it. `notes` prints each note as it arises."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self.quiet = bool(values.get("quiet"))
         self.verbose = bool(values.get("verbose")) and not self.quiet
+        self.wants_json = bool(values.get("json")) or "-" in values.get("report", ())
         self.notes = Notes(self.show)
         compiling.listener = self._compiling
 
@@ -76,6 +78,13 @@ class Console:
                 "Warning: compiled code cannot be kept, so every run is slow; "
                 "set NUMBA_CACHE_DIR to a folder that only you can write to"
             )
+
+    def answer(self, report: R, in_words: Callable[[R], str]) -> None:
+        """Write a report to standard output: as JSON with `--json` or `--report -`, and else `in_words`."""
+        if self.wants_json:
+            print_json(report)
+        else:
+            print_text(in_words(report))
 
     def say(self, text: str) -> None:
         if not self.quiet:
@@ -91,9 +100,10 @@ class Console:
     def progress(self) -> Iterator[Progress]:
         """A bar on a terminal; elsewhere a line a stage with `-v`, and nothing without."""
         if not self.quiet and sys.stderr and sys.stderr.isatty():
-            from rbfgrid.cli.bar import progress_bar
+            from rbfgrid.cli.bar import Bar
 
-            with progress_bar() as bar:
+            bar = Bar()
+            with cleaning_up(bar.close):
                 yield bar
         else:
             yield _StageLines() if self.verbose else Progress()

@@ -1,7 +1,7 @@
 """`rbfgrid fit`."""
 
 from rbfgrid.cli.command import command
-from rbfgrid.cli.console import Console, print_json, print_text
+from rbfgrid.cli.console import Console, print_json
 from rbfgrid.options.call import Call
 from rbfgrid.options.checks import check_points, check_products
 
@@ -40,10 +40,7 @@ def fit(call: Call, console: Console) -> None:
         from rbfgrid.workflows.info import rehearse
 
         found = rehearse(points, settings, paths, console.notes)
-        if "-" in paths.reports:
-            print_json(found)
-        else:
-            print_text(description(found, paths.files))
+        console.answer(found, lambda found: description(found, paths.files))
         return
     from rbfgrid.workflows.precompile import compiling_ahead
 
@@ -52,7 +49,7 @@ def fit(call: Call, console: Console) -> None:
         from rbfgrid.workflows.fit.launch import FitRequest, run_fit
 
         report = run_fit(FitRequest(points, settings, paths, call.command), console.notes, progress)
-    if "-" in paths.reports:
+    if console.wants_json:
         print_json(report)
     console.say(f"{summary(report)}\nWrote {', '.join(paths.files)}")
     console.timings(report["timings"])

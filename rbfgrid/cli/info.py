@@ -1,7 +1,7 @@
 """`rbfgrid info`."""
 
 from rbfgrid.cli.command import command
-from rbfgrid.cli.console import Console, print_json, print_text
+from rbfgrid.cli.console import Console
 from rbfgrid.options.call import Call
 from rbfgrid.options.checks import check_points
 
@@ -24,7 +24,4 @@ def info(call: Call, console: Console) -> None:
     from rbfgrid.workflows.info import describe
 
     found = describe(call["points"], call.settings, console.notes)
-    if call["json"]:
-        print_json(found)
-    else:
-        print_text(description(found))
+    console.answer(found, description)

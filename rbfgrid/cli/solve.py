@@ -41,7 +41,7 @@ def solve(call: Call, console: Console) -> None:
 
     with console.progress() as progress, thread_limit(settings.threads):
         report = run_solve(given, scheme, settings, paths, outputs, console.notes, progress, call.command)
-    if "-" in paths.reports:
+    if console.wants_json:
         print_json(report)
     console.say(solution_summary(report))
     console.timings(report["timings"])

@@ -1,7 +1,7 @@
 """`rbfgrid volume`."""
 
 from rbfgrid.cli.command import checked_request, command
-from rbfgrid.cli.console import Console, print_json, print_text
+from rbfgrid.cli.console import Console
 from rbfgrid.options.call import Call
 from rbfgrid.options.volume import VolumeRequest
 
@@ -35,7 +35,4 @@ def volume(call: Call, console: Console) -> None:
 
     with console.progress() as progress:
         report = run_volume(request, console.notes, progress)
-    if call["json"] or "-" in request.reports:
-        print_json(report)
-    else:
-        print_text(volume_summary(report))
+    console.answer(report, volume_summary)

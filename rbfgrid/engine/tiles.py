@@ -66,13 +66,10 @@ def _halve(x: Floats, y: Floats, extent: Box, core: Box, capacity: float, cuts: 
         return [tile]
     axis = int(extent[3] - extent[1] > extent[2] - extent[0])
     middle = (extent[axis] + extent[axis + 2]) / 2
-
-    def half(side: int) -> list[Tile]:
-        return _halve(
-            x[near], y[near], _with_side(extent, side, middle), _with_side(core, side, middle), capacity, cuts - 1
-        )
-
-    low, high = half(axis + 2), half(axis)
+    low, high = (
+        _halve(x[near], y[near], _with_side(extent, side, middle), _with_side(core, side, middle), capacity, cuts - 1)
+        for side in (axis + 2, axis)
+    )
     touching = [(t, side) for tiles, side in ((low, axis + 2), (high, axis)) for t in tiles if t.core[side] == middle]
     width = BLEND * min(t.size for t, _ in touching)
     for t, side in touching:

@@ -67,9 +67,8 @@ def section_folds(sections: Sections, points: Points, number: Ints) -> list[Fold
 
 def _kept_sections(sections: Sections) -> list[Flags]:
     """For each fold, the sections that it keeps. The first and the last are never withheld."""
-    kept = [~sections.keeping_every(FOLDS, start) for start in range(FOLDS)]
-    for flags in kept:
-        flags[[0, -1]] = True
+    numbers = np.arange(len(sections))
+    kept = [(numbers % FOLDS != start) | (numbers == 0) | (numbers == numbers[-1]) for start in range(FOLDS)]
     return [flags for flags in kept if not flags.all()]
 
 
@@ -113,9 +112,8 @@ def along_line(drawn: Channel, points: Points, gap: float, step: float) -> Chann
     folds = [fold for fold in folds if len(fold.test) and len(fold.train) >= 3]
     if not folds:
         return ChannelChoice(replace(drawn, squeeze=max(gap / drawn.width / _SPACINGS[2], 1)), None, None, None)
-    in_frame, squeeze = min(
-        (_rmse([drawn] * len(folds), one, folds, step), one) for one in _squeezes(gap / drawn.width)
-    )
+    frames = [drawn] * len(folds)
+    in_frame, squeeze = min((_rmse(frames, one, folds, step), one) for one in _squeezes(gap / drawn.width))
     return ChannelChoice(replace(drawn, squeeze=squeeze), None, in_frame, _in_plane(folds, step))
 
 
@@ -126,10 +124,8 @@ def _best_course(sections: Sections, kept: Sequence[Sections], folds: Sequence[F
         guessed = _winsorised_rmse([_lofted(course.through(some), some, fold.test) for some, fold in pairs])
         if course.matched:  # the whole course has seen the withheld heights
             known = math.sqrt(known * guessed)
-        penalty = (
-            _SECTION_SCATTER / math.sqrt(len(sections) - 2) * (course != COURSES[0])
-            + _LEAST_MATCHED_GAIN * course.matched
-        )
+        chance = _SECTION_SCATTER / math.sqrt(len(sections) - 2) if course != COURSES[0] else 0.0
+        penalty = chance + _LEAST_MATCHED_GAIN * course.matched
         return math.sqrt(known**2 + _GUESS_SHARE * max(guessed**2 - known**2, 0)) * (1 + penalty)
 
     return min(COURSES, key=misfit)

@@ -82,9 +82,8 @@ class Kriging(KrigingOptions, Method):
         return surfaces.kernel_surface(points, model, 0, self.typical_sigma, self.barriers, self.neighbors)
 
     def explain(self) -> str:
-        turned = f", {self.stretch:g} times as long along the bearing {self.azimuth:g} as across it" * (
-            self.stretch > 1
-        )
+        stretched = f", {self.stretch:g} times as long along the bearing {self.azimuth:g} as across it"
+        turned = stretched if self.stretch > 1 else ""
         return (
             f"Ordinary kriging with the likeliest Matern covariance: smoothness {self.smoothness:g}, "
             f"range {self.range or 0:.3g}{turned}, and measurement noise of {self.nugget**0.5:.3g}."

@@ -74,9 +74,8 @@ class _MovingSurface(LocalSurface):
         super().__init__(points, neighbors + 1, method.barriers)  # the extra point marks the rim and has no weight
         self.trend = fit_trend(self.tree, self.points.z, self.precision, method.degree)
         z = self.points.z - self.trend.at(self.points.x, self.points.y)
-        self.model = MovingFit(
-            z, self.precision, total_terms(method.degree), WEIGHTS.index(method.weight), self.barriers
-        )
+        weight = WEIGHTS.index(method.weight)
+        self.model = MovingFit(z, self.precision, total_terms(method.degree), weight, self.barriers)
 
     def estimate(self, near: Neighbourhoods) -> Floats:
         values, widened, lowered = moving_fits(self.tree, self.model, near)

@@ -10,6 +10,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.methods.base import Method, Surface, TuningSet
 from rbfgrid.methods.local import count_fallback, precision_of
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.local.local_polynomials import Trend
 from rbfgrid.numerics.rbf.levels import WENDLAND, Wendland, add_kernels, fit_levels
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.numerics.threads import in_ranges
@@ -70,22 +71,18 @@ def _huber_loss(errors: Floats) -> float:
     return float(np.mean(capped * (2 * sizes - capped)))
 
 
-class _Trend:
+def _plane(points: Points, precision: Floats) -> Trend:
     """The least-squares plane, less any slope across a survey that is too narrow to show one."""
-
-    def __init__(self, points: Points, precision: Floats) -> None:
-        table = np.array([points.x, points.y, points.z])
-        self._middle = np.average(table, axis=1, weights=precision)
-        table -= self._middle[:, None]
-        moments = np.einsum("in,jn,n->ij", table, table, precision)
-        spread, pull, relief = moments[:2, :2], moments[:2, 2], moments[2, 2]
-        slope = np.linalg.lstsq(spread, pull, rcond=1e-14)[0]
-        unexplained = max(1 - slope @ pull / relief, 0) if relief else 0
-        ridge = unexplained * _NARROW**2 * np.trace(spread) * np.eye(2)
-        self._slope = np.linalg.lstsq(spread + ridge, pull, rcond=1e-14)[0]
-
-    def at(self, x: Floats, y: Floats) -> Floats:
-        return self._middle[2] + self._slope[0] * (x - self._middle[0]) + self._slope[1] * (y - self._middle[1])
+    table = np.array([points.x, points.y, points.z])
+    middle = np.average(table, axis=1, weights=precision)
+    table -= middle[:, None]
+    moments = np.einsum("in,jn,n->ij", table, table, precision)
+    spread, pull, relief = moments[:2, :2], moments[:2, 2], moments[2, 2]
+    slope = np.linalg.lstsq(spread, pull, rcond=1e-14)[0]
+    unexplained = max(1 - slope @ pull / relief, 0) if relief else 0
+    ridge = unexplained * _NARROW**2 * np.trace(spread) * np.eye(2)
+    slope = np.linalg.lstsq(spread + ridge, pull, rcond=1e-14)[0]
+    return Trend(middle[0], middle[1], 1.0, np.array([(0, 0), (1, 0), (0, 1)]), np.append(middle[2], slope))
 
 
 class _LevelSurface(Surface):
@@ -93,12 +90,12 @@ class _LevelSurface(Surface):
         super().__init__()
         points, tree = points.indexed
         precision = precision_of(points)
-        self._shape, self._trend = shape, _Trend(points, precision)
+        self._trend = _plane(points, precision)
         self._levels = list(fit_levels(tree, points.z - self._trend.at(tree.x, tree.y), precision, shape, smoothing))
         count_fallback(self, UNCONVERGED, sum(not level.converged for level in self._levels))
         self.details["condition"] = max((level.condition for level in self._levels), default=1.0)
         self.details["levels"] = [
-            {"points": len(level.weights), "support": level.support, "residual": level.residual}
+            {"points": len(level.weights), "support": level.kernels.support, "residual": level.residual}
             for level in self._levels
         ]
 
@@ -109,7 +106,7 @@ class _LevelSurface(Surface):
             order, at = build_tree(np.asarray(x[a:b], np.float64), np.asarray(y[a:b], np.float64))
             sums = self._trend.at(at.x, at.y)
             for level in self._levels:
-                add_kernels(self._shape, level.support, level.centres, level.weights, at, sums)
+                add_kernels(level.kernels, level.weights, at, sums)
             heights[a + order] = sums
 
         if len(x):

@@ -79,9 +79,8 @@ class QuasiInterpolation(QiOptions, Method):
         precision = precision_of(points, self.unit_sigma)
         trend = fit_trend(tree, points.z, precision, self.degree)
         parts = tree, points.z - trend.at(points.x, points.y), precision, self.degree, self._spacing(points)
-        return SplineSurface(
-            trend, SplineLevels(*parts, self.finest_share) if self._has_levels else SingleLevel(*parts)
-        )
+        levels = SplineLevels(*parts, self.finest_share) if self._has_levels else SingleLevel(*parts)
+        return SplineSurface(trend, levels)
 
     def explain(self) -> str:
         spline = f"A B-spline of degree {self.degree}"
@@ -115,18 +114,15 @@ class SplineSurface(Surface):
     def predict(self, x: Floats, y: Floats) -> Floats:
         return self._counted(self.levels.at(x, y) + self.trend.at(x, y))
 
-    def on_grid(self, grid: Grid) -> Floats:
-        return self._on_grid(grid, 0, 0)
+    def on_grid(self, grid: Grid, dx: int = 0, dy: int = 0) -> Floats:
+        values = self.trend.on_lattice(grid.xs, grid.ys, dx, dy)
+        return self._counted(self.levels.add_on_lattice(grid.xs, grid.ys, values, dx, dy))
 
     def derivatives(self, grid: Grid) -> tuple[Floats, Floats, Floats] | None:
         if self.levels.degree == 1:  # its curvature lies wholly on the knot lines
             return None
-        laplacian = self._on_grid(grid, 2, 0) + self._on_grid(grid, 0, 2)
-        return self._on_grid(grid, 1, 0), self._on_grid(grid, 0, 1), laplacian
-
-    def _on_grid(self, grid: Grid, dx: int, dy: int) -> Floats:
-        values = self.trend.on_lattice(grid.xs, grid.ys, dx, dy)
-        return self._counted(self.levels.add_on_lattice(grid.xs, grid.ys, values, dx, dy))
+        laplacian = self.on_grid(grid, dx=2) + self.on_grid(grid, dy=2)
+        return self.on_grid(grid, dx=1), self.on_grid(grid, dy=1), laplacian
 
     def _counted(self, values: Floats) -> Floats:
         """Bring `fallbacks` up to date with the blocks that were built for `values`."""

@@ -127,9 +127,6 @@ class RadialBasis(RbfOptions, Method):
         model = make_model(self.kernel, epsilon, self.exponent, self.smoothing or 0.0)
         if self.tolerance is not None:
             return self._fit_greedily(points, model, self.tolerance)
-        return self._surface(points, model)
-
-    def _surface(self, points: Points, model: Floats) -> Surface:
         return surfaces.kernel_surface(points, model, self._degree, self.typical_sigma, self.barriers, self.neighbors)
 
     def _fit_greedily(self, points: Points, model: Floats, tolerance: float) -> Surface:
@@ -137,11 +134,11 @@ class RadialBasis(RbfOptions, Method):
         points, tree = points.indexed
         chosen = np.zeros(len(points), np.bool_)
         chosen[np.argsort(-thinning_radii(tree), kind="stable")[:_FIRST_CENTRES]] = True
+        # Patches from early on, where a global system would cost centres x points every round.
+        size = self.neighbors or (surfaces.NEIGHBOURS if len(points) > 20 * surfaces.GLOBAL_POINTS else None)
         while True:
             centres = points[chosen]
-            # Patches from early on, where a global system would cost centres x points every round.
-            local = len(points) > 20 * surfaces.GLOBAL_POINTS and not self.neighbors
-            surface = replace(self, neighbors=surfaces.NEIGHBOURS if local else self.neighbors)._surface(centres, model)
+            surface = surfaces.kernel_surface(centres, model, self._degree, self.typical_sigma, self.barriers, size)
             misfit = np.abs(surface.predict(points.x, points.y) - points.z)
             poor = np.flatnonzero((misfit > tolerance) & ~chosen)
             if not len(poor):

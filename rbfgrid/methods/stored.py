@@ -63,9 +63,8 @@ def check_tuned(kind: type, values: Mapping[str, Any]) -> None:
 def _check_tension(gaps: list[Any], shares: list[Any]) -> None:
     if len(gaps) != len(shares) or not all(type(value) in (int, float) for value in (*gaps, *shares)):
         raise ValueError("'tension_gaps' and 'tension_shares' must be lists of numbers, of one length")
-    if not all(low < high < 1e100 for low, high in pairwise([0, *gaps])) or not all(
-        0 <= share <= 1 for share in shares
-    ):
+    do_rise = all(low < high < 1e100 for low, high in pairwise([0, *gaps]))
+    if not (do_rise and all(0 <= share <= 1 for share in shares)):
         raise ValueError("'tension_gaps' must rise from above 0, and 'tension_shares' must lie between 0 and 1")
 
 

@@ -16,7 +16,9 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
+from rbfgrid.numerics.robust import typical_size
 
+_OUTLYING = 2.5  # a residual of so many times the usual has half the weight
 _LEAST_STEP = 1e-9  # of the length; two places that coincide would make the system singular
 _TOLERANCE = 1e-5  # of the first residual; the differences are never known nearly so well
 _MOST_ITERATIONS = 400  # what is left by then is a shift shared by all passes at a place, which no difference shows
@@ -51,6 +53,20 @@ class Pairs:
         values = np.zeros(count)
         _conjugate_gradients(diagonal, beside, ends, mates, right, values, np.empty((4, count)))
         return values
+
+    def adjust(self, differences: Floats, weights: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
+        """The errors at `places`, the weights that the pairs had in the end, and their residuals.
+
+        It is least squares, in which each round after the first takes weight from outlying pairs (Cauchy's weights).
+        """
+        used, residuals = weights, differences
+        for number in range(rounds):
+            sizes = residuals * np.sqrt(weights)
+            if number and (usual := typical_size(sizes[weights > 0])):
+                used = weights / (1 + (sizes / (_OUTLYING * usual)) ** 2)
+            values = self.solve(used, used * differences)
+            residuals = differences - self.differences(values)
+        return values, used, residuals
 
     def differences(self, values: Floats) -> Floats:
         return values[self.first] - values[self.second]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from rbfgrid.errors import UsageError
 from rbfgrid.options.solve import SMOOTH_KERNELS, STENCIL_KERNELS, SchemeOptions
@@ -63,3 +63,28 @@ class Scheme(SchemeOptions):
     @property
     def kernel_name(self) -> str:
         return self.kernel or ("multiquadric" if self.is_dense else "quintic")
+
+
+class SchemeDetails(TypedDict):
+    name: str
+    parameters: dict[str, str | float | None]
+
+
+class NodeDetails(TypedDict):
+    layout: str
+    spacing: float
+    count: int
+    inner: int
+    edge: int
+    fixed: int
+    ghost: int
+    no_flow: int
+    no_flow_corners: int
+    facing_gaps: int
+
+
+class SolverDetails(TypedDict):
+    """What a solution says of its scheme and its nodes."""
+
+    method: SchemeDetails
+    nodes: NodeDetails

@@ -16,11 +16,10 @@ from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.rbf.operators import Functionals, Kernel
 from rbfgrid.pde.collocation import Collocation, WeightedCollocation
-from rbfgrid.pde.details import SolverDetails
 from rbfgrid.pde.finite_differences import FiniteDifferences
 from rbfgrid.pde.nodes import apart, edge_nodes, facing_gaps, halton, lattice, off_edge, trace_edge, with_inner
 from rbfgrid.pde.problem import Approximation, Field, Nodes, Problem
-from rbfgrid.pde.scheme import MOST_DENSE_NODES, Scheme
+from rbfgrid.pde.scheme import MOST_DENSE_NODES, Scheme, SolverDetails
 
 # More test points would steady the reported residual, but each costs an evaluation of the solution.
 _TEST_POINTS = 2000
@@ -123,9 +122,8 @@ class _Tests:
         kept = apart(inner, nodes.spacing / 10, nodes.centres) & (distances >= min(nodes.spacing, distances.max()) / 10)
         edge = trace_edge(problem, nodes.spacing / (math.e + seed / 10))
         edge = edge[~edge.free & apart(edge.at, nodes.spacing / 10, nodes.centres)]
-        return cls(
-            problem.equation(inner[kept]), (Functionals.of(edge.at, value=1.0), edge.z), distances[kept], nodes.spacing
-        )
+        heights = Functionals.of(edge.at, value=1.0), edge.z
+        return cls(problem.equation(inner[kept]), heights, distances[kept], nodes.spacing)
 
     def height_error(self, residuals: Floats, edge_errors: Floats) -> float:
         """A rough size of the error in u.

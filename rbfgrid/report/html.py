@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
@@ -20,9 +20,6 @@ from rbfgrid.report.volume import text as volume_text
 from rbfgrid.report.volume.schema import VolumeReport
 from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.write.text import encodable
-
-if TYPE_CHECKING:
-    from rbfgrid.read.shapes.regions import Region
 
 ROWS_SHOWN = 50  # of any list; the JSON report has the rest
 
@@ -71,13 +68,13 @@ def write_html(
     _render(
         path,
         "fit.html",
-        report=report,
-        name=PurePath(report["outputs"]["dem"]["path"]).name,
+        report,
+        report["outputs"]["dem"]["path"],
+        pictures,
         headline=verdict.headline(report, z_unit, depths),
         findings=verdict.findings(report, z_unit, depths),
         depths=depths,
         weak_places=weak_places,
-        pictures=pictures,
         contour_interval=maps.contour_interval(ground),
         points_drawn=min(len(points), maps.POINTS_DRAWN),
         xy_unit=xy_unit,
@@ -92,33 +89,25 @@ def write_comparison(path: Path, report: CompareReport, bounds: Box, previews: d
     xy_unit = report["xy_unit"] or PLAN_UNITS
     with styled():
         pictures = {name: maps.hillshade_map(ground, exaggeration, xy_unit) for name, ground in grounds.items()}
-    name = PurePath(report["files"][0]["name"]).name
-    _render(
-        path,
-        "compare.html",
-        report=report,
-        name=name,
-        pictures=pictures,
-        depths=depths,
-        z_unit=report["z_unit"] or HEIGHT_UNITS,
-    )
+    z_unit = report["z_unit"] or HEIGHT_UNITS
+    _render(path, "compare.html", report, report["files"][0]["name"], pictures, depths=depths, z_unit=z_unit)
 
 
-def write_volume_page(path: Path, report: VolumeReport, difference: Ground, regions: Sequence["Region"]) -> None:
+def write_volume_page(path: Path, report: VolumeReport, difference: Ground, polygons: Sequence[Any]) -> None:
     """The report of `volume`. `difference` is the surface's height above the base, or else above the highest stage."""
     cubic, square = (unit.translate(str.maketrans("23", "²³")) for unit in volume_text.units(report))
     xy_unit, z_unit = report["unit"][:-1] if report["unit"] else PLAN_UNITS, report["z_unit"] or HEIGHT_UNITS
     level = f"{'Depth' if report['depths'] else 'Level'} ({z_unit})"
     with styled():
-        pictures = {"map": maps.change_map(difference, [region.shape for region in regions], xy_unit, z_unit)}
+        pictures = {"map": maps.change_map(difference, polygons, xy_unit, z_unit)}
         if report["stages"]:
             pictures["stages"] = charts.stage_curves(report["stages"], report["depths"], level, square, cubic)
-    name = PurePath(report["surface"]["files"][0]["name"]).name
     words = {"cubic": cubic, "square": square, "z_unit": z_unit, "level": level, "say": volume_text}
-    _render(path, "volume.html", report=report, name=name, pictures=pictures, **words)
+    _render(path, "volume.html", report, report["surface"]["files"][0]["name"], pictures, **words)
 
 
-def _render(path: Path, template: str, **values: Any) -> None:
+def _render(path: Path, template: str, report: object, subject: str, pictures: dict[str, str], **values: Any) -> None:
+    """`subject` is the file that the page is named after."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rbfgrid.report"),
         autoescape=True,
@@ -126,5 +115,6 @@ def _render(path: Path, template: str, **values: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    values |= {"report": report, "name": PurePath(subject).name, "pictures": pictures}
     environment.globals |= {"words": wording, "rows_shown": ROWS_SHOWN}
     path.write_text(encodable(environment.get_template(template).render(values)), encoding="utf-8")

@@ -10,7 +10,7 @@ from rbfgrid.accuracy.statistics import Figures, Statistics
 from rbfgrid.core.raster import CellStatistics
 from rbfgrid.methods.base import Details
 from rbfgrid.methods.stored import Parameters
-from rbfgrid.pde.details import SolverDetails
+from rbfgrid.pde.scheme import SolverDetails
 from rbfgrid.surfaces.error_model import Correlation
 
 SCHEMA_VERSION = 1

@@ -33,15 +33,14 @@ def assessment(report: AssessReport) -> str:
     """The result of `assess`."""
     checkpoints = report["checkpoints"]
     worst = checkpoints["largest"][0]
-    return "\n".join(
-        [
-            f"{report['dem']['name']} minus {checkpoints['file']['name']}",
-            *_error_table({"at checkpoints": checkpoints}, checkpoints["unit"]),
-            f"Not used: {checkpoints['outside']:,} outside the DEM, {checkpoints['on_nodata']:,} on or beside nodata",
-            f"Largest error: {length(worst['error'], checkpoints['unit'], signed=True)}, on line {worst['line']}",
-            *standards(checkpoints),
-        ]
-    )
+    lines = [
+        f"{report['dem']['name']} minus {checkpoints['file']['name']}",
+        *_error_table({"at checkpoints": checkpoints}, checkpoints["unit"]),
+        f"Not used: {checkpoints['outside']:,} outside the DEM, {checkpoints['on_nodata']:,} on or beside nodata",
+        f"Largest error: {length(worst['error'], checkpoints['unit'], signed=True)}, on line {worst['line']}",
+        *standards(checkpoints),
+    ]
+    return "\n".join(lines)
 
 
 def ranking(report: CompareReport) -> str:
@@ -50,15 +49,14 @@ def ranking(report: CompareReport) -> str:
         [f"{rank} {method['name']}", *figures(method)[1:], f"{method['seconds']:.2f}", "*" * method["close_to_best"]]
         for rank, method in enumerate(report["methods"], 1)
     ]
-    return "\n".join(
-        [
-            f"Errors in {report['z_unit'] or 'z units'} at the same {counted(report['withheld'], 'withheld point')} "
-            f"({report['scheme']})",
-            *aligned([["  method", *FIGURES.values(), "seconds", ""], *rows]),
-            "* the best, or too close to it for these points to tell",
-            *(f"{method['name']} failed: {method['reason']}" for method in report["failed"]),
-        ]
-    )
+    lines = [
+        f"Errors in {report['z_unit'] or 'z units'} at the same {counted(report['withheld'], 'withheld point')} "
+        f"({report['scheme']})",
+        *aligned([["  method", *FIGURES.values(), "seconds", ""], *rows]),
+        "* the best, or too close to it for these points to tell",
+        *(f"{method['name']} failed: {method['reason']}" for method in report["failed"]),
+    ]
+    return "\n".join(lines)
 
 
 def solution_summary(report: SolveReport) -> str:

@@ -129,22 +129,21 @@ def keep_freed_memory() -> None:
 
     A run makes and drops many arrays of a few megabytes.
     """
-    if sys.platform == "linux":
-        import ctypes
-
-        with suppress(OSError, AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_MMAP_THRESHOLD, 16 << 20)
-            mallopt(_TRIM_THRESHOLD, 64 << 20)
-            mallopt(_ARENA_MAX, 1)
+    _call_glibc("mallopt", _MMAP_THRESHOLD, 16 << 20)
+    _call_glibc("mallopt", _TRIM_THRESHOLD, 64 << 20)
+    _call_glibc("mallopt", _ARENA_MAX, 1)
 
 
 def release_freed_memory() -> None:
     """Give back what the allocators have kept, since the next stage may not be able to use it."""
     with suppress(KeyError, AttributeError):  # not loaded, or still being loaded by another thread
         sys.modules["pyarrow"].default_memory_pool().release_unused()
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(function: str, *arguments: int) -> None:
     if sys.platform == "linux":
         import ctypes
 
         with suppress(OSError, AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+            getattr(ctypes.CDLL(None), function)(*arguments)

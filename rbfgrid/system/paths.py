@@ -43,14 +43,13 @@ def is_held_open(path: Path) -> bool:
     while OPEN_FILES_ARE_FIXED:
         try:
             path.rename(path)  # this needs the same rights as replacing the file, and changes nothing
+            break
         except OSError as error:
             if getattr(error, "winerror", None) != _SHARING_VIOLATION:
                 break
             if time.monotonic() > deadline:
                 return True
             time.sleep(0.1)
-        else:
-            break
     return False
 
 

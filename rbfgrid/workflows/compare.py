@@ -78,9 +78,8 @@ def run_compare(
             if path.lower().endswith(".html"):
                 from rbfgrid.report.html import write_comparison
 
-                write_comparison(
-                    outputs.staged(path), report, *_previews(job, results, progress), job.vertical.is_depth
-                )
+                bounds, previews = _previews(job, results, progress)
+                write_comparison(outputs.staged(path), report, bounds, previews, job.vertical.is_depth)
             else:
                 outputs.staged(path).write_text(dumps(report), encoding="utf-8")
     return report
@@ -117,12 +116,10 @@ def _evaluate_method(settings: MethodSettings, job: Job, scheme: str, run: RunCo
 
 
 def _ranked(results: dict[str, _MethodResult]) -> list[RankedMethod]:
-    ranked = sorted(results.items(), key=lambda item: rmse(item[1].withheld))
-    best = ranked[0][1].withheld
+    ranked = sorted(results.values(), key=lambda result: rmse(result.withheld))
+    errors = [_area_weighted(result.withheld) for result in ranked]
     # A few wild errors make a method hard to tell from the best; it gets no mark that a better one lacks.
-    marks = np.logical_and.accumulate(
-        [close_to_best(_area_weighted(result.withheld), _area_weighted(best)) for _, result in ranked]
-    ).tolist()
+    marks = np.logical_and.accumulate([close_to_best(own, errors[0]) for own in errors]).tolist()
     return [
         {
             **sections.method_summary(result.fitting.method),
@@ -130,7 +127,7 @@ def _ranked(results: dict[str, _MethodResult]) -> list[RankedMethod]:
             "seconds": round(result.seconds, 4),
             "close_to_best": mark,
         }
-        for (_, result), mark in zip(ranked, marks, strict=True)
+        for result, mark in zip(ranked, marks, strict=True)
     ]
 
 

@@ -65,7 +65,8 @@ def run_solve(
         middle = (bounds[0] + bounds[2]) / 2 if bounds else None
         problem, projection, account = read_problem(given, settings, stack, notes, like_crs, middle)
         frame = Frame(projection, 0.0, 0.0)
-        suggested = round_number(_cell_size(problem.outline) / frame.raster_unit)
+        cell_area = max(problem.outline.area.area / _CELLS, problem.outline.area.envelope.area / _CELLS_IN_ALL)
+        suggested = round_number(math.sqrt(cell_area) / frame.raster_unit)
         extent = frame.raster_box(problem.outline.bounds)
         grid = choose_grid(extent, suggested, settings.res, settings.bounds, like, notes, scheme.count)
         clock.stage("solve")
@@ -108,10 +109,6 @@ def run_solve(
         for path in set(paths.reports) - {"-"}:
             outputs.staged(path).write_text(dumps(report), encoding="utf-8")
     return report
-
-
-def _cell_size(outline: Outline) -> float:
-    return max(math.sqrt(outline.area.area / _CELLS), math.sqrt(outline.area.envelope.area / _CELLS_IN_ALL))
 
 
 @dataclass

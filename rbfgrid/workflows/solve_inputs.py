@@ -53,11 +53,9 @@ def read_problem(
     points, counts = (
         _read_points(given.points, settings, outline, site, notes) if given.points else (None, FixedPointCounts())
     )
-    source = (
-        _raster_field(given.source, settings.band, site, stack, notes)
-        if isinstance(given.source, str)
-        else given.source
-    )
+    source: float | str | Field = given.source
+    if isinstance(source, str):
+        source = _raster_field(source, settings.band, site, stack, notes)
     no_flow = _read_no_flow(given.no_flow, settings, outline, site, notes) if given.no_flow else None
     account: SolveInput = {
         "boundary": area_section(settings.boundary, outline),
@@ -123,10 +121,8 @@ def _raster_field(path: str, band: str | None, site: Site, stack: ExitStack, not
     if not Path(path).exists():
         raise RbfgridError(f"--source {path} is neither a number nor a file")
     (source,) = open_surfaces([identify([path])], Settings(band=band), Settings(), stack, notes, Progress())
-    cells, move = (
-        source.cells,
-        mover(site.crs, source.crs.to_wkt() if source.crs else site.source_crs, site.area, notes),
-    )
+    cells = source.cells
+    move = mover(site.crs, source.crs.to_wkt() if source.crs else site.source_crs, site.area, notes)
 
     def field(x: Floats, y: Floats) -> Floats:
         values, (east, north) = np.full(len(x), np.nan), move(x, y) if move else (x, y)

@@ -30,7 +30,8 @@ def test_values_and_derivatives_agree_with_scipy(degree, dx, dy):
     x, y = np.meshgrid(xs, ys)
     expected = NdBSpline(knots, spline.coefficients, degree)(np.dstack([y, x]), nu=(dy, dx))
     np.testing.assert_allclose(spline.on_lattice(xs, ys, dx, dy), expected, atol=1e-11)
-    np.testing.assert_allclose(spline.at(x.ravel(), y.ravel(), dx, dy), expected.ravel(), atol=1e-11)
+    if not (dx or dy):
+        np.testing.assert_allclose(spline.at(x.ravel(), y.ravel()), expected.ravel(), atol=1e-11)
 
 
 @pytest.mark.parametrize("degree", DEGREES)

@@ -6,7 +6,7 @@ from layouts import AWKWARD, awkward, lattice
 from scipy.spatial.distance import cdist
 from surveys import franke, rmse
 
-from rbfgrid.numerics.rbf.levels import WENDLAND, add_kernels, nested_ranks, solve_symmetric, upper_triangle
+from rbfgrid.numerics.rbf.levels import WENDLAND, Kernels, add_kernels, nested_ranks, solve_symmetric, upper_triangle
 from rbfgrid.numerics.spatial.tree import build_tree
 
 FORMULAS = {
@@ -31,16 +31,17 @@ def test_sums_and_matrices_match_the_formulas(name):
     rng = np.random.default_rng(0)
     centres, at = build_tree(*rng.random((2, 300)))[1], build_tree(*rng.uniform(-0.5, 1.5, (2, 500)))[1]
     weights, sums = rng.normal(size=300), np.ones(500)
-    add_kernels(WENDLAND[name], 0.2, centres, weights, at, sums)
+    add_kernels(Kernels(WENDLAND[name], 0.2, centres), weights, at, sums)
     np.testing.assert_allclose(sums, 1 + dense(name, 0.2, at, centres) @ weights, atol=1e-12)
-    upper = upper_triangle(WENDLAND[name], 0.2, centres).toarray()
+    upper = upper_triangle(Kernels(WENDLAND[name], 0.2, centres)).toarray()
     np.testing.assert_allclose(upper, np.triu(dense(name, 0.2, centres, centres), 1), atol=1e-12)
 
 
 def test_the_solver_matches_lapack_and_says_when_it_stopped_short(monkeypatch):
     rng = np.random.default_rng(1)
     centres = build_tree(*rng.random((2, 200)))[1]
-    upper, diagonal, right = upper_triangle(C2, 0.3, centres), 1 + 10 ** rng.uniform(-2, 4, 200), rng.normal(size=200)
+    upper = upper_triangle(Kernels(C2, 0.3, centres))
+    diagonal, right = 1 + 10 ** rng.uniform(-2, 4, 200), rng.normal(size=200)
     matrix = (upper + upper.T).toarray() + np.diag(diagonal)
     solution = solve_symmetric(upper, diagonal, right, 1e-12)
     assert solution.converged
@@ -59,10 +60,10 @@ def franke_errors(sides):
         order, centres = build_tree(finest.x[chosen], finest.y[chosen])
         support = 4 / (side - 1)
         solution = solve_symmetric(
-            upper_triangle(C2, support, centres), np.ones(side**2), residual[chosen][order], 1e-10
+            upper_triangle(Kernels(C2, support, centres)), np.ones(side**2), residual[chosen][order], 1e-10
         )
-        add_kernels(C2, support, centres, -solution.values, finest, residual)
-        add_kernels(C2, support, centres, -solution.values, probes, errors)
+        add_kernels(Kernels(C2, support, centres), -solution.values, finest, residual)
+        add_kernels(Kernels(C2, support, centres), -solution.values, probes, errors)
         yield np.abs(errors).max(), rmse(errors), solution.condition
 
 

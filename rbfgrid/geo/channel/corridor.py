@@ -66,9 +66,8 @@ def corridor_of(channel: Channel, banks: list[Floats], points: Points) -> Outlin
         outermost.at(reach, nearest_place, offsets)
         edges.append(np.column_stack(channel.position(places, reach)))
     # The hull of each piece, since the inner edge runs backwards in a bend that is too tight.
-    pieces = shapely.convex_hull(
-        shapely.multipoints(np.stack([e[s] for e in edges for s in (np.s_[:-1], np.s_[1:])], 1))
-    )
+    corners = np.stack([edge[ends] for edge in edges for ends in (np.s_[:-1], np.s_[1:])], 1)
+    pieces = shapely.convex_hull(shapely.multipoints(corners))
     return Outline(shapely.union_all(pieces).buffer(MARGIN * channel.width, quad_segs=3))
 
 
@@ -122,9 +121,8 @@ class OpenEndedWeight:
         inwards = min(weight.width, np.ptp(stations) / 2)
         self._inner = stations.min() + inwards, stations.max() - inwards
         own = weight(points.x, points.y)[0]
-        self._steepness = float(
-            np.clip((self._open(points.x, points.y, own) / np.maximum(own, 1e-9)).max(), 1, _STEEPEST)
-        )
+        rises = self._open(points.x, points.y, own) / np.maximum(own, 1e-9)
+        self._steepness = float(np.clip(rises.max(), 1, _STEEPEST))
 
     def __call__(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         own, base = self._weight(x, y)

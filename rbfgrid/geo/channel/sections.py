@@ -70,9 +70,8 @@ class Sections:
     def only(self, kept: Flags) -> "Sections":
         """These sections, with the others' points left out and the rest numbered afresh."""
         stays, renumbered = np.append(kept, True)[self.number], np.append(np.cumsum(kept) - 1, -1)
-        return Sections(
-            self.left[kept], self.right[kept], self.points[stays], renumbered[self.number[stays]], self.step
-        )
+        number = renumbered[self.number[stays]]
+        return Sections(self.left[kept], self.right[kept], self.points[stays], number, self.step)
 
     def members(self) -> list[Ints]:
         """The indices of each section's points."""
@@ -112,8 +111,7 @@ def find_sections(points: Points) -> Sections | None:
 
 def _is_tangled(places: np.ndarray, group: Ints, step: float) -> bool:
     """Whether too many points lie in groups that no longer link could make sections of."""
-    _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
-    starts, ends, strays = _principal_axes(places, group, counts)
+    group, counts, starts, ends, strays = _principal_axes(places, group)
     is_tangle = (strays > np.maximum(_STRAIGHT * np.abs(ends - starts), _WOBBLE * step)) | (counts > len(group) / 2)
     return bool(counts[is_tangle].sum() > (1 - _ON_SECTIONS) * len(group))
 
@@ -124,10 +122,9 @@ def _extended(places: np.ndarray, group: Ints, first: Ints, second: Ints) -> Int
     A section that is shot by hand has its points close together at the breaks, and far apart on the plain between.
     """
     for _ in range(_IN_LINE_ROUNDS):
-        _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
+        group, counts, starts, ends, strays = _principal_axes(places, group)
         apart = group[first] != group[second]
         first, second = first[apart], second[apart]
-        starts, ends, strays = _principal_axes(places, group, counts)
         axes, links = ends - starts, places[second] - places[first]
         has_way = (counts >= 2) & (strays < _STRAIGHT * np.abs(axes))
         in_line = [
@@ -142,8 +139,7 @@ def _extended(places: np.ndarray, group: Ints, first: Ints, second: Ints) -> Int
 
 
 def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None:
-    _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
-    starts, ends, strays = _principal_axes(places, group, counts)
+    group, counts, starts, ends, strays = _principal_axes(places, group)
     widths = np.abs(ends - starts)
     is_section = (counts >= _FEWEST_POINTS) & (strays <= _STRAIGHT * widths) & (widths > 0)
     if counts[is_section].sum() < _ON_SECTIONS * len(points):
@@ -175,8 +171,9 @@ def _chained(points: Points, places: np.ndarray, group: Ints) -> Sections | None
     return Sections(left, right, points, numbers[group], float(np.median(widths[runs] / (counts[runs] - 1))))
 
 
-def _principal_axes(places: np.ndarray, group: Ints, counts: Ints) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """The two ends of each group's long axis, and the group's extent across it."""
+def _principal_axes(places: np.ndarray, group: Ints) -> tuple[Ints, Ints, np.ndarray, np.ndarray, Floats]:
+    """The groups numbered afresh, and of each its size, the two ends of its long axis, and its extent across that."""
+    _, group, counts = np.unique(group, return_inverse=True, return_counts=True)
     order, firsts = np.argsort(group, kind="stable"), np.cumsum(counts) - counts
     centres = np.add.reduceat(places[order], firsts) / counts
     centred = (places - centres[group])[order]
@@ -184,4 +181,4 @@ def _principal_axes(places: np.ndarray, group: Ints, counts: Ints) -> tuple[np.n
     turned = centred / ways[group[order]]
     low, high = np.minimum.reduceat(turned.real, firsts), np.maximum.reduceat(turned.real, firsts)
     strays = np.maximum.reduceat(turned.imag, firsts) - np.minimum.reduceat(turned.imag, firsts)
-    return centres + low * ways, centres + high * ways, strays
+    return group, counts, centres + low * ways, centres + high * ways, strays

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
+from pyproj.database import query_crs_info
+from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 
 from rbfgrid.geo.crs.systems import horizontal, label
@@ -16,6 +18,9 @@ AREA_MARGIN = 3.0  # degrees; projected systems are commonly used somewhat beyon
 NARROW_MARGIN = 0.2  # degrees; enough for a survey just across a border
 _FALSE_EASTING = "False easting"
 _ZONE = 1e6  # the zone's number is written before six digits of metres
+# A Krovak grid has two forms, of which one counts east and north where the other counts south and west.
+_KROVAK = [(5513, 5514), (2065, 5221), (8352, 8353), (5515, 5516), (5224, 5225)]
+_SIGNS_REVERSED = {f"EPSG:{one}": f"EPSG:{other}" for pair in _KROVAK for one, other in (pair, pair[::-1])}
 
 
 def in_area(crs: CRS, longitude: float, latitude: float, margin: float = AREA_MARGIN) -> bool:
@@ -57,7 +62,7 @@ def other_convention(crs: CRS, x: float, y: float) -> str | None:
                 remedy = f"give --src-crs {twin}" if twin else f"add {-prefix:+,.0f} to them, or give the CRS that fits"
                 return f"the eastings seem to {finding}; {remedy}{swap}"
     if _lies_in_area(crs, -x, -y) or _lies_in_area(crs, -y, -x):
-        twin = _twin_with_signs_reversed(crs)
+        twin = _SIGNS_REVERSED.get(label(crs))
         return "they would be inside with the signs of x and y reversed" + (f"; try --src-crs {twin}" if twin else "")
     return None
 
@@ -75,9 +80,6 @@ def _twin_with_false_easting(crs: CRS, shift: float) -> str | None:
 
     With one zone's number in place of another's, it is the neighbouring zone that is meant, and its meridian differs.
     """
-    from pyproj.database import query_crs_info
-    from pyproj.enums import PJType
-
     wanted, datum = {p.name: float(p.value) for p in _parameters(crs)}, crs.name.partition(" / ")[0]
     other_zone = wanted[_FALSE_EASTING] >= _ZONE and wanted[_FALSE_EASTING] + shift >= _ZONE
     wanted[_FALSE_EASTING] += shift
@@ -88,13 +90,6 @@ def _twin_with_false_easting(crs: CRS, shift: float) -> str | None:
     twins = [twin for twin in twins if wanted.items() <= {(p.name, float(p.value)) for p in _parameters(twin)}]
     first_axis = crs.axis_info[0].direction
     return label(min(twins, key=lambda twin: twin.axis_info[0].direction != first_axis)) if twins else None
-
-
-def _twin_with_signs_reversed(crs: CRS) -> str | None:
-    """The code of the other form of a Krovak grid, which counts east and north where this counts south and west."""
-    pairs = [(5513, 5514), (2065, 5221), (8352, 8353), (5515, 5516), (5224, 5225)]
-    twins = {f"EPSG:{one}": f"EPSG:{other}" for pair in pairs for one, other in (pair, pair[::-1])}
-    return twins.get(label(crs))
 
 
 def _parameters(crs: CRS) -> list[Any]:

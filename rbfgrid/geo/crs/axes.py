@@ -7,6 +7,8 @@ from functools import lru_cache
 
 from pyproj import CRS
 from pyproj.crs import Datum
+from pyproj.database import query_crs_info
+from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
 from rbfgrid.core.vertical import VerticalReference
@@ -87,9 +89,6 @@ def _datum_name(vertical: CRS) -> str:
 @lru_cache(maxsize=32)
 def datum_named(text: str | None) -> str | None:
     """The EPSG's name for a datum such as NAVD88 or MLLW; the text itself if the EPSG has none by that name."""
-    from pyproj.database import query_crs_info
-    from pyproj.enums import PJType
-
     text = " ".join((text or "").split())[:_LONGEST_NAME]
     if _letters(text) in ("", "unknown", "none"):
         return None

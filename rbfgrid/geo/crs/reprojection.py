@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from pyproj import CRS
+from pyproj import CRS, Proj
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
@@ -164,8 +164,6 @@ def _ground_metres(plane: CRS, box: Box, notes: Notes) -> float | None:
     length = metres_a_unit(plane)
     if not systems.is_mercator(plane) or length is None:
         return length
-    from pyproj import Proj
-
     stretch = float(Proj(plane).get_factors(box[0], (box[1] + box[3]) / 2).parallel_scale)
     if abs(stretch - 1) > 0.02:
         notes.warn(

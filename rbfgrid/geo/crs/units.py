@@ -31,9 +31,8 @@ def parse_unit(text: str) -> str:
 
 def unit_of(metres: float | None) -> str | None:
     """The short name of the unit of this length, if it has one."""
-    return next(
-        (unit for unit, length in METRES.items() if metres and math.isclose(length, metres, rel_tol=1e-7)), None
-    )
+    alike = (unit for unit, length in METRES.items() if metres and math.isclose(length, metres, rel_tol=1e-7))
+    return next(alike, None)
 
 
 def unit_ratio(unit: str | None, other: str | None) -> float:

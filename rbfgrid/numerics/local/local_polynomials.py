@@ -13,6 +13,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
 from rbfgrid.numerics.spatial.tree import Tree
 
+WorkArrays = tuple[Floats, Floats, Floats]
 _RIDGE = 1e-12  # of the total weight; it keeps a singular system solvable and biases no other
 # A window's value may have this variance, relative to one point's. A lower limit widens more windows, which blurs the
 # ground, and a higher one lets more noise through.
@@ -42,7 +43,7 @@ def total_terms(degree: int) -> Ints:
     return coordinate_terms(degree)[: (degree + 1) * (degree + 2) // 2].copy()
 
 
-def work_arrays(terms: Ints, room: int) -> tuple[Floats, Floats, Floats]:
+def work_arrays(terms: Ints, room: int) -> WorkArrays:
     """The `table` for up to `room` points, the `sums` and the `system` of fits with these terms."""
     size = 2 * int(terms.max()) + 1
     return np.empty((5, room)), np.empty((2, size, size)), np.empty((len(terms), len(terms) + 1))
@@ -109,22 +110,15 @@ def fit_windows(u: Floats, v: Floats, z: Floats, precision: Floats, degree: int,
     by_cell = np.column_stack([u, v, z, precision])[inside[np.argsort(cells, kind="stable")]]
     starts = np.append(0, np.cumsum(np.bincount(cells, minlength=side * side)))
     gained, terms = np.full(heights.shape, -1), coordinate_terms(degree)
-    _fill_windows(by_cell, starts, side, terms, *work_arrays(terms, len(by_cell)), heights, gained)
+    _fill_windows(by_cell, starts, side, terms, work_arrays(terms, len(by_cell)), heights, gained)
     return gained
 
 
 @compiled
 def _fill_windows(
-    by_cell: Floats,
-    starts: Ints,
-    side: int,
-    terms: Ints,
-    table: Floats,
-    sums: Floats,
-    system: Floats,
-    heights: Floats,
-    gained: Ints,
+    by_cell: Floats, starts: Ints, side: int, terms: Ints, work: WorkArrays, heights: Floats, gained: Ints
 ) -> None:
+    table, sums, system = work
     reach = (side - len(heights)) // 2
     for cell in range(heights.size):
         i, j = divmod(cell, len(heights))

@@ -64,10 +64,8 @@ class DenseFit:
             self._factors = linalg.lapack.dgetrf(system)[:2]
             self.solution = linalg.lu_solve(self._factors, values, check_finite=False)
             self.jittered = attempt > 0
-            if (
-                np.isfinite(self.solution).all()
-                and np.abs(system @ self.solution - values).max() <= 1e-4 * np.abs(values).max()
-            ):
+            is_finite = np.isfinite(self.solution).all()
+            if is_finite and np.abs(system @ self.solution - values).max() <= 1e-4 * np.abs(values).max():
                 break
             system[diagonal] += 1e-15 * 100**attempt * self._balance
         reciprocal = linalg.lapack.dgecon(self._factors[0], np.linalg.norm(system, 1))[0]

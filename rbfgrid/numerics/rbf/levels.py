@@ -24,6 +24,7 @@ from rbfgrid.numerics.rbf.kernels import EXPONENT, POLYNOMIAL, make_model
 from rbfgrid.numerics.spatial.tree import BITS, Tree, build_tree, find_in_box, new_stack
 from rbfgrid.numerics.threads import in_ranges
 
+_Indices = NDArray[np.int32]  # those of a sparse matrix
 # Each task makes its own work arrays, so smaller ones would share the work among threads more evenly but cost more.
 _LEAVES_A_TASK = 2048
 
@@ -50,6 +51,14 @@ class Wendland(NamedTuple):
     cube: float
 
 
+class Kernels(NamedTuple):
+    """A kernel of one shape and support about each of the centres."""
+
+    shape: Wendland
+    support: float
+    centres: Tree
+
+
 def _from_model(model: Floats) -> Wendland:
     return Wendland(int(model[EXPONENT]), *(model[POLYNOMIAL + 1 : POLYNOMIAL + 4] / model[POLYNOMIAL]).tolist())
 
@@ -57,24 +66,24 @@ def _from_model(model: Floats) -> Wendland:
 WENDLAND = {name: _from_model(make_model(name)) for name in (f"wendland-c{order}" for order in (0, 2, 4, 6))}
 
 
-def add_kernels(shape: Wendland, support: float, centres: Tree, weights: Floats, at: Tree, sums: Floats) -> None:
-    """Add the weighted kernels about `centres` to `sums`, which has an entry for each point of `at`."""
+def add_kernels(kernels: Kernels, weights: Floats, at: Tree, sums: Floats) -> None:
+    """Add the weighted kernels to `sums`, which has an entry for each point of `at`."""
     leaves = _leaves(at)
 
     def add(a: int, b: int) -> None:
         found, near = np.empty(len(weights), np.int64), np.empty((3, len(weights)))
-        _add_kernels(shape, support, centres, weights, at, leaves[a:b], sums, found, near, new_stack())
+        _add_kernels(kernels, weights, at, leaves[a:b], sums, found, near, new_stack())
 
     in_ranges(add, len(leaves), _LEAVES_A_TASK)
 
 
-def upper_triangle(shape: Wendland, support: float, centres: Tree) -> csr_array:
+def upper_triangle(kernels: Kernels) -> csr_array:
     """The kernel between each pair of centres, once a pair and without the diagonal, which is all ones."""
-    count, leaves = len(centres.x), _leaves(centres)
+    count, leaves = len(kernels.centres.x), _leaves(kernels.centres)
     ends, found = np.zeros(count + 1, np.int32), np.empty(count, np.int64)
-    _fill_rows(shape, support, centres, leaves, ends, np.empty(0, np.int32), np.empty(0), found, new_stack())
+    _fill_rows(kernels, leaves, ends, np.empty(0, np.int32), np.empty(0), found, new_stack())
     columns, values = np.empty(ends[-1], np.int32), np.empty(ends[-1])
-    _fill_rows(shape, support, centres, leaves, ends, columns, values, found, new_stack())
+    _fill_rows(kernels, leaves, ends, columns, values, found, new_stack())
     return csr_array((values, columns, ends), shape=(count, count))
 
 
@@ -99,17 +108,9 @@ def _in_reach(centres: Tree, support: float, boxes: Floats, leaf: int, found: In
 
 @compiled
 def _add_kernels(
-    shape: Wendland,
-    support: float,
-    centres: Tree,
-    weights: Floats,
-    at: Tree,
-    leaves: Ints,
-    sums: Floats,
-    found: Ints,
-    near: Floats,
-    stack: Ints,
+    kernels: Kernels, weights: Floats, at: Tree, leaves: Ints, sums: Floats, found: Ints, near: Floats, stack: Ints
 ) -> None:
+    shape, support, centres = kernels
     for leaf in leaves:
         count = _in_reach(centres, support, at.boxes, leaf, found, stack)
         for j in range(count):
@@ -123,17 +124,10 @@ def _add_kernels(
 
 @compiled
 def _fill_rows(
-    shape: Wendland,
-    support: float,
-    centres: Tree,
-    leaves: Ints,
-    ends: NDArray[np.int32],
-    columns: NDArray[np.int32],
-    values: Floats,
-    found: Ints,
-    stack: Ints,
+    kernels: Kernels, leaves: Ints, ends: _Indices, columns: _Indices, values: Floats, found: Ints, stack: Ints
 ) -> None:
     """Fill a compressed sparse row matrix. Given no room for values, it only finds where the rows end."""
+    shape, support, centres = kernels
     x, y, entry = centres.x, centres.y, 0
     for leaf in leaves:
         count = _in_reach(centres, support, centres.boxes, leaf, found, stack)
@@ -150,9 +144,8 @@ def _fill_rows(
 
 @dataclass(frozen=True)
 class Level:
-    centres: Tree
+    kernels: Kernels
     weights: Floats
-    support: float
     residual: float  # root mean square over all points, with this level added
     condition: float
     converged: bool
@@ -177,14 +170,15 @@ def fit_levels(tree: Tree, z: Floats, precision: Floats, shape: Wendland, smooth
         chosen = active[ranks[active] >= rank]
         order, centres = build_tree(tree.x[chosen], tree.y[chosen])
 
-        upper = upper_triangle(shape, SUPPORT * width, centres)
+        kernels = Kernels(shape, SUPPORT * width, centres)
+        upper = upper_triangle(kernels)
         overlap = upper @ np.ones(len(order)) + np.ones(len(order)) @ upper
         diagonal = 1 + _DAMPING * overlap + (smoothing / width) ** 2 / mass[order]
         weights, converged, condition = solve_symmetric(upper, diagonal, means[order], _TOLERANCE)
         del upper  # the largest array by far, and the next level makes its own
 
-        add_kernels(shape, SUPPORT * width, centres, -weights, tree, residual)
-        yield Level(centres, weights, SUPPORT * width, float(np.sqrt(np.mean(residual**2))), condition, converged)
+        add_kernels(kernels, -weights, tree, residual)
+        yield Level(kernels, weights, float(np.sqrt(np.mean(residual**2))), condition, converged)
         unsettled: Flags = tree.keys[active[starts]] != tree.keys[active[starts + counts - 1]]
         unsettled[order] |= overlap > 0
         active = active[np.repeat(unsettled, counts)]

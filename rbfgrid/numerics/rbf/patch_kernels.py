@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
 from rbfgrid.numerics.rbf.kernels import METRIC, MODEL_SIZE, NOISE
-from rbfgrid.numerics.rbf.patch_layout import ANCHOR_X, ANCHOR_Y, HALF_HEIGHT, HALF_WIDTH, X, Y, barriers_in
+from rbfgrid.numerics.rbf.patch_layout import ANCHOR_X, ANCHOR_Y, HALF_HEIGHT, HALF_WIDTH, Cloud, X, Y, barriers_in
 from rbfgrid.numerics.rbf.patch_system import (
     SHARE,
     SUM,
@@ -23,7 +23,7 @@ from rbfgrid.numerics.rbf.patch_system import (
 )
 from rbfgrid.numerics.rbf.patch_system import X as TARGET_X
 from rbfgrid.numerics.rbf.patch_system import Y as TARGET_Y
-from rbfgrid.numerics.spatial.barriers import Barriers, blocked
+from rbfgrid.numerics.spatial.barriers import blocked
 from rbfgrid.numerics.spatial.tree import Tree, find_in_box
 
 SCALE, LIKELIHOOD, CONDITION, JITTERED, RANK, FIGURES = range(6)  # of a model on a patch; see `factor_model`
@@ -33,19 +33,18 @@ _SLACK, _CLAMP = 0.15, 0.35  # shares of that range: free beyond it, and then th
 _PILOT_STRETCH = 0.7  # the logarithm of the stretch at which the pilot model's likelihood is tried
 _DOUBT = 8.0  # the curvature of the prior that pulls the stretch towards none
 _MOST = 1.2  # the largest logarithm of the stretch
+Work = tuple[System, Floats, Floats, Ints, Floats]  # and room for a model, a batch, its places and near barriers
 
 
 class Data(NamedTuple):
     """Points, each with its share of a model's noise, and the models to fit to them."""
 
-    x: Floats
-    y: Floats
+    cloud: Cloud
     z: Floats
     shares: Floats
     models: Floats
     anisotropic: Flags  # whether a model is stretched along the terrain's local direction
     pilot: Floats  # the model that finds that direction
-    barriers: Barriers
     clamped: bool  # whether a patch's surface is kept near the range of its points
     plain_scale: float  # where the first model's scale is less, the second is not solved; see `Mixture`
 
@@ -97,7 +96,7 @@ def solve_patches(
     """
     for patch in which:
         chosen = solutions.chosen[patch]
-        load_points(system, data.x, data.y, data.z, data.shares, chosen)
+        load_points(system, data.cloud.tree.x, data.cloud.tree.y, data.z, data.shares, chosen)
         choose_pivots(system, chosen)
         along, across, level, curvature = 0.0, 0.0, 0.0, 0.0
         for step in range(4 if stretches else 0):
@@ -105,19 +104,16 @@ def solve_patches(
             _stretched(data.pilot, _PILOT_STRETCH * cosine, _PILOT_STRETCH * sine, model)
             gain = factor_model(system, model)[LIKELIHOOD] - level
             if step:
-                along, across = (
-                    along + gain * cosine / (1.5 * _PILOT_STRETCH),
-                    across + gain * sine / (1.5 * _PILOT_STRETCH),
-                )
+                along += gain * cosine / (1.5 * _PILOT_STRETCH)
+                across += gain * sine / (1.5 * _PILOT_STRETCH)
                 curvature -= gain / (1.5 * _PILOT_STRETCH**2)
             else:
                 level = gain
         slope = math.sqrt(along * along + across * across) + 1e-30
         shrink = _MOST * math.tanh(slope / (max(curvature, 0.0) + _DOUBT) / _MOST) / slope
-        along, across = along * shrink, across * shrink
-        solutions.stretch[patch, 0], solutions.stretch[patch, 1] = along, across
+        solutions.stretch[patch, 0], solutions.stretch[patch, 1] = along * shrink, across * shrink
         for m in range(len(data.models)):
-            _stretched(data.models[m], along * data.anisotropic[m], across * data.anisotropic[m], model)
+            _anisotropic(data, solutions, patch, m, model)
             figures = solutions.figures[patch, m]
             if m and solutions.figures[patch, 0, SCALE] < data.plain_scale:
                 for figure in range(FIGURES):
@@ -174,19 +170,18 @@ def add_patches(
     targets: Targets,
     sums: Floats,
     variances: Floats | None,
-    system: System,
-    work: tuple[Floats, Floats, Ints, Floats],
+    work: Work,
 ) -> None:
     """Add each patch's weight, and its weight times its height, to `sums`; likewise its variance, if asked for.
 
     `mixture` has a row of the models' shares for each of `targets.which`.
     """
-    model, batch, places, near = work
+    system, model, batch, places, near = work
     patches, spans, raster = solutions.patches, targets.spans, not len(targets.listed)
     for i in range(len(targets.which)):
         patch = targets.which[i]
-        load_points(system, data.x, data.y, data.z, data.shares, solutions.chosen[patch])
-        barriers = barriers_in(data.barriers, patches, patch, near)
+        load_points(system, data.cloud.tree.x, data.cloud.tree.y, data.z, data.shares, solutions.chosen[patch])
+        barriers = barriers_in(data.cloud.barriers, patches, patch, near)
         low, high = _height_range(system)
         column, row, last_row = spans[i, 0], spans[i, 2] if raster else 0, spans[i, 3] if raster else 1
         while row < last_row:
@@ -216,7 +211,7 @@ def add_patches(
                 height = _clamped(batch[MEAN, t], low, high) if data.clamped else batch[MEAN, t]
                 sums[HEIGHT, places[t]] += batch[WEIGHT, t] * (height + system.frame[2])
             if variances is not None:
-                _add_variances(data, solutions, patch, mixture[i], system, work, count, variances)
+                _add_variances(data, solutions, patch, mixture[i], work, count, variances)
 
 
 @inline
@@ -227,17 +222,10 @@ def _anisotropic(data: Data, solutions: Solutions, patch: int, m: int, out: Floa
 
 @inner
 def _add_variances(
-    data: Data,
-    solutions: Solutions,
-    patch: int,
-    mixture: Floats,
-    system: System,
-    work: tuple[Floats, Floats, Ints, Floats],
-    count: int,
-    variances: Floats,
+    data: Data, solutions: Solutions, patch: int, mixture: Floats, work: Work, count: int, variances: Floats
 ) -> None:
     """The main model's kriging variance and noise at the patch's own scale, plus the disagreement of the models."""
-    model, batch, places, _ = work
+    system, model, batch, places, _ = work
     main, size, share = 0, system.sizes[0], 0.0
     for m in range(len(mixture)):
         main = m if mixture[m] > mixture[main] else main
@@ -251,4 +239,4 @@ def _add_variances(
         own = scale * (max(system.targets[VARIANCE, t], 0.0) + model[NOISE] * share)
         variances[places[t]] += batch[WEIGHT, t] * (own + max(batch[SQUARE, t] - batch[MEAN, t] ** 2, 0.0))
     # Choosing pivots moved the points, and further targets need them in the order of the coefficients.
-    load_points(system, data.x, data.y, data.z, data.shares, solutions.chosen[patch])
+    load_points(system, data.cloud.tree.x, data.cloud.tree.y, data.z, data.shares, solutions.chosen[patch])

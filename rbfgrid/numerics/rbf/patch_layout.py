@@ -261,9 +261,8 @@ def _gather(
             dx, dy = tree.x[i] - x, tree.y[i] - y
             square, outside = dx * dx + dy * dy, (abs(dx) > wide) | (abs(dy) > high)
             # The slightly lopsided distance keeps the points of a regular lattice from tying.
-            score = (
-                (square + 1e-3 * dx * (wide + 0.3 * dy) + 7e-4 * dy * high) / _worth(cloud.radii[i], detail) * outside
-            )
+            lopsided = square + 1e-3 * dx * (wide + 0.3 * dy) + 7e-4 * dy * high
+            score = lopsided / _worth(cloud.radii[i], detail) * outside
             scores[count], points[count] = score, i
             if len(near) and score < bound:
                 sight = patch[ANCHOR_X], patch[ANCHOR_Y], tree.x[i], tree.y[i]

@@ -121,9 +121,7 @@ def choose_pivots(system: System, chosen: Ints) -> None:
 
 @inner
 def _subtract_row(system: System, row: int, other: int, factor: float) -> None:
-    lagrange = system.lagrange
-    for j in range(0, system.sizes[0], LANES):
-        store(lagrange, row, j, load(lagrange, row, j) - factor * load(lagrange, other, j))
+    _add_row(system.lagrange, row, -factor, system.lagrange, other, system.sizes[0])
     for k in range(len(system.monomials)):
         system.monomials[row, k] -= factor * system.monomials[other, k]
 
@@ -236,9 +234,7 @@ def find_heights(system: System, model: Floats, coefficients: Floats, count: int
         add_kernel(model, points[U, j], points[V, j], coefficients[j], targets, 0, count, targets, SUM)
     for term in range(terms):
         _fill_term(system, term, count)
-        weight = coefficients[len(coefficients) - terms + term]
-        for t in range(0, count, LANES):
-            store(targets, SUM, t, load(targets, SUM, t) + weight * load(targets, TERM, t))
+        _add_row(targets, SUM, coefficients[len(coefficients) - terms + term], targets, TERM, count)
 
 
 @inner

@@ -37,10 +37,6 @@ _FEWEST_SOLVES, _MOST_SOLVES = 700, 4000  # that a thread takes at a time
 _UNSEEN = 1e-9  # a target with less weight than this is hidden from every patch by barriers
 
 
-def _none() -> Flags:
-    return np.zeros(1, np.bool_)
-
-
 @dataclass(frozen=True)
 class Mixture:
     """Models and their shares of each patch: `fixed` ones, and a `pool` that the `pooled` divide by likelihood.
@@ -53,11 +49,11 @@ class Mixture:
     models: Floats
     fixed: Floats
     degree: int
-    pooled: Flags = field(default_factory=_none)
+    pooled: Flags | np.bool_ = np.False_
     pool: float = 0.0
-    anisotropic: Flags = field(default_factory=_none)
+    anisotropic: Flags | np.bool_ = np.False_
     pilot: Floats = field(default_factory=lambda: np.zeros(MODEL_SIZE))
-    fragile: Flags = field(default_factory=_none)
+    fragile: Flags | np.bool_ = np.False_
     clamped: bool = False
     plain_scale: float = 0.0
 
@@ -84,16 +80,7 @@ class Patches:
         count, models = len(patches), len(mixture.models)
         anisotropic = np.array(np.broadcast_to(mixture.anisotropic, models))
         self.data = Data(
-            cloud.tree.x,
-            cloud.tree.y,
-            z,
-            noise,
-            mixture.models,
-            anisotropic,
-            mixture.pilot,
-            cloud.barriers,
-            mixture.clamped,
-            float(mixture.plain_scale),
+            cloud, z, noise, mixture.models, anisotropic, mixture.pilot, mixture.clamped, float(mixture.plain_scale)
         )
         self.solutions = Solutions(
             patches,
@@ -130,9 +117,8 @@ class Patches:
         if len(x):
             order = build_tree(x, y)[0] if len(x) > _BATCH else np.arange(len(x))
             batches = in_ranges(lambda a, b: self._scattered(x, y, order[a:b]), len(x), _BATCH)
-            result[:, np.concatenate([index for index, _ in batches])] = self._sum(
-                [t for _, t in batches], variance, shares
-            )
+            places = np.concatenate([index for index, _ in batches])
+            result[:, places] = self._sum([targets for _, targets in batches], variance, shares)
         return result
 
     def on_raster(self, xs: Floats, ys: Floats, variance: bool = False) -> Floats:
@@ -172,9 +158,8 @@ class Patches:
                 chosen[blind] = layout.choose_neighbours(unbarred, self.sites[which[blind]], self.size)
                 self.blind += int(blind.sum())
             solutions.chosen[which] = chosen
-            solve_patches(
-                self.data, solutions, which, make_system(self.size, self.terms), np.empty(MODEL_SIZE), stretches
-            )
+            system = make_system(self.size, self.terms)
+            solve_patches(self.data, solutions, which, system, np.empty(MODEL_SIZE), stretches)
 
         with self._lock:
             due = wanted[~self.solved[wanted]]
@@ -199,9 +184,8 @@ class Patches:
         sums = np.zeros((2 + variance, len(targets.x) * (len(targets.y) if raster else 1)))
         mixture = self.mixture.shares(self.solutions.figures[targets.which, :, LIKELIHOOD], shares)
         places, near = np.zeros(TARGETS + self.size, np.int64), np.empty_like(self.cloud.barriers.segments)
-        work = np.empty(MODEL_SIZE), np.empty((SQUARE + 1, TARGETS)), places, near
-        system = make_system(self.size, self.terms)
-        add_patches(self.data, self.solutions, mixture, targets, sums, sums[2] if variance else None, system, work)
+        work = make_system(self.size, self.terms), np.empty(MODEL_SIZE), np.empty((SQUARE + 1, TARGETS)), places, near
+        add_patches(self.data, self.solutions, mixture, targets, sums, sums[2] if variance else None, work)
         unseen = np.flatnonzero(sums[WEIGHT] < _UNSEEN)
         sums[WEIGHT, unseen] = 1
         result = sums[HEIGHT:]
@@ -209,7 +193,6 @@ class Patches:
         if len(unseen):
             row, column = np.divmod(unseen, len(targets.x)) if raster else (unseen, unseen)
             x, y, data = targets.x[column], targets.y[row], self.data
-            result[:, unseen] = Patches.at(self.cloud, data.z, data.shares, self.mixture, self.size, x, y).evaluate(
-                x, y, variance
-            )
+            own = Patches.at(self.cloud, data.z, data.shares, self.mixture, self.size, x, y)
+            result[:, unseen] = own.evaluate(x, y, variance)
         return result

@@ -37,15 +37,13 @@ class Bins:
         """The fewest bins that cover `box`, centred on it."""
         west, south, east, north = box
         rows, columns = (max(math.ceil(side / size - 1e-6), 1) for side in (north - south, east - west))
-        return Bins(
-            (west + east - (columns - 1) * size) / 2, (south + north - (rows - 1) * size) / 2, size, (rows, columns)
-        )
+        first_x, first_y = (west + east - (columns - 1) * size) / 2, (south + north - (rows - 1) * size) / 2
+        return Bins(first_x, first_y, size, (rows, columns))
 
     def centres(self) -> tuple[Floats, Floats]:
         """The x of each column and the y of each row, as arrays that broadcast."""
-        return self.west + np.arange(self.shape[1]) * self.size, self.south + np.arange(self.shape[0])[
-            :, None
-        ] * self.size
+        rows, columns = np.indices(self.shape, sparse=True)
+        return self.west + columns[0] * self.size, self.south + rows * self.size
 
     def index(self, x: Floats, y: Floats) -> Ints:
         """The flat index of the bin that holds each position, or is nearest to it."""

@@ -212,10 +212,8 @@ def _search_blocks(
                         continue
                     for slot in range(len(ranked)):
                         i = np.uint64(found[np.float64(ranked[slot, place]).view(np.int64) & _INDEX])
-                        near.squares[at, slot], near.found[at, slot] = (
-                            (tree.x[i] - x) ** 2 + (tree.y[i] - y) ** 2,
-                            i,
-                        )
+                        near.squares[at, slot] = (tree.x[i] - x) ** 2 + (tree.y[i] - y) ** 2
+                        near.found[at, slot] = i
 
 
 @inner
@@ -225,9 +223,8 @@ def _take_visible(tree: Tree, candidates: Ints, segments: Floats, near: Neighbou
     size = 0
     for i in candidates:
         square = (tree.x[i] - x) ** 2 + (tree.y[i] - y) ** 2
-        if (size == len(found) and square >= squares[-1]) or blocked(
-            segments, len(segments), x, y, tree.x[i], tree.y[i]
-        ):
+        is_too_far = size == len(found) and square >= squares[-1]
+        if is_too_far or blocked(segments, len(segments), x, y, tree.x[i], tree.y[i]):
             continue
         size = min(size + 1, len(found))
         slot = size - 1

@@ -100,16 +100,14 @@ class Spline:
     spacing: float
     degree: int
 
-    def at(self, x: Floats, y: Floats, dx: int = 0, dy: int = 0) -> Floats:
-        """The spline at the given positions, differentiated `dx` times in x and `dy` times in y."""
+    def at(self, x: Floats, y: Floats) -> Floats:
         x, y = np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])
         values = np.empty(len(x))
-        bases = pieces(self.degree, dx), pieces(self.degree, dy)
-        _fill_values(self.coefficients, self.west, self.south, self.spacing, *bases, x, y, values)
-        return values / self.spacing ** (dx + dy) if dx or dy else values
+        _fill_values(self.coefficients, self.west, self.south, self.spacing, pieces(self.degree), x, y, values)
+        return values
 
     def on_lattice(self, xs: Floats, ys: Floats, dx: int = 0, dy: int = 0) -> Floats:
-        """`at` for every pair of `ys` (rows) and `xs` (columns), one axis after the other."""
+        """`at` for each pair of `ys` (rows) and `xs` (columns), differentiated `dx` times in x and `dy` in y."""
         height, width = self.coefficients.shape
         rows, columns = self._band(ys - self.south, height, dy), self._band(xs - self.west, width, dx)
         values = add_product(rows, self.coefficients, columns, np.zeros((len(ys), len(xs))))
@@ -148,17 +146,9 @@ def _horner(piece: tuple[float, ...], t: float) -> float:
 
 @compiled
 def _fill_values(
-    coefficients: Floats,
-    west: float,
-    south: float,
-    spacing: float,
-    along_x: Pieces,
-    along_y: Pieces,
-    x: Floats,
-    y: Floats,
-    values: Floats,
+    coefficients: Floats, west: float, south: float, spacing: float, basis: Pieces, x: Floats, y: Floats, values: Floats
 ) -> None:
-    degree = len(along_x) - 1
+    degree = len(basis) - 1
     for i in range(len(x)):
         column, s = _place((x[i] - west) / spacing, coefficients.shape[1] - degree)
         row, t = _place((y[i] - south) / spacing, coefficients.shape[0] - degree)
@@ -166,8 +156,8 @@ def _fill_values(
         for a in range(degree + 1):
             along = 0.0
             for b in range(degree + 1):
-                along += _horner(along_x[b], s) * coefficients[np.uint64(row + a), np.uint64(column + b)]
-            total += _horner(along_y[a], t) * along
+                along += _horner(basis[b], s) * coefficients[np.uint64(row + a), np.uint64(column + b)]
+            total += _horner(basis[a], t) * along
         values[i] = total
 
 

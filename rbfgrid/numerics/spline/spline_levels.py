@@ -17,7 +17,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Box, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inner
 from rbfgrid.numerics.compile.simd import LANES, aligned, load, store, vector
 from rbfgrid.numerics.local.local_polynomials import fit_windows, window_reach
@@ -134,9 +134,8 @@ class SplineLevels:
         if len(z) == 0:
             return parent
         misfit = (z - parent.at(x, y)) * (1 if level else self.share)
-        heights = plane_heights(
-            x / spacing - left, y / spacing - low, misfit, precision, self.side + 2 * (margin + degree)
-        )
+        u, v = x / spacing - left, y / spacing - low
+        heights = plane_heights(u, v, misfit, precision, self.side + 2 * (margin + degree))
         coefficients = quasi_coefficients(heights, degree)
         if level < self.top:
             rows, columns = (
@@ -207,8 +206,7 @@ def _spans(blocks: Ints, span: slice) -> Iterator[tuple[int, slice]]:
 def runs_in_square(tree: Tree, west: float, south: float, side: float) -> Ints:
     """Rows of start and stop that take in every point of a square, and some nearby."""
     runs = np.empty((len(tree.nodes), 2), np.int64)
-    box = west, south, west + side, south + side
-    return runs[: _fill_runs(tree.nodes, tree.boxes, *box, runs, new_stack())]
+    return runs[: _fill_runs(tree, (west, south, west + side, south + side), runs, new_stack())]
 
 
 def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, cells: int, spacing: float) -> Floats:
@@ -234,9 +232,8 @@ def plane_heights(u: Floats, v: Floats, z: Floats, precision: Floats, cells: int
 
 
 @compiled
-def _fill_runs(
-    nodes: Ints, boxes: Floats, west: float, south: float, east: float, north: float, runs: Ints, stack: Ints
-) -> int:
+def _fill_runs(tree: Tree, box: Box, runs: Ints, stack: Ints) -> int:
+    (west, south, east, north), nodes, boxes = box, tree.nodes, tree.boxes
     count, depth = 0, 1
     stack[0] = 0
     while depth:
@@ -332,6 +329,5 @@ def _fill_heights(totals: Floats, moments: Floats, heights: Floats) -> None:
             xy = sums[3] - u * sums[1] - v * x
             of_one, of_x, of_y = xx * yy - xy * xy, xy * y - yy * x, xy * x - xx * y
             determinant = (total + _HEIGHT_DAMPING) * of_one + x * of_x + y * of_y
-            heights[row, column] = (
-                _GAIN * (z * of_one + (sums[6] - u * z) * of_x + (sums[7] - v * z) * of_y) / determinant
-            )
+            numerator = z * of_one + (sums[6] - u * z) * of_x + (sums[7] - v * z) * of_y
+            heights[row, column] = _GAIN * numerator / determinant

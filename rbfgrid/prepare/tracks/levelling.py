@@ -20,22 +20,13 @@ from rbfgrid.numerics.graphs import connected_groups
 from rbfgrid.numerics.robust import typical_size
 from rbfgrid.prepare.base import Chain, MeasuredSurvey, Outcome, TileStep
 from rbfgrid.prepare.tracks.path import Crossings, NodeIndex, Ordering, Slots, Tracks
-from rbfgrid.prepare.tracks.track_errors import (
-    APART,
-    FEWEST_CROSSINGS,
-    FOLDS,
-    CrossValidation,
-    ErrorModel,
-    adjust,
-    choose_model,
-)
+from rbfgrid.prepare.tracks.track_errors import APART, FEWEST_CROSSINGS, CrossValidation, ErrorModel, choose_model
 
 # The shared error fades over so many usual gaps between tracks, but over no fewer than so many nodes. On real sonar a
 # longer fade predicted other passes less well.
 _FADE_GAPS, _FADE_NODES = 1.5, 6.0
 _BEYOND_NOISE = 1.3  # differences count as shared only if they are this many times what the noise explains
 _MOST_SHARE = 30.0  # the shared variance over a crossing's own; this closes it to a few percent
-_ALL_FOLDS = 20_000  # of more crossings than this, one fold gives the figures
 
 _LONGEST_STEP = 1.5  # point spacings; rows that follow each other at more than this are in no order
 _SCANNER_SECONDS = 0.002  # no sounder pings so quickly, so such lines are a scan's
@@ -124,7 +115,7 @@ def level_tracks(tracks: Tracks, action: str, gap: float) -> tuple[TrackFindings
     if action == "raw" or len(crossings) < (1 if action == "level" else FEWEST_CROSSINGS):
         return findings, None
     model, test = choose_model(tracks, crossings, action == "level"), CrossValidation(tracks, crossings)
-    after = test.withheld(model, FOLDS if len(crossings) <= _ALL_FOLDS else 1)
+    after = test.withheld(model)
     shared = _shared_variance(after, crossings)
 
     plan = [(model.places(tracks), model.variance * test.weights, 3)] if model.variance else []
@@ -135,7 +126,7 @@ def level_tracks(tracks: Tracks, action: str, gap: float) -> tuple[TrackFindings
     residuals, errors, stages = test.differences(model), np.zeros(len(tracks.z)), []
     for places, weights, rounds in plan:
         pairs = crossings.pairs(places)
-        values, used, residuals = adjust(pairs, residuals, weights, rounds)
+        values, used, residuals = pairs.adjust(residuals, weights, rounds)
         errors = errors + pairs.at(values, places)
         stages.append(Stage(places, used, residuals))
     corrections = np.append(_group_means(errors, tracks, crossings, model) - errors, 0)

@@ -121,8 +121,6 @@ class Slots:
         return Slots(log, index, np.hstack([one.sums, two.sums]), width)._merged()
 
     def _widened(self, width: float) -> "Slots":
-        if width == self.width:
-            return self
         index, rest = np.divmod(self.index, round(width / self.width))
         sums = self.sums.copy()
         sums[1] += sums[0] * rest * self.width

@@ -7,12 +7,11 @@ from functools import cache
 import numpy as np
 
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.drift import Pairs
-from rbfgrid.numerics.robust import typical_size
 from rbfgrid.prepare.tracks.path import Crossings, Tracks, along
 
 FEWEST_CROSSINGS = 12  # fewer can show by chance that levelling helps
 FOLDS = 5
+_ALL_FOLDS = 20_000  # of more crossings than this, one fold gives the figures
 APART = 50.0  # lengths, after which nothing is left of an error
 _BLOCK_NODES = 20  # crossings within so many steps of each other are withheld together, since they share their errors
 _MOST_SEARCHED = 3000  # crossings; so many settle four settings, and keep their search to a fraction of a second
@@ -21,7 +20,6 @@ _LENGTHS = (3.0, 12.0, 50.0, 300.0, 3e3, 1e6)
 _VARIANCES = (0.3, 1.0, 4.0, 16.0, 64.0, 256.0, 1e3, 1e4, 1e5)  # of the error, over that of a plain difference
 _JUMPS = (0.0, 0.1, APART)  # what a break in a log adds, in lengths
 _LEAST_STEP_GAIN = 0.003  # the search stops at a smaller one
-_OUTLYING = 2.5  # a residual of so many times the usual has half the weight
 _LEAST_GAIN, _LEAST_LATENCY_GAIN = 0.05, 0.03  # of the mean withheld difference
 _CERTAINTY = 2.5  # standard errors, by which a gain has to exceed nothing
 _LONGEST_LATENCY = 5.0, 12.0  # in seconds and in soundings; the longer of the two is searched
@@ -51,21 +49,6 @@ class ErrorModel:
         return np.where(applies, self.latency, 0.0) if self.latency else None
 
 
-def adjust(pairs: Pairs, differences: Floats, weights: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
-    """The errors at the ends of the crossings, the weights that these had in the end, and their residuals.
-
-    It is least squares, in which each round after the first takes weight from outlying crossings (Cauchy's weights).
-    """
-    used, residuals = weights, differences
-    for number in range(rounds):
-        sizes = residuals * np.sqrt(weights)
-        if number and (usual := typical_size(sizes[weights > 0])):
-            used = weights / (1 + (sizes / (_OUTLYING * usual)) ** 2)
-        values = pairs.solve(used, used * differences)
-        residuals = differences - pairs.differences(values)
-    return values, used, residuals
-
-
 class CrossValidation:
     """The crossings of a survey, in folds. Those on steep or rough ground count for less."""
 
@@ -81,16 +64,16 @@ class CrossValidation:
     def differences(self, model: ErrorModel) -> Floats:
         return self.crossings.differences(self.tracks, model.delays(self.tracks))
 
-    def withheld(self, model: ErrorModel, folds: int = FOLDS) -> Floats:
-        """What is left of each difference once the model is fitted to the other folds; NaN beyond so many folds."""
+    def withheld(self, model: ErrorModel) -> Floats:
+        """What is left of each difference once the model is fitted to the other folds; NaN where it is not tested."""
         differences = self.differences(model)
         if not model.variance:
             return differences
         pairs, left = self.crossings.pairs(model.places(self.tracks)), np.full(len(differences), np.nan)
-        for fold in range(folds):
+        for fold in range(FOLDS if len(differences) <= _ALL_FOLDS else 1):
             own = self.folds == fold
             if own.any() and not own.all():
-                _, _, residuals = adjust(pairs, differences, model.variance * self.weights * ~own, 2)
+                _, _, residuals = pairs.adjust(differences, model.variance * self.weights * ~own, 2)
                 left[own] = residuals[own]
         return left
 

@@ -52,21 +52,18 @@ def stage_curves(stages: Sequence[StageRow], depths: bool, level: str, square: s
     """Area and volume against the level. Levels at which the water reaches the edge are ringed."""
     figure = Figure((8.4, 2.9), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
-    _curve(left, [row["volume"] for row in stages], stages, f"Volume ({cubic})")
-    _curve(right, [row["area"] for row in stages], stages, f"Area ({square})")
+    levels, spills = np.array([row["level"] for row in stages]), np.array([row["reaches_edge"] for row in stages])
+    volumes, areas = np.array([(row["volume"], row["area"]) for row in stages]).T
+    for axes, values, label in ((left, volumes, f"Volume ({cubic})"), (right, areas, f"Area ({square})")):
+        axes.plot(values, levels, color=BLUE, linewidth=1.5)
+        axes.scatter(values[spills], levels[spills], 16, facecolors="white", edgecolors=RED, zorder=3)
+        axes.set_xlabel(label)
+        axes.set_xlim(left=0)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
+        axes.locator_params(nbins=5)
+        axes.grid(color=RULE, linewidth=0.5)
+        axes.spines[["top", "right"]].set_visible(False)
     left.set_ylabel(level)
     if depths:
         left.invert_yaxis()
     return data_uri(figure)
-
-
-def _curve(axes: Axes, values: Sequence[float], stages: Sequence[StageRow], label: str) -> None:
-    levels, spills = np.array([row["level"] for row in stages]), np.array([row["reaches_edge"] for row in stages])
-    axes.plot(values, levels, color=BLUE, linewidth=1.5)
-    axes.scatter(np.array(values)[spills], levels[spills], 16, facecolors="white", edgecolors=RED, zorder=3)
-    axes.set_xlabel(label)
-    axes.set_xlim(left=0)
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
-    axes.locator_params(nbins=5)
-    axes.grid(color=RULE, linewidth=0.5)
-    axes.spines[["top", "right"]].set_visible(False)

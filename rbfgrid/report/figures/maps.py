@@ -53,14 +53,13 @@ def relief_map(
     ground: Ground, points: Points, suspects: Sequence[Outlier], quantity: Quantity, xy_unit: str, z_unit: str
 ) -> str:
     """Tinted, shaded heights with contours, the survey's points, and the suspects, of which the worst are numbered."""
-    figure, axes = _sheet(ground, width=8.4, tallest=6.2, beside=1.5, below=0.9)
+    figure, axes = _sheet(ground, xy_unit, width=8.4, tallest=6.2, beside=1.5, below=0.9)
     low, high = ground.value_range(_TAIL)
     is_wet = quantity != "height" or high < 0.1 * -low
     tints = ScalarMappable(Normalize(low, high), _WATER.reversed() if ground.depths else _WATER if is_wet else _LAND)
     colours = tints.to_rgba(np.ma.masked_invalid(ground.cells))
-    colours[..., :3] = (colours[..., :3] * (0.42 + 0.75 * ground.hillshade(ground.exaggeration())[..., None])).clip(
-        0, 1
-    )
+    light = 0.42 + 0.75 * ground.hillshade(ground.exaggeration())
+    colours[..., :3] = (colours[..., :3] * light[..., None]).clip(0, 1)
     _show(axes, ground, colours)
     _contours(axes, ground)
     drawn = points[np.random.default_rng(0).permutation(len(points))[:POINTS_DRAWN]]
@@ -73,7 +72,6 @@ def relief_map(
             str(rank), place, (4, 4), textcoords="offset points", color=RED, weight="bold", path_effects=_HALO
         )
     _coordinates(axes, ground)
-    _scale_bar(axes, ground, xy_unit)
     label = {"height": "Height", "bed": "Height of the bed", "depth": "Depth"}[quantity]
     key = _key(figure, axes, tints, f"{label} ({z_unit})", beside=ground.size[1] > 0.3 * ground.size[0])
     if ground.depths and key.orientation == "vertical":
@@ -83,7 +81,7 @@ def relief_map(
 
 def error_map(ground: Ground, withheld: Withheld, worst: Sequence[WorstAreaSection], xy_unit: str, z_unit: str) -> str:
     """Each withheld point in the colour of its error, the larger ones bigger and on top; the worst areas boxed."""
-    figure, axes = _sheet(ground, width=4.1, tallest=3.9)
+    figure, axes = _sheet(ground, xy_unit, width=4.1, tallest=3.9)
     _show(axes, ground, _grey(ground, ground.exaggeration()), cmap="gray", vmin=-2.2, vmax=1.15)
     order = np.argsort(np.abs(withheld.error))
     errors = withheld.error[order]
@@ -96,9 +94,8 @@ def error_map(ground: Ground, withheld: Withheld, worst: Sequence[WorstAreaSecti
         axes.add_patch(Rectangle((west, south), east - west, north - south, fill=False, edgecolor=INK, zorder=4))
         corner = max(west, ground.bounds[0]), min(north, ground.bounds[3])
         axes.annotate(
-            str(rank), corner, (2, -9), textcoords="offset points", weight="bold", path_effects=_HALO, zorder=5
+            str(rank), corner, (2, -9), textcoords="offset points", weight="bold", path_effects=_HALO, zorder=4.5
         )
-    _scale_bar(axes, ground, xy_unit)
     _key(figure, axes, dots, f"Model minus measurement ({z_unit})", extend="both")
     return data_uri(figure, photographic=True)
 
@@ -110,12 +107,11 @@ def crossing_maps(ground: Ground, crossings: Floats, xy_unit: str, z_unit: str) 
     limit = float(np.percentile(np.abs(before), 95)) or 1e-9
 
     def drawn(sizes: Floats) -> str:
-        figure, axes = _sheet(ground, width=4.1, tallest=3.9)
+        figure, axes = _sheet(ground, xy_unit, width=4.1, tallest=3.9)
         _show(axes, ground, _grey(ground, ground.exaggeration()), cmap="gray", vmin=-2.2, vmax=1.15)
         order = np.argsort(sizes)
         areas = (3 + 16 * np.minimum(sizes[order] / limit, 1.5)) * np.clip(300 / len(sizes), 0.3, 3)
         dots = axes.scatter(x[order], y[order], areas, sizes[order], cmap="YlOrRd", linewidths=0, vmin=0, vmax=limit)
-        _scale_bar(axes, ground, xy_unit)
         _key(figure, axes, dots, f"Difference between the passes ({z_unit})", extend="max")
         return data_uri(figure, photographic=True)
 
@@ -123,17 +119,15 @@ def crossing_maps(ground: Ground, crossings: Floats, xy_unit: str, z_unit: str) 
 
 
 def uncertainty_map(sigma: Ground, xy_unit: str, z_unit: str) -> str:
-    figure, axes = _sheet(sigma, width=4.1, tallest=3.9)
+    figure, axes = _sheet(sigma, xy_unit, width=4.1, tallest=3.9)
     image = _show(axes, sigma, sigma.cells, cmap="YlOrBr", vmin=0, vmax=sigma.value_range(tail=1)[1])
-    _scale_bar(axes, sigma, xy_unit)
     _key(figure, axes, image, f"One standard deviation ({z_unit})", extend="max")
     return data_uri(figure, photographic=True)
 
 
 def hillshade_map(ground: Ground, exaggeration: float, xy_unit: str) -> str:
-    figure, axes = _sheet(ground, width=3.4, tallest=4.2, below=0.1)
+    figure, axes = _sheet(ground, xy_unit, width=3.4, tallest=4.2, below=0.1)
     _show(axes, ground, _grey(ground, exaggeration), cmap="gray", vmin=0, vmax=1)
-    _scale_bar(axes, ground, xy_unit)
     return data_uri(figure, photographic=True)
 
 
@@ -144,7 +138,7 @@ def change_map(difference: Ground, polygons: Sequence[Any], xy_unit: str, z_unit
     west, south, east, north = union([difference.bounds, *(polygon.bounds for polygon in polygons)])
     dx, dy = _MARGIN * (east - west), _MARGIN * (north - south)
     sheet = Ground(difference.cells, (west - dx, south - dy, east + dx, north + dy), difference.geographic)
-    figure, axes = _sheet(sheet, width=8.4, tallest=5.2, beside=1.5, below=0.9)
+    figure, axes = _sheet(sheet, xy_unit, width=8.4, tallest=5.2, beside=1.5, below=0.9)
     axes.set_facecolor(RULE)
     limit = max(map(abs, difference.value_range(tail=0.1)))
     image = _show(axes, difference, difference.cells, cmap="RdBu_r", vmin=-limit, vmax=limit)
@@ -155,15 +149,14 @@ def change_map(difference: Ground, polygons: Sequence[Any], xy_unit: str, z_unit
             place = polygon.representative_point()
             axes.text(place.x, place.y, str(number), ha="center", va="center", weight="bold", path_effects=_HALO)
     _coordinates(axes, sheet)
-    _scale_bar(axes, sheet, xy_unit)
     _key(figure, axes, image, f"Height above the base ({z_unit})", beside=sheet.size[1] > 0.3 * sheet.size[0])
     return data_uri(figure, photographic=True)
 
 
 def _sheet(
-    ground: Ground, width: float, tallest: float, beside: float = 0.1, below: float = 0.7
+    ground: Ground, xy_unit: str, width: float, tallest: float, beside: float = 0.1, below: float = 0.7
 ) -> tuple[Figure, Axes]:
-    """Bare axes over the raster, true to scale. Sizes are in inches; `beside` and `below` leave room for labels."""
+    """Axes over the raster, with a scale bar. Sizes are in inches; `beside` and `below` leave room for labels."""
     (west, south, east, north), (across, up) = ground.bounds, ground.size
     height = min((width - beside) * max(up / across, 0.25), tallest) + below
     figure = Figure((width, height), layout="compressed")
@@ -171,6 +164,7 @@ def _sheet(
     # A long, thin survey gets blank ground on both sides.
     pad_x, pad_y = max(up / across / 2.5 - 1, 0) * (east - west) / 2, max(across / up / 4 - 1, 0) * (north - south) / 2
     axes.set(xlim=(west - pad_x, east + pad_x), ylim=(south - pad_y, north + pad_y))
+    _scale_bar(axes, ground, xy_unit)
     return figure, axes
 
 

@@ -29,10 +29,8 @@ def _file_rows(file: FileSection) -> Iterator[Row]:
     yield "points", f"{file['points']:,}"
     for rows in file["skipped"]:
         lines = ", ".join(map(str, rows["lines"])) + (", ..." if rows["count"] > len(rows["lines"]) else "")
-        yield (
-            "skipped",
-            f"{counted(rows['count'], 'row')}: {rows['reason']}" + (f" (at {lines})" if rows["lines"] else ""),
-        )
+        where = f" (at {lines})" if rows["lines"] else ""
+        yield "skipped", f"{counted(rows['count'], 'row')}: {rows['reason']}{where}"
 
 
 def _survey_rows(found: InfoReport) -> Iterator[Row]:

@@ -106,7 +106,7 @@ def _review_detail(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> No
                 f"the largest is {most}, within {where}",
             )
     residuals, metres = audit.residuals, METRES[job.vertical.unit or "m"]
-    size = math.sqrt(residuals.squares / max(residuals.n, 1))
+    size = residuals.statistics()["rmse"] or 0.0
     by_hand = job.survey.total <= SHOT_BY_HAND and job.coverage.levels is None
     if fitting.tempers_blunders and not fitting.forced_by and by_hand and size * metres > LARGE_RESIDUALS:
         notes.tell(

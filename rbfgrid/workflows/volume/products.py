@@ -78,4 +78,4 @@ class VolumeProducts:
             pieces = [Piece(piece.shape, top) for piece in self.pieces]
             difference = Difference(self.scene.surfaces[0], pieces, self.scene.cells)
         ground = Ground(difference.on(shown).astype(float), shown.bounds, bool(crs and crs.is_geographic))
-        write_volume_page(path, report, ground, self.regions)
+        write_volume_page(path, report, ground, [region.shape for region in self.regions])
