@@ -81,7 +81,7 @@ OTHERS = (
     "spline.spline_levels._add_moments f1 f1 f1 f1 f2 f2",
     "spline.spline_levels._fill_bins i2 f1 f1 f1 f1 i i f j2 f2",
     "spline.spline_levels._fill_heights f2 f2 f2",
-    "spline.spline_levels._fill_runs Tree (f,f,f,f) i2 i1",
+    "spline.spline_levels._fill_runs i2 f2 (f,f,f,f) i2 i1",
     "spline.tension._add_points f1 f1 f1 f1 (i,i) f2 f2",
     "spline.tension._advance f f2 f2 f2 f2",
     "spline.tension._fill_energy f3 f3 f f f2",

@@ -206,7 +206,7 @@ def _spans(blocks: Ints, span: slice) -> Iterator[tuple[int, slice]]:
 def runs_in_square(tree: Tree, west: float, south: float, side: float) -> Ints:
     """Rows of start and stop that take in every point of a square, and some nearby."""
     runs = np.empty((len(tree.nodes), 2), np.int64)
-    return runs[: _fill_runs(tree, (west, south, west + side, south + side), runs, new_stack())]
+    return runs[: _fill_runs(tree.nodes, tree.boxes, (west, south, west + side, south + side), runs, new_stack())]
 
 
 def bin_means(tree: Tree, z: Floats, precision: Floats, column: int, row: int, cells: int, spacing: float) -> Floats:
@@ -232,8 +232,8 @@ def plane_heights(u: Floats, v: Floats, z: Floats, precision: Floats, cells: int
 
 
 @compiled
-def _fill_runs(tree: Tree, box: Box, runs: Ints, stack: Ints) -> int:
-    (west, south, east, north), nodes, boxes = box, tree.nodes, tree.boxes
+def _fill_runs(nodes: Ints, boxes: Floats, box: Box, runs: Ints, stack: Ints) -> int:
+    west, south, east, north = box
     count, depth = 0, 1
     stack[0] = 0
     while depth:
