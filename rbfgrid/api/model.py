@@ -210,6 +210,8 @@ def _refuse_file_options(options: Mapping[str, object], settings: Settings) -> N
         meant.add("layer")
     if settings.checkpoints:
         meant |= {"columns", "delimiter", "decimal", "encoding", "classes", "strict"}
+    if settings.break_codes:
+        raise UsageError("a PointSet has no field codes; for break_codes, give fit a DataFrame, or grid a file")
     if unusable := [name for name in names_of(ReadSettings) if options.get(name) and name not in meant]:
         raise UsageError(f"{', '.join(unusable)} cannot apply to a PointSet; give such options to read_points")
 

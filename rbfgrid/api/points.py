@@ -17,7 +17,7 @@ from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.call import Call, taking
-from rbfgrid.options.settings import ReadSettings
+from rbfgrid.options.settings import CodeSettings, ReadSettings, names_of
 from rbfgrid.read import open_source
 from rbfgrid.read.text.numbers import parse_number
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from rbfgrid.api import keywords
 
-_READING = taking(ReadSettings, without=["band"])
+_READING = taking(ReadSettings, without=["band", *names_of(CodeSettings)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,14 +16,14 @@ from rbfgrid.options.checks import check_points
 def info(call: Call, console: Console) -> None:
     """Show how points are read and what grid they would get.
 
-    POINTS are as for fit. Nothing is written.
+    POINTS are as for fit. Nothing is written but the file of --strings.
     """
     check_points(call["points"], call.settings)
 
     from rbfgrid.report.fit.description import description
     from rbfgrid.workflows.info import describe
 
-    found = describe(call["points"], call.settings, console.notes)
+    found = describe(call["points"], call.settings, console.notes, call["strings"], call["overwrite"])
     if call["json"]:
         print_json(found)
     else:

@@ -1,5 +1,6 @@
 """A source of points: what it offers, what was found in it, and what was left out of it."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -26,6 +27,23 @@ class Skipped:
         self.lines = sorted(self.lines + np.sort(lines)[:LINES_KEPT].tolist())[:LINES_KEPT]
 
 
+@dataclass(frozen=True)
+class ShotString:
+    """Shots that are to be joined in their order. `places` count them among the points of their file.
+
+    `patterns` are those of --break-codes that ask for it; a line that the file itself draws has none. A string is
+    `numbered` as EP1 is, and `bracketed` if marks both begin and end it.
+    """
+
+    name: str
+    shots: Points
+    places: Ints
+    patterns: tuple[str, ...] = ()
+    numbered: bool = False
+    bracketed: bool = False
+    closed: bool = False
+
+
 @dataclass
 class SourceInfo:
     """A description of one file. The counts and ranges are complete once its last chunk has been read.
@@ -37,7 +55,7 @@ class SourceInfo:
     `columns` maps x, y, z, sigma, id, time and track to a column's name, or to its 1-based number where it has none.
     `bounds` are in the file's own coordinates. `untimed` counts the points without a time. Times that are not `dated`
     count from midnight or from the start of the log, those that are not `zoned` name no time zone, and `date_doubt` is
-    a date whose day and month were guessed.
+    a date whose day and month were guessed. `descriptions` counts the points by their field codes, if those were read.
     """
 
     name: str
@@ -61,6 +79,8 @@ class SourceInfo:
     bounds: Box | None = None
     z_range: tuple[float, float] | None = None
     skipped: dict[str, Skipped] = field(default_factory=dict)
+    descriptions: Counter[str] = field(default_factory=Counter)
+    strings: list[ShotString] = field(default_factory=list)
 
     @property
     def rows_skipped(self) -> int:

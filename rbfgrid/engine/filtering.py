@@ -10,6 +10,7 @@ import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
+from rbfgrid.core.source import ShotString
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.scan import POINT_BYTES, Part, Sample, Scan, set_aside
 from rbfgrid.engine.tiles import plan_tiles
@@ -21,6 +22,7 @@ from rbfgrid.options.settings import SHAPE_FILES, CleaningSettings, ShapeSetting
 from rbfgrid.prepare.base import Filter, SampledSurvey
 from rbfgrid.prepare.far_points import keep_box
 from rbfgrid.prepare.steps import STEPS
+from rbfgrid.read.codes.strings import survey_strings
 
 if TYPE_CHECKING:
     from rbfgrid.geo.shapes.constraints import Shapes
@@ -133,7 +135,8 @@ def filter_survey(
     sample = sample[within(box, sample.x, sample.y)]
     frame = Frame.around(projection, sample.bounds)
     reader = _ShapeReader(shape_files, frame, sample, run.notes)
-    shapes, box = reader.shapes(), moved(box, -frame.east, -frame.north)
+    strings = survey_strings([one.info for one in scans], shape_files, projection, box, run.notes)
+    shapes, box = reader.shapes(strings), moved(box, -frame.east, -frame.north)
 
     logged = (any(role in one.info.columns for one in scans) for role in ("time", "track"))
     parts, total = [part for one in scans for part in one.parts], sum(one.info.points for one in scans)
@@ -187,12 +190,14 @@ class _ShapeReader:
     sample: Points
     notes: Notes
 
-    def shapes(self) -> "Shapes | None":
-        if not any(getattr(self.settings, name) for name in SHAPE_FILES):
+    def shapes(self, strings: list[ShotString]) -> "Shapes | None":
+        if not strings and not any(getattr(self.settings, name) for name in SHAPE_FILES):
             return None
         from rbfgrid.read.shapes.constraints import load_shapes
 
-        return load_shapes(self.settings, self._site(), self.notes).shifted(-self.frame.east, -self.frame.north)
+        return load_shapes(self.settings, self._site(), self.notes, strings).shifted(
+            -self.frame.east, -self.frame.north
+        )
 
     def area(self, path: str, option: str) -> "Outline":
         from rbfgrid.geo.shapes.outline import Outline

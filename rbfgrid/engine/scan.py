@@ -8,7 +8,7 @@ import pickle
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.points import Points
-from rbfgrid.core.source import Input, PointSource, SourceInfo
+from rbfgrid.core.source import HeldFile, Input, PointSource, SourceInfo
 from rbfgrid.engine.context import RunContext
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.threads import thread_count
@@ -31,6 +31,7 @@ SAMPLE_POINTS = 200_000
 PART_POINTS = 230_000
 POINT_BYTES = 56  # x, y, z, sigma, source, time and track
 _EARLY_BYTES = 2**20, 2**27  # less is not worth a thread, and more would keep a usage error waiting
+_TOPO_BYTES = 2**22  # up to this size, reading a file's codes unasked costs no time to speak of
 _TEXT = (".csv", ".txt", ".xyz")  # other readers may load a GDAL of their own
 
 
@@ -123,6 +124,7 @@ class Reading:
     contours: ShapeSettings | None = None
     sigma: float | None = None
     home: Path = Path()  # what a relative name counts from; a worker starts elsewhere
+    codes: bool = False  # whether field codes are wanted even of a large file
 
     @property
     def portable(self) -> bool:
@@ -175,7 +177,17 @@ def _open(reading: Reading, notes: Notes) -> PointSource:
         from rbfgrid.read.shapes.contours import Contours
 
         return Contours(reading.contours, reading.number, reading.settings, notes, reading.sigma)
-    return open_source(reading.input, reading.number, reading.settings, notes, reading.home)
+    settings, name = reading.settings, reading.input
+    codes = reading.codes or bool(settings.break_codes or settings.code_column) or _is_small(name, reading.home)
+    return open_source(name, reading.number, settings, notes, reading.home, codes)
+
+
+def _is_small(name: str | HeldFile, home: Path) -> bool:
+    if isinstance(name, HeldFile):
+        return len(name.content) < _TOPO_BYTES
+    with suppress(OSError):
+        return name != "-" and (home / name).is_file() and (home / name).stat().st_size < _TOPO_BYTES
+    return False
 
 
 class Intake:
@@ -193,14 +205,19 @@ class Intake:
 
 @contextmanager
 def take_in(
-    inputs: Sequence[Input], settings: ReadSettings, shapes: ShapeSettings, run: RunContext, ids: bool = False
+    inputs: Sequence[Input],
+    settings: ReadSettings,
+    shapes: ShapeSettings,
+    run: RunContext,
+    ids: bool = False,
+    codes: bool = False,
 ) -> Iterator[Intake]:
-    """Begin to read `inputs` and the contours of `shapes`. `ids` asks for the points' names."""
+    """Begin to read `inputs` and the contours of `shapes`. `ids` asks for the points' names, and `codes` for theirs."""
     run.progress.stage("read")
     named = [*inputs, *([shapes.contours] if shapes.contours else [])]
     room = 0 if run.workers.remote else run.budget.points // len(named)
     readings = [
-        Reading(name, number, settings, ids, run.scratch, room, shapes if number == len(inputs) else None)
+        Reading(name, number, settings, ids, run.scratch, room, shapes if number == len(inputs) else None, codes=codes)
         for number, name in enumerate(named)
     ]
     read = partial(_read_inputs, readings, run)

@@ -114,6 +114,7 @@ _DRAWING: tuple[str | Option, ...] = (
     _surface("src_crs", text="CRS of a surface that names none."),
     _surface("dst_crs", text="CRS of the output. Default: that of the surface, where the format allows it."),
     *(_surface(name, heading="Points") for name in _FOR_POINTS),
+    *(_surface(name, heading="Points") for name in ("break_codes", "code_column")),
     *("overwrite", "threads", "quiet"),
 )
 CONTOUR = taking(ContourRequest, *_DRAWING, "json")

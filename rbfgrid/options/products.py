@@ -13,6 +13,7 @@ from rbfgrid.options.declaration import Option
 GRID_SUFFIXES = (".asc", ".xyz", ".grd", ".nc", ".bag")  # a raster with any other suffix is a GeoTIFF
 TIFF_STARTS = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
 CONTOUR_SUFFIXES = (".gpkg", ".geojson", ".shp", ".kml", ".dxf")
+STRING_SUFFIXES = (".gpkg", ".geojson", ".shp", ".dxf")
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ PRODUCTS = {
         *(_product(name, raster.help, _RASTER_SUFFIXES) for name, raster in RASTERS.items()),
         _product("residuals", "Every point with its residual, as {suffixes}.", (".csv", ".gpkg"), "Report"),
         _product("contour_lines", "Also write contour lines, as {suffixes}.", CONTOUR_SUFFIXES),
+        _product("strings", "Write the strings from field codes, to check them, as {suffixes}.", STRING_SUFFIXES),
         _product("save_config", "Record the grid and the tuned settings, for --config."),
     )
 }

@@ -56,6 +56,15 @@ def _from_json(value: Any) -> Any:
     return value
 
 
+def _listed(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _check_codes(codes: str) -> None:
+    if not codes.replace(",", "").strip():
+        raise UsageError("--break-codes needs a list of codes, such as TOP,TOE,EP*")
+
+
 def _check_bounds(edges: tuple[float, ...]) -> None:
     if len(edges) != 4 or not all(map(math.isfinite, edges)):
         raise UsageError("--bounds takes four finite numbers: WEST SOUTH EAST NORTH")
@@ -83,8 +92,22 @@ class LogSettings:
     )
 
 
+@option_group("Shape", settings=True, abstract=True)
+class CodeSettings:
+    """How the field codes of a survey are read."""
+
+    break_codes: str | None = option(
+        "LIST",
+        "Field codes whose shots are joined into breaklines, such as TOP,TOE,EP*.",
+        parse=_listed,
+        accepts=str | int | list[str],
+        check=_check_codes,
+    )
+    code_column: str | None = _column("Column with the field codes; or CODE,STRING. Detected by name or by place.")
+
+
 @option_group("Input", settings=True)
-class ReadSettings(LogSettings):
+class ReadSettings(LogSettings, CodeSettings):
     """How files are read and placed."""
 
     columns: str | None = option("X,Y,Z", "Columns by name or 1-based number; or pnezd, penzd.")
@@ -226,13 +249,14 @@ class ShapeSettings:
     centreline: str | None = _shapes(
         "The line of a river, canal or road, which the surface is to follow.",
         spellings=("--centerline",),
-        excludes=("breaklines", "faults"),
+        excludes=("breaklines", "break_codes", "faults"),
         because="bends the frame of the fit",
     )
     shape_layer: tuple[str, ...] = option(
         "OPTION=NAMES", "Layers of one of these files, as in breaklines=TOP,TOE*.", default=()
     )
     layer: str | None = None  # of `ReadSettings`: it may name the layers of contours and breaklines too
+    break_codes: str | None = None  # of `CodeSettings`
 
 
 @option_group("Output", settings=True)

@@ -6,6 +6,7 @@ from rbfgrid.options.products import PRODUCTS
 from rbfgrid.options.settings import (
     SETTINGS,
     CleaningSettings,
+    CodeSettings,
     GridSettings,
     LogSettings,
     ReadSettings,
@@ -39,7 +40,7 @@ _PATTERN = {"metavar": "PATTERN", "text": f"The DEM's name and format. Default: 
 
 FIT = taking("points", "output", *_FIT, without=["band"])
 BATCH = taking(_Batch, reworded("output", required=False, default=USUAL_DEM, **_PATTERN), *_FIT, without=["band"])
-INFO = taking(*_SURVEY, "json", without=["band", "outliers", "tracks", "scheduler"])
+INFO = taking(*_SURVEY, "strings", "overwrite", "json", without=["band", "outliers", "tracks", "scheduler"])
 COMPARE = taking(
     *_SURVEY,
     *(ShapeSettings, "z_min", "z_max", "validation", "report", "title", "json", "overwrite", "verbose"),
@@ -48,6 +49,6 @@ COMPARE = taking(
 ASSESS = taking(
     _Assess,
     *(ReadSettings, "checkpoint_rmse", "accuracy_class", "iho_order", "max_rmse", "json", "quiet"),
-    without=["dst_crs", "sigma_column", *names_of(LogSettings)],
+    without=["dst_crs", "sigma_column", *names_of(LogSettings), *names_of(CodeSettings)],
 )
 COMPILE = taking("threads", "quiet")

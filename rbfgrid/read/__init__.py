@@ -12,9 +12,12 @@ if TYPE_CHECKING:
 
 
 def open_source(
-    path: str | HeldFile, number: int, settings: ReadSettings, notes: Notes, folder: Path = Path()
+    path: str | HeldFile, number: int, settings: ReadSettings, notes: Notes, folder: Path = Path(), codes: bool = False
 ) -> "Source":
-    """Open the `number`th input of a run, counted from 0. A relative path counts from `folder`; "-" is stdin."""
+    """Open the `number`th input of a run, counted from 0. A relative path counts from `folder`; "-" is stdin.
+
+    `codes` asks for its field codes.
+    """
     from rbfgrid.read.source import Source  # a command that reads only rasters is spared the readers of points
 
-    return Source(path, number, settings, notes, folder)
+    return Source(path, number, settings, notes, folder, codes)

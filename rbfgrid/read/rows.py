@@ -38,11 +38,16 @@ REPEATED = "repeated_ping"
 
 @dataclass(frozen=True)
 class ReadContext:
-    """A reader records what it finds in `info`. Its notes begin with the name of the file."""
+    """A reader records what it finds in `info`. Its notes begin with the name of the file.
+
+    It reads field codes only if the context `wants_codes`, and adds to `lines` the named breaklines through its points.
+    """
 
     settings: ReadSettings
     info: SourceInfo
     notes: Notes
+    wants_codes: bool = False
+    lines: list[tuple[str, list[tuple[float, float, float]]]] = field(default_factory=list)
 
     def tell(self, code: str, message: str) -> None:
         self.notes.tell(code, f"{self.info.name}: {message}")
@@ -65,7 +70,7 @@ class ReadContext:
 class Rows:
     """`values` holds x, y, z and perhaps sigma, NaN where missing. `rejected` gives other lines by reason.
 
-    `ids`, `time` and `track` are as in `Points`.
+    `ids`, `time` and `track` are as in `Points`. `codes` holds each row's description as text.
     """
 
     values: list[Floats]
@@ -74,9 +79,11 @@ class Rows:
     rejected: dict[str, Ints] = field(default_factory=dict)
     time: Floats | None = None
     track: Ints | None = None
+    codes: Any = None
 
     def _extras(self) -> dict[str, Any]:
-        return {name: column for name in ("ids", "time", "track") if (column := getattr(self, name)) is not None}
+        names = "ids", "time", "track", "codes"
+        return {name: column for name in names if (column := getattr(self, name)) is not None}
 
     def __getitem__(self, which: Any) -> "Rows":
         extras = {name: column[which] for name, column in self._extras().items()}

@@ -13,6 +13,7 @@ from rbfgrid.core.source import HeldFile, SourceInfo
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read import rows as reasons
+from rbfgrid.read.codes.linework import Linework
 from rbfgrid.read.columns.plausibility import unpack_minutes
 from rbfgrid.read.formats.opening import open_reader
 from rbfgrid.read.rows import ReadContext, Rows
@@ -45,12 +46,14 @@ _EXPLANATIONS = _FAULTS | {
 class Source:
     """An open point file. `info` describes its columns at once, and its contents after the last chunk."""
 
-    def __init__(self, path: str | HeldFile, number: int, settings: ReadSettings, notes: Notes, folder: Path) -> None:
+    def __init__(
+        self, path: str | HeldFile, number: int, settings: ReadSettings, notes: Notes, folder: Path, codes: bool
+    ) -> None:
         if not np.isfinite(settings.z_scale) or settings.z_scale == 0:
             raise UsageError(f"--z-scale must be a number other than 0, not {settings.z_scale:g}")
         name = path.name if isinstance(path, HeldFile) else "standard input" if path == "-" else path
         self.settings, self.info = settings, SourceInfo(name, number)
-        self.context = ReadContext(settings, self.info, notes)
+        self.context = ReadContext(settings, self.info, notes, codes)
         self._reduction, self._rollover = None, MidnightRollover()
         if settings.gauge or settings.draft is not None:
             from rbfgrid.read.gauge import Reduction
@@ -66,6 +69,7 @@ class Source:
 
     def chunks(self, ids: bool = False) -> Iterator[Points]:
         """The usable points in the file's own coordinates, with z scaled. It can be called once."""
+        linework = Linework(self.context)
         with naming(self.info.name), self._stored:
             for rows in self._reader.rows(ids):
                 rows = self._screened(rows)
@@ -74,12 +78,14 @@ class Source:
                 points = self._points(rows)
                 self._check_strict()
                 if len(points):
+                    linework.add(rows, points)
                     self.info.count(points)
                     self._zeros.add(rows.values[2] if self._reduction else points.z)
                     yield points
                 if not self.info.points and self._faults() > 100_000:
                     break
             self._conclude()
+            self.info.strings = linework.strings()
 
     def checksum(self) -> str:
         """SHA-256 of the bytes as stored; of a pipe, only after the last chunk."""

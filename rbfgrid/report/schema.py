@@ -281,6 +281,7 @@ class InfoReport(Remarks):
     bounds: list[float]
     z_range: list[float]
     suggested_res: float
+    codes: dict[str, int]
     files: list[FileSection]
     projection: ProjectionSection
     sampling: SamplingSection

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.points import Points
+from rbfgrid.core.source import ShotString
 from rbfgrid.geo.shapes.lines import NearestSegment, enclosed, points_along, run_on
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.numerics.arrays import Box, Flags, Floats
@@ -34,6 +35,8 @@ class Shapes:
     touch: float = TOUCH
     files: dict[str, str] = field(default_factory=dict)
     centreline: np.ndarray | None = None  # its vertices, as x + iy
+    strings: tuple[ShotString, ...] = ()  # the breaklines that the inputs brought; `shifted` leaves these in place
+    breaklines_asked: bool = True  # false if they only came with a surface, so that a method may do without them
 
     def shifted(self, dx: float, dy: float) -> "Shapes":
         offset = np.array([dx, dy, 0])

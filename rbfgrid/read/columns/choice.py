@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
+from rbfgrid.read.columns.code_column import choose_code_columns
 from rbfgrid.read.columns.conditions import Condition, parse_condition
 from rbfgrid.read.columns.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.columns.names import PAIRS
@@ -32,6 +33,7 @@ class ColumnChoice:
     id: int | None = None
     tests: tuple[tuple[int, Condition], ...] = ()
     log: LogColumns = field(default_factory=LogColumns)
+    code: tuple[int, ...] = ()
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -39,8 +41,13 @@ class ColumnChoice:
 
     @property
     def texts(self) -> tuple[int, ...]:
-        """The columns whose cells are judged as text: those of the conditions, the time and the track."""
-        return (*(column for column, _ in self.tests), *self.log.columns)
+        """The columns whose cells are judged as text: those of the conditions, the time, the track and the code."""
+        return (*(column for column, _ in self.tests), *self.log.columns, *self.code)
+
+    def descriptions(self, cells: Mapping[int, Sequence[str]]) -> np.ndarray | None:
+        """The description of each row, from the cells of the columns of its `code`."""
+        columns = [cells[column] for column in self.code]
+        return np.array(list(map(" ".join, zip(*columns, strict=True))), object) if columns else None
 
 
 def choose_columns(table: Table, context: ReadContext, position: tuple[int, int] | None = None) -> ColumnChoice:
@@ -52,6 +59,11 @@ def choose_columns(table: Table, context: ReadContext, position: tuple[int, int]
         x, y, z = given[:3]
     else:
         taken = [*given, *([] if sigma is None else [sigma]), *_given_log_columns(table, settings)]
+        taken += [
+            table.find(part, "--code-column")
+            for part in (settings.code_column or "").split(",")
+            if part and context.wants_codes
+        ]
         pair = position or _named_position(table, context) or _lettered_position(table)
         x, y = pair or _leading_position(table, taken, context)
         z = given[0] if given else _height(table, x, y, taken, context)
@@ -63,6 +75,7 @@ def choose_columns(table: Table, context: ReadContext, position: tuple[int, int]
         raise UsageError("x, y, z and sigma must be different columns; see --columns and --sigma-column")
     choice = replace(choice, id=given[3] if len(given) > 3 else _id_column(table, choice))
     _record(table, choice, context)
+    choice = replace(choice, code=choose_code_columns(table, choice.numbers, context))
     if not position:
         _warn_of_axis_order(table, (x, y, z), context)
         warn_of_odd_columns(table, (x, y, z), context)

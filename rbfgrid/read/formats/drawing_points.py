@@ -28,6 +28,8 @@ class DrawingReader:
         info.record, info.dialect["layer"] = drawing.record, ", ".join(layers)
         record_crs(drawing.crs, context)
         features = self._features(set(layers))
+        lines = [line for line in drawing.breaklines if line.layer in layers]
+        context.lines.extend((line.attributes.get("name") or "breakline", line.parts[0]) for line in lines)
         self.points = _distinct_points(features)
         if not self.points:
             raise RbfgridError("it holds no points")

@@ -52,9 +52,12 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
             name = _name(surface, surfaces)
             _add(surfaces[name], name, element, role)
     for name, found in surfaces.items():
-        if features := _shapes(found, name, role) if role else _points(found):
+        if features := _shapes(found, name, role) if role else _points(found, name):
             drawing.features += features
-            drawing.exclusive.append(name)
+            drawing.breaklines += [] if role else found.lines
+            # The breaklines of a lone surface with no points of its own go with the survey's points.
+            if role or found.points or found.source_points or len(surfaces) > 1 or not shots:
+                drawing.exclusive.append(name)
     if not role:
         drawing.features += _survey_points(shots)
     return drawing
@@ -111,7 +114,7 @@ def _add(surface: _Surface, layer: str, element: Element, role: str | None) -> N
         surface.faces.append((element.line, element.text.split()))
     elif (owner := element.parent) and owner.name == "DataPoints":
         surface.source_points.append(Feature("points", element.line, layer, [_vertices(element, _LISTS[element.name])]))
-    elif owner and owner.name in _LINES_FOR.get(role or "", ()):
+    elif owner and owner.name in _LINES_FOR.get(role or "breaklines", ()):
         (level,) = coordinates([owner.attributes.get("elev", "nan")], owner.line)
         vertices = _vertices(element, _LISTS[element.name], level)
         closing = vertices[:1] if owner.name == "Boundary" and vertices[:1] != vertices[-1:] else []
@@ -124,12 +127,34 @@ def _corners(surface: _Surface, line: int, names: list[str]) -> list[Vertex]:
     return [surface.points[name].parts[0][0] for name in names]
 
 
-def _points(surface: _Surface) -> list[Feature]:
+def _points(surface: _Surface, layer: str) -> list[Feature]:
     """A program keeps the points beyond a surface's boundary, in faces that it does not show."""
     shown = {name for _, names in surface.faces for name in names}
     for name in (surface.hidden - shown) & surface.points.keys():
         surface.points[name].kind = "hidden"
-    return list(surface.points.values()) or surface.source_points
+    points = list(surface.points.values()) or surface.source_points
+    return points + _tie_breaklines(surface, points, layer) if surface.lines else points
+
+
+def _tie_breaklines(surface: _Surface, points: list[Feature], layer: str) -> list[Feature]:
+    """Move the vertices of the breaklines onto the `points` that they join, and return the others as further points.
+
+    Faces are the finished surface, which may since have been trimmed or raised. So beside them a breakline adds no
+    point, and has no heights of its own.
+    """
+    known = {vertex for point in points for vertex in point.parts[0]}
+    in_plan = {(round(x, 3), round(y, 3)): (x, y, z) for point in points for x, y, z in point.parts[0]}
+    further = []
+    for line in surface.lines:
+        vertices = line.parts[0]
+        for at, (x, y, z) in enumerate(vertices):
+            if (x, y, z) not in known and (surface.faces or math.isnan(z)):
+                vertices[at] = in_plan.get((round(x, 3), round(y, 3)), (x, y, z))
+        new = [vertex for vertex in vertices if vertex not in known and not math.isnan(vertex[2])]
+        if new and not surface.faces:
+            known.update(new)
+            further.append(Feature("points", line.record, layer, [new]))
+    return further
 
 
 def _shapes(surface: _Surface, layer: str, role: str) -> list[Feature]:

@@ -219,5 +219,6 @@ class BatchReader:
                 readable[np.concatenate(faults)] = False
                 logged = self.choice.log.read({column: _texts(columns[column]) for column in self.choice.log.columns})
                 rows = Rows(list(values), owners, names, {NOT_A_POINT: others}, *logged)
+                rows.codes = self.choice.descriptions({column: _texts(columns[column]) for column in self.choice.code})
                 yield rows.without(~kept, FILTERED).without(~readable[kept], UNREADABLE).shifted(first)
                 first += batch.num_rows

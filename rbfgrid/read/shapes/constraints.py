@@ -1,24 +1,27 @@
 """The clip area, boundary, breaklines, faults and centreline of a fit, from their files."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.source import ShotString
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.geo.shapes.constraints import TOUCH, Shapes
 from rbfgrid.geo.shapes.lines import segments_of
 from rbfgrid.geo.shapes.outline import Outline
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import SHAPE_FILES, ShapeSettings
 from rbfgrid.read.shapes.geometry import Site, area_of, check_heights, lines_of
 from rbfgrid.read.shapes.layers import Layer, read_layers, without_flat_lines
 
 
-def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:
-    """Read the shape files of `settings` into the planar frame of `site`."""
+def load_shapes(settings: ShapeSettings, site: Site, notes: Notes, strings: Sequence[ShotString] = ()) -> Shapes:
+    """Read the shape files of `settings` into the planar frame of `site`, in which the `strings` already lie."""
     assert site.box
     clip = boundary = breaklines = faults = centreline = None
     if settings.clip:
@@ -40,8 +43,27 @@ def load_shapes(settings: ShapeSettings, site: Site, notes: Notes) -> Shapes:
         layers = read_layers(settings.centreline, "centreline", settings, notes)
         centreline = _one_line(lines_of(layers, site, notes), layers[0].label)
     files = {name: file for name in SHAPE_FILES if (file := getattr(settings, name))}
-    size = math.dist(site.box[:2], site.box[2:])
-    return Shapes(clip, boundary, breaklines, faults, min(TOUCH, 1e-5 * size), files, centreline)
+    touch = min(TOUCH, 1e-5 * math.dist(site.box[:2], site.box[2:]))
+    if strings:
+        own = segments_of([shapely.linestrings(one.shots.x, one.shots.y, one.shots.z) for one in strings])
+        breaklines = own if breaklines is None else np.concatenate([own, _others(breaklines, own, notes)])
+        origins = {"field codes" if one.patterns else "the surface's own" for one in strings}
+        files["breaklines"] = " and ".join(filter(None, [settings.breaklines, *sorted(origins)]))
+    asked = bool(settings.breaklines or settings.break_codes)
+    return Shapes(
+        clip, boundary, breaklines, faults, touch, files, centreline, strings=tuple(strings), breaklines_asked=asked
+    )
+
+
+def _others(given: Floats, own: Floats, notes: Notes) -> Floats:
+    """The `given` segments that do not repeat one of the survey's `own` in plan."""
+    lines, known = shapely.linestrings(given[..., :2]), shapely.linestrings(own[..., :2])
+    near, beside = shapely.STRtree(known).query(shapely.centroid(lines), "dwithin", TOUCH)
+    repeated = np.unique(near[shapely.hausdorff_distance(lines[near], known[beside]) <= TOUCH])
+    if len(repeated):
+        message = f"{len(repeated):,} segment(s) of --breaklines repeat the input's own, which are used in their place"
+        notes.tell("breaklines_repeated", message)
+    return np.delete(given, repeated, axis=0)
 
 
 def _one_line(lines: Any, label: str) -> np.ndarray:

@@ -72,7 +72,7 @@ class BlockParser:
         plain = parser.split.simple and all(notation.plain for notation in parser.notations)
         numbers, texts = parser.choice.numbers, parser.choice.texts
         # Arrow gives a column either as numbers or as text, and a condition is judged on the text.
-        plain = plain and not set(texts) & set(numbers)
+        plain = plain and not set(texts) & set(numbers) and not parser.runs_on
         return self.by_arrow if plain and max(numbers + texts) < parser.width else self.by_rows
 
     def by_arrow(self, block: bytes) -> tuple[Rows, int]:
@@ -99,6 +99,7 @@ class BlockParser:
         if self.ids and choice.id is not None:
             names = np.array([(name or "").strip() for name in table.column(str(choice.id)).to_pylist()], object)
         rows = Rows([arrow_floats(column) for column in columns], lines, names, {}, *choice.log.read(texts))
+        rows.codes = choice.descriptions(texts)
         doubtful = np.concatenate([np.array(misfits, np.int64), *(lines[_nulls(column)] for column in columns)])
         doubtful = np.concatenate([doubtful, self._commented(block)])
         if choice.tests:
@@ -112,7 +113,7 @@ class BlockParser:
         from pyarrow import csv
 
         parser, misfits = self.parser, []
-        keeps_text = self.ids or bool(parser.choice.tests)
+        keeps_text = self.ids or bool(parser.choice.tests or parser.choice.code)
         if parser.split.delimiter == BLANKS:
             block = _single_spaced(block)
         commas = any(notation.commas for notation in parser.notations)

@@ -98,7 +98,9 @@ class TextReader:
         )
         heading = frozenset(line.strip("\ufeff \t") for line in lines[: dialect.start])
         words = frozenset(word.strip() for word in settings.missing if parse_any(word) is None)
-        return RowParser(dialect.split, choice, notations, dialect.usual_width, fractional, heading, words)
+        is_last = bool(choice.code) and choice.code[-1] >= max(choice.numbers + choice.texts)
+        runs_on = is_last and dialect.split.delimiter == BLANKS and not any(table.names[choice.code[-1] + 1 :])
+        return RowParser(dialect.split, choice, notations, dialect.usual_width, fractional, heading, words, runs_on)
 
     def _blocks(self) -> Iterator[bytes]:
         """The file from its first row on."""

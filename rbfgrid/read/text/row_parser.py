@@ -31,7 +31,8 @@ def _is_header(cells: list[str]) -> bool:
 @dataclass(frozen=True)
 class RowParser:
     """`fractional` are the columns in which every sampled number has decimals, and `heading` holds the lines above
-    the first row, which come again where files were joined. `missing` are the words given to `--missing`."""
+    the first row, which come again where files were joined. `missing` are the words given to `--missing`. Where
+    blanks part the cells, a description in the last column `runs_on` to the end of the line."""
 
     split: Splitter
     choice: ColumnChoice
@@ -40,6 +41,7 @@ class RowParser:
     fractional: tuple[int, ...]
     heading: frozenset[str]
     missing: frozenset[str]
+    runs_on: bool = False
 
     def parse(self, lines: Iterable[tuple[int, str]], ids: bool) -> Rows:
         """Read numbered lines."""
@@ -47,7 +49,7 @@ class RowParser:
         needed, name = max(self.choice.numbers) + 1, self.choice.id if ids else None
         labelled, tests = 0 not in self.choice.numbers, self.choice.tests
         values: list[float | None] = []
-        logged: dict[int, list[str]] = {column: [] for column in self.choice.log.columns}
+        logged: dict[int, list[str]] = {column: [] for column in (*self.choice.log.columns, *self.choice.code)}
         numbers, names, rejected = [], [], defaultdict(list)
         for number, line in lines:
             if not line:
@@ -68,6 +70,8 @@ class RowParser:
             numbers.append(number)
             if name is not None:
                 names.append(cells[name].strip() if name < len(cells) else "")
+            if self.runs_on:
+                cells[self.choice.code[-1] :] = [" ".join(cells[self.choice.code[-1] :])]
             for column, texts in logged.items():
                 texts.append(cells[column] if column < len(cells) else "")
         rejected.pop(_IGNORED, None)
@@ -77,6 +81,7 @@ class RowParser:
             None if name is None else np.array(names, object),
             {reason: np.array(found, np.int64) for reason, found in rejected.items()},
             *self.choice.log.read(logged),
+            self.choice.descriptions(logged),
         )
 
     def _is_wanted(self, cells: list[str]) -> bool:

@@ -27,6 +27,7 @@ from rbfgrid.options.settings import GridSettings, Settings
 from rbfgrid.prepare.duplicates import MergeDuplicates
 from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.prepare.tracks.levelling import TrackFindings
+from rbfgrid.read.codes.strings import survey_codes
 from rbfgrid.report import sections
 from rbfgrid.report.schema import (
     SCHEMA_VERSION,
@@ -122,6 +123,7 @@ def info_report(
         "bounds": list(union([info.bounds for info in sources if info.bounds])),
         "z_range": [min(heights), max(heights)],
         "suggested_res": cells.suggested_res,
+        "codes": survey_codes(sources),
         "files": [sections.file_section(info) for info in sources],
         "projection": sections.projection_section(survey.frame.projection),
         "sampling": _sampling(coverage),

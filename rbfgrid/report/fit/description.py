@@ -6,6 +6,7 @@ from rbfgrid.report.schema import FileSection, InfoReport, PlannedGrid
 from rbfgrid.report.wording import counted, crs_name, grid_size, length
 
 Row = tuple[str, str]
+_CODES_LISTED, _CODES_A_LINE = 120, 6
 
 
 def description(found: InfoReport, outputs: Sequence[str] = ()) -> str:
@@ -48,6 +49,11 @@ def _survey_rows(found: InfoReport) -> Iterator[Row]:
     if positive := (vertical := found["projection"]["vertical"])["positive"]:
         yield "z counts", f"{positive}wards" + (f", from {vertical['datum']}" if vertical["datum"] else "")
     yield "pattern", f"{sampling['pattern']}, mean spacing {length(sampling['spacing'], unit)}"
+    common = sorted(sorted(codes := found["codes"], key=lambda code: -codes[code])[:_CODES_LISTED])
+    listed = [f"{code[:40]} ({codes[code]:,})" for code in common]
+    listed += [f"and {len(codes) - len(common):,} rarer, which --json lists"] * (len(codes) > len(common))
+    for start in range(0, len(listed), _CODES_A_LINE):
+        yield "" if start else "codes", ", ".join(listed[start : start + _CODES_A_LINE])
 
 
 def _grid_rows(grid: PlannedGrid, outputs: Sequence[str]) -> Iterator[Row]:

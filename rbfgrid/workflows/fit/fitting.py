@@ -33,7 +33,7 @@ from rbfgrid.write.geotiff import check_creation_options
 def checked_method(settings: Settings) -> Method:
     """The method asked for, once the options that need numba or GDAL to be checked have been."""
     method = make_method(settings)
-    _check_lines(method, bool(settings.breaklines), bool(settings.faults))
+    _check_lines(method, bool(settings.breaklines or settings.break_codes), bool(settings.faults))
     if settings.point_sigma and (option := _forcing_option(method, settings)) and settings.smoothing != 0:
         raise UsageError(f"--point-sigma and {flag(option)} both say how closely to follow the points; give only one")
     check_creation_options(settings.co)
@@ -46,7 +46,8 @@ def _check_lines(method: Method, breaklines: bool, faults: bool) -> None:
     if faults:
         raise UsageError(f"--method {method.name} cannot honour --faults; use auto, rbf, kriging, idw or mls")
     if breaklines and not method.follows_breaklines:
-        raise UsageError(f"--method {method.name} cannot honour --breaklines; use auto, rbf, kriging, idw, mls or tin")
+        options = "--breaklines or --break-codes"
+        raise UsageError(f"--method {method.name} cannot honour {options}; use auto, rbf, kriging, idw, mls or tin")
 
 
 def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -> tuple[TuningSet, Overview | None]:
@@ -89,7 +90,10 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     if method.warp:
         fitting = replace(fitting, line_gap=line_gap / method.warp.squeeze)
     if shapes:
-        _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
+        _check_lines(method, shapes.breaklines_asked and shapes.breaklines is not None, shapes.faults is not None)
+        if shapes.breaklines is not None and not (method.honours_barriers or method.follows_breaklines):
+            message = f"--method {method.name} cannot crease along the surface's breaklines, and takes them as points"
+            notes.warn("breaklines_unused", message)
         if shapes.boundary:
             from rbfgrid.methods.corrections.bounded import bounded
 

@@ -15,6 +15,7 @@ from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.job import Job
+from rbfgrid.engine.survey import Survey
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.methods.base import Method
 from rbfgrid.numerics.threads import thread_count
@@ -32,6 +33,17 @@ from rbfgrid.surfaces.raster_file import read_raster
 from rbfgrid.write.outputs import Outputs
 
 _ROWS_AT_ONCE = 50_000  # of --residuals; as Arrow tables, more would show in the peak memory
+
+
+def write_survey_strings(path: str, survey: Survey, outputs: Outputs, notes: Notes) -> None:
+    """Write the strings that the inputs brought, in the planar CRS of the fit."""
+    from rbfgrid.write.strings import write_strings
+
+    projection, strings = survey.frame.projection, survey.shapes.strings if survey.shapes else ()
+    if not strings:
+        notes.warn("no_strings", f"{path} is empty, since there are no strings; see --break-codes")
+    reprojected = any(route.operation for route in projection.routes.values())
+    write_strings(path, outputs, strings, projection.planar_crs, projection.xy_unit, reprojected)
 
 
 @dataclass(frozen=True)
@@ -87,6 +99,13 @@ class Products:
         """Matplotlib takes a while to load, which it can do during the fit if there is a core and memory to spare."""
         if self.paths.pages and thread_count() > 1 and not self.settings.max_memory:
             ThreadPoolExecutor(1).submit(import_module, "rbfgrid.report.html")  # a failure recurs where it is needed
+
+    def write_strings(self) -> dict[str, WrittenFile]:
+        """They are known before the fit, so a file that cannot be written costs no time."""
+        if not (path := self.paths.products.get("strings")):
+            return {}
+        write_survey_strings(path, self.job.survey, self.outputs, self.run.notes)
+        return {"strings": {"path": path, "sha256": checksum(self.outputs.staged(path))}}
 
     def write_contours(self, dem: FinishedSurface) -> dict[str, WrittenFile]:
         if not (path := self.paths.products.get("contour_lines")):

@@ -43,6 +43,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     checkpoints = read_fit_checkpoints(job, settings, settings, notes)
     products = Products(job, settings, paths, outputs, run)
     products.stage_companions()
+    strings = products.write_strings()
 
     products.load_drawing_library()
     with products.residual_rows() as on_rows:
@@ -50,7 +51,7 @@ def fit(request: FitRequest, intake: Intake, outputs: Outputs, run: RunContext) 
     dem = finished_surface(result, paths.dem, settings)
 
     run.progress.stage("write")
-    written = Rasters(result, dem, settings, paths, outputs, run).write() | products.write_contours(dem)
+    written = Rasters(result, dem, settings, paths, outputs, run).write() | products.write_contours(dem) | strings
     assessment = products.assess(dem, checkpoints) if checkpoints else None
     report = fit_report(result, assessment, written, settings, request.command, run)
     products.write_documents(report, result, dem)
