@@ -15,10 +15,11 @@ from scipy.stats import qmc
 
 from rbfgrid.numerics.arrays import Floats
 
-EPSG = 32633  # of the lake and the yard
+EPSG = 32633  # of the lake, the yard and the topo
 LAKE_CENTRE = np.array([412_000.0, 5_830_000.0])
 LOG_START = datetime(2026, 5, 14, 6, tzinfo=UTC)
 YARD_CORNER = np.array([414_300.0, 5_831_200.0])
+TOPO_START = complex(415_200, 5_830_400)
 
 
 def write_table(path: Path, header: str, columns: list[Floats], formats: str) -> None:
@@ -181,6 +182,40 @@ def write_river(folder: Path) -> None:
     (folder / "river_centreline.geojson").write_text(json.dumps(geometry) + "\n")
 
 
+def topo_ground(station: Floats, offset: Floats) -> Floats:
+    """A cambered road with a ditch on its right. On its left a wall holds up a field, in which a level pad lies."""
+    offsets = [-31, -9, -7.5, -6.5, -3.5, 0, 3.5, 8, 8.2, 40]
+    across = np.interp(offset, offsets, [0, 0.3, -0.6, 0.2, 0.5, 0.6, 0.5, 0.6, 2, 3])
+    beyond_pad = np.maximum(np.abs(station - 60) - 12, np.abs(offset - 24) - 6)
+    field = 80 + 0.02 * station + across
+    return field + np.interp(beyond_pad, [0, 3], [1, 0]) * (85 - field)
+
+
+def write_topo(folder: Path) -> None:
+    """The road is shot in sections, to and fro; then come the wall, the pad and the fields. The noise is 1 cm."""
+    random, shots = np.random.default_rng(5), []
+    section = [(-9, "TOP1"), (-7.5, "DITCH"), (-6.5, "TOP2"), (-3.5, "EP1"), (0, "CL"), (3.5, "EP2")]
+    for station in range(0, 121, 10):
+        mark = {0: " B", 120: " E"}.get(station, "")
+        shots += [(station, offset, code + mark) for offset, code in section[:: -1 if station % 20 else 1]]
+    for offset, code in ((8, "TOEWALL"), (8.2, "TOPWALL")):
+        shots += [(station, offset, code) for station in range(0, 121, 10)]
+    for grown, code in ((0, "PAD"), (3, "TOE")):
+        corners = [(-1, -1, " B"), (0, -1, ""), (1, -1, ""), (1, 1, ""), (0, 1, ""), (-1, 1, " CLS")]
+        shots += [(60 + (12 + grown) * along, 24 + (6 + grown) * up, code + mark) for along, up, mark in corners]
+    for offset in (-30, -20, 13, 26, 39):
+        spots = np.clip(np.arange(0, 121, 12) + random.uniform(-2, 2, 11), 0, 120)
+        shots += [(station, offset + random.uniform(-1, 1), "GND") for station in spots]
+    shots += [(station, -14 + random.uniform(-2, 2), "TREE OAK") for station in (14, 37, 71, 103)]
+    station, offset = np.array([shot[:2] for shot in shots], float).T
+    places = TOPO_START + np.exp(0.35j) * (400j + (offset - 400) * 1j * np.exp(1j * station / 400))  # a bend of 400 m
+    z = topo_ground(station, offset) + random.normal(0, 0.01, len(shots))
+    rows = zip(range(101, 101 + len(shots)), places, z, shots, strict=True)
+    lines = (f"{number},{at.imag:.3f},{at.real:.3f},{height:.3f},{shot[2]}\n" for number, at, height, shot in rows)
+    (folder / "topo.csv").write_text("".join(lines))
+    write_prj(folder / "topo.prj")
+
+
 def write_franke(folder: Path) -> None:
     """Franke's test function on a square of side 1000, which nothing can mistake for degrees."""
     places = (1000 * qmc.Halton(2, scramble=False).random(1001)[1:]).round(3).T
@@ -196,5 +231,5 @@ def write_franke(folder: Path) -> None:
 
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for write in (write_jacksboro, write_lake, write_lake_log, write_river, write_yard, write_franke):
+    for write in (write_jacksboro, write_lake, write_lake_log, write_river, write_yard, write_topo, write_franke):
         write(target)

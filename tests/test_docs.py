@@ -30,12 +30,16 @@ def test_shell_examples_run(folder, page):
     assert list(folder.glob("*.tif"))
 
 
-def test_the_examples_of_drawings_run(cli, folder):
-    page = (ROOT / "docs/drawings.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    ("name", "suffixes"),
+    [("docs/drawings.md", {".dxf", ".kml", ".csv", ".pdf", ".xml"}), ("docs/topo.md", {".dxf", ".tif"})],
+)
+def test_the_examples_of_drawings_run(cli, folder, name, suffixes):
+    page = (ROOT / name).read_text(encoding="utf-8")
     for script in re.findall(r"^```sh\n([^`]*)^```$", page, re.MULTILINE):
         for line in script.replace("\\\n", "").splitlines():
             assert cli(*shlex.split(line)[1:]).exit_code == 0, line
-    assert {file.suffix for file in folder.iterdir()} >= {".dxf", ".kml", ".csv", ".pdf", ".xml"}
+    assert {file.suffix for file in folder.iterdir()} >= suffixes
 
 
 @pytest.mark.parametrize(("name", "stream"), [("docs/volumes.md", "stdout"), ("docs/tutorial.md", "output")])

@@ -15,31 +15,6 @@ class ToXarray(TypedDict, total=False):
     max_distance: float | None
     clip: str | PathLike[str] | None
 
-class Mesh(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
-    tolerance: float | None
-    z_scale: float | None
-    z_unit: str | None
-    depths: bool | None
-    heights: bool | None
-    water_level: float | None
-    missing: float | str | Sequence[float | str] | None
-    band: str | int | None
-    src_crs: str | int | Crs | None
-    dst_crs: str | int | Crs | None
-    columns: str | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    classes: str | int | None
-    layer: str | None
-    where: str | Sequence[str] | None
-    strict: bool | None
-    res: float | None
-    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
-    overwrite: bool | None
-    threads: int | None
-
 class ReadPoints(TypedDict, total=False):
     columns: str | None
     sigma_column: str | int | None
@@ -64,6 +39,33 @@ class ReadPoints(TypedDict, total=False):
     draft: float | None
     src_crs: str | int | Crs | None
     dst_crs: str | int | Crs | None
+
+class Mesh(TypedDict, total=False):
+    output: Required[str | PathLike[str]]
+    tolerance: float | None
+    z_scale: float | None
+    z_unit: str | None
+    depths: bool | None
+    heights: bool | None
+    water_level: float | None
+    missing: float | str | Sequence[float | str] | None
+    band: str | int | None
+    src_crs: str | int | Crs | None
+    dst_crs: str | int | Crs | None
+    columns: str | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    classes: str | int | None
+    layer: str | None
+    where: str | Sequence[str] | None
+    strict: bool | None
+    res: float | None
+    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
+    break_codes: str | int | list[str] | None
+    code_column: str | int | None
+    overwrite: bool | None
+    threads: int | None
 
 class Contour(TypedDict, total=False):
     output: Required[str | PathLike[str]]
@@ -93,6 +95,8 @@ class Contour(TypedDict, total=False):
     strict: bool | None
     res: float | None
     method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
+    break_codes: str | int | list[str] | None
+    code_column: str | int | None
     overwrite: bool | None
     threads: int | None
 
@@ -124,6 +128,8 @@ class Profile(TypedDict, total=False):
     strict: bool | None
     res: float | None
     method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
+    break_codes: str | int | list[str] | None
+    code_column: str | int | None
     overwrite: bool | None
     threads: int | None
 
@@ -140,6 +146,8 @@ class Compare(ReadPoints, total=False):
     outliers: Literal['flag', 'drop'] | None
     z_min: float | None
     z_max: float | None
+    break_codes: str | int | list[str] | None
+    code_column: str | int | None
     clip: str | PathLike[str] | None
     boundary: str | PathLike[str] | None
     boundary_z: float | None
@@ -185,6 +193,8 @@ class Stages(ReadPoints, total=False):
     weight: Literal['gaussian', 'wendland', 'inverse-distance'] | None
     z_min: float | None
     z_max: float | None
+    break_codes: str | int | list[str] | None
+    code_column: str | int | None
     boundary: str | PathLike[str] | None
     boundary_z: float | None
     breaklines: str | PathLike[str] | None
@@ -227,6 +237,8 @@ class Fit(ReadPoints, total=False):
     tuned: dict[str, object] | None
     z_min: float | None
     z_max: float | None
+    break_codes: str | int | list[str] | None
+    code_column: str | int | None
     clip: str | PathLike[str] | None
     boundary: str | PathLike[str] | None
     boundary_z: float | None
@@ -271,6 +283,7 @@ class Write(Fit, total=False):
     curvature: str | PathLike[str] | None
     hillshade: str | PathLike[str] | None
     contour_lines: str | PathLike[str] | None
+    strings: str | PathLike[str] | None
     save_config: str | PathLike[str] | None
     residuals: str | PathLike[str] | None
     report: str | PathLike[str] | Sequence[str | PathLike[str]] | None

@@ -60,6 +60,8 @@ class Model:
             self._points: Input = held
             self._index, crs, usual = getattr(points, "index", None), _crs_of(held, given), {}
         elif isinstance(points, PointSet):
+            if given.break_codes:
+                raise UsageError("a PointSet has no field codes; for break_codes, give fit a DataFrame")
             _refuse_file_options(options, given)
             self._points, self._index = checked_points(points, given.missing, notes), None
             crs, scaled = given.src_crs or crs_text(points.crs), abs(given.z_scale) != 1
@@ -210,8 +212,6 @@ def _refuse_file_options(options: Mapping[str, object], settings: Settings) -> N
         meant.add("layer")
     if settings.checkpoints:
         meant |= {"columns", "delimiter", "decimal", "encoding", "classes", "strict"}
-    if settings.break_codes:
-        raise UsageError("a PointSet has no field codes; for break_codes, give fit a DataFrame, or grid a file")
     if unusable := [name for name in names_of(ReadSettings) if options.get(name) and name not in meant]:
         raise UsageError(f"{', '.join(unusable)} cannot apply to a PointSet; give such options to read_points")
 

@@ -62,8 +62,8 @@ class CodeList:
     def parse(self, description: str, features: Collection[str] = ()) -> list[Code]:
         """The codes in their order. A mark belongs to the code before it or, if a mark stands first, to the one after.
 
-        It passes over a mere remark, as in `EP GRAVEL B`: a word with no number that is neither asked for nor one of
-        the survey's `features`.
+        It passes over a mere remark, as in `EP GRAVEL B`: a word after a code, with no number, that is neither asked
+        for nor one of the survey's `features`.
         """
         words = self._words(description)
         marks_lead = len(words) > 1 and self._mark(words[0]) is not None
@@ -78,7 +78,7 @@ class CodeList:
                 codes[-1].name, codes[-1].feature = longer.name, longer.feature
             else:
                 code = Code.of(word)
-                if not owner or waiting or code.name != code.feature or word in features or self.matching(code):
+                if not follows_code or code.name != code.feature or word in features or self.matching(code):
                     owner, code.marks, waiting = code, waiting, set()
                 codes.append(code)
             follows_code = bool(codes) and not mark

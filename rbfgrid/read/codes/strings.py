@@ -16,7 +16,7 @@ from rbfgrid.numerics.boxes import within
 from rbfgrid.options.settings import ShapeSettings
 from rbfgrid.read.codes.descriptions import Code, CodeList, count_codes, likely_strings
 
-_LISTED = 8
+_LISTED, _SUGGESTED = 8, 24
 
 
 def survey_strings(
@@ -106,7 +106,7 @@ def _review_codes(sources: Sequence[SourceInfo], settings: ShapeSettings, notes:
     wanted, descriptions = CodeList(settings.break_codes), _descriptions(sources)
     if not wanted.patterns:
         if not (settings.breaklines or settings.centreline) and (likely := likely_strings(descriptions)):
-            listed = shlex.quote(",".join(likely[:_LISTED]))
+            listed = shlex.quote(",".join(likely[:_SUGGESTED]))
             notes.tell("codes_unused", f"some codes look like strings; --break-codes {listed} makes breaklines of them")
         return
     if uncoded := [info.name for info in sources if "code" not in info.columns]:

@@ -146,8 +146,9 @@ def _tie_breaklines(surface: _Surface, points: list[Feature], layer: str) -> lis
     in_plan = {(round(x, 3), round(y, 3)): (x, y, z) for point in points for x, y, z in point.parts[0]}
     further = []
     for line in surface.lines:
-        vertices = line.parts[0]
-        for at, (x, y, z) in enumerate(vertices):
+        vertices, is_draped = line.parts[0], line.attributes.get("brkType") in ("proximity", "nondestructive")
+        for at, (x, y, listed) in enumerate(vertices):
+            z = math.nan if is_draped and not listed else listed  # some programs write 0 for no height
             if (x, y, z) not in known and (surface.faces or math.isnan(z)):
                 vertices[at] = in_plan.get((round(x, 3), round(y, 3)), (x, y, z))
         new = [vertex for vertex in vertices if vertex not in known and not math.isnan(vertex[2])]
@@ -162,7 +163,7 @@ def _shapes(surface: _Surface, layer: str, role: str) -> list[Feature]:
     if role in ("clip", "boundary") and surface.faces:
         return [Feature("area", line, layer, [_corners(surface, line, names)]) for line, names in surface.faces]
     # A proximity breakline is listed in plan only, and has the heights of the points that it joins.
-    heights = {(x, y): z for point in surface.points.values() for x, y, z in point.parts[0]}
+    heights = {(x, y): z for point in (*surface.source_points, *surface.points.values()) for x, y, z in point.parts[0]}
     for feature in surface.lines:
         feature.parts = [[(x, y, heights.get((x, y), z) if math.isnan(z) else z) for x, y, z in feature.parts[0]]]
     return surface.lines
