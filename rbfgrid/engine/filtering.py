@@ -195,9 +195,8 @@ class _ShapeReader:
             return None
         from rbfgrid.read.shapes.constraints import load_shapes
 
-        return load_shapes(self.settings, self._site(), self.notes, strings).shifted(
-            -self.frame.east, -self.frame.north
-        )
+        shapes = load_shapes(self.settings, self._site(), self.notes, strings)
+        return shapes.shifted(-self.frame.east, -self.frame.north)
 
     def area(self, path: str, option: str) -> "Outline":
         from rbfgrid.geo.shapes.outline import Outline

@@ -212,7 +212,7 @@ def take_in(
     ids: bool = False,
     codes: bool = False,
 ) -> Iterator[Intake]:
-    """Begin to read `inputs` and the contours of `shapes`. `ids` asks for the points' names, and `codes` for theirs."""
+    """Begin to read `inputs` and the contours of `shapes`. `ids` and `codes` ask for point names and field codes."""
     run.progress.stage("read")
     named = [*inputs, *([shapes.contours] if shapes.contours else [])]
     room = 0 if run.workers.remote else run.budget.points // len(named)

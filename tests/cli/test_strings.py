@@ -16,6 +16,7 @@ from surveys import ROOT
 import rbfgrid
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
+from rbfgrid.errors import UsageError
 from rbfgrid.options.settings import Settings
 from rbfgrid.workflows.fit.preparation import open_job
 
@@ -110,7 +111,7 @@ def test_a_dataframe_has_codes_and_arrays_have_none():
     model = rbfgrid.fit(SHOTS, break_codes=CODES.split(","), method="tin")
     np.testing.assert_allclose(model.predict(*BETWEEN.T[:2]), BETWEEN[:, 2], rtol=0, atol=1e-6)
     assert model.write("dem.tif", res=2, strings="s.gpkg")["outputs"]["strings"]["path"] == "s.gpkg"
-    with pytest.raises(rbfgrid.UsageError, match="no field codes"):
+    with pytest.raises(UsageError, match="no field codes"):
         rbfgrid.fit(rbfgrid.read_points(SHOTS), break_codes="EP")
 
 

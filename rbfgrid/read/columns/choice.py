@@ -10,7 +10,7 @@ import numpy as np
 from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.columns.code_column import choose_code_columns
+from rbfgrid.read.columns.code_column import choose_code_columns, given_code_columns
 from rbfgrid.read.columns.conditions import Condition, parse_condition
 from rbfgrid.read.columns.log_columns import LogColumns, choose_log_columns
 from rbfgrid.read.columns.names import PAIRS
@@ -59,11 +59,7 @@ def choose_columns(table: Table, context: ReadContext, position: tuple[int, int]
         x, y, z = given[:3]
     else:
         taken = [*given, *([] if sigma is None else [sigma]), *_given_log_columns(table, settings)]
-        taken += [
-            table.find(part, "--code-column")
-            for part in (settings.code_column or "").split(",")
-            if part and context.wants_codes
-        ]
+        taken += given_code_columns(table, context)
         pair = position or _named_position(table, context) or _lettered_position(table)
         x, y = pair or _leading_position(table, taken, context)
         z = given[0] if given else _height(table, x, y, taken, context)

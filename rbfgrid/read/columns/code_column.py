@@ -18,16 +18,18 @@ def choose_code_columns(table: Table, taken: Sequence[int], context: ReadContext
     """The columns whose cells together make a shot's description, if the `context` wants them. It records them."""
     if not context.wants_codes:
         return ()
-    if given := context.settings.code_column:
-        columns = tuple(table.find(part, "--code-column") for part in given.split(","))
-        if set(columns) & set(taken):
-            raise UsageError("--code-column cannot name the column of x, y, z or sigma")
-    else:
-        columns = _likely(table, taken, context)
+    columns = given_code_columns(table, context) or _likely(table, taken, context)
+    if set(columns) & set(taken):
+        raise UsageError("--code-column cannot name the column of x, y, z or sigma")
     if columns:
         labels = list(map(table.label, columns))
         context.info.columns["code"] = labels[0] if len(labels) == 1 else ",".join(map(str, labels))
     return columns
+
+
+def given_code_columns(table: Table, context: ReadContext) -> tuple[int, ...]:
+    given = context.settings.code_column if context.wants_codes else None
+    return tuple(table.find(part, "--code-column") for part in given.split(",")) if given else ()
 
 
 def _likely(table: Table, taken: Sequence[int], context: ReadContext) -> tuple[int, ...]:

@@ -117,6 +117,8 @@ def _add(surface: _Surface, layer: str, element: Element, role: str | None) -> N
     elif owner and owner.name in _LINES_FOR.get(role or "breaklines", ()):
         (level,) = coordinates([owner.attributes.get("elev", "nan")], owner.line)
         vertices = _vertices(element, _LISTS[element.name], level)
+        if owner.attributes.get("brkType") in ("proximity", "nondestructive"):  # these have no heights of their own
+            vertices = [(x, y, z or math.nan) for x, y, z in vertices]
         closing = vertices[:1] if owner.name == "Boundary" and vertices[:1] != vertices[-1:] else []
         surface.lines.append(Feature("line", owner.line, layer, [vertices + closing], owner.attributes))
 
@@ -146,9 +148,8 @@ def _tie_breaklines(surface: _Surface, points: list[Feature], layer: str) -> lis
     in_plan = {(round(x, 3), round(y, 3)): (x, y, z) for point in points for x, y, z in point.parts[0]}
     further = []
     for line in surface.lines:
-        vertices, is_draped = line.parts[0], line.attributes.get("brkType") in ("proximity", "nondestructive")
-        for at, (x, y, listed) in enumerate(vertices):
-            z = math.nan if is_draped and not listed else listed  # some programs write 0 for no height
+        vertices = line.parts[0]
+        for at, (x, y, z) in enumerate(vertices):
             if (x, y, z) not in known and (surface.faces or math.isnan(z)):
                 vertices[at] = in_plan.get((round(x, 3), round(y, 3)), (x, y, z))
         new = [vertex for vertex in vertices if vertex not in known and not math.isnan(vertex[2])]
