@@ -60,6 +60,8 @@ class Model:
             self._points: Input = held
             self._index, crs, usual = getattr(points, "index", None), _crs_of(held, given), {}
         elif isinstance(points, PointSet):
+            if given.break_codes:
+                raise UsageError("a PointSet has no field codes; for break_codes, give fit a DataFrame")
             _refuse_file_options(options, given)
             self._points, self._index = checked_points(points, given.missing, notes), None
             crs, scaled = given.src_crs or crs_text(points.crs), abs(given.z_scale) != 1

@@ -38,7 +38,7 @@ def shape_layers(options: Sequence[str]) -> dict[str, str]:
 
 def check_points(points: Sequence[str], settings: Settings) -> None:
     """Raise `UsageError` unless there is something to read."""
-    if not points and not settings.contours:
+    if not (points or settings.contours or settings.breaklines):
         raise UsageError("name at least one file of POINTS, or - for standard input")
     if list(points).count("-") > 1:
         raise UsageError("standard input (-) can be read only once")

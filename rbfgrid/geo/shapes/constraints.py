@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.points import Points
+from rbfgrid.core.source import ShotString
 from rbfgrid.geo.shapes.lines import NearestSegment, enclosed, lengths, line_numbers, run_on, subdivided
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.geo.shapes.strings import SAME_HEIGHT, Strings
@@ -37,6 +38,7 @@ class Shapes:
     touch: float = TOUCH
     files: dict[str, str] = field(default_factory=dict)
     centreline: np.ndarray | None = None  # its vertices, as x + iy
+    brought: tuple[ShotString, ...] = ()  # the breaklines that the inputs brought; `shifted` leaves these in place
     strings: Strings | None = None  # see `on_survey`
 
     def shifted(self, dx: float, dy: float) -> "Shapes":

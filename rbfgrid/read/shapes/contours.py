@@ -1,4 +1,4 @@
-"""Contour lines as one more file of points."""
+"""Lines as one more file of points: contours, or the breaklines of a survey that has nothing else."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ import shapely
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import LINE_BITS, Points
-from rbfgrid.core.source import SourceInfo
+from rbfgrid.core.source import ShotString, SourceInfo
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.settings import ReadSettings, ShapeSettings
@@ -29,6 +29,8 @@ _CHUNK = 500_000
 class Contours:
     """The vertices of contour lines, with more where they are far apart. It is a `PointSource`.
 
+    Without contours in `shapes`, it is the vertices of the breaklines, and brings those as its strings.
+
     They are the last input, so a `number` of 0 says that there are no points, and that every option is meant for the
     lines. `sigma` is what the lines get where the points have one and they do not.
     """
@@ -36,10 +38,11 @@ class Contours:
     def __init__(
         self, shapes: ShapeSettings, number: int, settings: ReadSettings, notes: Notes, sigma: float | None = None
     ) -> None:
-        assert shapes.contours
+        role, path = ("contours", shapes.contours) if shapes.contours else ("breaklines", shapes.breaklines)
+        assert path
         self._settings, self._field, self._notes, self._sigma = settings, shapes.contour_field, notes, sigma
-        self.info = SourceInfo(shapes.contours, number, format="contours", record="feature")
-        layers = read_layers(shapes.contours, "contours", shapes, notes)
+        self.info = SourceInfo(path, number, format=role, record="feature")
+        layers = read_layers(path, role, shapes, notes)
         first = layers[0]
         if shapes.layer and not (number or first.chosen):
             raise RbfgridError(f"{first.label}: --layer {shapes.layer} names none of its layers of lines")
@@ -54,7 +57,9 @@ class Contours:
         lines, features, sigmas = (np.concatenate(part) for part in zip(*map(self._lines, self._layers), strict=True))
         length = shapely.length(lines).sum()
         gap = shapely.multilinestrings(lines).convex_hull.area / length
-        dense = shapely.segmentize(lines, max(gap / _POINTS_A_GAP, length / shapely.count_coordinates(lines) / 100))
+        step = max(gap / _POINTS_A_GAP, length / shapely.count_coordinates(lines) / 100)
+        are_strings = self.info.format == "breaklines"
+        dense = lines if are_strings else shapely.segmentize(lines, step)
         vertices, line = shapely.get_coordinates(dense, include_z=True, return_index=True)
         closing = (np.diff(line, append=-1) != 0) & shapely.is_closed(lines)[line]
         (x, y, z), line = vertices[~closing].T, line[~closing]
@@ -62,6 +67,11 @@ class Contours:
         sigma = sigmas[line] if np.isfinite(sigmas).all() else None
         points = Points(x, y, z * self._settings.z_scale, sigma, source, features[line].astype(str) if ids else None)
         self.info.count(points)
+        if are_strings:
+            places = np.split(np.arange(len(points)), np.flatnonzero(np.diff(line)) + 1)
+            self.info.strings = [
+                ShotString("breakline", points[own], own, closed=lines[line[own[0]]].is_closed) for own in places
+            ]
         for start in range(0, len(points), _CHUNK):
             yield points[start : start + _CHUNK]
 

@@ -27,6 +27,7 @@ from rbfgrid.options.settings import GridSettings, Settings
 from rbfgrid.prepare.duplicates import MergeDuplicates
 from rbfgrid.prepare.outliers import BlunderTest
 from rbfgrid.prepare.tracks.levelling import TrackFindings
+from rbfgrid.read.codes.strings import survey_codes
 from rbfgrid.report import sections
 from rbfgrid.report.schema import (
     SCHEMA_VERSION,
@@ -122,6 +123,7 @@ def info_report(
         "bounds": list(union([info.bounds for info in sources if info.bounds])),
         "z_range": [min(heights), max(heights)],
         "suggested_res": cells.suggested_res,
+        "codes": survey_codes(sources),
         "files": [sections.file_section(info) for info in sources],
         "projection": sections.projection_section(survey.frame.projection),
         "sampling": _sampling(coverage),
@@ -250,9 +252,9 @@ def _outliers(survey: Survey, audit: Audit) -> list[Outlier]:
     files, lines = file_and_line(table["source"])
     east, north = survey.frame.to_raster(np.array(table["x"]), np.array(table["y"]))
     names = {info.number: info.name for info in survey.sources}
-    of_lines = survey.shapes and survey.shapes.files.get("breaklines")  # a surface may bring its own
+    of_lines = survey.shapes.files.get("breaklines", "") if survey.shapes else ""
     columns = files, lines, east, north, table["z"], table["error"], table["score"]
     return [
-        Outlier(file=names.get(file, of_lines or names[0]), line=line, x=x, y=y, z=z, error=error, score=score)
+        Outlier(file=names.get(file, of_lines), line=line, x=x, y=y, z=z, error=error, score=score)
         for file, line, x, y, z, error, score in zip(*(column.tolist() for column in columns), strict=True)
     ]

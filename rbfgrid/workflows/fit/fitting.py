@@ -32,20 +32,16 @@ from rbfgrid.write.geotiff import check_creation_options
 def checked_method(settings: Settings) -> Method:
     """The method asked for, once the options that need numba or GDAL to be checked have been."""
     method = make_method(settings)
-    _check_lines(method, bool(settings.breaklines), bool(settings.faults))
+    _check_faults(method, bool(settings.faults))
     if settings.point_sigma and (option := _forcing_option(method, settings)) and settings.smoothing != 0:
         raise UsageError(f"--point-sigma and {flag(option)} both say how closely to follow the points; give only one")
     check_creation_options(settings.co)
     return method
 
 
-def _check_lines(method: Method, breaklines: bool, faults: bool) -> None:
-    if method.honours_barriers:
-        return
-    if faults:
+def _check_faults(method: Method, faults: bool) -> None:
+    if faults and not method.honours_barriers:
         raise UsageError(f"--method {method.name} cannot honour --faults; use auto, rbf, kriging, idw or mls")
-    if breaklines and not method.follows_breaklines:
-        raise UsageError(f"--method {method.name} cannot honour --breaklines; use auto, rbf, kriging, idw, mls or tin")
 
 
 def sample_for_tuning(job: Job, tempered: bool, for_voids: bool, notes: Notes) -> tuple[TuningSet, Overview | None]:
@@ -86,7 +82,7 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
     if method.warp:
         fitting = replace(fitting, line_gap=line_gap / method.warp.squeeze)
     if shapes:
-        _check_lines(method, shapes.breaklines is not None, shapes.faults is not None)
+        _check_faults(method, shapes.faults is not None)
         if shapes.boundary:
             from rbfgrid.accuracy.uncertainty.rim import UnsurveyedRim
             from rbfgrid.methods.corrections.bounded import bounded
