@@ -58,7 +58,6 @@ _SPARSE_FACTOR = 8.0
 # more would reach ground that the plane does not follow.
 _RING = 12
 _STEEPNESS = (0.3, 1.0)  # departure over distance: up to the first, a mound could do it, and beyond the second a post
-_LEAST_ON_A_STRING = 0.03  # the expected error, in the unit of z; with less, a dropped kerb would be a blunder
 _REPOSE = (1.0, 1.5)  # loose material stands at a slope of 0.85 at most; from the second on, a rise is no pile
 _DENSE = 1.0  # metres to the third neighbour; nobody takes one shot for a feature that is only twice as wide
 _DENSE_ON_LINES = 0.3  # of the gaps between survey lines, which are not meant to find so small a feature
@@ -80,7 +79,7 @@ class Screened(Outcome):
 
     def for_fit(self, tempered: bool) -> Points:
         """`points`, with each kept blunder drawn towards its neighbours if they are to be `tempered`."""
-        if not tempered or not len(self.blunders) or not self.used.all():
+        if not (tempered and self.tempering.any()):
             return self.points
         z = self.points.z.copy()
         z[self.blunders] += self.errors * self.tempering
@@ -119,8 +118,11 @@ class BlunderTest(TileStep):
             found = index[order], errors[order], scores[order]
         tempering = self._tempering(points, *found)
         if self.drops and len(found[0]):
-            used[found[0]] = False
-            points = points[used].indexed[0]
+            used[found[0]], z = False, points.z.copy()
+            z[found[0]] += found[1]
+            if strings:  # a string cannot do without its end, so only the height that was measured there goes
+                used |= strings.among(points, ~strings.passed)
+            points, tempering = points.with_heights(z)[used].indexed[0], 0 * tempering
         return Screened(points, used, *found, tempering)
 
     def _tempering(self, points: Points, blunders: Ints, errors: Floats, scores: Floats) -> Floats:
@@ -159,7 +161,7 @@ def _off_their_strings(points: Points, strings: "Strings") -> tuple[Ints, Floats
     """As `find_outliers`, for the shots of strings. The ground creases there, so only their own string can tell."""
     index = strings.found_in(points)
     errors, usual = strings.departures(strings.heights_from(points))
-    scores = np.abs(errors) / np.maximum(NMAD_FACTOR * usual, _LEAST_ON_A_STRING)
+    scores = np.abs(errors) / (NMAD_FACTOR * usual)
     is_suspect = (scores > THRESHOLD) & (index >= 0)
     return index[is_suspect], errors[is_suspect], scores[is_suspect]
 

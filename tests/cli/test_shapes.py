@@ -120,7 +120,7 @@ def test_points_and_cells_on_a_fault_give_no_spikes(fit, draw, method):
     assert report["input"]["outside_shapes"] == 21
 
 
-@pytest.mark.parametrize("method", [*SEEING, "tin"])
+@pytest.mark.parametrize("method", [*SEEING, "tin", "natural", "qi", "multilevel"])
 def test_breaklines_keep_a_ditch_that_the_points_miss(fit, draw, method):
     def ditch(x, y):
         return plane(x, y) - 2 * np.maximum(1 - np.abs(y - 100.5) / 3, 0)

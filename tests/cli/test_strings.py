@@ -118,7 +118,6 @@ def test_a_dataframe_has_codes_and_arrays_have_none():
 @pytest.mark.parametrize(
     ("options", "code", "said"),
     [
-        (("--break-codes", "EP", "--method", "qi"), 2, "cannot honour"),
         (("--break-codes", ","), 2, "needs a list"),
         (("--break-codes", "EP", "--centreline", "topo.prj"), 2, "cannot go with"),
         (("--code-column", "4"), 2, "cannot name the column"),
@@ -181,8 +180,8 @@ def test_the_vertices_of_breaklines_alone_are_the_points():
 
 
 @pytest.mark.parametrize("method", ["qi", "natural"])
-def test_a_method_that_cannot_crease_takes_a_surfaces_breaklines_as_points(cli, method):
+def test_a_method_without_barriers_follows_a_surfaces_breaklines_too(cli, method):
     write_surface(spots=SPOTS)
     result = cli("fit", "site.xml", "-o", "dem.tif", "--method", method, "--res", 0.5)
-    assert result.exit_code == 0 and "takes them as points" in result.stderr
-    assert heights("dem.tif", np.array(RIDGE[1:2]))[0] > 11
+    assert result.exit_code == 0
+    assert heights("dem.tif", np.array([(1020, 2020)]))[0] == pytest.approx(14.5, abs=0.5)

@@ -163,9 +163,9 @@ class Validation:
         return Tests(index[drawn], areas[drawn] / chance[drawn], 1 / chance[drawn], everyone), distances[:, 0]
 
     def _testable(self, points: Points) -> Flags:
-        """The end of a string cannot be withheld, since nothing would tell its height."""
+        """An end or a junction of strings cannot be withheld, since nothing would tell its height."""
         if strings := self.shapes and self.shapes.strings:
-            return ~strings.among(points, strings.neighbours[:, 0] < 0)
+            return ~strings.among(points, ~strings.passed)
         return np.ones(len(points), np.bool_)
 
     def _plain_folds(self, points: Points, tests: Tests) -> list[Holdout]:

@@ -15,6 +15,8 @@ from rbfgrid.numerics.spatial.tree import build_tree, nearest
 # Two heights at one place are the same measurement if they differ by less than this, in the unit of z. That allows for
 # rounding and for a second shot, and is less than the lowest kerb.
 SAME_HEIGHT = 0.05
+_LEAST_DEPARTURE = 0.02  # in the unit of z; with less, a dropped kerb on an even road would be a blunder
+_ROOM_AT_AN_END = 3.0  # a ditch may well dive at its outlet, and nothing beyond can confirm it
 _PROBES = 3000  # places along the strings from which the next string is looked for
 _PARALLEL = 0.85  # the cosine of the widest angle at which two strings run side by side
 # Of all the length that was probed. Strings that converge come arbitrarily near each other, but over less than this.
@@ -72,11 +74,16 @@ class Strings:
 
     @cached_property
     def neighbours(self) -> Ints:
-        """The two vertices on either side of each; -1 for an end or a junction, where no one string runs through."""
+        """The two vertices on either side of each. An end has its one neighbour twice, and a junction has -1."""
         starts, ends = np.concatenate([self.edges, self.edges[:, ::-1]]).T
         order, counts = np.argsort(starts, kind="stable"), np.bincount(starts, minlength=len(self.vertices))
-        pairs = ends[order][np.minimum((np.cumsum(counts) - counts)[:, None] + [0, 1], len(ends) - 1)]
-        return np.where(counts[:, None] == 2, pairs, -1)
+        slots = np.column_stack([np.cumsum(counts) - counts, np.cumsum(counts) - 1])
+        return np.where(np.isin(counts, (1, 2))[:, None], ends[order].take(slots, mode="clip"), -1)
+
+    @property
+    def passed(self) -> Flags:
+        """The vertices that one string runs through, so that it could do without them."""
+        return np.asarray(self.neighbours[:, 0] != self.neighbours[:, 1])
 
     def found_in(self, points: Points) -> Ints:
         """The index of each vertex among `points` in their Z-order, or -1."""
@@ -91,7 +98,7 @@ class Strings:
         """The heights that `points` give the vertices. A string runs straight on past one that is not among them."""
         found = self.found_in(points)
         z = np.where(found < 0, self.vertices[:, 2], points.z[found])
-        is_missing = (found < 0) & (self.neighbours[:, 0] >= 0)
+        is_missing = (found < 0) & self.passed
         missing = np.flatnonzero(is_missing)
         reached, far = self.neighbours[missing], self._steps(missing[:, None], self.neighbours[missing])
         before = np.tile(missing[:, None], 2)
@@ -105,22 +112,27 @@ class Strings:
         """How far each of the heights `z` lies off its string (string minus height), and the usual size of that there.
 
         A break of grade lies off the chord between its neighbours, but on the grade that leads up to it. A blunder lies
-        off all three, so only the least of those errors counts. Ends and junctions get 0.
+        off both grades too, so only the least of those errors counts. An end is set against the height of its neighbour
+        and the last two grades, and is given more room. Junctions get 0.
         """
         walk = [np.tile(np.arange(len(z))[:, None], 2), self.neighbours]
         for _ in range(3):
             walk.append(self._beyond(walk[-2], walk[-1]))
-        own, near, next_near = walk[:3]
-        steps = self._steps(own, near)
-        with np.errstate(invalid="ignore", divide="ignore"):  # at the vertices that are not judged
-            chord = np.where(near[:, 0] < 0, np.nan, (z[near] * steps[:, ::-1]).sum(axis=1) / steps.sum(axis=1) - z)
-            grades = z[near] + (z[near] - z[next_near]) * steps / self._steps(near, next_near) - z[own]
-        shares = np.where(next_near < 0, np.inf, grades * np.sign(chord)[:, None]).min(axis=1)
-        errors = np.where(np.isfinite(shares), np.sign(chord) * np.clip(shares, 0, np.abs(chord)), 0.0)
+
+        def on_grade(near: Ints, far: Ints) -> Floats:
+            rise = (z[near] - z[far]) * self._steps(walk[0], near) / np.maximum(self._steps(near, far), self.touch)
+            return np.where(far < 0, np.nan, z[near] + rise - z[:, None])
+
+        steps = np.maximum(self._steps(*walk[:2]), self.touch)
+        chord, grades = (z[walk[1]] * steps[:, ::-1]).sum(axis=1) / steps.sum(axis=1) - z, on_grade(*walk[1:3])
+        further = on_grade(*walk[2:4])[:, 0]
+        grades[~self.passed] = np.column_stack([grades[:, 0] + 0 * further, further])[~self.passed]
+        least = np.nan_to_num(np.fmin.reduce(grades * np.sign(chord)[:, None], axis=1))
         others = np.hstack(walk[2:])  # the nearest two are left out, since a blunder shows in their chords too
-        sizes = np.ma.masked_invalid(np.where(others < 0, np.nan, np.abs(chord)[others]))
-        usual = np.nanmedian(np.abs(chord)) if np.isfinite(chord).any() else 0.0
-        return errors, np.maximum(sizes.mean(axis=1).filled(0), usual)
+        sizes = np.ma.array(np.abs(chord)[others], mask=(others < 0) | ~self.passed[others]).mean(axis=1).filled(0)
+        usual = max(np.median(np.abs(chord[self.passed])) if self.passed.any() else 0.0, _LEAST_DEPARTURE)
+        room = np.where(self.passed, 1, _ROOM_AT_AN_END)
+        return np.sign(chord) * np.clip(least, 0, np.abs(chord)), room * np.maximum(sizes, usual)
 
     def clearance(self, widest: float) -> float:
         """How near each other strings of different heights run, as at a ditch, a kerb or a wall; at most `widest`."""
@@ -139,14 +151,16 @@ class Strings:
         offset = (places[probe, :2] - segments[other, 0, :2]) @ [1, 1j] / ahead[other]
         heights = segments[other, 0, 2] + np.diff(segments[other, :, 2])[:, 0] * offset.real / sizes[other]
         apart = np.where(np.abs(heights - places[probe, 2]) > SAME_HEIGHT, np.abs(offset.imag), widest)
-        least = np.full(_PROBES, widest)
+        least = np.full(_PROBES, float(widest))
         np.minimum.at(least, probe, apart)
         return max(float(np.quantile(least, _NOTABLE_LENGTH)), self.touch)
 
     def _beyond(self, before: Ints, here: Ints) -> Ints:
         """The next vertex of a walk that came from `before` to `here`, or -1 once it has ended."""
         pairs = self.neighbours[here]
-        return np.where(here < 0, -1, np.where(pairs[..., 0] == before, pairs[..., 1], pairs[..., 0]))
+        return np.where(
+            (here < 0) | ~self.passed[here], -1, np.where(pairs[..., 0] == before, pairs[..., 1], pairs[..., 0])
+        )
 
     def _steps(self, first: Ints, second: Ints) -> Floats:
         return np.linalg.norm(self.vertices[first, :2] - self.vertices[second, :2], axis=-1)
