@@ -145,7 +145,8 @@ def fit_tile(
     """
     findings = steps.apply(Points.join([*(part.load() for part in parts), surroundings]))
     points = findings.of(Screened).for_fit(fitting.tempers_blunders)
-    return findings, points, fitting.fit(points, within(grown(tile.support, max(tile.blend)), points.x, points.y))
+    asked = within(grown(tile.support, max(tile.blend)), points.x, points.y)
+    return findings, points, fitting.fit(points, asked, findings.of(Screened).honoured)
 
 
 def run_task(task: TileTask) -> TileResult:

@@ -68,7 +68,8 @@ _GROSS = 15.0  # a score that lone features of real terrain seldom reach
 class Screened(Outcome):
     """`blunders` index the points that were tested, worst first, and `used` flags those that are handed on.
 
-    A surface that smooths may take the share `tempering` of each blunder's error off its height.
+    A surface that smooths may take the share `tempering` of each blunder's error off its height. It must pass
+    through the `honoured` ones, against which there is no evidence.
     """
 
     used: Flags
@@ -76,6 +77,7 @@ class Screened(Outcome):
     errors: Floats
     scores: Floats
     tempering: Floats
+    honoured: Ints
 
     def for_fit(self, tempered: bool) -> Points:
         """`points`, with each kept blunder drawn towards its neighbours if they are to be `tempered`."""
@@ -116,18 +118,20 @@ class BlunderTest(TileStep):
             index, errors, scores = map(np.concatenate, zip(found, _off_their_strings(points, strings), strict=True))
             order = np.argsort(-scores, kind="stable")
             found = index[order], errors[order], scores[order]
-        tempering = self._tempering(points, *found)
+        evidence, excess = self._weigh(points, *found)
+        tempering, honoured = evidence * excess, found[0][evidence == 0]
         if self.drops and len(found[0]):
             used[found[0]], z = False, points.z.copy()
             z[found[0]] += found[1]
             if strings:  # a string cannot do without its end, so only the height that was measured there goes
                 used |= strings.among(points, ~strings.passed)
-            points, tempering = points.with_heights(z)[used].indexed[0], 0 * tempering
-        return Screened(points, used, *found, tempering)
+            points, tempering, honoured = points.with_heights(z)[used].indexed[0], 0 * tempering, honoured[:0]
+        return Screened(points, used, *found, tempering, honoured)
 
-    def _tempering(self, points: Points, blunders: Ints, errors: Floats, scores: Floats) -> Floats:
-        """It takes evidence to overrule a shot: dense neighbours, or a rise that is steeper than ground can stand.
+    def _weigh(self, points: Points, blunders: Ints, errors: Floats, scores: Floats) -> tuple[Floats, Floats]:
+        """The evidence against each suspect, from 0 to 1, and the share of its error that is beyond belief.
 
+        It takes evidence to overrule a shot: dense neighbours, or a rise that is steeper than ground can stand.
         A lone shot among sparse ones may be all that a pole got of a pile or a pit, and keeps its height. Among dense
         ones, a suspect on a gentle slope loses its pull only if it is gross, and one like a post at once.
         """
@@ -135,7 +139,7 @@ class BlunderTest(TileStep):
         steepness = np.abs(errors) * self.z_factor / apart
         evidence = np.maximum(np.interp(apart / self.dense, (1, 2), (1, 0)), np.interp(steepness, _REPOSE, (0, 1)))
         gross = np.interp(steepness, _STEEPNESS, (_GROSS, THRESHOLD / 2))
-        return evidence * (1 - np.minimum(gross / scores, 1) ** 2)
+        return evidence, 1 - np.minimum(gross / scores, 1) ** 2
 
 
 def find_outliers(

@@ -12,8 +12,9 @@ import rbfgrid
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.outline import Outline
-from rbfgrid.methods import METHODS, method_class
+from rbfgrid.methods import method_class
 from rbfgrid.methods.corrections.bounded import bounded
+from rbfgrid.options.settings import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -40,7 +41,7 @@ def test_a_shelf_stays_under_water_and_the_interval_allows_for_it(volume, headin
     shore = {"boundary": write_vector("shore.gpkg", disc(500, UTM), crs="EPSG:32633"), "boundary_z": 0, "res": 10}
     files = {"uncertainty": "sigma.tif", "report": "dem.report.json", "src_crs": "EPSG:32633"}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        rbfgrid.make_dem(write_csv(Path("p.csv"), points, UTM, f"x,y,{heading}"), "dem.tif", **shore, **files)
+        rbfgrid.make_dem(write_csv(Path("p.csv"), points, UTM, f"x,y,{heading}"), output="dem.tif", **shore, **files)
     x, y, z = read_cells("dem.tif", UTM)
     assert np.nanmin(sign * z) >= 0
     radius, sigma = np.hypot(x, y), read_cells("sigma.tif")[2]

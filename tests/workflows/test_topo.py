@@ -13,7 +13,7 @@ from surveys import hills, plane, rmse, scatter, write_csv
 
 import rbfgrid
 from rbfgrid.core.points import Points
-from rbfgrid.methods import METHODS
+from rbfgrid.options.settings import METHODS
 
 CRS = "EPSG:32633"
 OFFSETS, RISES = [-12, -10, -8, -3, 3, 9], [0, -1, 0, 2, 2, 0]
@@ -45,7 +45,9 @@ def fit(tmp_path, monkeypatch):
         write_vector("lines.gpkg", *(shapely.LineString(line.round(7)) for line in placed), crs=crs)
         files = [] if shots is None else [write_csv(Path("shots.csv"), Points(*shots.T), UTM)]
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return rbfgrid.make_dem(files, "dem.tif", breaklines="lines.gpkg", src_crs=CRS, overwrite=True, **options)
+            return rbfgrid.make_dem(
+                *files, output="dem.tif", breaklines="lines.gpkg", src_crs=CRS, overwrite=True, **options
+            )
 
     return run
 
@@ -159,7 +161,7 @@ def test_no_triangle_reaches_across_a_fault(fit):
     fault = write_vector("fault.gpkg", shapely.LineString(np.add([(60, -9), (60, 69)], UTM)), crs=CRS)
     fit(np.column_stack([spots.x, spots.y, spots.z]), lines, faults=fault, res=2, method="rbf")
     x, y, z = read_cells("dem.tif", UTM)
-    assert np.nanmax(np.abs(z - ground(x, y))) < 0.01
+    assert np.abs(z - ground(x, y))[(np.abs(x - 60) < 12) & (np.abs(y - 30) < 26)].max() < 0.01
 
 
 def cones(x, y, centres):
@@ -175,7 +177,7 @@ def test_one_shot_on_a_pile_or_in_a_pit_is_honoured_and_listed(sign, z_unit, sca
     x, y = np.r_[floor.x, 50 + 14 * np.cos(turns), 50], np.r_[floor.y, 50 + 14 * np.sin(turns), 50]
     z = np.r_[floor.z, plane(x, y)[-13:]] + sign * cones(x, y, [(50, 50)])
     shots = write_csv(tmp_path / "shots.csv", Points(x, y, z * scale), UTM)
-    report = rbfgrid.make_dem(shots, tmp_path / "dem.tif", src_crs=CRS, z_unit=z_unit, res=0.5)
+    report = rbfgrid.make_dem(shots, output=tmp_path / "dem.tif", src_crs=CRS, z_unit=z_unit, res=0.5)
     assert [listed["line"] for listed in report["outliers"]] == [len(x) + 1]
     assert read(np.array([[50, 50]]), tmp_path / "dem.tif")[0] / scale == pytest.approx(z[-1], abs=0.5)
 

@@ -129,7 +129,8 @@ class Bounded(Wrapper):
         rim = np.flatnonzero(out < 1)
         distances, found = nearest(tree, points.x[rim], points.y[rim], min(_NEIGHBOURS + 1, len(points)))
         depths[rim] = np.average(depths[found], 1, distances <= _ALIKE * self.boundary.width * out[rim, None])
-        needed = progress(depths / (_greatest_nearby(points.with_heights(depths), self.reach) + 1e-100))
+        shares = depths / (_greatest_nearby(points.with_heights(depths), self.reach) + 1e-100)
+        needed = progress(shares) * (shares > self.firm)  # less may be noise at the waterline, and v is bounded anyway
         widths = np.where(out < needed, np.maximum(out / np.maximum(needed, 1e-100), _STEEPEST), 1.0)
         if (widths == 1).all():
             return self

@@ -3,7 +3,7 @@
 The main rule gives back what smoothing took from a feature. A method's smoothing is set once for a survey, and suits
 most of it. Noise leaves residuals whose signs are random. A feature that was smoothed away leaves large ones, of one
 sign, at points side by side. Around those, the residuals are fitted again by patches that each choose their own noise,
-and that fit is added to the surface.
+and that fit is added to the surface. The same restores a lone shot that is to be honoured.
 """
 
 from collections.abc import Callable
@@ -32,6 +32,7 @@ _ROUNDING = 1e-6  # of the heights; smaller residuals vanish in a float32 cell
 _NEGLIGIBLE = 2e-4  # of the relief; on exact data the noise is nil, and every point would count as missed
 _REACH_POINTS, _REACH = 10, 1.7  # a correction fades out at this multiple of the distance to the tenth point
 _SUPPORT = 1.3  # it is fitted to the points within this multiple of its reach, so that it does not extrapolate
+_EXACT = 1e-3  # the error of a point that is to be met, as a share of the others'
 _HELD = 0.01  # where a surface has less freedom it is held to a line, and its residuals say nothing of the noise
 _KEPT = 1.5  # times the points' stated precision is the most that a residual may stay
 
@@ -48,7 +49,7 @@ class Fitted:
     heights: Floats
     missed: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     misses: Floats = field(default_factory=lambda: np.empty(0))
-    discs: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    discs: Floats = field(default_factory=lambda: np.empty((0, 4)))
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,11 @@ class Fitting:
     def tempers_blunders(self) -> bool:
         return self.smooths and self.point_sigma is None
 
-    def fit(self, points: Points, asked: Flags) -> Fitted:
-        """Fit points that are in Z-order, and look for lost features among those `asked` about."""
+    def fit(self, points: Points, asked: Flags, honoured: Ints | None = None) -> Fitted:
+        """Fit points that are in Z-order, and look for lost features among those `asked` about.
+
+        The surface passes through the points that `honoured` indexes, though they stand alone.
+        """
         surface, heights = self.method.fit(points), np.full(len(points), np.nan)
         if self.smooths and self.point_sigma:
             asked = np.ones(len(points), np.bool_)
@@ -85,7 +89,9 @@ class Fitting:
         if (freedom := surface.freedom(points.x, points.y)) is not None:
             residuals[freedom < _HELD] = np.nan
         missed = np.empty(0, np.int64) if self.point_sigma else find_missed(points, residuals, bool(self.line_gap))
-        discs = discs_around(self._warped(points), missed[:0] if self.forced_by else missed, self.line_gap)
+        honoured = missed[:0] if honoured is None or self.point_sigma else honoured
+        centres = missed[:0] if self.forced_by else np.union1d(missed, honoured)
+        discs = np.c_[discs_around(self._warped(points), centres, self.line_gap), np.isin(centres, honoured)]
         adjusted = self._adjusted(surface, points, discs, heights)
         for step in adjusted:
             heights[asked] = step.applied(points.x[asked], points.y[asked], heights[asked])
@@ -167,7 +173,10 @@ def discs_around(points: Points, missed: Ints, least: float) -> Floats:
 
 
 class WithDetail(AdjustedSurface):
-    """`inner`, plus a fit to its residuals within `discs`. `fitted` has its heights at the points, where known."""
+    """`inner`, plus a fit to its residuals within `discs`. `fitted` has its heights at the points, where known.
+
+    After its x, y and radius, a disc has 1 if the point at its centre is to be met exactly, and else 0.
+    """
 
     def __init__(
         self, inner: Surface, points: Points, discs: Floats, barriers: Floats | None, fitted: Floats | None = None
@@ -175,12 +184,15 @@ class WithDetail(AdjustedSurface):
         from rbfgrid.methods.kernel_surfaces import residual_patches
 
         super().__init__(inner)
+        exact, discs = discs[discs[:, 3] > 0, :2] @ [1, 1j], discs[:, :3].copy()
         order, tree = build_tree(points.x, points.y)
         wanted = np.zeros(len(points), np.bool_)
         wanted[order] = cover_at(discs * [1, 1, _SUPPORT], tree) > 0
         near, heights = points[wanted], np.full(wanted.sum(), np.nan) if fitted is None else fitted[wanted]
         unknown = np.isnan(heights)
         heights[unknown] = inner.predict(near.x[unknown], near.y[unknown])
+        if (is_exact := np.isin(near.x + 1j * near.y, exact)).any():
+            near = replace(near, sigma=np.where(is_exact, _EXACT, 1) * (1 if near.sigma is None else near.sigma))
         self.discs = discs if len(near) >= 3 else discs[:0]
         self.correction = residual_patches(replace(near, z=near.z - heights), barriers) if len(self.discs) else inner
 
