@@ -87,7 +87,7 @@ def stages(*surface: File, step: float, **options: "Unpack[keywords.Stages]") ->
 
 
 @with_options(CONTOUR)
-def contour(dem: File | Sequence[File], **options: "Unpack[keywords.Contour]") -> "ContourResult":
+def contour(dem: File | Sequence[File], output: File, **options: "Unpack[keywords.Contour]") -> "ContourResult":
     """What `rbfgrid contour` does. It returns what `--json` prints.
 
     >>> rbfgrid.contour("slope.tif", output="lines.gpkg", interval=2)["levels"]
@@ -95,7 +95,7 @@ def contour(dem: File | Sequence[File], **options: "Unpack[keywords.Contour]") -
     """
     from rbfgrid.workflows.contour import run_contour
 
-    request = Call(CONTOUR, {"surfaces": dem, **options}).filled(ContourRequest)
+    request = Call(CONTOUR, {"surfaces": dem, "output": output, **options}).filled(ContourRequest)
     return run_contour(request, warning_notes(), Progress())
 
 
@@ -116,7 +116,7 @@ def profile(*dems: File, output: File | None = None, **options: "Unpack[keywords
 
 
 @with_options(MESH)
-def mesh(dem: File | Sequence[File], **options: "Unpack[keywords.Mesh]") -> "MeshResult":
+def mesh(dem: File | Sequence[File], output: File, **options: "Unpack[keywords.Mesh]") -> "MeshResult":
     """What `rbfgrid mesh` does. It returns what `--json` prints.
 
     >>> rbfgrid.mesh("slope.tif", output="surface.xml", tolerance=0.01)["faces"]
@@ -124,5 +124,5 @@ def mesh(dem: File | Sequence[File], **options: "Unpack[keywords.Mesh]") -> "Mes
     """
     from rbfgrid.workflows.mesh import run_mesh
 
-    request = Call(MESH, {"surfaces": dem, **options}).filled(MeshRequest)
+    request = Call(MESH, {"surfaces": dem, "output": output, **options}).filled(MeshRequest)
     return run_mesh(request, warning_notes(), Progress())

@@ -16,7 +16,6 @@ class ToXarray(TypedDict, total=False):
     clip: str | PathLike[str] | None
 
 class Mesh(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
     tolerance: float | None
     z_scale: float | None
     z_unit: str | None
@@ -66,7 +65,6 @@ class ReadPoints(TypedDict, total=False):
     dst_crs: str | int | Crs | None
 
 class Contour(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
     interval: float | None
     bands: bool | None
     major: int | None

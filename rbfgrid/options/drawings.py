@@ -76,7 +76,9 @@ class ProfileRequest(DrawingRequest):
     )
     width: float | None = _length("W", "Whole width of a cross-section, half of it on each side.", needs="sections")
     step: float | None = _length("D", "Distance between samples. Default: the size of a cell.")
-    exaggeration: float | None = option("FACTOR", "Vertical exaggeration of a drawing or a plot.", range=POSITIVE)
+    exaggeration: float | None = option(
+        "FACTOR", "Vertical exaggeration of a drawing or a plot.", range=between(0.001, 100_000)
+    )
     shape_layer: tuple[str, ...] = option("line=NAMES", "Layers of the file of lines, as in line=CL,ROAD*.", default=())
     name_field: str | None = option("NAME", "Attribute that names a line. Default: name, label, title or id.")
     uncertainty: tuple[str, ...] = option(

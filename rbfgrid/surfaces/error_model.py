@@ -75,6 +75,14 @@ class ErrorModel:
         rmse, blunders = self.rmse and self.rmse * abs(factor), self.blunders * [1, 1, factor]
         return replace(self, rmse=rmse, mean_error=self.mean_error * factor, blunders=blunders)
 
+    def in_plan(self, factor: float) -> "ErrorModel":
+        """The figures for x and y times `factor`."""
+        found = self.correlation and self.correlation.copy()
+        if found:
+            found["length"], found["shortest"] = found["length"] * factor, found["shortest"] * factor
+        gap, spacing, blunders = self.usual_gap * factor, self.spacing * factor, self.blunders * [factor, factor, 1]
+        return replace(self, usual_gap=gap, spacing=spacing, correlation=found, blunders=blunders)
+
     def checked(self, name: str, notes: Notes) -> "ErrorModel":
         """The same without a sigma that was never measured. `name` is that of the surface."""
         if self.sigma and self.calibration_points < FEWEST_ERRORS:

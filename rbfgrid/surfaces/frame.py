@@ -78,6 +78,10 @@ class SurfaceFrame:
         return label(self.crs) if self.crs else None
 
     @property
+    def is_wgs84(self) -> bool:
+        return bool(self.crs and is_same(horizontal(self.crs), CRS(WGS84)))
+
+    @property
     def mirrored(self) -> bool:
         """Whether a plot of y against x shows the ground in a mirror."""
         x, y = directions(self.crs) if self.crs else ("east", "north")
@@ -110,6 +114,11 @@ def drawing_frame(
     if wanted and ((needs == "planar" and wanted.is_geographic) or (needs == "degrees" and wanted != CRS(WGS84))):
         kind = "a projected CRS" if needs == "planar" else "WGS 84"
         raise UsageError(f"{output} must be in {kind}, so --dst-crs cannot be {short_name(wanted)}")
+    if wanted and needs == "degrees by default" and label(wanted) == wanted.to_wkt():
+        raise UsageError(
+            f"{output} can name a CRS only by its code, and --dst-crs has none, so a GIS would take it for degrees; "
+            "give a code, or write a .gpkg"
+        )
     if own is None and (wanted or needs == "degrees"):
         raise RbfgridError(f"{first.name} names no CRS, so {output} cannot be put on the map; give --src-crs")
     if own is None and needs == "degrees by default":

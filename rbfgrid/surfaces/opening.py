@@ -112,6 +112,8 @@ class SurfaceOpener:
             companions = (fit.report, *([str(fit.sigma)] if fit.sigma else []))
             origin = replace(origin, companions=companions, method=fit.method, source_crs=fit.source_crs)
             error = replace(fit.error.scaled(settings.z_scale), sigma=self._own_sigma(fit))
+            if fit.in_bag and fit.res:  # which is in metres, also for a survey in feet
+                error = error.in_plan(abs(file.cells.transform.a) / fit.res)
         surface = FinishedSurface(name, file.cells, crs, self._raster_vertical(file, fit, crs), origin, error)
         return self._with_options(surface)
 

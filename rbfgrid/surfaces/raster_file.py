@@ -1,7 +1,6 @@
 """A raster from any tool: which band holds its heights, and what it says of its CRS and of its z."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -28,6 +27,7 @@ from rbfgrid.read.storage.stored import ends_in_zeros
 from rbfgrid.surfaces.band import Band, alpha_bands
 from rbfgrid.surfaces.stored_fit import stored_vertical, stored_warnings
 from rbfgrid.system.aliases import private_folder, without_aliases
+from rbfgrid.system.quiet import silenced
 
 _CACHE_BYTES = 32 * 2**20
 _STANDARDS = {"BAG": VerticalReference("up", "m"), "S102": VerticalReference("down", "m")}  # band 2 is the uncertainty
@@ -120,7 +120,7 @@ def _open_raster(path: Path, label: str) -> Iterator[DatasetReader]:
     try:
         with private_folder() as folder, gdal_env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_NUM_THREADS=thread_count()):
             try:
-                with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                with silenced(NotGeoreferencedWarning):
                     raster = RasterFiles(folder).open(path)
             except RbfgridError as error:
                 raise RbfgridError(f"{label}: {error}") from None

@@ -27,6 +27,7 @@ class StoredFit:
 
     report: str
     method: str
+    res: float
     crs: str | None
     source_crs: str | None
     vertical: VerticalReference
@@ -95,6 +96,7 @@ def _stored_fit(path: str, report: Any, sigma: Path | None) -> StoredFit:
     return StoredFit(
         report=path,
         method=str(report["method"]["name"]),
+        res=float(report["grid"]["res"]),
         crs=crs,
         source_crs=source_crs,
         vertical=VerticalReference(datum=_vertical(report).datum) if factor else _vertical(report),

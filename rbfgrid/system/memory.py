@@ -76,14 +76,6 @@ class Budget:
     def spare(self) -> int:
         return self.limit - LIBRARIES
 
-    def warn_if_exceeded(self, notes: Notes) -> None:
-        if (peak := peak_memory()) > GRACE * self.limit:
-            notes.warn(
-                "memory_exceeded",
-                f"the run took {peak // MEGABYTE}M, more than --max-memory {self.limit // MEGABYTE}M; a first run, an "
-                "HTML report and a million rows at one position each need up to 600M",
-            )
-
     def tidy(self) -> None:
         """Between steps, return freed memory to the system, but only near the limit: taking it back is slow."""
         if _held("VmRSS", "rss") > self.limit - 2 * TILE:
@@ -122,6 +114,22 @@ class Budget:
     def writing(self) -> int:
         """Bytes for compressing a raster, once the tiles are done."""
         return int(0.35 * self.spare)
+
+
+class MemoryWatch:
+    """Warns once if a run takes more than --max-memory, unless the process had done so before it began."""
+
+    def __init__(self, max_memory: int | None, notes: Notes) -> None:
+        self._limit, self._notes = max_memory if max_memory and peak_memory() <= max_memory else None, notes
+
+    def review(self) -> None:
+        if self._limit and (peak := peak_memory()) > GRACE * self._limit:
+            self._notes.warn(
+                "memory_exceeded",
+                f"the run took {peak // MEGABYTE}M, more than --max-memory {self._limit // MEGABYTE}M; a first run, an "
+                "HTML report and a million rows at one position each need up to 600M, and a TIN is held whole",
+            )
+            self._limit = None
 
 
 def keep_freed_memory() -> None:

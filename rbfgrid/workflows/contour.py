@@ -11,11 +11,14 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.polylines import Polylines
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.round_numbers import round_up
+from rbfgrid.derive.contour.antimeridian import within_180
 from rbfgrid.derive.contour.approximate import split_by_sigma
+from rbfgrid.derive.contour.labels import check_label_height
 from rbfgrid.derive.contour.levels import INTERVALS_AN_RMSE, ContourBands, ContourLines, Levels, usual_interval
 from rbfgrid.derive.contour.refining import usual_parts
 from rbfgrid.derive.contour.tracing import Tracing
 from rbfgrid.derive.nodes import Relief, relief_of
+from rbfgrid.geo.crs.units import METRES, unit_of
 from rbfgrid.options.drawings import ContourRequest
 from rbfgrid.options.products import suffix_of
 from rbfgrid.options.settings import ReadSettings
@@ -72,7 +75,13 @@ def draw_contours(
             f"{path} is empty: {dem.name} runs from {relief.low:.8g} to {relief.high:.8g}, and no line was "
             f"found at an interval of {levels.interval:g}",
         )
-    write_contours(path, outputs, contours, frame, Path(dem.name).stem, request.label_height)
+    if request.label_height:
+        check_label_height(request.label_height, contours, frame.box)
+    on_globe = request.suffix in (".kml", ".geojson") and frame.is_wgs84
+    if on_globe and max(-frame.box[0], frame.box[2]) > 180:
+        contours = within_180(contours)
+    z_factor = _metres_up(dem, frame, path, notes) if on_globe and not request.bands else 1.0
+    write_contours(path, outputs, contours, frame, Path(dem.name).stem, request.label_height, z_factor)
 
     share = None
     if isinstance(contours, ContourLines) and contours.approximate is not None and len(contours.lines):
@@ -85,6 +94,18 @@ def draw_contours(
         "bands": request.bands,
         "approximate_share": share,
     }
+
+
+def _metres_up(dem: FinishedSurface, frame: SurfaceFrame, path: str, notes: Notes) -> float:
+    """The factor for the third coordinate of KML and GeoJSON. Without a unit, z has that of x and y, as in a volume."""
+    unit = frame.vertical.unit or unit_of(dem.xy_metres) or "m"
+    if not frame.vertical.unit and unit != "m":
+        notes.warn(
+            "z_unit_assumed", f"{dem.name} names no unit of height, so {unit} is assumed; --z-unit names another"
+        )
+    if (factor := METRES[unit] * frame.vertical.sign) != 1:
+        notes.tell("z_unit_converted", f"z in {path} is in metres upwards, as its standard asks; elevation is not")
+    return factor
 
 
 def _levels(dem: FinishedSurface, relief: Relief, request: ContourRequest, notes: Notes) -> Levels:

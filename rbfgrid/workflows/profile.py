@@ -20,7 +20,8 @@ from rbfgrid.surfaces.frame import FrameTransform, SurfaceFrame, drawing_frame
 from rbfgrid.workflows.drawing import open_drawing, review_for_cad
 from rbfgrid.write.outputs import Outputs
 
-MOST_SAMPLES = 20_000_000
+MOST_SAMPLES, MOST_SECTIONS = 20_000_000, 200_000
+_MOST_DRAWN = {".dxf": (1_000_000, 5000)} | dict.fromkeys(PLOT_SUFFIXES, (5_000_000, 2000))  # samples and sections
 
 
 def run_profile(request: ProfileRequest, notes: Notes) -> Profiles:
@@ -68,8 +69,12 @@ def _paths(request: ProfileRequest, dem: FinishedSurface, frame: SurfaceFrame, s
     lines = named_lines(read_layers(request.line, "line", chosen, notes), request.name_field, site, notes)
     length = sum(float(np.hypot(*np.diff(vertices, axis=0).T).sum()) for _, vertices in lines)
     every, width = request.sections, request.width
-    if ((length / every + len(lines)) * (width / step + 3) if every and width else length / step) > MOST_SAMPLES:
-        raise RbfgridError(f"that would take more than {MOST_SAMPLES:,} samples; give a larger --step or --sections")
+    sections = length / every + len(lines) if every else 0
+    counts = sections * (width / step + 3) if width else length / step, sections
+    limits = _MOST_DRAWN.get(request.suffix, (MOST_SAMPLES, MOST_SECTIONS))
+    for count, most, what in zip(counts, limits, ("samples", "sections"), strict=True):
+        if count > most:
+            raise RbfgridError(f"that would take more than {most:,} {what}; give a larger --step or --sections")
     if every and width:
         return [path for line in lines for path in cross_sections(*line, every, width, step, frame.mirrored)]
     return [long_profile(*line, step) for line in lines]
@@ -92,6 +97,7 @@ def _write(request: ProfileRequest, profiles: Profiles, frame: SurfaceFrame, out
         with outputs.staged(path).open("w", encoding="utf-8", newline="") as stream:
             write_table(profiles.columns, stream)
         return
+    profiles.check_exaggeration()
     if empty := sum(not profile.z_range for profile in profiles.profiles):
         notes.warn(
             "profiles_empty", f"{empty:,} of {len(profiles.profiles):,} profiles have no height, and are not drawn"

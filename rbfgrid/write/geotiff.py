@@ -1,14 +1,11 @@
 """Writing Cloud Optimized GeoTIFFs.
 
-GDAL's COG driver only copies, so cells go first into a draft: in memory if they fit, else a scratch file. GDAL does
-not report every failed write, so a file made in memory is written by Python, and one made on disk is read back.
+GDAL's COG driver only copies, so cells go first into a draft: in memory if they fit, else a scratch file.
 """
 
-import errno
 import logging
 import math
 import re
-import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,9 +30,11 @@ from rbfgrid.numerics.arrays import Cells
 from rbfgrid.numerics.threads import thread_count
 from rbfgrid.options.products import DEM, RASTERS, RasterProduct
 from rbfgrid.system.aliases import plain_output
+from rbfgrid.system.quiet import silenced
 from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.version import __version__
 from rbfgrid.write.stored_crs import storable_crs
+from rbfgrid.write.whole import proven, write_failures
 
 FORMAT_VERSION = 1
 
@@ -77,37 +76,43 @@ def write_geotiff(
     def fill(draft: DatasetWriter) -> int:
         """Returns the checksum of the cells."""
         _label(draft, tags, description, unit)
-        checksum = 0
-        for window in _windows(draft):
-            cells = stored_cells(read(window.row_off, window.col_off, window.height, window.width), empty, dtype)
-            draft.write(cells[np.newaxis], window=window)
-            checksum = checksum if draft.driver == "MEM" else zlib.crc32(cells.data, checksum)
+        checksum = fill_raster(draft, [read])
         if factors := _overview_factors(grid.width, grid.height, given):
             draft.build_overviews(factors, Resampling.average)
         return checksum
 
-    with write_failures(path), gdal_writing(cache=min(memory // 4, 2**27)):
+    with write_failures(path.name), gdal_writing(cache=min(memory // 4, 2**27)):
         if _COPIES_IN_MEMORY * np.dtype(dtype).itemsize * grid.width * grid.height <= memory:
             _write_from_memory(path, profile, fill, _cog_options(given))
         else:
-            with (
-                scratch_folder(str(scratch) if scratch else None) as folder,
-                plain_output(folder / "draft.tif") as draft,
-                plain_output(path) as file,
-            ):
-                _write_from_disk(file, draft, profile, fill, _cog_options(given))
+            with scratch_folder(str(scratch) if scratch else None) as folder:
+                _write_from_disk(path, folder / "draft.tif", profile, fill, given)
 
 
-@contextmanager
-def write_failures(path: Path) -> Iterator[None]:
-    """Turns a failure to write the raster `path` into an `RbfgridError`."""
-    try:
-        yield
-    except (OSError, *_GDAL_ERRORS) as error:
-        cause = getattr(error, "strerror", None) or error.__cause__ or error
-        raise RbfgridError(
-            f"cannot write {path.name}: {cause}; is there room beside it and in --scratch-dir?"
-        ) from error
+def fill_raster(raster: DatasetWriter, bands: Sequence[Reader]) -> int:
+    """Write the cells of each band. Returns the checksum that `read_checksum` must find, unless it is in memory."""
+    checksum = 0
+    for number, read in enumerate(bands, 1):
+        for window in _windows(raster):
+            block = window.row_off, window.col_off, window.height, window.width
+            cells = stored_cells(read(*block), raster.nodata, raster.dtypes[0])
+            raster.write(cells[np.newaxis], [number], window=window)
+            checksum = checksum if raster.driver == "MEM" else _checksum(cells, checksum)
+    return checksum
+
+
+def read_checksum(path: Path, driver: str = "GTiff") -> int:
+    checksum = 0
+    with rasterio.open(path, driver=driver) as raster:
+        for number in raster.indexes:
+            for window in _windows(raster):
+                checksum = _checksum(raster.read(number, window=window), checksum)
+    return checksum
+
+
+def _checksum(cells: NDArray[Any], so_far: int) -> int:
+    """NaN has many spellings in bits, and a format need not keep the one that it was given."""
+    return zlib.crc32(np.fmax(cells, np.float32(-np.inf)).data, so_far)
 
 
 def check_creation_options(options: Sequence[str], products: Iterable[str] = ()) -> None:
@@ -137,8 +142,8 @@ def _objections(raster: RasterProduct, options: Sequence[str]) -> list[str]:
 @contextmanager
 def gdal_writing(cache: int) -> Iterator[None]:
     """GDAL with a block cache of `cache` bytes, and no .aux.xml files."""
-    with gdal_env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=max(cache, 2**23)), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells with a corner at (0, 0) are a real grid
+    unplaced = silenced(NotGeoreferencedWarning)  # unit cells with a corner at (0, 0) are a real grid
+    with gdal_env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=max(cache, 2**23)), unplaced:
         yield
 
 
@@ -194,20 +199,20 @@ def _write_from_memory(
 
 
 def _write_from_disk(
-    path: Path, draft_path: Path, profile: dict[str, Any], fill: Callable[[DatasetWriter], int], options: dict[str, str]
+    path: Path, draft_path: Path, profile: dict[str, Any], fill: Callable[[DatasetWriter], int], given: dict[str, str]
 ) -> None:
+    """The user's options may round the cells. Then the draft is compared with them, and the file need only decode."""
+
+    def is_whole(file: Path) -> bool:
+        if not (_has_every_block(name, sparse=False) and _has_every_block(file, sparse="SPARSE_OK" in given)):
+            return False
+        return read_checksum(file) == expected or (bool(given) and read_checksum(name) == expected)
+
     layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "bigtiff": "YES"}
-    with rasterio.open(draft_path, "w+", driver="GTiff", **profile, **layout) as draft:
-        expected = fill(draft)
-    with rasterio.open(draft_path) as draft:
-        checksum = 0
-        for window in _windows(draft):
-            checksum = zlib.crc32(draft.read(1, window=window).data, checksum)
-        if checksum != expected or not _has_every_block(draft_path, sparse=False):
-            raise OSError(errno.EIO, "its scratch copy came out incomplete")
-        rasterio.shutil.copy(draft, path, driver="COG", **options)
-    if not _has_every_block(path, sparse="SPARSE_OK" in options):
-        raise OSError(errno.EIO, "it came out incomplete")
+    with plain_output(draft_path) as name, proven(path, is_whole) as file:
+        with rasterio.open(name, "w+", driver="GTiff", **profile, **layout) as draft:
+            expected = fill(draft)
+        rasterio.shutil.copy(name, file, driver="COG", **_cog_options(given))
 
 
 def _has_every_block(path: Path, sparse: bool) -> bool:

@@ -1,33 +1,31 @@
-"""Rasters in the formats of other programs, chosen by the suffix of the file's name.
+"""Rasters in the formats of other programs, chosen by the suffix of the file's name."""
 
-GDAL does not report every failed write, so what it wrote is read back and compared with the cells.
-"""
-
-import errno
 import math
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import rasterio
-import rasterio.shutil
 from rasterio.windows import Window
 
 from rbfgrid.core.grid import Grid
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Cells
 from rbfgrid.system.aliases import plain_output
 from rbfgrid.system.scratch import scratch_folder
-from rbfgrid.version import __version__
-from rbfgrid.write.geotiff import Reader, gdal_writing, stored_cells, write_failures
+from rbfgrid.write.bag import bag_options, check_bag, in_metres
+from rbfgrid.write.geotiff import Reader, fill_raster, gdal_writing, read_checksum, stored_cells
+from rbfgrid.write.hdf5_process import copy_apart
+from rbfgrid.write.stored_crs import storable_crs
+from rbfgrid.write.whole import proven, write_failures
 
 _CELLS_AT_ONCE = 2**19
 # Programs that read ASCII grids expect the first. The others serve a DEM that goes deeper, as the sea does in feet.
 _ASCII_NODATA = (-9999.0, -99999.0, -9999999.0, float(np.finfo(np.float32).min))
 _SURFER_BLANK, _BAG_NODATA = 1.70141e38, 1e6
-_READ_BACK = 2e-7  # of a value; an ASCII grid keeps eight digits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,15 +38,15 @@ class GridFile:
     name: str
     description: str
     unit: str | None
-    positive: str | None
+    vertical: VerticalReference
     nodata: float | None
     tags: dict[str, str]
 
-    def strips(self, band: int = 0) -> Iterator[tuple[Window, Cells]]:
+    def strips(self) -> Iterator[tuple[Window, Cells]]:
         step = max(1, _CELLS_AT_ONCE // self.grid.width)
         for row in range(0, self.grid.height, step):
             rows = min(step, self.grid.height - row)
-            yield Window(0, row, self.grid.width, rows), self.bands[band](row, 0, rows, self.grid.width)
+            yield Window(0, row, self.grid.width, rows), self.bands[0](row, 0, rows, self.grid.width)
 
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest value of the first band; NaN if it has none."""
@@ -59,8 +57,8 @@ class GridFile:
 def check_grid_file(path: str, grid: Grid, crs: str | None) -> None:
     """Refuse, before any work, a grid that the format of `path` cannot hold."""
     suffix = Path(path).suffix.lower()
-    if suffix == ".bag" and not crs:
-        raise RbfgridError(f"{path}: a BAG must have a CRS, and none is known; give --src-crs")
+    if suffix == ".bag":
+        check_bag(path, crs)
     if suffix in (".grd", ".nc", ".bag") and min(grid.shape) < 2:
         raise RbfgridError(f"{path}: this format needs two rows and two columns or more; give a smaller --res")
 
@@ -69,18 +67,17 @@ def write_grid_file(path: Path, content: GridFile, scratch: Path) -> None:
     """`path` ends in one of `GRID_SUFFIXES`. The .prj of an ASCII grid is left to the caller."""
     suffix = path.suffix.lower()
     nodata = math.nan if content.nodata is None else float(np.float32(content.nodata))
-    with write_failures(path):
+    with write_failures(path.name):
         if suffix == ".xyz":
             _write_xyz(path, content)
         elif suffix == ".asc":
-            if math.isnan(nodata):
-                lowest = content.extremes()[0]
-                nodata = next(value for value in _ASCII_NODATA if not lowest <= value)
-            _copy(path, content, scratch, "AAIGrid", nodata, {"SIGNIFICANT_DIGITS": "8"})
+            _write_ascii(path, content, nodata)
         elif suffix == ".grd":
             _write_surfer(path, content)
         elif suffix == ".bag":
-            _copy(path, content, scratch, "BAG", _BAG_NODATA, _bag_options(content))
+            grid, plane = in_metres(content.grid, str(content.crs))
+            options = bag_options(str(content.crs), content.vertical.datum, content.tags["RBFGRID_METHOD"])
+            _copy(path, replace(content, grid=grid, crs=plane), scratch, "BAG", _BAG_NODATA, options)
         elif content.crs:
             options = {"FORMAT": "NC4C", "COMPRESS": "DEFLATE", "WRITE_GDAL_HISTORY": "NO"}
             _copy(path, content, scratch, "netCDF", nodata, options)
@@ -88,55 +85,31 @@ def write_grid_file(path: Path, content: GridFile, scratch: Path) -> None:
             _write_plain_netcdf(path, content, nodata)
 
 
-def _bag_options(content: GridFile) -> dict[str, str]:
-    return {
-        "VAR_ABSTRACT": "Elevation in metres, positive up. The uncertainty is in metres at the 95 % confidence level: "
-        "1.96 times the estimated standard deviation of a new measurement.",
-        "VAR_VERTICAL_UNCERT_CODE": "productUncert",
-        "VAR_PROCESS_STEP_DESCRIPTION": f"Gridded by rbfgrid {__version__}, method {content.tags['RBFGRID_METHOD']}",
-    }
-
-
 def _copy(path: Path, content: GridFile, scratch: Path, driver: str, nodata: float, options: dict[str, str]) -> None:
-    """These drivers only copy, so the cells go first into a plain GeoTIFF."""
+    """The cells go first into a plain GeoTIFF."""
     grid, nodata = content.grid, float(np.float32(nodata))
     profile = {"width": grid.width, "height": grid.height, "count": len(content.bands), "dtype": "float32"}
     profile |= {"transform": rasterio.Affine(grid.res, 0, grid.west, 0, -grid.res, grid.north), "nodata": nodata}
-    crs = content.crs if driver in ("BAG", "netCDF") else None
+    profile |= {"crs": storable_crs(content.crs, grid), "interleave": "band", "bigtiff": "YES"}
     with (
         gdal_writing(cache=2**26),
         scratch_folder(str(scratch)) as folder,
         plain_output(folder / "draft.tif") as name,
-        plain_output(path) as file,
+        proven(path, lambda file: read_checksum(file, driver) == expected) as file,
     ):
-        with rasterio.open(name, "w", driver="GTiff", crs=crs, interleave="band", bigtiff="YES", **profile) as draft:
+        with rasterio.open(name, "w", driver="GTiff", **profile) as draft:
             if driver == "netCDF":
                 low, high = content.extremes()
                 draft.update_tags(**content.tags)
                 draft.update_tags(1, NETCDF_VARNAME=content.name, actual_range=f"{{{low!r},{high!r}}}")
                 draft.update_tags(1, **_netcdf_attributes(content))
-            for band in range(len(content.bands)):
-                for window, cells in content.strips(band):
-                    draft.write(stored_cells(cells, nodata, "float32"), band + 1, window=window)
-        rasterio.shutil.copy(name, file, driver=driver, **options)
-        if not _holds(file, driver, content):
-            raise OSError(errno.EIO, "it came out incomplete")
-
-
-def _holds(path: Path, driver: str, content: GridFile) -> bool:
-    with rasterio.open(path, driver=driver) as raster:
-        for band in range(len(content.bands)):
-            for window, cells in content.strips(band):
-                stored = raster.read(band + 1, window=window, out_dtype="float32")
-                stored[stored == np.float32(raster.nodata)] = np.nan
-                if not np.allclose(stored, cells, rtol=_READ_BACK, atol=1e-30, equal_nan=True):
-                    return False
-    return True
+            expected = fill_raster(draft, content.bands)
+        copy_apart(name, file, driver, options)
 
 
 def _netcdf_attributes(content: GridFile) -> dict[str, str]:
     unit = "US_survey_foot" if content.unit == "us-ft" else content.unit  # as UDUNITS spells it
-    attributes = {"long_name": content.description, "units": unit, "positive": content.positive}
+    attributes = {"long_name": content.description, "units": unit, "positive": content.vertical.positive}
     return {name: text for name, text in attributes.items() if text}
 
 
@@ -161,6 +134,25 @@ def _write_plain_netcdf(path: Path, content: GridFile, nodata: float) -> None:
             setattr(values, name, text)
         for window, cells in content.strips():
             values.data[::-1][window.toslices()] = stored_cells(cells, nodata, "float32")
+
+
+def _write_ascii(path: Path, content: GridFile, nodata: float) -> None:
+    """An Esri grid, with the fewest digits that give each float32 back."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if math.isnan(nodata):
+        lowest = content.extremes()[0]
+        nodata = next(value for value in _ASCII_NODATA if not lowest <= value)
+    grid, (west, south, _, _) = content.grid, content.grid.bounds
+    empty = pa.scalar(nodata, pa.float32()).cast(pa.string())
+    header = {"ncols": grid.width, "nrows": grid.height, "xllcorner": west, "yllcorner": south, "cellsize": grid.res}
+    with path.open("w", encoding="ascii", newline="\n") as stream:
+        stream.writelines(f"{name:13}{value}\n" for name, value in (header | {"NODATA_value": empty}).items())
+        for _, cells in content.strips():
+            words = pa.array(stored_cells(cells, nodata, "float32").ravel()).cast(pa.string())
+            rows = pa.ListArray.from_arrays(np.arange(0, len(words) + 1, grid.width), words)
+            stream.writelines(f"{row}\n" for row in pc.binary_join(rows, " ").to_pylist())
 
 
 def _write_surfer(path: Path, content: GridFile) -> None:

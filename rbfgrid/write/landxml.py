@@ -19,6 +19,7 @@ LINEAR_UNITS = {"m": "meter", "cm": "centimeter", "mm": "millimeter", "km": "kil
 LINEAR_UNITS |= {"ft": "foot", "us-ft": "USSurveyFoot"}
 _METRIC = 'areaUnit="squareMeter" volumeUnit="cubicMeter" temperatureUnit="celsius" pressureUnit="milliBars"'
 _IMPERIAL = 'areaUnit="squareFoot" volumeUnit="cubicYard" temperatureUnit="fahrenheit" pressureUnit="inHG"'
+_ELEVATION_UNITS = {"m": "meter", "km": "kilometer", "ft": "feet", "us-ft": "feet"}  # the schema has no others
 _ROWS_AT_ONCE = 50_000
 
 
@@ -35,6 +36,7 @@ def write_landxml(
     """x, y and z are all in `unit`. Each of `parts` has the vertices of its outer ring, and then those of its holes."""
     now, nez = datetime.now().astimezone(), vertices[:, [1, 0, 2]]
     system, units = ("Imperial", _IMPERIAL) if "ft" in unit else ("Metric", _METRIC)
+    units += f' elevationUnit="{_ELEVATION_UNITS[unit]}"' if unit in _ELEVATION_UNITS else ""
     with path.open("w", encoding="utf-8") as file:
         file.write(
             '<?xml version="1.0" encoding="UTF-8"?>\n'

@@ -12,7 +12,7 @@ from typing import Self
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
-from rbfgrid.options.products import TIFF_STARTS, is_grid_file
+from rbfgrid.options.products import TIFF_STARTS, is_grid_file, suffix_of
 from rbfgrid.system.paths import identity, is_held_open, refuse_clashes
 from rbfgrid.system.scratch import scratch_folder
 from rbfgrid.system.stopping import uninterrupted
@@ -21,11 +21,20 @@ _LONGEST_NAME = 255
 _REPORT = ".report.json"
 _OTHER_REPORTS = (".json", ".html", ".report.html")
 _GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk")  # a GIS would prefer these to what a new raster holds
+_JOURNALS = ("-wal", "-shm", "-journal")  # SQLite would write their pages into a new GeoPackage
+SHAPEFILE_PARTS = (".shx", ".dbf", ".cpg")
+_COMPANIONS = {".shp": (*SHAPEFILE_PARTS, ".prj"), ".asc": (".prj",)}
 
 
 def default_report(dem: str) -> str:
     """`dem.report.json` for `dem.tif`."""
     return os.path.splitext(dem)[0] + _REPORT  # noqa: PTH122 (Path refuses an empty name)
+
+
+def companions_of(path: str) -> list[str]:
+    """The other files that are part of the output `path`, where they exist. A GIS keeps saved edits in the -wal."""
+    others = [str(Path(path).with_suffix(suffix)) for suffix in _COMPANIONS.get(suffix_of(path), ())]
+    return [f"{os.path.realpath(path)}-wal"] if suffix_of(path) == ".gpkg" else others
 
 
 class Outputs:
@@ -137,7 +146,9 @@ class Outputs:
             shutil.copymode(self._places[path], self.staged(path))
 
     def _sidecars(self, path: str) -> list[Path]:
-        """Files that go with an earlier raster of this name. Reports that must stay are warned of."""
+        """Files that go with an earlier raster or GeoPackage of this name. Reports that must stay are warned of."""
+        if suffix_of(path) == ".gpkg":
+            return self._untouched(str(self._places[path]), _JOURNALS)
         with self.staged(path).open("rb") as stream:
             if stream.read(4) not in TIFF_STARTS and not is_grid_file(path):
                 return []

@@ -1,9 +1,9 @@
 """Every point with its source line, fitted value and residual, as CSV or GeoPackage."""
 
 import math
-import warnings
+import sqlite3
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Self
 
@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rbfgrid.core.points import Points, file_and_line
-from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Flags, Floats
-from rbfgrid.system.aliases import plain_output
+from rbfgrid.system.quiet import silenced
 from rbfgrid.write.text import FORMULA_START, encodable
+from rbfgrid.write.whole import proven
 
 _SCHEMA = pa.schema(
     [("file", pa.string()), ("line", pa.int64()), ("id", pa.string())]
@@ -25,6 +25,12 @@ _SCHEMA = pa.schema(
 )
 _CORRECTION = pa.field("correction", pa.float64())
 _WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+_PROOFS = (
+    "PRAGMA quick_check(1)",
+    "SELECT count(*) FROM rtree_residuals_geom_rowid",
+    "SELECT count(*) FROM gpkg_contents, residuals WHERE x BETWEEN min_x - 1e-6 AND max_x + 1e-6"
+    " AND y BETWEEN min_y - 1e-6 AND max_y + 1e-6",
+)
 _SIGNIFICANT_DIGITS = 13  # fewer than a double holds, so that a shift to the local origin and back leaves no trace
 
 
@@ -55,12 +61,15 @@ class ResidualWriter(ExitStack):
         self.path, self.files, self.crs = path, files, crs
         self.schema = _SCHEMA.append(_CORRECTION) if on_tracks else _SCHEMA
         self._csv: pyarrow.csv.CSVWriter | None = None
+        self._rows = 0
 
     def __enter__(self) -> Self:
         if self.path.suffix.lower() == ".gpkg":
             self.path.unlink(missing_ok=True)
-            self.path = self.enter_context(plain_output(self.path))
-            self._write_layer(self.schema.empty_table(), append=False)
+            with ExitStack() as stack:
+                self.path = stack.enter_context(proven(self.path, self._is_whole))
+                self._write_layer(self.schema.empty_table(), append=False)
+                self.push(stack.pop_all())
         else:
             stream = self.enter_context(self.path.open("wb"))
             stream.write(",".join(self.schema.names).encode() + b"\n")
@@ -88,22 +97,25 @@ class ResidualWriter(ExitStack):
         shapes = np.ones(len(table), _WKB_POINT)
         shapes["x"], shapes["y"] = table["x"].to_numpy(), table["y"].to_numpy()
         wkb = pa.Array.from_buffers(pa.binary(_WKB_POINT.itemsize), len(table), [None, pa.py_buffer(shapes.tobytes())])
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "'crs' was not provided")
-                pyogrio.write_arrow(
-                    table.append_column("geom", wkb.cast(pa.binary())),
-                    self.path,
-                    layer="residuals",
-                    driver="GPKG",
-                    geometry_name="geom",
-                    geometry_type="Point",
-                    crs=self.crs,
-                    append=append,
-                    dataset_options={"VERSION": "1.2"},  # older GIS software warns of later versions
-                )
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            raise RbfgridError(f"cannot write the residuals: {error}") from error
+        with silenced(UserWarning, "'crs' was not provided"):
+            pyogrio.write_arrow(
+                table.append_column("geom", wkb.cast(pa.binary())),
+                self.path,
+                layer="residuals",
+                driver="GPKG",
+                geometry_name="geom",
+                geometry_type="Point",
+                crs=self.crs,
+                append=append,
+                dataset_options={"VERSION": "1.2"},  # older GIS software warns of later versions
+            )
+        self._rows += len(table)
+
+    def _is_whole(self, file: Path) -> bool:
+        """SQLite takes back a step that fails, so a sound file may still lack rows, their index or their extent."""
+        with closing(sqlite3.connect(file)) as database:
+            found = [database.execute(query).fetchone()[0] for query in _PROOFS]
+        return found == ["ok", self._rows, self._rows]
 
 
 def _rounded(values: Floats, like: Floats) -> pa.Array:

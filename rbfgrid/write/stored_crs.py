@@ -1,7 +1,6 @@
 """How much of a CRS a GeoTIFF can hold. GDAL silently drops what it cannot write, so it is read back."""
 
 import math
-import warnings
 from functools import lru_cache
 
 import rasterio
@@ -13,6 +12,7 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.gdal_env import gdal_env
+from rbfgrid.system.quiet import silenced
 
 _SAME_PLACE = 1e-3  # of a cell
 
@@ -44,10 +44,11 @@ def _spelling(wkt: str, grid: Grid) -> str | None:
     """A form of the CRS that survives: as it is, or as its EPSG code. GDAL garbles the Paris meridian without one."""
     from pyproj import CRS
 
+    from rbfgrid.geo.crs.systems import label
+
     if _survives(wkt, wkt, grid):
         return wkt
-    code = CRS(wkt).to_epsg()
-    return coded if code and _survives(coded := CRS.from_epsg(code).to_wkt(), wkt, grid) else None
+    return coded if _survives(coded := CRS(label(CRS(wkt))).to_wkt(), wkt, grid) else None
 
 
 def _survives(written: str, wkt: str, grid: Grid) -> bool:
@@ -77,7 +78,7 @@ def _survives(written: str, wkt: str, grid: Grid) -> bool:
 def _read_back(wkt: str) -> str | None:
     profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "transform": rasterio.Affine(2, 0, 0, 0, -2, 0)}
     try:
-        with gdal_env(GDAL_PAM_ENABLED=False), warnings.catch_warnings(action="ignore"), MemoryFile() as file:
+        with gdal_env(GDAL_PAM_ENABLED=False), silenced(), MemoryFile() as file:
             file.open(driver="GTiff", crs=wkt, **profile).close()
             with file.open() as raster:
                 return raster.crs.to_wkt(version="WKT2_2019") if raster.crs else None

@@ -1,6 +1,9 @@
 """Users' text in files: always encodable, and never a formula."""
 
+import csv
+import io
 import re
+from collections.abc import Iterable
 
 FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 
@@ -8,6 +11,12 @@ FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 def as_text(cell: str) -> str:
     """A cell of a CSV file. A spreadsheet takes a leading apostrophe to mean text."""
     return re.sub(FORMULA_START, r"'\1", cell)
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """A row that ends in a line feed. Python quotes a carriage return only if the rows end in one."""
+    csv.writer(line := io.StringIO()).writerow(cells)
+    return line.getvalue().removesuffix("\r\n") + "\n"
 
 
 def one_line(text: str) -> str:

@@ -10,7 +10,6 @@ from rbfgrid.core.grid import Grid
 from rbfgrid.methods import method_class
 from rbfgrid.options.settings import METHODS
 from rbfgrid.system import memory
-from rbfgrid.workflows.fit import launch as pipeline
 
 MEASURED = "import atexit; from rbfgrid.cli import program; from rbfgrid.system.memory import peak_memory; "
 MEASURED += "atexit.register(lambda: print(peak_memory())); program()"
@@ -50,8 +49,8 @@ def test_a_large_grid_with_layers_stays_within_the_smallest_limit(cli, tmp_path)
 @pytest.mark.parametrize(("megabytes", "warned"), [(430, False), (450, True)])
 def test_a_run_that_exceeds_its_limit_says_so(cli, tmp_path, monkeypatch, megabytes, warned):
     write_csv(tmp_path / "a.csv", scatter(50))
-    monkeypatch.setattr(pipeline, "peak_memory", lambda: 0)
-    monkeypatch.setattr(memory, "peak_memory", lambda: megabytes * memory.MEGABYTE)
+    peaks = iter([0])  # before the run
+    monkeypatch.setattr(memory, "peak_memory", lambda: next(peaks, megabytes * memory.MEGABYTE))
     result = cli("fit", "a.csv", "-o", "dem.tif", "--method", "idw", "--max-memory", "400M", "-q")
     assert (result.exit_code, "more than --max-memory 400M" in result.stderr) == (0, warned)
 

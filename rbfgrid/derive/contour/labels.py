@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfgrid.core.polylines import Polylines, ranges
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.core.round_numbers import round_up
+from rbfgrid.derive.contour.levels import ContourBands, ContourLines
+from rbfgrid.errors import UsageError
+from rbfgrid.numerics.arrays import Box, Floats, Ints
+from rbfgrid.numerics.boxes import longer_side
 
 LETTER_WIDTH = 0.8  # of its height
 # These are in heights of a letter.
@@ -13,6 +17,7 @@ _SPACING = 70  # along a line
 _APART = 22  # between two labels of one level, wherever their lines run
 _TRIES = 12  # places within each spacing, of which the straightest that is free gets the label
 _STRAIGHT = 0.93  # the least ratio of the chord under a label to the line's length there
+MOST_LABELS = 200_000  # were every line to get them
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,18 @@ class Labels:
     line: Ints
     xy: Floats
     angle: Floats
+
+
+def check_label_height(height: float, contours: ContourLines | ContourBands, box: Box) -> None:
+    length = float(contours.lines.lengths.sum()) if isinstance(contours, ContourLines) else 0.0
+    if height < (least := length / (_SPACING * MOST_LABELS)):
+        raise UsageError(
+            f"--label-height {height:g} would give more than {MOST_LABELS:,} labels; give {round_up(least):g} or more"
+        )
+    if height > longer_side(box):
+        raise UsageError(
+            f"--label-height {height:g} is more than the whole drawing, which spans {longer_side(box):.4g}"
+        )
 
 
 def place_labels(lines: Polylines, numbers: Ints, letters: int, height: float) -> Labels:

@@ -20,6 +20,7 @@ MOST_LEVELS = 10_000
 _USUAL_LEVELS, _FEWEST_LEVELS = 40, 6  # at most, before the interval is rounded up
 # A contour is traced this share of an interval below its level, so that it never runs through a node or over a flat.
 _BELOW = 1.3e-6
+_ROUNDING = float(np.finfo(np.float32).eps)  # and this share of the level, by which a flat in float32 may miss it
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Levels:
                 "larger one or, if an extreme stands for nodata, give it as --missing"
             )
         # A level at the very extreme, such as the shore of a lake, would only draw specks around the cells at it.
-        slack = _BELOW + float(np.finfo(np.float32).eps) * max(abs(low), abs(high))
+        slack = _BELOW + _ROUNDING * max(abs(low), abs(high))
         numbers = range(math.floor(low + slack) + 1, math.ceil(high - slack))
         is_quarter = f"{interval:e}".startswith("2.50000")  # whose fourth multiples are round, and its fifth are not
         return Levels(interval, numbers, major or (4 if is_quarter else 5))
@@ -52,11 +53,12 @@ class Levels:
         return numbers % self.major == 0
 
     def traced_at(self, number: int) -> float:
-        return (number - _BELOW) * self.interval
+        return (number - _BELOW - _ROUNDING * abs(number)) * self.interval
 
     def crossing(self, z: Heights) -> range:
         """The numbers of the levels that pass between these heights."""
-        low, high = (float(extreme.reduce(z, axis=None)) / self.interval + _BELOW for extreme in (np.fmin, np.fmax))
+        low, high = (float(extreme.reduce(z, axis=None)) / self.interval for extreme in (np.fmin, np.fmax))
+        low, high = (count + _BELOW + _ROUNDING * abs(count) for count in (low, high))
         if math.isnan(low):
             return range(0)
         first = min(max(math.ceil(low), self.numbers.start), max(self.numbers.stop, self.numbers.start))

@@ -1,7 +1,6 @@
 """One fixed PROJ operation between two coordinate systems, and how good it is."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.threads import in_ranges
+from rbfgrid.system.quiet import silenced
 
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
@@ -106,8 +106,7 @@ def _candidates(source: "CRS", target: "CRS", area: Box | None) -> tuple[list["T
         west, south, east, north = area
         interest = AreaOfInterest(west, south, east - 360 if east > 180 else east, north)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about the missing grid, which the caller puts in its own words
+        with silenced():  # about the missing grid, which the caller puts in its own words
             group = TransformerGroup(source, target, always_xy=True, area_of_interest=interest)
     except (ProjError, IndexError):
         return [], None

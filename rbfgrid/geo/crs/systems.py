@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +14,7 @@ from pyproj.exceptions import CRSError
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.operations import stay_offline
 from rbfgrid.numerics.arrays import Box, Floats
+from rbfgrid.system.quiet import silenced
 
 WGS84 = "EPSG:4326"
 UTM_WIDTH = 12.0  # degrees of longitude; a zone then stretches distances by 1.2 % at the most
@@ -29,8 +29,7 @@ def parse_crs(text: str, origin: str) -> CRS:
     """The CRS that `text` stands for. `origin` says where the text came from."""
     stay_offline()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # about +init=, which old scripts still use
+        with silenced(FutureWarning):  # about +init=, which old scripts still use
             return CRS.from_user_input(text.strip())
     except (CRSError, ValueError, TypeError):
         advice = _EXAMPLES if origin.startswith("--") else "give --src-crs"
@@ -129,8 +128,13 @@ def _code(crs: CRS) -> str | None:
     if own and is_known(code := f"{own['authority']}:{own['code']}"):  # a file may be newer than PROJ's database
         return code
     found = None if crs.is_bound or _CENTRED in crs.name else crs.to_epsg()
-    # PROJ's search overlooks the sense of the axes, and takes a zone that counts west and south for the usual one.
-    return f"EPSG:{found}" if found and _senses(CRS.from_epsg(found)) == _senses(crs) else None
+    if not found:
+        return None
+    # PROJ's search overlooks the sense of the axes, and takes a zone that counts west and south for the usual one. For
+    # a bare ellipsoid, it offers any datum on that ellipsoid.
+    match = CRS.from_epsg(found)
+    same_datum = not crs.geodetic_crs or crs.geodetic_crs.equals(match.geodetic_crs, ignore_axis_order=True)
+    return f"EPSG:{found}" if same_datum and _senses(match) == _senses(crs) else None
 
 
 def _senses(crs: CRS) -> set[str]:

@@ -1,7 +1,6 @@
 """The coordinate system of a LAS file, from its WKT record or its GeoTIFF keys (OGC 19-008)."""
 
 import struct
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.systems import compound, has_heights, is_known
 from rbfgrid.read.rows import ReadContext
+from rbfgrid.system.quiet import silenced
 
 WKT, DIRECTORY, DOUBLES, TEXTS = 2112, 34735, 34736, 34737  # the ids of the records, of which three are TIFF tags
 _MODEL, _GEOGRAPHIC, _PROJECTED, _PROJECTION, _METHOD, _UNIT = 1024, 2048, 3072, 3074, 3075, 3076
@@ -77,7 +77,7 @@ def _user_defined(records: Mapping[int, bytes]) -> CRS | None:
     try:
         with (
             gdal_env(),
-            warnings.catch_warnings(action="ignore"),
+            silenced(),
             MemoryFile(_tiff(records)) as file,
             file.open(driver="GTiff") as raster,
         ):

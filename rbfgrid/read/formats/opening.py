@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.formats.drawing import Drawing
 from rbfgrid.read.rows import ReadContext, Reader
+from rbfgrid.read.storage.parts import inner_stem
 from rbfgrid.read.storage.signatures import format_of
 from rbfgrid.read.storage.stored import Stored
 from rbfgrid.read.text.delimited import TextReader
@@ -15,7 +16,6 @@ from rbfgrid.system.aliases import beside
 
 DRAWINGS = ("dxf", "landxml", "gpx", "kml", "gsi")
 _WORKBOOKS = ("xlsx", "xls", "ods")
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _MAX_PRJ_BYTES = 2**16
 
 
@@ -106,11 +106,6 @@ def _open_archive(stored: Stored, archive: zipfile.ZipFile) -> tuple[str | None,
         return None, None
     with archive.open(names[suffixes.index(".prj")]) as prj:
         return None, prj.read(_MAX_PRJ_BYTES)
-
-
-def inner_stem(path: Path) -> str:
-    """`points` for points.csv and for points.csv.gz."""
-    return Path(path.stem).stem if path.suffix.lower() in _COMPRESSED else path.stem
 
 
 def _prj_beside(path: Path) -> Path | None:

@@ -1,7 +1,6 @@
 """Parquet files and GIS point layers. Both arrive as Arrow batches, with or without a geometry."""
 
 import json
-import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from rbfgrid.read.storage.stored import Stored, foreign_errors
 from rbfgrid.read.text.block_parser import arrow_floats
 from rbfgrid.read.text.lines import decode
 from rbfgrid.read.text.numbers import Notation, detect_notations
+from rbfgrid.system.quiet import silenced
 
 if TYPE_CHECKING:
     from rbfgrid.read.storage.vector_files import VectorFile
@@ -51,8 +51,7 @@ def open_layer(stored: Stored, context: ReadContext) -> "BatchReader":
 
     from rbfgrid.read.storage.vector_files import open_vector
 
-    with foreign_errors("a vector layer"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # GDAL's remarks on file names and measured geometries
+    with foreign_errors("a vector layer"), silenced():  # GDAL's remarks on file names and measured geometries
         file = stored.enter_context(open_vector(stored))
         layer = context.info.dialect["layer"] = _choose_layer(file.name, context.settings.layer)
         opened = pyogrio.open_arrow(file.name, layer=layer, batch_size=_BATCH_ROWS, use_pyarrow=True)

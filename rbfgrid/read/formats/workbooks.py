@@ -7,7 +7,6 @@ import json
 import os
 import subprocess
 import sys
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +20,7 @@ from rbfgrid.read.storage.stored import Stored, foreign_errors
 from rbfgrid.read.storage.xml_elements import Element, elements
 from rbfgrid.read.text.delimited import TextReader
 from rbfgrid.read.text.numbers import parse_any
+from rbfgrid.system.quiet import silenced
 
 MAX_XLS_BYTES = 2**27  # the format ends at 65,536 rows
 _XLS_SECONDS = 300  # far more than the largest workbook takes
@@ -46,7 +46,7 @@ def xlsx_sheets(file: IO[bytes]) -> list[Sheet]:
     import openpyxl
 
     def load(values: bool) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+        with silenced():  # about styles and extensions, which do not matter here
             book = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some writers state them wrongly

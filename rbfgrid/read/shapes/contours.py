@@ -116,6 +116,8 @@ class Contours:
         """The attribute asked for; else None if the vertices have heights; else one with a likely name."""
         if self._field:
             return self._attribute(layer, self._field, "--contour-field", required=True)
+        if layer.crs_is_default and "elevation" in layer.attributes:  # GeoJSON has z in metres, whatever the survey has
+            return "elevation"
         if np.nan_to_num(shapely.get_coordinates(layer.shapes, include_z=True)[:, 2]).any():
             return None
         names = {name.lower(): name for name in layer.attributes}

@@ -1,7 +1,6 @@
 """The layers of lines and polygons in a file, and the choice among them."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,6 +23,7 @@ from rbfgrid.read.formats.opening import DRAWINGS, read_drawing, unpack
 from rbfgrid.read.storage.signatures import POINTER
 from rbfgrid.read.storage.stored import Stored, foreign_errors, naming
 from rbfgrid.system.aliases import without_aliases
+from rbfgrid.system.quiet import silenced
 
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 _POLYGON = shapely.GeometryType.POLYGON
@@ -140,8 +140,7 @@ def _gis_layers(stored: Stored, label: str, role: str, settings: ShapeSettings, 
     from rbfgrid.read.storage.vector_files import open_vector
 
     layers = []
-    with warnings.catch_warnings(record=True) as complaints, foreign_errors("shapes"), open_vector(stored) as file:
-        warnings.simplefilter("always", RuntimeWarning)
+    with silenced(), silenced(RuntimeWarning) as flaws, foreign_errors("shapes"), open_vector(stored) as file:
         try:
             kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(file.name) if kind}
             names = [name for name, kind in kinds.items() if "Point" not in kind] or list(kinds)
@@ -159,9 +158,8 @@ def _gis_layers(stored: Stored, label: str, role: str, settings: ShapeSettings, 
             if is_default and not _like_degrees(shapely.get_coordinates(shapes)):
                 crs = None
             layers.append(Layer(label, name, shapes, crs, is_default, features + 1, attributes, chosen=chosen))
-    for complaint in complaints:
-        if complaint.category is RuntimeWarning:
-            notes.warn("shape_file_flawed", f"{label}: {without_aliases(str(complaint.message))}")
+    for flaw in flaws:
+        notes.warn("shape_file_flawed", f"{label}: {without_aliases(flaw)}")
     return layers
 
 

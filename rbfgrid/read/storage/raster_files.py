@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, tostring
 from rasterio.io import DatasetReader
 
 from rbfgrid.errors import RbfgridError
+from rbfgrid.read.storage.parts import AFTER_NAME, AFTER_STEM
 from rbfgrid.read.storage.signatures import POINTER
 from rbfgrid.read.storage.xml_elements import elements, root_name
 from rbfgrid.system.aliases import beside, link, plain_stem
@@ -19,9 +20,6 @@ DRIVERS = (
 )
 MAX_MOSAIC_DEPTH = 8  # mosaics of mosaics
 MAX_MOSAIC_BYTES = 2**26
-# What GDAL may find beside a raster. Overviews are left out: it would open those with any driver.
-_AFTER_STEM = ".prj .hdr .stx .wld .tfw .tifw .pgw .jgw .j2w .tab .ige .sgrd .sdat .rdc .ref .gri .grd"
-_AFTER_NAME = ".aux.xml .hdr"
 _SOURCES = ("SimpleSource", "ComplexSource", "AveragedSource")
 # The elements and attributes of a mosaic that bear on its cells. Any others are left out of the copy that GDAL reads.
 _MOSAIC_ELEMENTS = {
@@ -101,7 +99,7 @@ class RasterFiles:
 
 
 def _link_companions(file: Path, alias: Path) -> None:
-    for own, plain, suffixes in ((file.stem, alias.stem, _AFTER_STEM), (file.name, alias.name, _AFTER_NAME)):
+    for own, plain, suffixes in ((file.stem, alias.stem, AFTER_STEM), (file.name, alias.name, AFTER_NAME)):
         for suffix in suffixes.split():
             if (other := beside(file, own, suffix)) and not (name := alias.with_name(plain + suffix)).exists():
                 link(other, name)

@@ -20,11 +20,11 @@ import pyogrio
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.errors import RbfgridError
+from rbfgrid.read.storage.parts import SHAPEFILE_PARTS
 from rbfgrid.read.storage.signatures import POINTER
 from rbfgrid.read.storage.stored import ZERO_TAIL, Stored, ends_in_zeros
 from rbfgrid.system.aliases import beside, link, plain_stem, private_folder
 
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _INDEXES = ("rtree", "fts3", "fts4", "fts5", "virtualspatialindex", "virtualelementary", "virtualknn", "virtualknn2")
 _VIRTUAL_TABLE = re.compile(r"""(?is)create\s+virtual\s+table\s+("[^"]*"|'[^']*'|\w+)\s+using\s+(\w+)\s*\(""")
 # GDAL reads the member's name in any case, with escapes, in single quotes, and with comments around the colon.
@@ -79,7 +79,7 @@ def open_vector(stored: Stored) -> Iterator[VectorFile]:
         if head.startswith(b"PK"):
             yield _shapefiles(folder, _extract(file, folder))
         elif head.startswith(b"\0\0\x27\x0a"):
-            for suffix in _SHAPEFILE_PARTS:
+            for suffix in SHAPEFILE_PARTS:
                 if part := beside(file, file.stem, suffix):
                     link(part, alias.with_suffix(suffix))
             yield _shapefiles(link(file, alias.with_suffix(".shp")), [alias.with_suffix(".shp")])
@@ -104,7 +104,7 @@ def _extract(file: Path, folder: Path) -> list[Path]:
     with zipfile.ZipFile(file) as archive:
         for entry in archive.infolist():
             member = PurePosixPath(entry.filename)
-            if member.suffix.lower() in (".shp", *_SHAPEFILE_PARTS) and not member.name.startswith("."):
+            if member.suffix.lower() in (".shp", *SHAPEFILE_PARTS) and not member.name.startswith("."):
                 stem = plain_stem(member.stem)
                 stem = stems.setdefault(
                     member.with_suffix(""), f"{stem}_{len(stems)}" if stem in stems.values() else stem

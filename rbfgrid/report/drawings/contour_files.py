@@ -7,7 +7,7 @@ import shapely
 
 from rbfgrid.derive.contour.labels import place_labels
 from rbfgrid.derive.contour.levels import ContourBands, ContourLines, height_text
-from rbfgrid.geo.crs.units import METRES
+from rbfgrid.geo.crs.systems import label
 from rbfgrid.numerics.arrays import Ints
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.options.products import suffix_of
@@ -32,7 +32,9 @@ def write_contours(
     frame: SurfaceFrame,
     title: str,
     label_height: float | None = None,
+    z_factor: float = 1.0,
 ) -> None:
+    """`z_factor` gives the third coordinate of a line from its level."""
     suffix, is_lines = suffix_of(path), isinstance(contours, ContourLines)
     if suffix == ".dxf":
         drawing, heights = Dxf(frame.xy_unit), contours.fields["elevation"]
@@ -44,13 +46,14 @@ def write_contours(
             _draw_key(drawing, contours, frame, 2 * height)
         drawing.save(outputs.staged(path), frame.box, (heights.min(), heights.max()) if len(heights) else (0, 0))
     elif suffix == ".kml":
-        _write_kml(outputs.staged(path), contours, frame, title)
+        _write_kml(outputs.staged(path), contours, frame, title, z_factor)
     else:
         from rbfgrid.write.vectors import write_layer
 
-        shapes = contours.shapes() if isinstance(contours, ContourLines) else contours.polygons
+        shapes = contours.shapes(z_factor) if isinstance(contours, ContourLines) else contours.polygons
         layer, kind = ("contours", "LineString Z") if is_lines else ("bands", "Polygon")
-        write_layer(path, outputs, layer, kind, shapes, contours.fields, frame.wkt, vertical_tag(frame.vertical))
+        crs = label(frame.crs) if frame.crs and suffix == ".geojson" else frame.wkt  # which names it by its code
+        write_layer(path, outputs, layer, kind, shapes, contours.fields, crs, vertical_tag(frame.vertical))
 
 
 def _draw_lines(drawing: Dxf, contours: ContourLines, height: float) -> None:
@@ -71,8 +74,8 @@ def _draw_lines(drawing: Dxf, contours: ContourLines, height: float) -> None:
         heights[chosen[labels.line]].tolist(), labels.xy.tolist(), labels.angle.tolist(), strict=True
     ):
         placing = {"insert": (x, y, z), "rotation": angle, "attachment_point": 5}  # by its middle
-        label = drawing.space.add_mtext(texts[z], {"layer": layer, "char_height": height, **placing})
-        label.set_bg_color("canvas", 1.2)  # this hides the line under the label, which so stays whole
+        text = drawing.space.add_mtext(texts[z], {"layer": layer, "char_height": height, **placing})
+        text.set_bg_color("canvas", 1.2)  # this hides the line under the label, which so stays whole
 
 
 def _draw_bands(drawing: Dxf, bands: ContourBands, frame: SurfaceFrame) -> None:
@@ -96,13 +99,15 @@ def _draw_key(drawing: Dxf, bands: ContourBands, frame: SurfaceFrame, height: fl
         drawing.text(f"{name} {frame.vertical.unit or ''}", (left + 4 * height, y), height, layer, "MIDDLE_LEFT")
 
 
-def _write_kml(path: Path, contours: ContourLines | ContourBands, frame: SurfaceFrame, title: str) -> None:
+def _write_kml(
+    path: Path, contours: ContourLines | ContourBands, frame: SurfaceFrame, title: str, z_factor: float
+) -> None:
     fields, unit = contours.fields, f" {frame.vertical.unit}" if frame.vertical.unit else ""
     if isinstance(contours, ContourBands):
         shapes, names = contours.polygons, _band_names(contours)
         styles = [Style((red, green, blue, 220), 0) for red, green, blue in _band_colours(contours, frame).tolist()]
     else:
-        shapes = contours.shapes(METRES.get(frame.vertical.unit or "", 1.0) * frame.vertical.sign)
+        shapes = contours.shapes(z_factor)
         names = [height_text(z, contours.levels) for z in fields["elevation"].tolist()]
         colour = _WATER_LINE if _is_water(contours, frame) else _LAND_LINE
         faint = fields.get("approximate", np.zeros(len(names), bool))  # KML has no dashes

@@ -11,6 +11,7 @@ import numpy as np
 
 from rbfgrid.core.round_numbers import decimals_of, round_down, round_up
 from rbfgrid.derive.profile import Profile, unbroken
+from rbfgrid.errors import UsageError
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import box_of
 from rbfgrid.surfaces.error_model import WIDTH
@@ -21,6 +22,7 @@ _ROWS_AT_ONCE = 50_000
 _COLOURS = (5, 1, 3, 6, 30, 4)  # of the DEMs in turn
 _SHAPE = 0.3  # the height of a grid over its width, at most, unless the ground is steeper
 _MARGIN = 8  # heights of a letter, around each grid
+_TALLEST, _TALLEST_TOGETHER = 100, 5000  # heights over widths, of one profile and of all; a DXF rules each with lines
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,16 @@ class Profiles:
         digits = 3 if self.xy_unit == "m" else 2
         whole, rest = divmod(round(distance, 2), 10**digits)
         return f"{whole:.0f}+{rest:0{digits + 3}.2f}"
+
+    def check_exaggeration(self) -> None:
+        shown = [profile for profile in self.profiles if profile.z_range] if self.exaggeration else []
+        shapes = [self.z_factor * np.ptp(profile.span) / np.ptp(profile.path.distances) for profile in shown]
+        excess = max(max(shapes, default=0) / _TALLEST, sum(shapes) / _TALLEST_TOGETHER)
+        if self.exaggeration and self.exaggeration * excess > 1:
+            raise UsageError(
+                f"--exaggeration {self.exaggeration:g} would draw a profile {self.exaggeration * max(shapes):,.0f} "
+                f"times as high as it is wide; give {round_down(1 / excess):g} or less"
+            )
 
     def stretch(self, shape: float) -> float:
         """The user's vertical exaggeration, or a round one that keeps heights within `shape` times the width."""

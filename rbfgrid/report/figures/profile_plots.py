@@ -1,7 +1,6 @@
 """Profiles and cross-sections as a plot, with the 95 % interval of each DEM as a band."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from rbfgrid.derive.profile import Profile
 from rbfgrid.report.drawings.profiles import Profiles
 from rbfgrid.report.figures.style import BLUE, INK, RED, RULE, styled
 from rbfgrid.surfaces.error_model import WIDTH
+from rbfgrid.system.quiet import silenced
 from rbfgrid.write.text import one_line
 
 MOST_PANELS = 60  # of one picture; a PDF has as many pages as it needs
@@ -25,8 +25,7 @@ _LEAST_RELIEF = 1e-3  # of a panel's width, so that level ground still has an ax
 def write_plot(path: Path, profiles: Profiles) -> None:
     shown = [profile for profile in profiles.profiles if profile.z_range]
     columns = min(3, len(shown)) if shown[0].path.is_section else 1
-    with styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # such a letter is drawn as a box
+    with styled(), silenced(UserWarning, "Glyph "):  # a letter that the font lacks is drawn as a box
         if path.suffix.lower() != ".pdf":
             _figure(shown, profiles, columns, math.ceil(len(shown) / columns)).savefig(path, dpi=150)
             return

@@ -3,7 +3,9 @@
 import base64
 import gc
 import io
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -27,11 +29,14 @@ _STYLE = {
     "legend.frameon": False,
     "contour.negative_linestyle": "solid",
 }
+_DRAWING = threading.RLock()  # Matplotlib's settings are those of the whole process
 
 
-def styled() -> AbstractContextManager[None]:
+@contextmanager
+def styled() -> Iterator[None]:
     """The block in which figures are drawn and saved."""
-    return matplotlib.style.context(["default", _STYLE])
+    with _DRAWING, matplotlib.style.context(["default", _STYLE]):
+        yield
 
 
 def data_uri(figure: Figure, photographic: bool = False) -> str:

@@ -1,13 +1,11 @@
 """The report of `volume` for the terminal and as CSV, and the words that its HTML page shares."""
 
-import csv
-import io
 import math
 
 from rbfgrid.report.summary import aligned
 from rbfgrid.report.volume.schema import SurfaceSection, VolumeFigures, VolumeReport
 from rbfgrid.surfaces.error_model import WIDTH
-from rbfgrid.write.text import as_text, encodable
+from rbfgrid.write.text import as_text, csv_line, encodable
 
 _FEET = ("ft3", "us-ft3")
 _CUBIC_YARD, _ACRE_FOOT = 27, 43_560  # cubic feet
@@ -124,14 +122,12 @@ def _stage_lines(report: VolumeReport) -> list[str]:
 def volume_csv(report: VolumeReport) -> str:
     """The stages if there are any, and else the volumes. Rows are for each polygon, or else for the whole surface."""
     tables: list[tuple[str, VolumeFigures]] = [(as_text(region["name"]), region) for region in report["regions"]]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     columns = ("level", "area", "volume", "reaches_edge") if report["stages"] else _FIGURES
-    writer.writerow(["name", *columns, "unit"])
+    lines = [csv_line(["name", *columns, "unit"])]
     for name, figures in tables or [("", report)]:
         for row in [dict(stage) for stage in figures["stages"]] or [dict(figures)]:
-            writer.writerow([name, *(_cell(row[column]) for column in columns), report["unit"]])
-    return encodable(text.getvalue())
+            lines.append(csv_line([name, *(_cell(row[column]) for column in columns), report["unit"]]))
+    return encodable("".join(lines))
 
 
 def _cell(value: object) -> str:

@@ -2,20 +2,19 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NotRequired, TypedDict, cast
+from typing import NamedTuple, NotRequired, TypedDict, cast
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.errors import RbfgridError
-from rbfgrid.read.formats.opening import inner_stem
+from rbfgrid.read.storage.parts import inner_stem, parts_of
 from rbfgrid.system.locks import holding
-from rbfgrid.write.outputs import Outputs
+from rbfgrid.write.outputs import Outputs, companions_of
 
 FOLDER = ".rbfgrid-batch"
 FORMAT_VERSION = 1
-_COMPANIONS = (".prj", ".dbf", ".shx", ".cpg")  # files that change how their namesake is read
 
 
 class Headline(TypedDict, total=False):
@@ -31,26 +30,41 @@ class Headline(TypedDict, total=False):
     gate_message: str
 
 
+class Recipe(NamedTuple):
+    """Digests of what a survey's outputs are made from. Either one, if it is unchanged, means that they are up to date.
+
+    `files` covers every byte. `reduced` has the soundings as the gauge reduces them, in place of the gauge's file.
+    """
+
+    files: str
+    reduced: str | None = None
+
+
 class _Record(TypedDict):
     outputs: dict[str, list[str]]  # the checksums that each file may have
     recipe: NotRequired[str]
+    reduced: NotRequired[str | None]
+    companions: NotRequired[dict[str, str]]  # as they were left, whoever wrote them
     result: NotRequired[Headline]
 
 
 def survey_name(path: str) -> str:
     """`lake` for `in/lake.csv` and for `in/lake.csv.gz`."""
-    file = Path(path)
-    return Path(file.stem).stem if file.suffix.lower() in (".gz", ".zip") else file.stem
+    return inner_stem(Path(path))
 
 
-def content_of(path: str) -> list[str]:
-    """The checksums of an input and of its companion files."""
+def content_of(path: str, is_raster: bool = False) -> list[str]:
+    """The checksums of an input and of the files that are read with it."""
     file = Path(path)
     if file.exists() and not file.is_file():
         raise RbfgridError(f"{path} is not a regular file")
-    stems = dict.fromkeys([survey_name(path), file.stem, file.name, inner_stem(file)])
-    names = [stem + spelling for stem in stems for suffix in _COMPANIONS for spelling in (suffix, suffix.upper())]
-    return [checksum(file), *(checksum(other) for name in names if (other := file.with_name(name)).is_file())]
+    return list(map(checksum, parts_of(file, is_raster)))
+
+
+def filled_companions(outputs: Iterable[str]) -> list[str]:
+    """The other files of these outputs. A GIS that only looks at a GeoPackage leaves an empty -wal."""
+    others = (other for path in outputs for other in companions_of(path))
+    return [other for other in others if Path(other).is_file() and Path(other).stat().st_size]
 
 
 class Ledger:
@@ -67,12 +81,23 @@ class Ledger:
     def locked(self) -> AbstractContextManager[None]:
         return holding(self._path.with_suffix(".lock"))
 
-    def result(self, recipe: str, outputs: Iterable[str]) -> Headline | None:
+    @property
+    def recipe(self) -> Recipe:
+        record = self._load()
+        return Recipe(record.get("recipe", ""), record.get("reduced"))
+
+    def result(self, recipe: Recipe, outputs: Sequence[str]) -> Headline | None:
         """The recorded result, if these outputs are exactly those that were made from this recipe."""
         record = self._load()
-        if record.get("recipe") != recipe:
+        if record.get("recipe") != recipe.files and not (recipe.reduced and record.get("reduced") == recipe.reduced):
             return None
         intact = all(Path(path).is_file() and [checksum(path)] == self._sums(record, path) for path in outputs)
+        found = self._companions(outputs)
+        if "companions" in record:
+            intact &= found == record["companions"]
+        else:  # the ledger of release 0.2.0 knows only those that the batch wrote
+            known = {self._key(other): self._sums(record, other) for path in outputs for other in companions_of(path)}
+            intact &= all(found.get(key) in sums for key, sums in known.items() if sums)
         return record["result"] if intact else None
 
     def refuse_foreign(self, outputs: Iterable[str]) -> None:
@@ -87,11 +112,16 @@ class Ledger:
         sums = {self._key(path): [*self._sums(record, path), checksum(file)] for path, file in staged.items()}
         self._save({"outputs": record["outputs"] | sums})
 
-    def settle(self, recipe: str, outputs: Iterable[str], result: Headline) -> None:
+    def settle(self, recipe: Recipe, outputs: Sequence[str], result: Headline) -> None:
         """Enter that the expected files are in place."""
-        record = self._load()
+        record, companions = self._load(), self._companions(outputs)
         sums = {self._key(path): self._sums(record, path)[-1:] for path in outputs}
-        self._save({"outputs": record["outputs"] | sums, "recipe": recipe, "result": result})
+        sums |= {key: [own] for key, own in companions.items() if own in record["outputs"].get(key, ())}
+        made: _Record = {"outputs": record["outputs"] | sums, "recipe": recipe.files, "reduced": recipe.reduced}
+        self._save(made | {"companions": companions, "result": result})
+
+    def _companions(self, outputs: Iterable[str]) -> dict[str, str]:
+        return {self._key(other): checksum(other) for other in filled_companions(outputs)}
 
     def _key(self, path: str) -> str:
         try:

@@ -1,7 +1,5 @@
 """Many surveys, one DEM each: naming the outputs, and sharing the work among processes or a cluster."""
 
-import csv
-import io
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,7 +14,7 @@ from rbfgrid.numerics.threads import available_cores
 from rbfgrid.options.checks import check_products, check_settings, input_files
 from rbfgrid.options.methods import METHOD_OPTIONS
 from rbfgrid.options.products import OutputPaths
-from rbfgrid.options.settings import FILE_OPTIONS, PATH_OPTIONS, Settings
+from rbfgrid.options.settings import FILE_OPTIONS, PATH_OPTIONS, SETTINGS, Settings
 from rbfgrid.options.surveys import USUAL_DEM
 from rbfgrid.system.memory import SMALLEST, Budget
 from rbfgrid.system.paths import identity, refuse_clashes
@@ -24,7 +22,7 @@ from rbfgrid.system.processes import in_processes
 from rbfgrid.workflows.batch.ledger import content_of, survey_name
 from rbfgrid.workflows.batch.task import BatchTask, Outcome, carry_out
 from rbfgrid.write.outputs import Outputs
-from rbfgrid.write.text import as_text
+from rbfgrid.write.text import as_text, csv_line
 
 NAME = "{name}"
 _FILES_A_PROCESS = 4  # with fewer, another process hardly earns its start-up
@@ -100,6 +98,7 @@ def _plan(
     files: Sequence[str], out_dir: str, patterns: OutputPaths, settings: Settings, command: Sequence[str]
 ) -> list[BatchTask]:
     options, listed = _options(patterns, settings), set(files)
+    but_gauge = _options(patterns, replace(settings, gauge=None)) if settings.gauge else None
     common = [word for word in command if word not in listed]  # each report would otherwise list every file
     place: Callable[[str], str] = os.path.abspath if settings.scheduler else str  # workers start in other folders
     out_dir = place(out_dir)
@@ -108,7 +107,7 @@ def _plan(
     tasks: dict[str, BatchTask] = {}
     for file in files:
         paths = _named(patterns, out_dir, survey_name(file))
-        task = BatchTask(file, place(file), out_dir, paths, settings, options, (*common, file))
+        task = BatchTask(file, place(file), out_dir, paths, settings, options, but_gauge, (*common, file))
         first = tasks.setdefault(survey_name(file).casefold(), task)  # many file systems ignore case
         if Path(first.label) != Path(file):
             raise UsageError(f"{first.label} and {file} would both be written to {paths.dem}; rename one")
@@ -136,7 +135,8 @@ def _check(files: Sequence[str], patterns: OutputPaths, settings: Settings) -> N
 
 def _options(patterns: OutputPaths, settings: Settings) -> str:
     """What decides the outputs. Defaults are left out, so that an option new in a later version redoes nothing."""
-    chosen = {name: content_of(value) if name in FILE_OPTIONS else value for name, value in settings.chosen().items()}
+    chosen = settings.chosen()
+    chosen |= {name: content_of(chosen[name], SETTINGS[name].role == "raster") for name in chosen.keys() & FILE_OPTIONS}
     chosen |= {} if settings.tuned is None else {"tuned": settings.tuned}
     dem = {} if patterns.dem == USUAL_DEM else {"dem": patterns.dem}
     return json.dumps([chosen, dem | dict(patterns.products), patterns.reports], sort_keys=True)
@@ -168,15 +168,13 @@ def _with(tasks: Sequence[BatchTask], **changes: Any) -> list[BatchTask]:
 
 
 def summary_table(outcomes: Iterable[Outcome]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    lines = [csv_line(COLUMNS)]
     for outcome in outcomes:
         dem = "" if outcome.status == "failed" else outcome.task.paths.dem
         figures = map(outcome.result.get, FIGURES)
         row = (outcome.task.label, outcome.status, dem, *figures, round(outcome.seconds, 2), outcome.message)
-        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in row)
-    return text.getvalue()
+        lines.append(csv_line(as_text(cell) if isinstance(cell, str) else cell for cell in row))
+    return "".join(lines)
 
 
 def is_summary(path: str) -> bool:

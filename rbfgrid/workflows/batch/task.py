@@ -12,14 +12,18 @@ from rbfgrid.core.progress import Progress
 from rbfgrid.errors import RbfgridError, explain
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
+from rbfgrid.read import open_source
 from rbfgrid.report.schema import FitReport
-from rbfgrid.workflows.batch.ledger import Headline, Ledger, content_of, survey_name
+from rbfgrid.workflows.batch.ledger import Headline, Ledger, Recipe, content_of, filled_companions, survey_name
 from rbfgrid.workflows.fit.launch import FitRequest
 
 
 @dataclass(frozen=True)
 class BatchTask:
-    """`options` stands for everything but the survey that decides the outputs. `path` is `label` or its full form."""
+    """`options` stands for everything but the survey that decides the outputs. `path` is `label` or its full form.
+
+    With a gauge, `options_but_gauge` is the same without it.
+    """
 
     label: str
     path: str
@@ -27,14 +31,25 @@ class BatchTask:
     paths: OutputPaths
     settings: Settings
     options: str
+    options_but_gauge: str | None
     command: Sequence[str]
 
     @property
     def ledger(self) -> Ledger:
         return Ledger(self.out_dir, survey_name(self.path))
 
-    def recipe(self) -> str:
-        return hashlib.sha256(json.dumps([content_of(self.path), self.options]).encode()).hexdigest()
+    def recipe(self) -> Recipe:
+        """A gauge's file grows every hour, so where any byte has changed, the soundings are reduced to compare them."""
+        content, recorded = content_of(self.path), self.ledger.recipe
+        files = hashlib.sha256(json.dumps([content, self.options]).encode()).hexdigest()
+        if not self.options_but_gauge:
+            return Recipe(files)
+        if recorded.files == files and recorded.reduced:
+            return recorded
+        reduced = hashlib.sha256(json.dumps([content, self.options_but_gauge]).encode())
+        for points in open_source(self.path, 0, self.settings, Notes()).chunks():
+            reduced.update(points.z.tobytes())
+        return Recipe(files, reduced.hexdigest())
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,8 @@ def carry_out(task: BatchTask, dry_run: bool = False) -> Outcome:
                 recipe = task.recipe()  # before the fit: a file that grows meanwhile is done again next time
                 if (outcome := _review(task, recipe)).status == "pending":
                     outcome = Outcome(task, "written", _fit(task, recipe, notes))
+                elif recipe != task.ledger.recipe:  # so that the next run need not read the soundings
+                    task.ledger.settle(recipe, task.paths.files, outcome.result)
     except (RbfgridError, OSError, MemoryError) as error:
         outcome = Outcome(task, "failed", error=explain(error))
     except Exception as error:
@@ -77,10 +94,11 @@ def carry_out(task: BatchTask, dry_run: bool = False) -> Outcome:
     return replace(outcome, notes=notes.items, seconds=time.perf_counter() - began)
 
 
-def _review(task: BatchTask, recipe: str) -> Outcome:
+def _review(task: BatchTask, recipe: Recipe) -> Outcome:
     if (result := task.ledger.result(recipe, task.paths.files)) is not None:
         return Outcome(task, "skipped", result)
-    _refuse_foreign(task, task.paths.files)
+    companions = [other for other in filled_companions(task.paths.files) if not other.endswith(".prj")]
+    _refuse_foreign(task, [*task.paths.files, *companions])  # a .prj may be the survey's own, which is left alone
     return Outcome(task, "pending")
 
 
@@ -89,7 +107,7 @@ def _refuse_foreign(task: BatchTask, files: Sequence[str]) -> None:
         task.ledger.refuse_foreign(files)
 
 
-def _fit(task: BatchTask, recipe: str, notes: Notes) -> Headline:
+def _fit(task: BatchTask, recipe: Recipe, notes: Notes) -> Headline:
     from rbfgrid.workflows.fit.launch import run_fit
 
     def before_commit(staged: dict[str, Path]) -> None:

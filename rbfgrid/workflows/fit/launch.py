@@ -16,7 +16,7 @@ from rbfgrid.options.checks import check_points, check_products, check_settings,
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 from rbfgrid.report.schema import FitReport
-from rbfgrid.system.memory import peak_memory
+from rbfgrid.system.memory import MemoryWatch
 from rbfgrid.write.outputs import Outputs
 
 
@@ -49,7 +49,7 @@ def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:
     outputs = Outputs(paths.files, files, paths.overwrite, notes, request.before_commit)
     # Scratch files go beside the DEM: the system's temporary folder may be small, in memory, or unseen by workers.
     placed = replace(settings, scratch_dir=settings.scratch_dir or str(Path(paths.dem).resolve().parent))
-    peak_before = peak_memory()
+    memory = MemoryWatch(settings.max_memory, notes)
     with (
         outputs,
         open_run(placed, notes, progress) as run,
@@ -58,6 +58,5 @@ def run_fit(request: FitRequest, notes: Notes, progress: Progress) -> FitReport:
         from rbfgrid.workflows.fit.run import fit
 
         report = fit(request, intake, outputs, run)
-    if settings.max_memory and peak_before <= settings.max_memory:  # else the peak is not this run's doing
-        run.budget.warn_if_exceeded(notes)
+    memory.review()
     return report

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pyproj import CRS
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.derive.terrain import terrain_layer
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.evaluator import DERIVATIVES
 from rbfgrid.engine.job import Job
 from rbfgrid.geo.crs.projection import Projection
+from rbfgrid.geo.crs.systems import metres_a_unit
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Cells
 from rbfgrid.options.products import DEM, RASTERS, OutputPaths, is_grid_file, suffix_of
@@ -96,10 +99,10 @@ class Rasters:
         return GridFile(
             grid=self.result.job.grid,
             bands=bands,
-            crs=storable_crs(self._upright_crs() if bag_factor else self._projection.crs, self.result.job.grid),
+            crs=self._projection.crs,
             name="elevation" if name == "dem" else name,
             description=self._description(name),
-            positive=self.dem.vertical.positive if name == "dem" else None,
+            vertical=self.dem.vertical if name == "dem" else VerticalReference(),
             unit=self._unit(name),
             nodata=self._nodata(name),
             tags=self._tags(name),
@@ -114,20 +117,12 @@ class Rasters:
             notes.tell("z_unit_converted", f"{path} is in metres, as a BAG must be; the report is in {vertical.unit}")
         if vertical.is_depth:
             notes.tell("depths_reversed", f"{path} has the depths as negative heights, since a BAG counts upwards")
+        if not vertical.datum:
+            advice = "give it with the CRS, as in --src-crs EPSG:32633+5866 for mean lower low water"
+            notes.warn("datum_unknown", f"{path}: a BAG must name its vertical datum, and none is known; {advice}")
+        if metres_a_unit(CRS(self._projection.crs)) not in (None, 1):
+            notes.tell("xy_unit_converted", f"{path} has its x and y in metres, as a BAG must, unlike the report")
         return METRES[vertical.unit or "m"] * vertical.sign
-
-    def _upright_crs(self) -> str:
-        """The CRS of a BAG, whose heights are in metres and count upwards."""
-        from pyproj import CRS
-
-        from rbfgrid.geo.crs.axes import counts_depth, with_heights_up, with_unit
-        from rbfgrid.geo.crs.systems import compound
-
-        crs = CRS(self._projection.crs)
-        if crs.is_compound:
-            plane, vertical = (with_heights_up(crs) if counts_depth(crs) else crs).sub_crs_list
-            crs = compound(plane, with_unit(vertical, "m"))
-        return str(crs.to_wkt())
 
     @property
     def _projection(self) -> Projection:

@@ -24,6 +24,7 @@ from rbfgrid.report.volume.figures import FigureMaker
 from rbfgrid.report.volume.schema import RegionFigures, StableSection, SurfaceSection, VolumeReport
 from rbfgrid.report.wording import box, share
 from rbfgrid.surfaces.fields import Plane
+from rbfgrid.system.memory import MemoryWatch
 from rbfgrid.system.paths import refuse_clashes
 from rbfgrid.workflows.volume import review
 from rbfgrid.workflows.volume.products import VolumeProducts
@@ -40,6 +41,7 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
     request.check()
     check_creation_options(request.settings.co)
     outputs = Outputs(request.outputs, request.inputs, request.overwrite, notes)
+    memory = MemoryWatch(request.settings.max_memory, notes)
     clip, stable_layers = read_polygons(request, notes)
     with outputs, ExitStack() as stack, thread_limit(request.settings.threads):
         inputs = open_inputs(request, stack, notes, progress)
@@ -72,6 +74,7 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
         review.review_interval(scene, integrator, request, notes)
         review.review_blunders(scene, tables, notes)
         review.review_stages(tables, notes)
+        memory.review()
         if on_stable:
             review.review_stable(on_stable, total, frame.z_factor, frame.vertical.unit, notes)
 
@@ -92,6 +95,7 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
         }
         progress.stage("write")
         VolumeProducts(request, scene, whole.pieces, regions, outputs).write(report)
+    memory.review()
     return report
 
 
