@@ -1,9 +1,12 @@
+import inspect
 import json
 import pickle
+import re
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyproj
@@ -148,3 +151,14 @@ def test_the_threads_of_a_call_end_with_it():
         assert second.result() == before + 2
     rbfgrid.fit(point_set(), method="idw", threads=before + 1)
     assert thread_count() == before
+
+
+def test_the_manual_writes_each_call_as_it_is():
+    calls = re.findall(r"`(?!help)(\w+)\(([^`]+)\)`", (ROOT / "docs/python.md").read_text(encoding="utf-8"))
+    assert len(calls) > 12
+    for name, arguments in calls:
+        function = getattr(rbfgrid, name, None) or partial(getattr(rbfgrid.Model, name), None)
+        words = [word for word in arguments.split(", ") if word != "**options"]
+        positional = len(words) if not words or words[0][0] != "*" else 1
+        keywords = dict.fromkeys(word.partition("=")[0] for word in words[positional:])
+        inspect.signature(function).bind(*words[:positional], **keywords)

@@ -21,7 +21,7 @@ def copy_apart(draft: Path, file: Path, driver: str, options: dict[str, str]) ->
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-P", "-m", __name__]
     if (run := subprocess.run(command, input=order, capture_output=True, env=environment, check=False)).returncode:
-        raise OSError(run.stdout.decode(errors="replace") or "it came out incomplete")
+        raise OSError(run.stdout.decode(errors="replace"))
 
 
 def _copy(draft: str, file: str, driver: str, options: dict[str, str]) -> None:

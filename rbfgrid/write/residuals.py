@@ -97,7 +97,7 @@ class ResidualWriter(ExitStack):
         shapes = np.ones(len(table), _WKB_POINT)
         shapes["x"], shapes["y"] = table["x"].to_numpy(), table["y"].to_numpy()
         wkb = pa.Array.from_buffers(pa.binary(_WKB_POINT.itemsize), len(table), [None, pa.py_buffer(shapes.tobytes())])
-        with silenced(UserWarning, "'crs' was not provided"):
+        with silenced():  # about a missing CRS
             pyogrio.write_arrow(
                 table.append_column("geom", wkb.cast(pa.binary())),
                 self.path,

@@ -45,7 +45,7 @@ def write_layer(
 
     def write(file: str | io.BytesIO, driver: str, names: list[str], **options: Any) -> None:
         content = shapely.to_wkb(shapes), list(fields.values()), names
-        with silenced(UserWarning, "'crs' was not provided"):
+        with silenced():  # about a missing CRS, and about each value that a full disk loses
             pyogrio.raw.write(file, *content, layer=layer, driver=driver, geometry_type=kind, **options)
 
     with write_failures(path):

@@ -13,6 +13,7 @@ from pathlib import Path
 from rbfgrid.errors import RbfgridError
 from rbfgrid.system.aliases import plain_output, without_aliases
 
+_INCOMPLETE = "it came out incomplete"
 _LIBRARIES = ("rasterio", "pyogrio", "sqlite3")  # by name, since each takes a while to load
 
 
@@ -22,7 +23,7 @@ def proven(path: Path, is_whole: Callable[[Path], bool], output: str | None = No
     with write_failures(output or path.name), plain_output(path) as file:
         yield file
         if not is_whole(file):
-            raise OSError(errno.EIO, "it came out incomplete")
+            raise OSError(errno.EIO, _INCOMPLETE)
 
 
 @contextmanager
@@ -33,6 +34,8 @@ def write_failures(output: str) -> Iterator[None]:
     except Exception as error:
         if not isinstance(error, OSError | SystemError) and not type(error).__module__.startswith(_LIBRARIES):
             raise
-        cause = without_aliases(str(getattr(error, "strerror", None) or error.__cause__ or error))
-        cause = " ".join(cause.split())[:200].rstrip(".")
+        cause = error.strerror if isinstance(error, OSError) else None
+        if not cause:  # a library's account of a full disk can be anything, even a lack of permission
+            said = " ".join(without_aliases(str(error.__cause__ or error)).split())
+            cause = _INCOMPLETE + (f" ({said[:120]})" if said else "")
         raise RbfgridError(f"cannot write {output}: {cause}; is there room for it and the scratch files?") from error

@@ -1,15 +1,24 @@
+import bz2
 import csv
 import io
+import json
 import os
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+import pyogrio.raw
 import pytest
+import rasterio
+import shapely
 from platforms import KILLED, not_on_windows
 from pyproj import CRS
 
 from rbfgrid.system.processes import in_processes
+from rbfgrid.workflows.batch import task
 
 BATCH = ("batch", "--out-dir", "out", "--method", "idw")
 
@@ -185,3 +194,82 @@ def test_workers_end_with_the_batch(number, code):
         os.kill(run.pid, number)
         assert run.communicate(timeout=60) == (b"", b"")  # the pipes close only when the workers are gone
     assert run.returncode == code
+
+
+def test_the_name_of_a_compressed_survey_is_that_of_its_content(cli):
+    Path("p.csv.bz2").write_bytes(bz2.compress(Path("a.csv").read_bytes()))
+    assert cli(*BATCH, "p.csv.bz2").exit_code == 0
+    assert Path("out/p.tif").exists()
+
+
+def as_released(name):
+    """Take from a survey's record what release 0.2.0 did not keep."""
+    path = Path(f"out/.rbfgrid-batch/{name}.record")
+    record = json.loads(path.read_text())
+    path.write_text(json.dumps({key: record[key] for key in ("format_version", "outputs", "recipe", "result")}))
+
+
+def test_every_part_of_an_output_is_watched(batch):
+    flags = "-o", "{name}.asc", "--contour-lines", "{name}.lines.shp", "--src-crs", "EPSG:32633", "--res", 10
+    assert batch(*flags) == "written written"
+    for part in ("prj", "lines.dbf"):
+        Path(f"out/a.{part}").unlink()
+        assert (batch(*flags), Path(f"out/a.{part}").exists()) == ("written skipped", True)
+    as_released("a"), as_released("b")
+    Path("out/b.lines.shx").unlink()
+    assert batch(*flags) == "skipped written"
+    Path("out/b.lines.dbf").write_text("edited")
+    assert batch(*flags, exit_code=1) == "skipped failed"
+    assert batch(*flags, "--overwrite") == "skipped written"
+
+
+def test_edits_in_an_open_geopackage_are_a_change(cli):
+    x, y, z = np.loadtxt("a.csv", delimiter=",", skiprows=1, unpack=True)
+    layer = {"geometry_type": "Point", "crs": "EPSG:32633", "layer_options": {"SPATIAL_INDEX": "NO"}}
+    pyogrio.raw.write("p.gpkg", shapely.to_wkb(shapely.points(x, y)), [z], ["z"], **layer)
+
+    def status():
+        return rows(cli(*BATCH, "p.gpkg", "--contour-lines", "{name}.gpkg", "--summary", "-").stdout)[0]["status"]
+
+    with closing(sqlite3.connect("p.gpkg", isolation_level=None)) as survey:
+        survey.execute("PRAGMA journal_mode=wal")
+        assert status() == "written"
+        survey.execute("SELECT count(*) FROM p").fetchall()
+        assert status() == "skipped"
+        survey.execute("UPDATE p SET z = z + 1000")
+        assert status() == "written"
+        with rasterio.open("out/p.tif") as dem:
+            assert np.nanmin(dem.read()) > z.min() + 999
+        Path("out/p.gpkg-wal").write_text("edits of the contours")
+        assert status() == "failed"
+
+
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
+def test_the_world_file_of_a_template_is_part_of_it(batch):
+    rasterio.open("grid.tif", "w", driver="GTiff", width=30, height=20, count=1, dtype="uint8").close()
+    x, y, _ = np.loadtxt("a.csv", delimiter=",", skiprows=1, unpack=True)
+    for shift, statuses in ((0, "written written"), (0, "skipped skipped"), (3, "written written")):
+        Path("grid.tfw").write_text(f"10\n0\n0\n-10\n{x.min() + shift}\n{y.max()}\n")
+        assert batch("--like", "grid.tif") == statuses
+
+
+def test_only_the_surveys_that_use_a_changed_reading_of_the_gauge_are_redone(batch, monkeypatch):
+    for name, hour in (("a", 2), ("b", 7)):
+        lines = Path(f"{name}.csv").read_text().splitlines()[1:]
+        timed = (f"{line},2026-05-04T0{hour}:{at // 60:02}:{at % 60:02}Z\n" for at, line in enumerate(lines, 60))
+        Path(f"{name}.csv").write_text("x,y,depth,time\n" + "".join(timed))
+
+    def with_levels(levels):
+        readings = (f"2026-05-04T{at // 4:02}:{at % 4 * 15:02}Z,{level:.3f}\n" for at, level in enumerate(levels))
+        Path("gauge.csv").write_text("time,level\n" + "".join(readings))
+        return batch("--gauge", "gauge.csv", "--tracks", "raw")
+
+    levels = 400 + 0.02 * np.arange(50)
+    assert with_levels(levels[:40]) == "written written"
+    as_released("a")
+    assert with_levels(levels[:40]) == "skipped skipped"
+    assert with_levels(levels) == "skipped skipped"
+    levels[29] += 0.01
+    assert with_levels(levels) == "skipped written"
+    monkeypatch.setattr(task, "open_source", None)  # with no change, no survey is even read
+    assert with_levels(levels) == "skipped skipped"

@@ -177,12 +177,13 @@ def test_the_python_function_does_the_same(dem, tmp_path):
         rbfgrid.contour(dem, output=tmp_path / "d.gpkg", res=2)
 
 
-def test_lines_run_on_across_the_date_line(cli, tmp_path):
+def test_lines_are_cut_at_the_date_line(cli, tmp_path):
     west, north = Transformer.from_crs("EPSG:4326", "EPSG:32760", always_xy=True).transform(180, -17)
     write_dem(tmp_path / "dem.tif", hills(*centres()), rasterio.Affine(2, 0, west - 80, 0, -2, north), "EPSG:32760")
     cli("contour", "dem.tif", "-o", "c.geojson")
     longitudes = shapely.get_coordinates(read_layer("c.geojson")[0])[:, 0]
-    assert 179.99 < longitudes.min() < 180 < longitudes.max() < 180.01
+    assert (longitudes.min(), longitudes.max()) == (-180, 180)
+    assert np.abs(longitudes).min() > 179.99
 
 
 def test_a_dxf_has_the_whole_of_every_line(cli, dem):
