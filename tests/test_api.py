@@ -157,7 +157,7 @@ def test_the_manual_writes_each_call_as_it_is():
     calls = re.findall(r"`(?!help)(\w+)\(([^`]+)\)`", (ROOT / "docs/python.md").read_text(encoding="utf-8"))
     assert len(calls) > 12
     for name, arguments in calls:
-        function = getattr(rbfgrid, name, None) or partial(getattr(rbfgrid.Model, name), None)
+        function = getattr(rbfgrid, name) if name in rbfgrid.__all__ else partial(getattr(rbfgrid.Model, name), None)
         words = [word for word in arguments.split(", ") if word != "**options"]
         positional = len(words) if not words or words[0][0] != "*" else 1
         keywords = dict.fromkeys(word.partition("=")[0] for word in words[positional:])

@@ -35,6 +35,7 @@ from rbfgrid.options.surveys import FIT
 from rbfgrid.read.formats.arrays import Arrays
 from rbfgrid.report.schema import FitReport
 from rbfgrid.surfaces.finished import FinishedSurface
+from rbfgrid.system.quiet import SWAPPING_FILTERS
 from rbfgrid.workflows.fit.launch import FitRequest, run_fit
 from rbfgrid.workflows.fit.model import calibration_of, fit_model, residuals_of
 from rbfgrid.workflows.fit.run import gridded_surface
@@ -112,11 +113,13 @@ class Model:
         >>> list(points.join(rbfgrid.fit(points).residuals()[["residual", "outlier"]]))
         ['x', 'y', 'z', 'residual', 'outlier']
         """
-        table = residuals_of(self._fitted, self._points, self._settings()).to_pandas()
-        own = table[table["file"] == (self._points.name if isinstance(self._points, HeldFile) else Arrays.name)]
-        places = own["line"].to_numpy() - 1
-        own = own.set_axis(places if self._index is None else self._index[places])
-        return own.drop(columns=["file", "line"]).astype({"outlier": bool})
+        found = residuals_of(self._fitted, self._points, self._settings())
+        with SWAPPING_FILTERS:
+            table = found.to_pandas()
+            own = table[table["file"] == (self._points.name if isinstance(self._points, HeldFile) else Arrays.name)]
+            places = own["line"].to_numpy() - 1
+            own = own.set_axis(places if self._index is None else self._index[places])
+            return own.drop(columns=["file", "line"]).astype({"outlier": bool})
 
     @with_options(FIT)
     def write(self, output: File, **options: "Unpack[keywords.Write]") -> FitReport:

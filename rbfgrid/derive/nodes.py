@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.shapes.validity import is_valid
 from rbfgrid.numerics.arrays import Flags, Floats
 from rbfgrid.surfaces.cells import Heights, RasterCells
 
@@ -115,11 +116,11 @@ def polygons_of(xy: Floats, rings: Any, outers: Any) -> Any:
 
 def merged(pieces: Any) -> Any:
     """Valid polygons from pieces that meet along the edges of windows, and have the same vertices there."""
-    broken = ~shapely.is_valid(pieces)
+    broken = ~is_valid(pieces)
     pieces = pieces.copy()
     pieces[broken] = shapely.make_valid(pieces[broken], method="structure", keep_collapsed=False)
     try:
-        if (whole := shapely.coverage_union_all(pieces)).is_valid:
+        if is_valid(whole := shapely.coverage_union_all(pieces)):
             return shapely.get_parts(whole)
     except shapely.errors.GEOSException:
         pass  # two windows rounded a vertex differently, so it takes the general union

@@ -8,13 +8,14 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.grid import Grid
+from rbfgrid.geo.shapes.validity import is_valid
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import outline
 from rbfgrid.surfaces.cells import Heights, RasterCells
+from rbfgrid.system.quiet import SWAPPING_FILTERS
 
 if TYPE_CHECKING:
     from rbfgrid.surfaces.frame import FrameTransform
-import threading
 from contextlib import suppress
 
 import rasterio
@@ -27,7 +28,6 @@ _ALIGNED = 1e-4  # of a cell; grids that differ by less are the same
 _SLIVER = 1e-9  # a face narrower than this share of its length is a wall, and has no area in plan
 _ON_EDGE = 1e-5  # of the surface's size; an outline that was exported with it is rounded to about this
 _CELLS = 2**21  # in its box, where faces are sampled as cells; a contour is then right to the width of its line
-_RASTERIZING = threading.Lock()  # rasterio changes the process's warning filters while it does so
 
 
 class HeightField:
@@ -159,7 +159,7 @@ class Tin(HeightField):
         ]
         transform = rasterio.Affine(window.res, 0, window.west, 0, -window.res, window.north)
         faces = np.full(window.shape, -1, np.int32)
-        with _RASTERIZING:
+        with SWAPPING_FILTERS:
             for every in (True, False) if touched else (False,):
                 rasterize(shapes, out=faces, transform=transform, all_touched=every)
         row, column = np.nonzero(faces >= 0)
@@ -170,6 +170,6 @@ class Tin(HeightField):
 def _union(faces: Any) -> Any:
     """The quick way needs faces that meet edge to edge, and does not always notice if they do not."""
     with suppress(shapely.errors.GEOSException):
-        if (union := shapely.coverage_union_all(faces)).is_valid:
+        if is_valid(union := shapely.coverage_union_all(faces)):
             return union
     return shapely.union_all(faces)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+SWAPPING_FILTERS = threading.RLock()  # held around a call of a library that uses `catch_warnings` itself
 _NOT_OURS = re.compile(r"(?!rbfgrid\.api\.)")  # the Python interface issues the notes of a run as warnings
 
 

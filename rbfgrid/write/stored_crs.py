@@ -44,11 +44,11 @@ def _spelling(wkt: str, grid: Grid) -> str | None:
     """A form of the CRS that survives: as it is, or as its EPSG code. GDAL garbles the Paris meridian without one."""
     from pyproj import CRS
 
-    from rbfgrid.geo.crs.systems import label
+    from rbfgrid.geo.crs.systems import identified
 
     if _survives(wkt, wkt, grid):
         return wkt
-    return coded if _survives(coded := CRS(label(CRS(wkt))).to_wkt(), wkt, grid) else None
+    return coded if _survives(coded := identified(CRS(wkt).to_json_dict()).to_wkt(), wkt, grid) else None
 
 
 def _survives(written: str, wkt: str, grid: Grid) -> bool:

@@ -34,7 +34,8 @@ def test_each_format_holds_the_cells_of_the_geotiff(cli, survey, suffix, nodata,
     # The other commands find the report, and from it the CRS and the unit.
     drawn = json.loads(cli("contour", f"out.{suffix}", "-o", "c.dxf", "--json").stdout)
     assert (drawn["crs"], drawn["z_unit"]) == (UTM, "m")
-    assert [warning["code"] for warning in drawn["warnings"]] == ["checkpoints_not_independent"]  # that of its fit
+    of_its_fit = ["checkpoints_not_independent", *["datum_unknown"] * (suffix == "bag")]
+    assert [warning["code"] for warning in drawn["warnings"]] == of_its_fit
 
 
 def test_a_surfer_grid_of_several_strips_keeps_its_rows_in_order(cli, survey, monkeypatch):

@@ -124,7 +124,7 @@ def test_a_method_has_the_options_that_are_declared_for_it(name):
 def test_a_function_has_the_options_of_its_command(function, command):
     parameters = inspect.signature(getattr(rbfgrid, function)).parameters.values()
     flags = {one.name for one in parameters_of(command) if isinstance(one, click.Option)}
-    keywords = {one.name for one in parameters if one.kind is one.KEYWORD_ONLY}
+    keywords = {one.name for one in parameters if one.kind is one.KEYWORD_ONLY or one.name == "output"}
     assert keywords - {"tuned"} == flags - {"json", "quiet", "verbose", "config", "dry_run", "no_report"}
     assert all(one.annotation is not one.empty for one in parameters)
 

@@ -13,6 +13,7 @@ import shapely
 from rbfgrid.core.grid import Grid
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.shapes.lines import segments_of
+from rbfgrid.geo.shapes.validity import is_valid
 from rbfgrid.numerics.arrays import Box, Flags, Floats
 
 # Blocks of so many cells a side are tested as one. Smaller blocks are more to test, and larger ones leave more cells
@@ -33,7 +34,7 @@ class Outline:
     def __post_init__(self) -> None:
         if not isinstance(self.area, shapely.Polygon | shapely.MultiPolygon) or self.area.is_empty:
             raise RbfgridError("an outline must be a polygon or a multipolygon that is not empty")
-        if not self.area.is_valid:
+        if not is_valid(self.area):
             raise RbfgridError(f"the outline is invalid: {shapely.is_valid_reason(self.area)}")
 
     @classmethod

@@ -15,8 +15,10 @@ from rbfgrid.geo.crs.axes import with_unit
 from rbfgrid.geo.crs.operations import find_operation
 from rbfgrid.geo.crs.projection import Projection
 from rbfgrid.geo.crs.systems import horizontal, is_same
+from rbfgrid.geo.shapes.validity import is_valid
 from rbfgrid.numerics.arrays import Box
 from rbfgrid.read.shapes.layers import Layer, is_polygon
+from rbfgrid.system.quiet import SWAPPING_FILTERS
 
 # Drawn in one CRS, an edge longer than this bends in another.
 _STRAIGHT_DEGREES, _STRAIGHT_UNITS = 0.005, 500.0
@@ -89,7 +91,8 @@ def place(layer: Layer, site: Site, notes: Notes) -> Any:
     for crs in dict.fromkeys(readings):
         heard = Notes()
         shapes = _reprojected(layer.shapes, crs, site, heard)
-        tried.append(box := tuple(shapely.total_bounds(shapes)))
+        with SWAPPING_FILTERS:
+            tried.append(box := tuple(shapely.total_bounds(shapes)))
         if _meets(box, site, crs):
             for note in heard.items:
                 notes.add(note)
@@ -147,14 +150,14 @@ def _reprojected(shapes: Any, source: str | None, site: Site, notes: Notes) -> A
         return shapes
     step = _STRAIGHT_DEGREES if pyproj.CRS(source).is_geographic else _STRAIGHT_UNITS
     step = max(step, shapely.length(shapes).sum() / 1e5)
-    sound = shapely.is_valid(shapes)  # densifying would quietly repair the others
+    sound = is_valid(shapes)  # densifying would quietly repair the others
     shapes = shapes.copy()
     shapes[sound] = shapely.segmentize(shapes[sound], step)
     return shapely.transform(shapes, lambda v: np.column_stack([*move(v[:, 0], v[:, 1]), v[:, 2:]]), include_z=None)
 
 
 def _check_valid(polygons: Any, label: str) -> None:
-    invalid = polygons[~shapely.is_valid(polygons)]
+    invalid = polygons[~is_valid(polygons)]
     if len(invalid):
         reason, _, position = shapely.is_valid_reason(invalid[0]).rstrip("]").partition("[")
         raise RbfgridError(

@@ -3,12 +3,13 @@
 import base64
 import gc
 import io
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import matplotlib.style
 from matplotlib.figure import Figure
+
+from rbfgrid.system.quiet import SWAPPING_FILTERS
 
 INK, MUTED, RULE, BLUE, PALE_BLUE, RED = "#1d2733", "#5b6775", "#d5dae0", "#1f5f8b", "#a9c6dc", "#b3261e"
 
@@ -29,13 +30,12 @@ _STYLE = {
     "legend.frameon": False,
     "contour.negative_linestyle": "solid",
 }
-_DRAWING = threading.RLock()  # Matplotlib's settings are those of the whole process
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """The block in which figures are drawn and saved."""
-    with _DRAWING, matplotlib.style.context(["default", _STYLE]):
+    """The block in which figures are drawn and saved. Matplotlib's settings too are those of the whole process."""
+    with SWAPPING_FILTERS, matplotlib.style.context(["default", _STYLE]):
         yield
 
 
