@@ -20,7 +20,8 @@ def copy_apart(draft: Path, file: Path, driver: str, options: dict[str, str]) ->
     order = json.dumps([str(draft), str(file), driver, options]).encode()
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-P", "-m", __name__]
-    if (run := subprocess.run(command, input=order, capture_output=True, env=environment, check=False)).returncode:
+    run = subprocess.run(command, input=order, capture_output=True, env=environment, check=False)
+    if run.returncode or b"HDF5-DIAG" in run.stderr:  # reading such a file back would print those pages here
         raise OSError(run.stdout.decode(errors="replace"))
 
 

@@ -43,7 +43,7 @@ def folder():
 
 @not_on_windows("limit on the size of files")
 @pytest.mark.parametrize("command", CASES, ids=lambda command: " ".join([command.split()[0], *command.split()[-2:]]))
-def test_each_format_at_several_cut_off_points(cli, command):
+def test_each_format_at_several_cut_off_points(cli, capfd, command):
     import resource
 
     words, usual = [*command.split(), "--overwrite", "-q"], resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -57,7 +57,7 @@ def test_each_format_at_several_cut_off_points(cli, command):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
         assert (result.exit_code, folder()) == (1, before), limit
-        assert "cannot write" in result.stderr and result.stderr.count("\n") < 4
+        assert "cannot write" in result.stderr and (result.stderr + capfd.readouterr().err).count("\n") < 6
 
 
 @pytest.mark.parametrize("suffix", ["nc", "bag"])
