@@ -78,10 +78,6 @@ class SurfaceFrame:
         return label(self.crs) if self.crs else None
 
     @property
-    def is_wgs84(self) -> bool:
-        return bool(self.crs and is_same(horizontal(self.crs), CRS(WGS84)))
-
-    @property
     def mirrored(self) -> bool:
         """Whether a plot of y against x shows the ground in a mirror."""
         x, y = directions(self.crs) if self.crs else ("east", "north")

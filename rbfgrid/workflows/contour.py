@@ -77,7 +77,7 @@ def draw_contours(
         )
     if request.label_height:
         check_label_height(request.label_height, contours, frame.box)
-    on_globe = request.suffix in (".kml", ".geojson") and frame.is_wgs84
+    on_globe = request.suffix in (".kml", ".geojson") and frame.crs is not None and frame.crs.is_geographic
     if on_globe and max(-frame.box[0], frame.box[2]) > 180:
         contours = within_180(contours)
     z_factor = _metres_up(dem, frame, path, notes) if on_globe and not request.bands else 1.0

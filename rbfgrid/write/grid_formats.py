@@ -137,7 +137,7 @@ def _write_plain_netcdf(path: Path, content: GridFile, nodata: float) -> None:
 
 
 def _write_ascii(path: Path, content: GridFile, nodata: float) -> None:
-    """An Esri grid, with the fewest digits that give each float32 back."""
+    """An Esri grid, with the fewest digits that give each float32 back. A point in the first says it is no integer."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -152,7 +152,8 @@ def _write_ascii(path: Path, content: GridFile, nodata: float) -> None:
         for _, cells in content.strips():
             words = pa.array(stored_cells(cells, nodata, "float32").ravel()).cast(pa.string())
             rows = pa.ListArray.from_arrays(np.arange(0, len(words) + 1, grid.width), words)
-            stream.writelines(f"{row}\n" for row in pc.binary_join(rows, " ").to_pylist())
+            lines = pc.replace_substring_regex(pc.binary_join(rows, " "), r"^(-?\d+)( |$)", r"\1.0\2")
+            stream.writelines(f"{line}\n" for line in lines.to_pylist())
 
 
 def _write_surfer(path: Path, content: GridFile) -> None:
