@@ -41,7 +41,6 @@ class ReadPoints(TypedDict, total=False):
     dst_crs: str | int | Crs | None
 
 class Mesh(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
     tolerance: float | None
     z_scale: float | None
     z_unit: str | None
@@ -68,7 +67,6 @@ class Mesh(TypedDict, total=False):
     threads: int | None
 
 class Contour(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
     interval: float | None
     bands: bool | None
     major: int | None

@@ -3,10 +3,13 @@
 import base64
 import gc
 import io
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import matplotlib.style
 from matplotlib.figure import Figure
+
+from rbfgrid.system.quiet import SWAPPING_FILTERS
 
 INK, MUTED, RULE, BLUE, PALE_BLUE, RED = "#1d2733", "#5b6775", "#d5dae0", "#1f5f8b", "#a9c6dc", "#b3261e"
 
@@ -29,9 +32,11 @@ _STYLE = {
 }
 
 
-def styled() -> AbstractContextManager[None]:
-    """The block in which figures are drawn and saved."""
-    return matplotlib.style.context(["default", _STYLE])
+@contextmanager
+def styled() -> Iterator[None]:
+    """The block in which figures are drawn and saved. Matplotlib's settings too are those of the whole process."""
+    with SWAPPING_FILTERS, matplotlib.style.context(["default", _STYLE]):
+        yield
 
 
 def data_uri(figure: Figure, photographic: bool = False) -> str:
