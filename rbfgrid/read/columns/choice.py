@@ -172,7 +172,8 @@ def _height(table: Table, x: int, y: int, taken: list[int], context: ReadContext
     z, *others = candidates
     if table.name(z) and (others or not named):
         rest = f", not {table.labels(others)}" if others else ""
-        say = context.warn if others and not named else context.tell
+        rivals = [c for c in others if table.meaning(c).positive == "up" and "ell" not in table.name(c).lower()]
+        say = context.warn if (others and not named) or (rivals and table.meaning(z).weak) else context.tell
         say("z_column", f"z is taken from {table.name(z)!r}{rest}; --columns chooses otherwise")
     return z
 

@@ -4,20 +4,25 @@ import re
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.options.settings import ReadSettings
+from rbfgrid.read.columns.names import LONGEST_NAME, plain_words
 from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.rows import ReadContext
-from rbfgrid.read.text.times import TimeFormat, check_zone, detect_time_format, joined
+from rbfgrid.read.text.times import TimeFormat, detect_time_format, joined
+from rbfgrid.read.text.zones import ZONE, parse_zone
 
 _TIME_WORDS = re.compile(r".*(time|stamp|zeit|stempel)|utc|gmt|epoch|unix|heure|h?ora|tijd|tid|aika|время|時刻|时间")
 _DATE_WORDS = re.compile(r"date|datum|fecha|dato|day|дата|日付|日期")
 _TRACK = re.compile(r"(survey)?(track|line|pass|run|transect|trip|outing|cruise|leg)(id|no|nr|num|number|name)?")
-_CLOCK_PIECE = re.compile(r"(?i)\d\d?:\d\d\S*|[AP]M")
+_CLOCK_PIECE = re.compile(rf"(?i)\d\d?:\d\d\S*|[AP]M|(?![-+]\d\d?(\.\d+)?$|Z$)({ZONE})")
+_ZONE_NAME = re.compile(r"tz(cd|code|name|id)?|(time|zeit)?zone(code|name|id|abbreviation)?|(utc|gmt|tz)offset")
+_CALENDAR = ("year|yr|jahr", "month|mon?|monat", "day|tag", "hour|hr|stunde", "min(ute)?", "sec(ond)?")
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ def date_question(date: str) -> str:
 def choose_time(table: Table, free: Sequence[int], settings: ReadSettings) -> tuple[tuple[int, ...], TimeFormat | None]:
     """The columns of --time-column, or else the best of those that are named like a time and hold one."""
     if settings.time_zone:
-        check_zone(settings.time_zone)
+        parse_zone(settings.time_zone)
     if settings.time_column:
         given = tuple(table.find(part, "--time-column") for part in settings.time_column.split(","))
         columns = _with_pieces(table, given)
@@ -82,11 +87,14 @@ def choose_time(table: Table, free: Sequence[int], settings: ReadSettings) -> tu
             example = table.stamps(columns)[0]
             raise RbfgridError(f"--time-column {settings.time_column} holds no times, but such as {example[:60]!r}")
         return columns, format
-    times = [column for column in free if any(map(_TIME_WORDS.fullmatch, table.words(column)))]
-    dates = [column for column in free if any(map(_DATE_WORDS.fullmatch, table.words(column)))]
-    singles = [_with_pieces(table, (column,)) for column in dict.fromkeys([*times[:4], *dates[:4]])]
-    pairs = [_with_pieces(table, (date, time)) for date in dates[:2] for time in times[:4] if date != time]
-    found = [(columns, format) for columns in [*singles, *pairs] if (format := time_format(table, columns, settings))]
+    times, dates = (
+        [column for column in free if any(map(words.fullmatch, table.words(column))) and not _is_zone(table, column)]
+        for words in (_TIME_WORDS, _DATE_WORDS)
+    )
+    singles = [(column,) for column in dict.fromkeys([*times[:4], *dates[:4]])]
+    pairs = [(date, time) for date in dates[:2] for time in times[:4] if date != time]
+    tried = [_with_pieces(table, columns) for columns in [*singles, *pairs]] + _calendar(table, free)
+    found = [(columns, format) for columns in tried if (format := time_format(table, columns, settings))]
 
     def merit(entry: tuple[tuple[int, ...], TimeFormat]) -> tuple[bool, bool]:
         cells = table.stamps(entry[0])
@@ -101,12 +109,30 @@ def time_format(table: Table, columns: Sequence[int], settings: ReadSettings) ->
     return detect_time_format(table.stamps(columns), name, settings.date_order, settings.time_zone)
 
 
+def names_time(name: str) -> bool:
+    return any(_TIME_WORDS.fullmatch(word) or _DATE_WORDS.fullmatch(word) for word in plain_words(name[:LONGEST_NAME]))
+
+
 def _with_pieces(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
-    """Blanks cut a time stamp into cells, of which only the first has a name."""
+    """Blanks cut a time stamp into cells, of which only the first has a name. The zone may have a column too."""
     following = columns[-1] + 1
     if following < table.width and not table.name(following) and _CLOCK_PIECE.fullmatch(table.padded(following)[0]):
         return _with_pieces(table, (*columns, following))
-    return columns
+    zones = [column for column in range(table.width) if column not in columns and _is_zone(table, column)]
+    takes_zone = zones and any(re.search(r"(?i):\d\d([.,]\d+)? ?([AP]M)? *$", cell) for cell in table.stamps(columns))
+    is_taken = takes_zone and detect_time_format(table.stamps((*columns, zones[0])), "", None, None)
+    return (*columns, zones[0]) if is_taken else columns
+
+
+def _is_zone(table: Table, column: int) -> bool:
+    return bool(_ZONE_NAME.fullmatch("".join(table.words(column))))
+
+
+def _calendar(table: Table, free: Sequence[int]) -> list[tuple[int, ...]]:
+    """Columns of the year, month, day and hour, and perhaps of the minute and second."""
+    named = ([column for column in free if re.fullmatch(part, "".join(table.words(column)[:1]))] for part in _CALENDAR)
+    columns = tuple(found[0] for found in takewhile(bool, named))
+    return [columns] if len(columns) > 3 else []
 
 
 def _names_tracks(table: Table, column: int) -> bool:

@@ -16,7 +16,7 @@ _VOCABULARY = {
         широта 纬度 緯度 위도""",
     "east": """easting eastings east rechtswert rechts ostwert ost est este leste oost øst ita wschod восток
         东坐标 东 rw e""",
-    "north": """northing northings north hochwert hoch nordwert nord norte noord norr pohjoinen polnoc север
+    "north": """northing northings north nort hochwert hoch nordwert nord norte noord norr pohjoinen polnoc север
         北坐标 北 hw n""",
     "x": "x",
     "y": "y",
@@ -46,6 +46,7 @@ _GLUED = re.compile(r"^(utm|gps|pos|coord|point|water)?(x|y|z|e|n|lat|lon|long|d
 _BRACKETS = re.compile(r"[(\[{].*")
 _PIECES = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 LONGEST_NAME = 100
+_LAST = 20  # counts as so many extra words, which puts a name behind all that say what they are
 _SHORT = 3  # a word of fewer letters could be an initial or a unit, so it counts only at the start of a name
 
 
@@ -53,13 +54,15 @@ _SHORT = 3  # a word of fewer letters could be an initial or a unit, so it count
 class Meaning:
     """A column's role (a key of the vocabulary, "other" or None), and how well the name fits it: lower is better.
 
-    `reverse` is true for a longitude counted west, or a latitude counted south.
+    `reverse` is true for a longitude counted west, or a latitude counted south. A `weak` name, such as H, may as well
+    be that of an angle or of the height of a target.
     """
 
     role: str | None = None
     rank: tuple[int, int] = (0, 0)
     unit: str | None = None
     reverse: bool = False
+    weak: bool = False
 
     @property
     def positive(self) -> Direction | None:
@@ -77,7 +80,8 @@ def plain_words(name: str) -> list[str]:
     return [glued[2] if (glued := _GLUED.match(word)) else word for word in map(str.lower, words)]
 
 
-def _unit(words: list[str]) -> str | None:
+def unit_in(words: list[str]) -> str | None:
+    """The first unit of length after the first word."""
     endings = ("".join(words[start:stop]) for start in range(1, len(words)) for stop in range(len(words), start, -1))
     return next(filter(None, map(find_unit, endings)), None)
 
@@ -97,7 +101,7 @@ def meaning(name: str) -> Meaning:
         if word in _WORDS and (len(word) >= _SHORT or not word.isascii() or word in "xyz" or not place or word == "id")
     ]
     if not found:
-        return Meaning(unit=_unit(every))
+        return Meaning(unit=unit_in(every))
     if found[0][0] in ("x", "y"):  # in much of the world X points north, and a name may say so
         found += [_WORDS[word] for word in every if _WORDS.get(word, ("",))[0] in ("lon", "lat", "east", "north")]
     if "depth" in every:
@@ -106,8 +110,10 @@ def meaning(name: str) -> Meaning:
     role, rank = min(found, key=lambda entry: (order.index(entry[0]), entry[1]))
     extra = sum(word not in _WORDS and not find_unit(word) for word in core)
     extra += 2 * any(word.startswith(("ellip", "elips")) or word in ("ell", "hae") for word in every)
+    weak = role == "height" and core in (["h"], ["ht"])
+    extra += _LAST * bool(role == "height" and re.fullmatch(r"ht|(h|ht|z|el) \d", " ".join(words)))
     reverse = bool({"lon": {"w", "west"}, "lat": {"s", "south"}}.get(role, set()) & set(every))
-    return Meaning(role, (extra, rank), _unit(every), reverse and not {"e", "n", "east", "north"} & set(every))
+    return Meaning(role, (extra, rank), unit_in(every), reverse and not {"e", "n", "east", "north"} & set(every), weak)
 
 
 def names_positions(names: list[str]) -> bool:

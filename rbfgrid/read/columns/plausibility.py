@@ -103,7 +103,11 @@ def _is_pair(table: Table, a: int, b: int) -> bool:
     """Whether two columns could be the axes of a survey: they vary alike, and are written alike."""
     both = table.values(a), table.values(b)
     low, high = sorted(map(_spread, both))
-    if any(map(_is_counter, both)) or not low or high > _ELONGATION * low:
+    # The axes of a lattice count on too, but unlike point numbers they come back to their values or have decimals.
+    are_axes = all(len(np.unique(values)) < len(values) or (values % 1).any() for values in both)
+    if (any(map(_is_counter, both)) and not (are_axes and _is_lattice(table, a, b))) or not low:
+        return False
+    if high > _ELONGATION * low or {table.meaning(a).role, table.meaning(b).role} & {"height", "depth"}:
         return False
     return abs(_decimals(table, a) - _decimals(table, b)) <= 1
 
@@ -130,19 +134,23 @@ def _roughness(table: Table, x: int, y: int, z: int) -> float | None:
 
 def _heights(table: Table, x: int, y: int) -> list[int]:
     """The columns that could be the height over this position, the likeliest first."""
-    found = []
+    named = [column for column in table.with_role("height", "depth") if column not in (x, y)]
+    found, lattice = [], _is_lattice(table, x, y)
     for column in table.numeric[:_COLUMNS_JUDGED]:
         values = table.values(column)
         role = table.meaning(column).role
-        varies = len(values) and np.ptp(values) and not _is_counter(values)
+        # A slope rises in even steps along a row of a lattice.
+        varies = len(values) and np.ptp(values) and (not _is_counter(values) or (lattice and (values % 1).any()))
         if column not in (x, y) and role not in ("id", "other") and varies and table.size(column) < NO_HEIGHT_ABOVE:
             found.append(column)
-    found = [column for column in found if _decimals(table, column)] or found  # whole numbers are codes and counts
+    # Whole numbers are codes and counts, unless they follow the position and are too varied for codes.
+    varied = [y + 1] if y + 1 in found and len(np.unique(table.values(y + 1))) >= min(len(table.rows) / 2, 20) else []
+    found = [column for column in found if _decimals(table, column) or column in varied] or found
     found = [column for column in found if column > y] or found
     roughness = {column: _roughness(table, x, y, column) or 0.0 for column in found}
     if any(share < _SMOOTH for share in roughness.values()):
         found = [column for column in found if roughness[column] < _NOISY]
-    return found
+    return list(dict.fromkeys([*named, *found]))
 
 
 def _candidates(table: Table) -> list[tuple[int, int, int]]:

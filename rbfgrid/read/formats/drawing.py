@@ -33,7 +33,8 @@ class Drawing:
     """`record` names what the features' numbers count. In a `cad` drawing, z = 0 is what stands for no height.
 
     `exclusive` are layers that each describe the same ground, such as the surfaces before and after a dig, so they are
-    never joined unasked. `remark` is told to whoever takes points from one of them.
+    never joined unasked. `remark` is told to whoever takes points from one of them, and `doubt` is a warning
+    about the heights of the points.
     """
 
     features: list[Feature] = field(default_factory=list)
@@ -44,6 +45,7 @@ class Drawing:
     cad: bool = False
     exclusive: list[str] = field(default_factory=list)
     remark: str | None = None
+    doubt: str | None = None
 
     def layers(self, *kinds: str) -> list[str]:
         """The layers that hold features of these kinds, in the file's order."""

@@ -27,6 +27,8 @@ class DrawingReader:
         layers = self._layers(wanted)
         info.record, info.dialect["layer"] = drawing.record, ", ".join(layers)
         record_crs(drawing.crs, context)
+        if drawing.doubt:
+            context.warn("relative_altitudes", drawing.doubt)
         features = self._features(set(layers))
         self.points = _distinct_points(features)
         if not self.points:

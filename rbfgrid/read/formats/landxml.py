@@ -43,6 +43,7 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
     drawing = Drawing(cad=True, remark=_REMARK)
     surfaces: dict[str, _Surface] = defaultdict(_Surface)
     shots: list[Element] = []
+    referring: list[tuple[str, Element]] = []  # the points of surfaces that take their place from a CgPoint
     for element in elements(stream):
         if element.name == "CgPoint":
             shots.append(element)
@@ -50,7 +51,16 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
             _describe(drawing, element)
         elif element.name in ("P", "F", *_LISTS) and (surface := element.within("Surface")):
             name = _name(surface, surfaces)
-            _add(surfaces[name], name, element, role)
+            if "pntRef" in element.attributes and not element.text:
+                referring.append((name, element))
+            else:
+                _add(surfaces[name], name, element, role)
+    places = {shot.attributes.get("name"): shot.text for shot in shots if shot.text}
+    for name, element in referring:
+        if (wanted := element.attributes["pntRef"]) not in places:
+            raise RbfgridError(f"line {element.line}: it refers to the CgPoint {wanted[:40]!r}, which the file lacks")
+        element.text = places[wanted]
+        _add(surfaces[name], name, element, role)
     for name, found in surfaces.items():
         if features := _shapes(found, name, role) if role else _points(found):
             drawing.features += features

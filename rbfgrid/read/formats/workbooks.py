@@ -5,12 +5,14 @@ A sheet is turned into tab-separated text, so it may be as untidy as any text fi
 
 import json
 import os
+import re
 import subprocess
 import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
 from typing import IO, Any
@@ -29,6 +31,10 @@ MAX_ROWS, MAX_COLUMNS = 2**20, 2**14  # those of the spreadsheet programs
 UNCALCULATED = object()  # stands for a formula whose value the file does not hold
 _ROWS_A_PIECE = 20_000
 _ROWS_PROBED = 200
+_STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
+_DAY_ZERO = datetime(1899, 12, 30)
+_DURATION = re.compile(r"PT(\d{1,7})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
+_ON_DAY_ZERO = re.compile(r"^1899-12-3[01][ T]")  # a spreadsheet's time of day is a moment of this date
 _PLAIN = str.maketrans("\t\r\n", "   ")
 _RECALCULATE = "open the workbook in a spreadsheet program and save it, which calculates them"
 
@@ -43,6 +49,10 @@ class Sheet:
 
 
 def xlsx_sheets(file: IO[bytes]) -> list[Sheet]:
+    with zipfile.ZipFile(file) as archive, archive.open("xl/workbook.xml") as workbook:
+        is_strict = _STRICT in workbook.read(2**16)
+    if is_strict:  # openpyxl finds no sheet in Strict Open XML
+        return xls_sheets(file)
     import openpyxl
 
     def load(values: bool) -> Any:
@@ -72,7 +82,10 @@ def xls_sheets(file: IO[bytes]) -> list[Sheet]:
     from rbfgrid.read.formats import xls_process
 
     if os.fstat(file.fileno()).st_size > MAX_XLS_BYTES:
-        raise RbfgridError(f"it is larger than the limit of {MAX_XLS_BYTES // 2**20} MiB for .xls; save it as CSV")
+        raise RbfgridError(
+            f"it is larger than the limit of {MAX_XLS_BYTES // 2**20} MiB for its format; save it as CSV"
+        )
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"}
     command = [sys.executable, "-P", xls_process.__file__]
     run = subprocess.run(command, stdin=file, capture_output=True, env=environment, timeout=_XLS_SECONDS, check=False)
@@ -114,7 +127,11 @@ def ods_sheets(file: IO[bytes]) -> list[Sheet]:
 
 
 def _ods_value(cell: Element) -> object:
-    """The stored number, and not the rounded one that is shown."""
+    """The stored number or time, and not the rounded one that is shown."""
+    if span := _DURATION.fullmatch(cell.attributes.get("time-value", "")):
+        return _DAY_ZERO + timedelta(hours=int(span[1]), minutes=int(span[2]), seconds=float(span[3]))
+    if "date-value" in cell.attributes:
+        return cell.attributes["date-value"]
     if "value" in cell.attributes and cell.attributes.get("value-type") not in ("string", "error"):
         return float(cell.attributes["value"])
     uncalculated = "formula" in cell.attributes and cell.attributes.get("value-type") != "string"
@@ -191,7 +208,8 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         short = repr(value).removesuffix(".0")  # .xls and .ods store a point number as a float too
         return f"{value:.16e}" if len(short.partition(".")[2]) == 3 else short  # 1.234 is never 1234
-    return "" if value is None or value is UNCALCULATED else str(value).translate(_PLAIN)
+    value = _DAY_ZERO + value if isinstance(value, timedelta) else value
+    return "" if value is None or value is UNCALCULATED else _ON_DAY_ZERO.sub("", str(value).translate(_PLAIN))
 
 
 def _choose(sheets: list[Sheet], context: ReadContext) -> Sheet:

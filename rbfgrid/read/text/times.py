@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from typing import Any, Literal
 
 import numpy as np
 
-from rbfgrid.errors import UsageError
 from rbfgrid.numerics.arrays import Floats
+from rbfgrid.read.text.zones import ZONE, find_zone, parse_zone, zone_in
 
 DAY = 86_400.0
 _UNIX_RANGE = (3e8, 4.2e9)  # seconds, from 1979 to 2103; a logger that counts from its start stays below it
@@ -16,12 +17,12 @@ _LATEST = 9e9  # seconds; a time beyond the year 2255 is a slip, and pandas coul
 _SERIAL_RANGE = (25_569, 73_051)  # a spreadsheet's days, from 1970 to 2100
 _SERIAL_STEP = 0.02  # in days; seconds of the day fall in that range too, but no sounder steps so finely through them
 _MIDNIGHT_FALL = 0.75 * DAY  # rows that are merely out of order fall back by less
-_ZONE = r"Z|UTC|GMT|[-+]\d\d(?::?\d\d)?"
 _STAMP = re.compile(
     r"(?i)^(?P<date>[^:]*?)(?:(?:^|[ T_,]+)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[AP]M)?"
-    rf" ?(?P<zone>{_ZONE})?)?$"
+    rf" ?(?P<zone>{ZONE})?)?$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?|\d{8}T\d{6}(\.\d+)?Z?")
+_ISO_ZONE = re.compile(r"\d[T ]\d[\d:.]* ?[-+Z]")
 _NUMBER = re.compile(r"\d+([.,]\d*)?([eE][-+]?\d+)?")
 _SHORT_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})\.?")
 _PLAIN_DATE = re.compile(
@@ -36,13 +37,15 @@ class TimeFormat:
     """How the cells of a time are read.
 
     Numbers are multiplied by `scale` and added to `epoch`. Times that are not `dated` count from midnight, or from when
-    a logger started. Those that are not `zoned` are taken to be in `zone`. `doubt` is a date that has two readings.
+    a logger started. `zone` is that of the cells that name none: the heading's, or else `given`, which is --time-zone.
+    Times are `zoned` if the file itself names one. `doubt` is a date that has two readings.
     """
 
     kind: Literal["number", "iso", "text"]
     dated: bool = True
     zoned: bool = True
-    zone: str | None = None
+    zone: tzinfo = UTC
+    given: str | None = None
     order: str = "dmy"
     doubt: str | None = None
     scale: float = 1.0
@@ -50,38 +53,51 @@ class TimeFormat:
 
     def parse(self, cells: Sequence[str]) -> Floats:
         """The seconds, and NaN for a cell that holds no time."""
+        named = np.full(len(cells), "", object)
         if self.kind == "number":
             seconds = _numbers(cells) * self.scale + self.epoch
+        elif self.kind == "iso":
+            seconds = _iso(cells)
+            if self.zone != UTC:
+                named[[bool(_ISO_ZONE.search(cell)) for cell in cells]] = "Z"  # pandas has applied their offsets
         else:
-            seconds = _iso(cells) if self.kind == "iso" else _text(cells, self.order, self.dated)
+            seconds, named = _text(cells, self.order, self.dated)
         seconds = np.where(np.abs(seconds) < _LATEST, seconds, np.nan)
-        return _from_zone(seconds, self.zone) if self.zone and self.dated and not self.zoned else seconds
+        for name in set(named):
+            zone = find_zone(name, self.given) if name else self.zone if self.dated else UTC
+            if zone != UTC:
+                seconds[named == name] = _from_zone(seconds[named == name], zone) if zone else np.nan
+        return seconds
 
 
 def joined(columns: Sequence[Sequence[str]]) -> Sequence[str]:
     """One cell a row, from the columns that a time is spread over. A spreadsheet adds a midnight to a bare date."""
     if len(columns) == 1:
         return columns[0]
+    if len(columns) > 3 and all(column[0].strip().isdigit() for column in columns if column):
+        rows = ([*(cell.strip().zfill(2) for cell in row), "00", "00"] for row in zip(*columns, strict=True))
+        return ["{}-{}-{} {}:{}:{}".format(*row) for row in rows]  # from the year down to the hour or further
     dates = {cell: _MIDNIGHT.sub("", cell.strip()) for cell in set(columns[0])}
     return [" ".join([dates[date], *map(str.strip, rest)]) for date, *rest in zip(*columns, strict=True)]
 
 
-def detect_time_format(cells: Sequence[str], name: str, order: str | None, zone: str | None) -> TimeFormat | None:
+def detect_time_format(cells: Sequence[str], name: str, order: str | None, given: str | None) -> TimeFormat | None:
     """The format of a sample of cells under the heading `name`, or None unless most of them are times."""
     cells = [text for cell in cells if (text := cell.strip()[:_LONGEST])]
-    in_utc = bool(re.search(r"(?i)(?<![a-z])(utc|gmt|zulu)(?![a-z]| ?[-+] ?\d)", name))
+    stated = zone_in(name, given)
+    zone = stated or (parse_zone(given) if given else UTC)
     if 2 * len(numbers := list(filter(_NUMBER.fullmatch, cells))) > len(cells):
-        return _number_format(_numbers(numbers), name, in_utc, zone)
+        return _number_format(_numbers(numbers), name, bool(stated), zone)
     stamps = [found for cell in cells if (found := _STAMP.match(cell)) and _is_stamp(found)]
     is_iso = 2 * sum(bool(_ISO.fullmatch(cell)) for cell in cells) > len(cells)
     if 2 * len(stamps) <= len(cells) and not is_iso:
         return None
-    zoned = in_utc or any(stamp["zone"] for stamp in stamps) or cells[0].endswith("Z")
+    zoned = bool(stated) or any(stamp["zone"] for stamp in stamps) or cells[0].endswith("Z")
     if is_iso:
         return TimeFormat("iso", zoned=zoned, zone=zone)
     dates = [stamp["date"] for stamp in stamps if stamp["date"]]
     order, doubt = (order, None) if order else _date_order(dates)
-    return TimeFormat("text", 2 * len(dates) > len(stamps), zoned, zone, order, doubt)
+    return TimeFormat("text", 2 * len(dates) > len(stamps), zoned, zone, given, order, doubt)
 
 
 class MidnightRollover:
@@ -102,13 +118,10 @@ class MidnightRollover:
         return running
 
 
-def check_zone(zone: str) -> None:
-    try:
-        _from_zone(np.zeros(1), zone)
-    except (KeyError, ValueError, OSError):
-        raise UsageError(
-            f"--time-zone takes an offset such as +02:00, or a name such as Europe/Oslo, not {zone!r}"
-        ) from None
+def is_time(cell: str) -> bool:
+    """Whether a cell is written as a date, a time of day or both."""
+    cell = cell.strip()[:_LONGEST]
+    return bool(_ISO.fullmatch(cell) or ((found := _STAMP.match(cell)) and _is_stamp(found)))
 
 
 def time_text(seconds: float, dated: bool) -> str:
@@ -133,7 +146,7 @@ def _date_order(dates: Sequence[str]) -> tuple[str, str | None]:
     return "dmy", next((date[0] for date in short if int(date[1]) != int(date[3])), None)
 
 
-def _number_format(values: Floats, name: str, in_utc: bool, zone: str | None) -> TimeFormat:
+def _number_format(values: Floats, name: str, zoned: bool, zone: tzinfo) -> TimeFormat:
     typical, steps = float(np.median(values)), np.diff(np.unique(values))
     for scale in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX_RANGE[0] < typical * scale < _UNIX_RANGE[1]:
@@ -141,7 +154,7 @@ def _number_format(values: Floats, name: str, in_utc: bool, zone: str | None) ->
     in_days = bool(re.search(r"(?i)dat|day|serial", name)) or (len(steps) and steps.min() < _SERIAL_STEP)
     has_many_decimals = np.abs(np.round(values, 3) - values).max() > 1e-9
     if _SERIAL_RANGE[0] < typical < _SERIAL_RANGE[1] and (has_many_decimals or (in_days and np.ptp(values) < 4000)):
-        return TimeFormat("number", zoned=in_utc, zone=zone, scale=DAY, epoch=-_SERIAL_RANGE[0] * DAY)
+        return TimeFormat("number", zoned=zoned, zone=zone, scale=DAY, epoch=-_SERIAL_RANGE[0] * DAY)
     return TimeFormat("number", dated=False, scale=1e-3 if re.search(r"(?i)(?<![a-z])ms\b|milli", name) else 1.0)
 
 
@@ -168,20 +181,20 @@ def _iso(cells: Any) -> Floats:
     return np.where(cells.isin(["now", "today"]), np.nan, _seconds(times))  # pandas takes these two words for times
 
 
-def _text(cells: Sequence[str], order: str, dated: bool) -> Floats:
-    """A file has few dates, so each is read once. The time of day is then added."""
+def _text(cells: Sequence[str], order: str, dated: bool) -> tuple[Floats, Any]:
+    """The seconds by the clock, and the zone that each cell names. A file has few dates, so each is read once."""
     import pandas as pd
 
     parts = pd.Series([cell.strip()[:_LONGEST] for cell in cells], dtype=object).str.extract(_STAMP).astype(object)
     known, parts = parts["date"].notna().to_numpy(), parts.where(parts.notna(), "")
     days = {date: _day(date, order) if date else np.nan if dated else 0.0 for date in set(parts["date"])}
-    zones = [zone if zone[:1] in "+-" else "Z" * bool(zone) for zone in parts["zone"]]
     clocks = [clock.replace(",", ".") or ("00:00" if dated else "?") for clock in parts["clock"]]
-    seconds = _iso([f"1970-01-01 {clock}{zone}" for clock, zone in zip(clocks, zones, strict=True)])
+    seconds = _iso([f"1970-01-01 {clock}" for clock in clocks])
     half = np.array([half.upper() for half in parts["half"]], object)
     twelve = np.array([clock.startswith("12") for clock in clocks], np.bool_)
     seconds += DAY / 2 * (((half == "PM") & ~twelve).astype(np.float64) - ((half == "AM") & twelve))
-    return np.where(known, seconds + np.array([days[date] for date in parts["date"]]), np.nan)
+    seconds = np.where(known, seconds + np.array([days[date] for date in parts["date"]]), np.nan)
+    return seconds, parts["zone"].to_numpy()
 
 
 def _day(date: str, order: str) -> float:
@@ -197,7 +210,7 @@ def _day(date: str, order: str) -> float:
     return float(_seconds(pd.to_datetime([date], format="mixed", utc=True, errors="coerce"))[0])
 
 
-def _from_zone(seconds: Floats, zone: str) -> Floats:
+def _from_zone(seconds: Floats, zone: tzinfo) -> Floats:
     """Local times as UTC. Those in the hour that repeats when summer time ends cannot be told, and become NaN."""
     import pandas as pd
 
