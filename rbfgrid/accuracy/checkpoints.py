@@ -55,6 +55,8 @@ def load_checkpoints(
         time_column=None,
         track_column=None,
         gauge=None,
+        gauge_column=None,
+        gauge_unit=None,
         draft=None,
     )
     on_its_own = replace(like_survey, columns=own.checkpoint_columns, delimiter=None, decimal=None, encoding=None)

@@ -78,6 +78,10 @@ class LogSettings:
     time_zone: str | None = option("ZONE", "Zone of times that name none, such as +02:00 or Europe/Oslo. Default: UTC.")
     track_column: str | None = _column("Column that names each sounding's track. Detected by name.")
     gauge: str | None = option("FILE", "Times and water levels, which turn depths into bed heights.", role="table")
+    gauge_column: str | None = _column("Column of --gauge with the water level. Detected by name.", needs="gauge")
+    gauge_unit: str | None = option(
+        "UNIT", "Unit of the levels of --gauge, if it names none. Default: that of the depths.", needs="gauge"
+    )
     draft: float | None = option(
         "D", "Depth of the transducer below the water, which is added to each depth.", range=NOT_NEGATIVE
     )

@@ -3,50 +3,41 @@
 The water level comes from a gauge's record, which has a time and a level on each line.
 """
 
-import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import Skipped, SourceInfo
-from rbfgrid.errors import RbfgridError
+from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.units import METRES, find_unit
-from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.options.settings import ReadSettings
-from rbfgrid.read.columns.log_columns import choose_time, date_question, time_format
+from rbfgrid.read.columns.gauge_columns import READINGS, GaugeColumns
 from rbfgrid.read.columns.names import meaning
-from rbfgrid.read.columns.sample_table import Table
-from rbfgrid.read.rows import ReadContext
+from rbfgrid.read.formats.opening import TEXTS, open_text, unpack
+from rbfgrid.read.rows import FILTERED, MISSING, ReadContext, Rows
 from rbfgrid.read.screen import EMPTY_RANGE, Screen, widened
 from rbfgrid.read.storage.stored import Stored, naming
-from rbfgrid.read.text.lines import (
-    BLANKS,
-    Splitter,
-    decode,
-    is_binary,
-    is_comment,
-    narrow_encoding,
-    read_pieces,
-    split_lines,
-    whole_lines,
-    wide_encoding,
-)
+from rbfgrid.read.text.lines import is_binary
 from rbfgrid.read.text.numbers import parse_number
 from rbfgrid.read.text.times import MidnightRollover, TimeFormat, time_text
+from rbfgrid.read.water_levels import HOUR, LARGEST_TIDE, are_turns, false_readings, jumps, tidal_curve
 
-MAX_BYTES = 2**26  # two years of readings a minute apart
-_LEVEL_WORDS = re.compile(r"(water)?level|wl|wse|stage|tide|height|elev(ation)?|pegel|wasserstand|niveau|nivel|z|h")
-_MOST_COLUMNS = 50
-# A gap in the gauge's record is warned of if it is longer than so many of its usual steps, and than an hour.
-_GAP_STEPS, _GAP_SECONDS = 6, 3600.0
+MAX_READINGS = 2_000_000  # nearly four years of readings a minute apart
+# A step of the record is a gap if it is longer than so many usual ones and than an hour, or if it takes over three
+# hours in which the water moves by more than so many metres.
+_GAP_STEPS, _GAP_METRES = 6, 0.5
+_FASTEST_TIDE = 4.5  # metres an hour: the steepest part of the largest tide
+_HIGHEST_WATER = 7000.0  # metres; no lake lies higher
+_NO_TABLE = "it is not text or a spreadsheet with a table; save the times and levels as CSV"
 
 
 @dataclass(frozen=True)
 class Gauge:
-    """The readings in the order of their times. `unit` is that of the levels, if their heading gives one."""
+    """The level runs straight from each of `levels` to the next. `unit` is theirs, if it is known."""
 
     name: str
     times: Floats
@@ -56,81 +47,91 @@ class Gauge:
 
 
 def read_gauge(path: Path, settings: ReadSettings, notes: Notes) -> Gauge:
-    """Of `settings`, only the order of dates, the time zone and the markers of missing values apply."""
-    name = f"--gauge {settings.gauge}"
-    with naming(name):
-        table, lines = _table(_lines(path))
-        columns, format = _time_columns(table, replace(settings, time_column=None))
-        level = _level_column(table, columns)
-        times = format.parse(table.stamps(columns))
-        times = times if format.dated else MidnightRollover().unwrap(times)
-        cells = ["" if cell.strip() in settings.missing else cell.replace(",", ".") for cell in table.padded(level)]
-        levels = np.array(list(map(parse_number, cells)), np.float64)
-        usable = np.isfinite(times + levels)
-        usable[usable] = ~Screen(False).no_data(levels[usable])
-        if usable.sum() < 2:
-            raise RbfgridError("it needs at least two lines with a time and a level")
-        if not usable.all():
-            count, first = np.count_nonzero(~usable), lines[~usable][0]
-            notes.warn("gauge_rows_skipped", f"{name}: {count:,} line(s) lack a time or a level, from line {first} on")
-        order = np.flatnonzero(usable)[np.argsort(times[usable], kind="stable")]
-        _check_single(times[order], levels[order], lines[order], format)
-        return Gauge(name, times[order], levels[order], format, table.meaning(level).unit)
+    """Of `settings`, only the gauge's own apply, with the order of dates, the time zone and the missing values.
+
+    The gauge seldom comes from the same program as the soundings, so --decimal counts only where it leaves doubt.
+    """
+    if settings.gauge_unit and not find_unit(settings.gauge_unit):
+        raise UsageError(f"--gauge-unit takes a unit such as m, cm, mm or ft, not {settings.gauge_unit!r}")
+    own = replace(settings, columns=None, delimiter=None, encoding=None, layer=None, time_column=None)
+    context = ReadContext(own, SourceInfo(f"--gauge {settings.gauge}"), notes)
+    with naming(context.info.name):
+        for decimal in dict.fromkeys([None, settings.decimal]):
+            try:
+                columns, rows = _rows(path, ReadContext(replace(own, decimal=decimal), context.info, heard := Notes()))
+            except RbfgridError:
+                if decimal == settings.decimal:
+                    raise
+                continue
+            if not (doubts := [note for note in heard.items if note.warning]):
+                break
+        for note in doubts:
+            notes.add(note)
+        return _screened(columns, rows, context)
 
 
-def _lines(path: Path) -> list[str]:
+def _rows(path: Path, context: ReadContext) -> tuple[GaugeColumns, Rows]:
     with Stored(path) as stored:
-        stored.decompress()
-        if is_binary(stored.head):
-            raise RbfgridError("it is not text; save the times and levels as CSV")
-        data = bytearray()
-        for block in whole_lines(read_pieces(stored.stream, wide_encoding(stored.head))):
-            data += block
-            if len(data) > MAX_BYTES:
-                raise RbfgridError(f"it is larger than the limit of {MAX_BYTES >> 20} MiB; cut it to the survey's days")
-    return split_lines(decode(bytes(data), narrow_encoding(bytes(data))), BLANKS)
+        try:
+            context.info.format = unpack(stored)[0]
+        except RbfgridError:
+            if stored.head and not stored.compression and is_binary(stored.head):
+                raise RbfgridError(_NO_TABLE) from None  # in place of advice that is meant for points
+            raise
+        if context.info.format not in TEXTS:
+            raise RbfgridError(_NO_TABLE)
+        reader, parts, count = open_text(stored, context, READINGS), [], 0
+        for rows in reader.rows(ids=False):
+            parts.append(rows)
+            if (count := count + len(rows.lines)) > MAX_READINGS:
+                raise RbfgridError(f"it has more than the limit of {MAX_READINGS:,} rows; cut it to the survey's days")
+        return cast(GaugeColumns, reader.parser.choice), Rows.merge(parts)
 
 
-def _table(lines: list[str]) -> tuple[Table, Ints]:
-    """The rows from the first that begins like a reading, their numbers, and the names on the line above them."""
-    filled = [number for number, line in enumerate(lines) if line.strip(" \t,;") and not is_comment(line)]
-    later = [lines[number] for number in filled[len(filled) // 2 :][:50]]
-    split = Splitter(next((mark for mark in ";\t|," if 2 * sum(mark in line for line in later) > len(later)), BLANKS))
-    width = Counter(len(split(line)) for line in later).most_common(1)[0][0] if later else 0
+def _screened(columns: GaugeColumns, rows: Rows, context: ReadContext) -> Gauge:
+    """The curve through the readings that can be believed. The others are counted."""
+    info, format = context.info, cast(TimeFormat, columns.log.format)
+    metre, times = 1 / METRES[info.vertical.unit or "m"], cast(Floats, rows.time)
+    missing = [value for word in context.settings.missing if (value := parse_number(word)) is not None]
+    levels = np.full(len(times), np.nan)
+    for values, is_predicted in zip(rows.values, columns.predicted, strict=True):
+        if is_predicted and np.isfinite(levels).any():
+            break
+        if is_predicted:
+            context.warn("gauge_predicted", "its levels are only predicted, and weather moves the water from them")
+        levels = np.where(np.isfinite(levels) | np.isin(values, missing) | _no_data(values), levels, values)
+    times = times if format.dated else MidnightRollover().unwrap(times)
+    rows = replace(rows, values=[times, levels]).without(~np.isfinite(times + levels), MISSING)
+    rows = rows[np.argsort(rows.values[0], kind="stable")]
+    _check_single(*rows.values, rows.lines, format)
+    rows = rows[np.diff(rows.values[0], prepend=np.nan) != 0]
+    false = false_readings(rows.values[0], rows.values[1], metre)
+    times, levels = rows[~false].values
+    skipped = np.concatenate([rows.lines[:0], *(lines for why, lines in rows.rejected.items() if why != FILTERED)])
+    account = (
+        f"{len(skipped):,} {info.record}(s) lack a time or a level, from {info.record} {min(skipped, default=0)} on"
+    )
+    if len(times) < 2:
+        raise RbfgridError("it needs at least two rows with a time and a level" + f"; {account}" * bool(len(skipped)))
+    if len(skipped):
+        context.warn("gauge_rows_skipped", account)
+    if false.any():
+        first = np.flatnonzero(false)[rows.lines[false].argmin()]
+        context.warn(
+            "gauge_spikes",
+            f"{np.count_nonzero(false):,} level(s) are left out as dummies or spikes, the first being "
+            f"{rows.values[1][first]:g} on {info.record} {rows.lines[first]}",
+        )
+    if columns.turns or are_turns(times, levels):
+        times, levels = tidal_curve(times, levels)
+        context.tell("gauge_curve", "its high and low waters are joined by a cosine, which a real tide only nears")
+    return Gauge(info.name, times, levels, format, info.vertical.unit)
 
-    def is_reading(number: int) -> bool:
-        cells = split(lines[number])
-        return len(cells) == width and sum(cell.strip().lstrip("+-")[:1].isdigit() for cell in cells) >= 2
 
-    first = next(filter(is_reading, filled), None)
-    if first is None or width > _MOST_COLUMNS:
-        raise RbfgridError("no line holds a time and a level, as in 2026-05-04T08:00Z,412.31")
-    above = next((lines[number] for number in range(first - 1, -1, -1) if lines[number].strip()), "")
-    names = [name.strip() for name in split(above.lstrip("# "))]
-    numbers = [number for number in filled if number >= first]
-    table = Table(names if len(names) == width else [], [split(lines[number]) for number in numbers], width)
-    return table, np.array(numbers) + 1
-
-
-def _time_columns(table: Table, settings: ReadSettings) -> tuple[tuple[int, ...], TimeFormat]:
-    """Those named like a time, or else as many of the first ones as make up one."""
-    columns, format = choose_time(table, range(table.width), settings)
-    for count in range(min(table.width - 1, 3), 0, -1):
-        if not format:
-            columns, format = tuple(range(count)), time_format(table, range(count), settings)
-    if not format:
-        raise RbfgridError(f"no column of times was found: {table.listing()}; call it time, or put it first")
-    if format.doubt:
-        raise RbfgridError(date_question(format.doubt))
-    return columns, format
-
-
-def _level_column(table: Table, time: tuple[int, ...]) -> int:
-    numeric = [column for column in table.numeric if column not in time]
-    named = [column for column in numeric if any(map(_LEVEL_WORDS.fullmatch, table.words(column)))]
-    if len(found := named or numeric) != 1:
-        raise RbfgridError(f"one column must hold the levels, but {table.listing()}; call that one level, and no other")
-    return found[0]
+def _no_data(levels: Floats) -> Flags:
+    flags = np.isfinite(levels)
+    flags[flags] = Screen(False).no_data(levels[flags])
+    return flags
 
 
 def _check_single(times: Floats, levels: Floats, lines: Ints, format: TimeFormat) -> None:
@@ -151,7 +152,7 @@ class Reduction:
         self.context, self.draft = context, settings.draft or 0.0
         self.gauge = read_gauge(folder / settings.gauge, settings, context.notes) if settings.gauge else None
         self._sign = 0.0
-        self._times = self._levels = EMPTY_RANGE
+        self._times = self._levels = self._depths = EMPTY_RANGE
         self._outside, self._in_gaps = Skipped(), Skipped()
 
     def apply(self, z: Floats, time: Floats | None, lines: Ints) -> Floats:
@@ -161,11 +162,13 @@ class Reduction:
             return z + self._sign * self.draft
         if time is None:
             raise RbfgridError("--gauge needs the time of each sounding, and it has none; see --time-column")
-        steps = np.diff(gauge.times)
-        is_gap = np.concatenate([[False], steps > max(_GAP_STEPS * np.median(steps), _GAP_SECONDS), [False]])
+        steps, factor = np.diff(gauge.times), _level_factor(gauge, self.context)
+        is_coarse = (steps > 3 * HOUR) & (np.abs(np.diff(gauge.levels)) * self._metres(gauge) > _GAP_METRES)
+        is_gap = np.concatenate([[False], is_coarse | (steps > max(_GAP_STEPS * np.median(steps), HOUR)), [False]])
         self._in_gaps.add(lines[is_gap[np.searchsorted(gauge.times, time)] & ~np.isin(time, gauge.times)])
         self._outside.add(lines[(time < gauge.times[0]) | (time > gauge.times[-1])])
-        levels = np.interp(time, gauge.times, gauge.levels) * _level_factor(gauge, self.context)
+        levels = np.interp(time, gauge.times, gauge.levels) * factor
+        self._depths = widened(self._depths, self._sign * z + self.draft)
         self._times, self._levels = widened(self._times, time), widened(self._levels, levels)
         return levels - (self._sign * z + self.draft)
 
@@ -193,12 +196,47 @@ class Reduction:
                 f"{self._in_gaps.count:,} sounding(s), from {info.record} {self._in_gaps.lines[0]} on, "
                 f"fall in a long gap of {gauge.name}, across which the level is interpolated",
             )
+        self._check_levels(gauge)
         info.vertical, info.gauged = replace(info.vertical, positive="up"), True
         self.context.tell(
             "gauge",
             f"depths become bed heights, under water levels of {self._levels[0]:.6g} to "
             f"{self._levels[1]:.6g} and a draft of {self.draft:g}",
         )
+
+    def _metres(self, gauge: Gauge) -> float:
+        """The length of the gauge's unit."""
+        return METRES[gauge.unit or _depth_unit(self.context) or "m"]
+
+    def _check_levels(self, gauge: Gauge) -> None:
+        """Warn if the levels around the time of the survey are not what water does, as in a wrong unit or column."""
+        (start, end), metres = self._times, self._metres(gauge)
+        around = np.flatnonzero((gauge.times > start - 6 * HOUR) & (gauge.times < end + 6 * HOUR))
+        near = np.interp(np.linspace(start - HOUR, end + HOUR, 500), gauge.times, gauge.levels)
+        reach = min(LARGEST_TIDE, _FASTEST_TIDE * (2 + (end - start) / HOUR))
+        is_wild = np.ptp(near) * metres > reach or np.abs(near).max() * metres > _HIGHEST_WATER
+        like_cm = (
+            not gauge.unit and len(gauge.levels) > 10 and not (gauge.levels % 1).any() and np.ptp(gauge.levels) > 5
+        )
+        if is_wild or like_cm or self._levels[1] - self._levels[0] > 2 * self._depths[1]:
+            self.context.warn(
+                "gauge_implausible",
+                f"{gauge.name} runs from {near.min():.6g} to {near.max():.6g} within an hour of the soundings, which "
+                f"is implausible beside depths of {self._depths[0]:.4g} to {self._depths[1]:.4g}; "
+                "check --gauge-unit and --gauge-column",
+            )
+        elif not gauge.unit:
+            self.context.notes.tell(
+                "gauge_unit",
+                f"{gauge.name} names no unit, so that of the depths is assumed; --gauge-unit names another",
+            )
+        if (steps := jumps(gauge.times[around], gauge.levels[around], 1 / metres)).any():
+            first = np.flatnonzero(steps)[0]
+            when = time_text(gauge.times[around[first]], gauge.format.dated)
+            self.context.notes.warn(
+                "gauge_jump",
+                f"{gauge.name} jumps by {steps[first]:.3g} after {when}; if the water did not, mend the record",
+            )
 
     def _not_covered(self, gauge: Gauge, info: SourceInfo) -> str:
         own = " to ".join(time_text(time, info.dated) for time in self._times)
@@ -212,10 +250,14 @@ class Reduction:
         )
 
 
+def _depth_unit(context: ReadContext) -> str | None:
+    stated = context.info.vertical.unit if abs(context.settings.z_scale) == 1 else None
+    return find_unit(context.settings.z_unit) if context.settings.z_unit else stated
+
+
 def _level_factor(gauge: Gauge, context: ReadContext) -> float:
     """Turns the gauge's unit into that of the depths, where both are known."""
-    stated = context.info.vertical.unit if abs(context.settings.z_scale) == 1 else None
-    unit = find_unit(context.settings.z_unit) if context.settings.z_unit else stated
+    unit = _depth_unit(context)
     if gauge.unit and not unit and gauge.unit != "m":
         raise RbfgridError(f"{gauge.name} is in {gauge.unit}; give the unit of the depths with --z-unit")
     return METRES[gauge.unit] / METRES[unit] if gauge.unit and unit else 1.0

@@ -88,7 +88,8 @@ def test_a_sounding_without_a_time_is_counted(tmp_path):
         ("time,a,b\n2026-05-14T08:00Z,1,2\n2026-05-14T09:00Z,1,2\n", LOG, "one column must hold the levels"),
         ("time,level\n05/04/2026 08:00,1\n05/04/2026 09:00,1\n", LOG, "--date-order"),
         ("time,level\n08:00,1\n09:00,1\n", LOG, "only one of the two has dates"),
-        ("time,level\n", LOG, "no line holds a time and a level"),
+        ("time,level\n", LOG, "no readings, only a header"),
+        ("time,level\nnoon,1\nnight,2\n", LOG, "no row holds a time and a level; line 2"),
         (b"\0\1\2\3" * 99, LOG, "not text"),
     ],
 )

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 from rbfgrid.errors import RbfgridError
 from rbfgrid.read.formats.drawing import Drawing
@@ -10,11 +11,15 @@ from rbfgrid.read.rows import ReadContext, Reader
 from rbfgrid.read.storage.signatures import format_of
 from rbfgrid.read.storage.stored import Stored
 from rbfgrid.read.text.delimited import TextReader
+from rbfgrid.read.text.dialect import POINTS, Subject
 from rbfgrid.read.text.lines import read_pieces, wide_encoding
 from rbfgrid.system.aliases import beside
 
+if TYPE_CHECKING:
+    from rbfgrid.read.formats.workbooks import SheetReader
+
 DRAWINGS = ("dxf", "landxml", "gpx", "kml", "gsi")
-_WORKBOOKS = ("xlsx", "xls", "ods")
+TEXTS = ("text", "xlsx", "xls", "ods")
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _MAX_PRJ_BYTES = 2**16
 
@@ -31,18 +36,12 @@ def open_reader(stored: Stored, context: ReadContext) -> Reader:
         info.crs = parse_file_crs(prj, "the .prj file beside it").to_wkt()
     if settings.classes and info.format != "las":
         context.warn("option_ignored", "--classes applies only to LAS and LAZ files, so all points are read")
-    if info.format == "text":
-        marked = wide_encoding(stored.head)
-        encoding = marked if marked in ("utf-16", "utf-32") else settings.encoding or marked
-        return TextReader(read_pieces(stored.stream, encoding), encoding, context)
+    if info.format in TEXTS:
+        return open_text(stored, context, POINTS)
     if info.format == "nmea":
         from rbfgrid.read.formats.nmea import NmeaReader
 
         return NmeaReader(read_pieces(stored.stream, wide_encoding(stored.head)), context)
-    if info.format in _WORKBOOKS:
-        from rbfgrid.read.formats.workbooks import SheetReader
-
-        return SheetReader(stored, context)
     if info.format in DRAWINGS:
         from rbfgrid.read.formats.drawing_points import DrawingReader
 
@@ -55,6 +54,17 @@ def open_reader(stored: Stored, context: ReadContext) -> Reader:
     from rbfgrid.read.formats.tables import open_layer, open_parquet
 
     return (open_parquet if info.format == "parquet" else open_layer)(stored, context)
+
+
+def open_text(stored: Stored, context: ReadContext, subject: Subject) -> "TextReader | SheetReader":
+    """The reader for one of the formats of `TEXTS`."""
+    if context.info.format != "text":
+        from rbfgrid.read.formats.workbooks import SheetReader
+
+        return SheetReader(stored, context, subject)
+    marked = wide_encoding(stored.head)
+    encoding = marked if marked in ("utf-16", "utf-32") else context.settings.encoding or marked
+    return TextReader(read_pieces(stored.stream, encoding), encoding, context, subject)
 
 
 def unpack(stored: Stored, encoding: str | None = None) -> tuple[str, str | None]:

@@ -22,7 +22,9 @@ from rbfgrid.read.rows import ReadContext, Rows
 from rbfgrid.read.storage.stored import Stored, foreign_errors
 from rbfgrid.read.storage.xml_elements import Element, elements
 from rbfgrid.read.text.delimited import TextReader
+from rbfgrid.read.text.dialect import POINTS, Subject
 from rbfgrid.read.text.numbers import parse_any
+from rbfgrid.read.text.times import is_time
 
 MAX_XLS_BYTES = 2**27  # the format ends at 65,536 rows
 _XLS_SECONDS = 300  # far more than the largest workbook takes
@@ -157,20 +159,21 @@ _FORMATS = {
 class SheetReader:
     """A workbook that a program wrote may hold formulas that were never calculated. They must not pass for gaps."""
 
-    def __init__(self, stored: Stored, context: ReadContext) -> None:
-        self.context = context
+    def __init__(self, stored: Stored, context: ReadContext, subject: Subject) -> None:
+        self.context, self.subject = context, subject
         self.formulas: dict[int, int] = {}  # for each column with such a formula, the first row
         context.info.record = "row"
         try:
             tabbed = replace(context, settings=replace(context.settings, delimiter="\t"))
-            self.text = TextReader(self._pieces(stored), "utf-8", tabbed)
+            self.text = TextReader(self._pieces(stored), "utf-8", tabbed, subject)
+            self.parser = self.text.parser
         except RbfgridError as error:
             if not isinstance(error, UsageError):
                 self._refuse_formulas(list(self.formulas))
             raise
 
     def rows(self, ids: bool) -> Iterator[Rows]:
-        parser = self.text.parser
+        parser = self.parser
         for rows in self.text.rows(ids):
             self._refuse_formulas([*parser.choice.numbers, *(column for column, _ in parser.choice.tests)])
             yield rows
@@ -193,7 +196,7 @@ class SheetReader:
         """The chosen sheet, a line for each of its rows."""
         read, kind = _FORMATS[self.context.info.format]
         with foreign_errors(kind), stored.on_disk().open("rb") as file:
-            sheet = _choose(read(file), self.context)
+            sheet = _choose(read(file), self.context, self.subject)
             self.context.info.dialect["layer"] = sheet.name
             rows = enumerate(sheet.rows(), 1)
             while batch := list(islice(rows, _ROWS_A_PIECE)):
@@ -212,23 +215,24 @@ def _text(value: object) -> str:
     return "" if value is None or value is UNCALCULATED else _ON_DAY_ZERO.sub("", str(value).translate(_PLAIN))
 
 
-def _choose(sheets: list[Sheet], context: ReadContext) -> Sheet:
+def _choose(sheets: list[Sheet], context: ReadContext, subject: Subject) -> Sheet:
     if (layer := context.settings.layer) is not None:
         for sheet in sheets:
             if sheet.name == layer:
                 return sheet
         raise RbfgridError(f"it has no sheet {layer!r}; --layer can be {', '.join(sheet.name for sheet in sheets)}")
-    counts = list(map(_rows_of_numbers, sheets))
+    counts = [_rows_of_numbers(sheet, subject.cells) for sheet in sheets]
     filled = [sheet for sheet, count in zip(sheets, counts, strict=True) if count and count >= 0.1 * max(counts)]
     sheet, *others = sorted(filled, key=lambda sheet: not sheet.visible) or sheets
     if filled and others:
         names = ", ".join(other.name for other in others)
-        context.warn("sheet", f"sheet {sheet.name!r} is read, not {names}; --layer chooses otherwise")
+        advice = "; --layer chooses otherwise" if subject is POINTS else ""
+        context.warn("sheet", f"sheet {sheet.name!r} is read, not {names}{advice}")
     return sheet
 
 
-def _rows_of_numbers(sheet: Sheet) -> int:
+def _rows_of_numbers(sheet: Sheet, least: int) -> int:
     def is_number(value: object) -> bool:
-        return value is UNCALCULATED or parse_any(_text(value)) is not None
+        return value is UNCALCULATED or parse_any(text := _text(value)) is not None or (least < 3 and is_time(text))
 
-    return sum(sum(map(is_number, row[:100])) >= 3 for row in islice(sheet.rows(), _ROWS_PROBED))
+    return sum(sum(map(is_number, row[:100])) >= least for row in islice(sheet.rows(), _ROWS_PROBED))

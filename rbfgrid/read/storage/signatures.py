@@ -18,8 +18,9 @@ _SIGNATURES = {
 # A sentence, after any stamp of the logger. An old instrument gives no checksum, and then only the usual kinds count.
 _NMEA = re.compile(
     rb"(?:^|[\r\n])[^\r\n$]{0,80}?"
-    rb"(?:[$!][A-Z\d]{5,6},[^\r\n]{0,200}\*[\dA-Fa-f]{2}|\$\w\w(?:GGA|RMC|GLL|DBT|DPT),)"
+    rb"(?:[$!][A-Z\d]{5,6},[^\r\n]{0,200}\*[\dA-Fa-f]{2}|\$\w\w(?:GGA|GNS|RMC|GLL|DB[TSK]|DPT),)"
 )
+_TAG_BLOCK = re.compile(rb"\\[a-z]:[^\\\r\n]{0,200}\\")  # NMEA 4 puts one before a sentence, with its source and time
 _XML_ROOTS = {"landxml": "landxml", "gpx": "gpx", "kml": "kml"}
 _XML_SUFFIXES = {".xml": "landxml", ".landxml": "landxml", ".gpx": "gpx", ".kml": "kml"}
 
@@ -110,6 +111,7 @@ def format_of(head: bytes, suffix: str, encoding: str | None) -> str:
 
 def _is_nmea(text: bytes) -> bool:
     """Whether a third of the lines are sentences. A table that quotes one in a column has a header or numbers first."""
+    text = _TAG_BLOCK.sub(b"", text)
     found = [sentence for sentence in _NMEA.findall(text) if re.split(rb"[$!]", sentence)[0].count(b",") < 3]
     return 3 * len(found) >= len([line for line in text.splitlines() if line.strip()]) > 0
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.numerics.threads import stream
-from rbfgrid.read.columns.choice import choose_columns
 from rbfgrid.read.rows import ABOVE_HEADER, OTHER_HEADER, TEXT, ReadContext, Rows
 from rbfgrid.read.text.block_parser import BlockParser
-from rbfgrid.read.text.dialect import DELIMITER_NAMES, Dialect, detect_dialect, detect_splitter
+from rbfgrid.read.text.dialect import DELIMITER_NAMES, Dialect, Subject, detect_dialect, detect_splitter
 from rbfgrid.read.text.lines import (
     BLANKS,
     Splitter,
@@ -37,8 +36,8 @@ _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 class TextReader:
     """Works out the dialect and the columns on opening. `encoding` is the one that `pieces` were decoded from."""
 
-    def __init__(self, pieces: Iterator[bytes], encoding: str | None, context: ReadContext) -> None:
-        self.context = context
+    def __init__(self, pieces: Iterator[bytes], encoding: str | None, context: ReadContext, subject: Subject) -> None:
+        self.context, self.subject = context, subject
         self.rest = whole_lines(pieces)
         self.first = list(islice(self.rest, 2))
         self.encoding = "utf-8" if encoding else narrow_encoding(b"".join(block[:SNIFF_BYTES] for block in self.first))
@@ -65,19 +64,19 @@ class TextReader:
 
     def _dialect_of(self, data: bytes) -> tuple[Dialect, list[str]]:
         text = decode(data, self.encoding)
-        split = detect_splitter(split_lines(text, BLANKS), self.context.settings.delimiter)
+        split = detect_splitter(split_lines(text, BLANKS), self.context.settings.delimiter, self.subject)
         lines = split_lines(text, split.delimiter)
-        return detect_dialect(lines, split), lines
+        return detect_dialect(lines, split, self.subject), lines
 
     def _row_parser(self, lines: list[str]) -> RowParser:
         settings = self.context.settings
         if settings.decimal and settings.decimal.lower() not in _DECIMALS:
             raise UsageError(f"--decimal takes . or , and not {settings.decimal!r}")
         dialect, table = self.dialect, self.dialect.table
-        choice = choose_columns(table, self.context)
+        choice = self.subject.choose(dialect, lines, self.context)
         decimal = _DECIMALS.get((settings.decimal or "").lower())
         notations = detect_notations(
-            [table.cells(column) for column in choice.numbers], decimal, dialect.split.delimiter
+            [table.cells(column) for column in choice.numbers], decimal, dialect.split.delimiter, self.subject.axes
         )
         if guessed := next((notation.guessed for notation in notations if notation.guessed), None):
             self.context.warn(

@@ -2,18 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.units import find_unit
+from rbfgrid.read.columns.choice import ColumnChoice, choose_columns
 from rbfgrid.read.columns.names import POSITIONS, meaning, names_positions
 from rbfgrid.read.columns.plausibility import counts_points
 from rbfgrid.read.columns.sample_table import Table
+from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.lines import BLANKS, POINT_LITERAL, WKT_POINT, Splitter, is_comment
 from rbfgrid.read.text.numbers import numbers_in, parse_any
+from rbfgrid.read.text.times import is_time
 
 MAX_COLUMNS = 20_000
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": BLANKS}
@@ -43,6 +47,32 @@ class Dialect:
     above: list[int]
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What the rows of a text are, such as points. Each `holds` at least `cells` values, of which `axes` may be angles.
+
+    Up to `subheadings` lines of words below the header belong to it, besides one of units.
+    `numbers_in` gives the values of a line that could be a row, and else none. `are_names` tells a header from a title,
+    and `choose` picks the columns from the dialect and the first lines.
+    """
+
+    rows: str
+    holds: str
+    cells: int
+    axes: int
+    subheadings: int
+    numbers_in: Callable[[Sequence[str]], list[str]]
+    are_names: Callable[[list[str]], bool]
+    choose: Callable[[Dialect, list[str], ReadContext], ColumnChoice]
+
+
+def _choose_points(dialect: Dialect, lines: list[str], context: ReadContext) -> ColumnChoice:
+    return choose_columns(dialect.table, context)
+
+
+POINTS = Subject("points", "three numbers for x, y and z", 3, 2, 0, numbers_in, names_positions, _choose_points)
+
+
 def _sample(lines: Sequence[str], leading: int, spread: int) -> list[int]:
     """The first lines that are not blank or comments, and some from all over the rest."""
 
@@ -67,7 +97,7 @@ def parse_delimiter(option: str) -> str:
     return delimiter
 
 
-def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
+def detect_splitter(lines: Sequence[str], given: str | None, subject: Subject) -> Splitter:
     """The way of splitting that finds numbers in the most rows."""
     declared = _DECLARATION.fullmatch(lines[0].strip(" "))
     given = parse_delimiter(given) if given else declared[1] if declared and declared[1] in ",;\t|: " else None
@@ -83,9 +113,11 @@ def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
             splitters[-1] = spaced
     if any(line.startswith('"') for line in sample):
         splitters += [replace(splitter, wrapped=True) for splitter in splitters]
-    found = {split: [numbers for line in sample if (numbers := numbers_in(split(line)))] for split in splitters}
+    found = {split: [cells for line in sample if (cells := subject.numbers_in(split(line)))] for split in splitters}
     most = max(map(len, found.values()))
-    good = [split for split in splitters if len(found[split]) >= 0.8 * most and (given or not _pads(split, sample))]
+    good = [
+        split for split in splitters if len(found[split]) >= 0.8 * most and (given or not _pads(split, sample, subject))
+    ]
     good = [split for split in good if not split.wrapped] or good or splitters
     if good[0].delimiter in ";\t|":  # unlike commas and blanks, these never occur inside a number or a date
         return good[0]
@@ -98,11 +130,11 @@ def detect_splitter(lines: Sequence[str], given: str | None) -> Splitter:
     return max(good, key=merit)
 
 
-def _pads(split: Splitter, sample: Sequence[str]) -> bool:
+def _pads(split: Splitter, sample: Sequence[str], subject: Subject) -> bool:
     """Whether tabs only line the columns up: rows differ in their number of cells, but not of filled ones."""
     if split.delimiter != "\t":
         return False
-    rows = [row for line in sample if numbers_in(row := split(line.rstrip()))]
+    rows = [row for line in sample if subject.numbers_in(row := split(line.rstrip()))]
     filled = {sum(bool(cell.strip()) for cell in row) for row in rows}
     return len(filled) == 1 and len({len(row) for row in rows}) > 1
 
@@ -133,20 +165,20 @@ def _first_row(rows: dict[int, list[str]], width: int) -> int:
     return next(iter(rows))
 
 
-def detect_dialect(lines: Sequence[str], split: Splitter) -> Dialect:
+def detect_dialect(lines: Sequence[str], split: Splitter, subject: Subject) -> Dialect:
     """Find the header and the first row among `lines`, and sample the rows."""
     sampled = {number: split(lines[number]) for number in _sample(lines, 150, 100)}
     if max(map(len, sampled.values()), default=0) > MAX_COLUMNS:
         raise RbfgridError(f"a row has more than the limit of {MAX_COLUMNS:,} columns")
-    rows = {number: row for number, row in sampled.items() if numbers_in(row)}
+    rows = {number: row for number, row in sampled.items() if subject.numbers_in(row)}
     if not rows:
-        raise _no_rows(lines, sampled)
+        raise _no_rows(lines, sampled, subject)
     usual = Counter(map(len, rows.values())).most_common(1)[0][0]
     first = _first_row(rows, usual)
-    header, names, start = _find_header(lines, split, {n: row for n, row in rows.items() if n >= first}, usual)
+    header, names, start = _find_header(lines, split, {n: row for n, row in rows.items() if n >= first}, usual, subject)
     kept = [row for number, row in rows.items() if number >= start]
     if not kept:
-        raise _no_rows(lines, sampled)
+        raise _no_rows(lines, sampled, subject)
     if letters := _hemisphere_columns(kept, usual):
         split = replace(split, letters=letters)
         kept = [split(lines[number]) for number in rows if number >= start]
@@ -175,20 +207,20 @@ def _check_decimal_commas(names: list[str], rows: list[list[str]], delimiter: st
         )
 
 
-def _no_rows(lines: Sequence[str], sampled: dict[int, list[str]]) -> RbfgridError:
+def _no_rows(lines: Sequence[str], sampled: dict[int, list[str]], subject: Subject) -> RbfgridError:
     if not sampled:
-        return RbfgridError("it holds no points, only blank lines or comments")
+        return RbfgridError(f"it holds no {subject.rows}, only blank lines or comments")
     number = list(sampled)[min(1, len(sampled) - 1)]
     if len(sampled) == 1 and not any(map(str.isdigit, lines[number])):
-        return RbfgridError("it holds no points, only a header")
+        return RbfgridError(f"it holds no {subject.rows}, only a header")
     return RbfgridError(
-        f"no row holds three numbers for x, y and z; line {number + 1} is {lines[number][:80]!r}. "
-        "If a column is not missing or empty, give --delimiter"
+        f"no row holds {subject.holds}; line {number + 1} is {lines[number][:80]!r}. "
+        + ("If a column is not missing or empty, give --delimiter" if subject is POINTS else "Save it as CSV")
     )
 
 
 def _find_header(
-    lines: Sequence[str], split: Splitter, rows: dict[int, list[str]], width: int
+    lines: Sequence[str], split: Splitter, rows: dict[int, list[str]], width: int, subject: Subject
 ) -> tuple[int | None, list[str], int]:
     """The line that names the columns, the names, each over its own column, and the line at which rows may begin.
 
@@ -197,7 +229,7 @@ def _find_header(
     first = min(rows)
     sample = Table([], [row for row in rows.values() if len(row) == width], width)
     clock = _clock_cells(sample) if split.delimiter == BLANKS else []
-    for number, names in _candidates(lines, split, rows, width, len(clock)):
+    for number, names in _candidates(lines, split, rows, width, len(clock), subject):
         if is_comment(lines[number]) and _claims_degrees_wrongly(replace(sample, names=names)):
             continue
         if split.wkt:
@@ -206,22 +238,24 @@ def _find_header(
         if _are_units(units) and len(units) == len(names):
             names = [f"{a} ({b.strip(' ()[]')})" if b.strip() else a for a, b in zip(names, units, strict=True)]
         names = [" ".join(name.split()).strip("'") for name in names]
-        return number, _aligned(names, sample, clock), number + 1 + _are_units(units)
+        below = range(number + 1, min(number + 1 + subject.subheadings, first))
+        worded = len(list(takewhile(lambda n: not any(map(is_time, split(lines[n]))), below)))
+        return number, _aligned(names, sample, clock), number + 1 + max(worded, _are_units(units))
     return None, [], first
 
 
 def _candidates(
-    lines: Sequence[str], split: Splitter, rows: dict[int, list[str]], width: int, spare: int
+    lines: Sequence[str], split: Splitter, rows: dict[int, list[str]], width: int, spare: int, subject: Subject
 ) -> Iterator[tuple[int, list[str]]]:
-    """Lines that name a position, then lines that merely have the shape of a header; the likeliest first."""
+    """Lines that name what the rows hold, then lines that merely have the shape of a header; the likeliest first."""
     first = min(rows)
     above = [n for n in range(first - 1, max(first - _LINES_ABOVE, -1), -1) if lines[n].strip(" \t,;")]
     # A preamble may hold a few rows of numbers of its own, such as a base station's position.
     below = range(first, min(first + _LINES_BELOW, sorted(rows)[len(rows) // 2]))
-    below_text = [n for n in below if not is_comment(lines[n]) and not numbers_in(split(lines[n]))]
+    below_text = [n for n in below if not is_comment(lines[n]) and not subject.numbers_in(split(lines[n]))]
     for number in [*sorted(above, key=lambda number: is_comment(lines[number])), *below_text]:
         for names in _spellings(lines[number], split, width, spare):
-            if split.wkt or (names_positions(names[:1000]) and len(names) >= min(width, 3)):
+            if split.wkt or (subject.are_names(names[:1000]) and len(names) >= min(width, subject.cells)):
                 yield number, names
     for number in above:
         line = lines[number]
@@ -230,7 +264,7 @@ def _candidates(
         if is_comment(line):
             fits = len(names) == width and any(meaning(name).role for name in names[:1000])
         else:
-            fits = (len(names) == width or 3 <= filled <= width + 1) and split.delimiter in BLANKS + line
+            fits = (len(names) == width or subject.cells <= filled <= width + 1) and split.delimiter in BLANKS + line
         if fits and filled > 1 and not _are_units(names):
             yield number, names
 

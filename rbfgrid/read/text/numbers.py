@@ -186,8 +186,10 @@ def _groups_digits(mark: str, own: _Evidence, every: Sequence[_Evidence], decima
     return None if own.decimal or (mark == "," and (own.whole or "." in own.doubtful)) else False
 
 
-def detect_notations(columns: Sequence[Sequence[str]], decimal: str | None, delimiter: str) -> list[Notation]:
-    """The notation of each column of sample cells. The first two are positions, and so may be angles."""
+def detect_notations(
+    columns: Sequence[Sequence[str]], decimal: str | None, delimiter: str, axes: int = 2
+) -> list[Notation]:
+    """The notation of each column of sample cells. The first `axes` are positions, and so may be angles."""
     every = [_weigh(cells) for cells in columns]
     proven = {mark for column in every for mark in column.decimal | column.grouping}
     seen = {mark for column in every for mark in (*column.decimal, *column.doubtful)}
@@ -207,5 +209,5 @@ def detect_notations(columns: Sequence[Sequence[str]], decimal: str | None, deli
             elif not decimal and mark not in proven and (other in seen or (mark == "," and delimiter != ";")):
                 guessed = own.doubtful.get(mark, guessed)
         commas = thousands != "," and ("," in own.decimal or "," in own.doubtful or "," in (decimal or ""))
-        notations.append(Notation(commas, thousands, place < 2, own.plain and not thousands, guessed))
+        notations.append(Notation(commas, thousands, place < axes, own.plain and not thousands, guessed))
     return notations

@@ -97,7 +97,7 @@ class RowParser:
             or line.strip("\ufeff \t") in self.heading
         ):
             return _IGNORED
-        if row[:2] == [None, None] and len(cells) > max(self.choice.numbers) and _is_header(cells):
+        if row[:2] == [None, None] and len(row) > 2 and len(cells) > max(self.choice.numbers) and _is_header(cells):
             x, y, z = (meaning(cells[column]).role for column in self.choice.numbers[:3])
             return _IGNORED if (x, y) in PAIRS and z not in (*POSITIONS, "id") else OTHER_HEADER
         if _SUMMARY.match(line) and (None in row or not any(map(str.isdigit, cells[0]))):

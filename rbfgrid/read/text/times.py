@@ -28,6 +28,7 @@ _SHORT_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})\.?")
 _PLAIN_DATE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d\d?|\d{8}|\d\d?[- .]+[A-Za-z]{3,9}[- .,]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
 )
+_CLOCK = re.compile(r"\s*\d\d?:\d\d")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _LONGEST = 64  # characters; a longer cell is no time, and is not worth a search
 
@@ -77,7 +78,8 @@ def joined(columns: Sequence[Sequence[str]]) -> Sequence[str]:
     if len(columns) > 3 and all(column[0].strip().isdigit() for column in columns if column):
         rows = ([*(cell.strip().zfill(2) for cell in row), "00", "00"] for row in zip(*columns, strict=True))
         return ["{}-{}-{} {}:{}:{}".format(*row) for row in rows]  # from the year down to the hour or further
-    dates = {cell: _MIDNIGHT.sub("", cell.strip()) for cell in set(columns[0])}
+    has_clock = any(_CLOCK.match(cell) for cell in columns[1][:100])  # and not a zone alone
+    dates = {cell: _MIDNIGHT.sub("", cell.strip()) if has_clock else cell.strip() for cell in set(columns[0])}
     return [" ".join([dates[date], *map(str.strip, rest)]) for date, *rest in zip(*columns, strict=True)]
 
 
