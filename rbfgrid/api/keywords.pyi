@@ -61,6 +61,8 @@ class ReadPoints(TypedDict, total=False):
     time_zone: str | None
     track_column: str | int | None
     gauge: str | PathLike[str] | None
+    gauge_column: str | int | None
+    gauge_unit: str | None
     draft: float | None
     src_crs: str | int | Crs | None
     dst_crs: str | int | Crs | None

@@ -103,7 +103,7 @@ def _screened(columns: GaugeColumns, rows: Rows, context: ReadContext) -> Gauge:
     times = times if format.dated else MidnightRollover().unwrap(times)
     rows = replace(rows, values=[times, levels]).without(~np.isfinite(times + levels), MISSING)
     rows = rows[np.argsort(rows.values[0], kind="stable")]
-    _check_single(*rows.values, rows.lines, format)
+    _check_single(rows.values[0], rows.values[1], rows.lines, format)
     rows = rows[np.diff(rows.values[0], prepend=np.nan) != 0]
     false = false_readings(rows.values[0], rows.values[1], metre)
     times, levels = rows[~false].values

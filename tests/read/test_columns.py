@@ -215,3 +215,35 @@ def test_an_x_with_the_size_of_an_easting_is_not_questioned(tmp_path):
 def test_ids_keep_their_leading_zeros(tmp_path, rows):
     found = read(tmp_path / "p.csv", table("id,x,y,z", "{n:06d},{x},{y},{z}", METRES * (rows // 3)), ids=True)
     assert found.points.ids.tolist() == [f"{n:06d}" for n in range(1, rows + 1)]
+
+
+@pytest.mark.parametrize("weak", ["H1", "Z1", "HT"])
+def test_a_weak_name_gives_way_to_one_that_says_level(tmp_path, weak):
+    content = table(f"n,{weak},este,norte,Cota del punto visado", "{n},17{n},{x},{y},{z}")
+    assert read(tmp_path / "book.csv", content).points.z.tolist() == [z for _, _, z in METRES]
+
+
+@pytest.mark.parametrize(("rival", "warns"), [("Cota del punto", True), ("Ellipsoidal height", False)])
+def test_h_beside_a_named_level_is_warned_of(cli, tmp_path, rival, warns):
+    (tmp_path / "book.csv").write_text(table(f"H,este,norte,{rival}", "17{n},{x},{y},{z}"))
+    found = json.loads(cli("info", tmp_path / "book.csv", "--json").stdout)
+    assert ("z_column" in [warning["code"] for warning in found["warnings"]]) == warns
+
+
+@pytest.mark.parametrize("heading", ["HOLE,A,B,ELEV,LENG", "HOLE,A,B,C,D"])
+def test_heights_in_whole_metres_are_offered_first(tmp_path, heading):
+    rng = np.random.default_rng(0)
+    rows = zip(rng.uniform(5e5, 5.01e5, (12, 2)), rng.permutation(12) * 2 + 370, rng.uniform(60, 180, 12), strict=True)
+    content = "".join(f"DH-{n},{x:.3f},{y:.3f},{z},{d:.2f}\n" for n, ((x, y), z, d) in enumerate(rows))
+    with pytest.raises(RbfgridError, match=r"as --columns pnezd \([^)]*z 370 to 392\); or --columns penzd"):
+        read(tmp_path / "collars.csv", f"{heading}\n{content}")
+
+
+@pytest.mark.parametrize("by_rows", [True, False])
+@pytest.mark.parametrize("origin", [(310_000, 720_000), (0, 0)])
+def test_a_numbered_lattice_is_offered_its_columns(tmp_path, by_rows, origin):
+    x, y = np.mgrid[0:30, 0:30].reshape(2, -1)[:: -1 if by_rows else 1]
+    rows = np.c_[5000 + np.arange(900), x + origin[0], y + origin[1], 50 + 0.2 * x + 0.1 * y]
+    np.savetxt(tmp_path / "grid.txt", rows, "%d %.3f %.3f %.3f")
+    with pytest.raises(RbfgridError, match=r"pnezd.*penzd \([^)]*z 50 to"):
+        read(tmp_path / "grid.txt")

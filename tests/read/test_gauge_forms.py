@@ -48,7 +48,8 @@ USGS_HEADER = (
     "agency_cd\tsite_no\tdatetime\ttz_cd\t7_00060\t7_00060_cd\t8_{0}\t8_{0}_cd\n5s\t15s\t20d\t6s\t14n\t10s\t14n\t10s"
 )
 USGS_COMMENTS = (
-    "# retrieved: 2026-06-01 10:00:00 PDT\n#    TS_ID  Parameter Description\n#    7  00060  Discharge, cubic feet per second\n"
+    "# retrieved: 2026-06-01 10:00:00 PDT\n#    TS_ID  Parameter Description\n"
+    "#    7  00060  Discharge, cubic feet per second\n"
     "#    8  62614  Lake or reservoir water surface elevation above NGVD 1929, feet\n#\n"
 )
 
@@ -127,6 +128,9 @@ FORMS = {
     "a column for each part": ("mm", False, record(
         "Year,Month,Day,Hour,Minute,Level_mm", lambda t, z, n: f"2026,5,{t.day},{t.hour},{t.minute},{1000 * z:.0f}")),
     "the parts without names": (None, False, record("", lambda t, z, n: f"2026 5 {t.day} {t.hour} {t.minute} {z}")),
+    "a serial day and a clock": (None, False, record("date,time,level", lambda t, z, n: f"46156,{t:%H:%M},{z}")),
+    "a serial day and a zone": (None, True, record(
+        "time,tz,level", lambda t, z, n: f"{t.timestamp() / 86400 + 25569:.8f},EDT,{z}", -4)),
     "compressed": ("m", True, gzip.compress(plain().encode())),
 }  # fmt: skip
 
@@ -195,6 +199,9 @@ def test_the_column_and_the_unit_can_be_given(tmp_path):
         ("time,level\n08:00,1,000.25\n09:00,1,000.35\n", {}, "commas seem both"),
         ("time,level\n08:00,412,25\n09:00,412,35\n", {}, "commas seem both"),
         ("time,level upstream,level downstream\n08:00,1,3\n09:00,2,4\n", {}, "--gauge-column"),
+        ("time,elevation,value\n08:00,120,3\n09:00,120,4\n", {}, "--gauge-column"),
+        ("time;level\n08:00;980\n09:00;850\n10:00;720\n11:00;1.020\n", {}, "1.020 could be 1020"),
+        ("time,level (m)\n,mm\n08:00,1\n09:00,2\n", {}, "more than one unit"),
         ("time,discharge\n08:00,1\n09:00,2\n", {}, "--gauge-column"),
         ("LEVEL\nUNIT: kPa\ntime,LEVEL\n08:00,101.5\n09:00,102.5\n", {}, "'UNIT: kPa' names no unit"),
         ("time,level (in)\n08:00,1\n09:00,2\n", {}, "names no unit"),

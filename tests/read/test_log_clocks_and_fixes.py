@@ -157,3 +157,33 @@ def test_drying_heights_late_in_a_log_do_not_turn_its_depths_over(tmp_path, monk
     rows = "".join(f"{START + n},{n}.5,{n * n % 97}.5,{depth}\n" for n, depth in enumerate(depths))
     found = beds(tmp_path, f"time,level\n{START},10\n{START + 4000},10\n", "time,x,y,depth\n" + rows)
     assert found == pytest.approx([10 - depth for depth in depths])
+
+
+@pytest.mark.parametrize(
+    ("heading", "zone", "hours"),
+    [
+        ("time", "+0930", 9.5),
+        ("time", "-03:30", -3.5),
+        ("time", "+5", 5),
+        ("time", "GMT+2", 2),
+        ("time", "CET", 2),  # as an option it is a region's clock, here in summer
+        ("time (CET)", None, 1),
+        ("time_edt", "+02:00", -4),
+        ("time (UTC+5.5)", None, 5.5),
+        ("time (EST/EDT)", "America/New_York", -4),
+        ("time West pier", None, 0),
+        ("time-1", None, 0),
+    ],
+)
+def test_a_zone_is_as_far_ahead_as_it_says(tmp_path, heading, zone, hours):
+    found = read(tmp_path / "log.csv", table(heading, [f"2026-05-04 08:0{n}" for n in range(3)]), time_zone=zone)
+    assert (found.points.time - START + 3600 * hours).tolist() == [0, 60, 120]
+
+
+def test_a_time_with_its_own_offset_keeps_it_among_others_that_have_none(tmp_path):
+    cells = ["2026-05-04T10:00", "2026-05-04T09:01+01:00", "2026-05-04T10:02"]
+    assert (read(tmp_path / "log.csv", table("time", cells), time_zone="+02").points.time - START).tolist() == [
+        0,
+        60,
+        120,
+    ]

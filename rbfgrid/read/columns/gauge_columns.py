@@ -17,16 +17,16 @@ from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.rows import ReadContext
 from rbfgrid.read.text.dialect import Dialect, Subject
 from rbfgrid.read.text.lines import BLANKS
-from rbfgrid.read.text.numbers import is_missing, parse_number
+from rbfgrid.read.text.numbers import is_missing, mark_unknown, parse_number
 from rbfgrid.read.text.times import is_time
 from rbfgrid.read.text.zones import find_zone, zone_in
 
 # How well a word names a column as the water level, from the best to the worst.
-_VERIFIED, _MEASURED, _PRELIMINARY, _VAGUE, _UNNAMED, _PREDICTED = range(6)
+_VERIFIED, _MEASURED, _PRELIMINARY, _VAGUE, _PREDICTED, _UNNAMED = range(6)
 _RANKS = {
     _PREDICTED: re.compile(r"pred|predict\w*|forecasts?|astro\w*|wlp|wlf|model+ed|vorhersage|prevision\w*|verwacht\w*"),
     _VERIFIED: re.compile(r"verified|validated|approved"),
-    _PRELIMINARY: re.compile(r"preliminary|provisional|raw"),
+    _PRELIMINARY: re.compile(r"preliminary|provisional"),
     _MEASURED: re.compile(r"obs|observ\w+|measured|wlo|gemessen"),
 }
 _LEVEL = re.compile(
@@ -51,6 +51,7 @@ class GaugeColumns(ColumnChoice):
     """`levels` are the columns of the level, each of which fills the gaps of those before it.
 
     `predicted` says for each whether it was not measured. `turns` says that the rows are marked as high and low waters.
+    A gauge has no position, so x and y only repeat z.
     """
 
     levels: tuple[int, ...]
@@ -104,26 +105,38 @@ def _choose(dialect: Dialect, lines: list[str], context: ReadContext) -> GaugeCo
     if levels[0] in log.time:
         raise RbfgridError(f"--gauge-column {settings.gauge_column} is the column of its times")
     units = [_unit(table, column, legends.get(column, ""), preamble, settings.gauge_unit) for column in levels]
-    levels, ranks = zip(*(one[:2] for one in zip(levels, ranks, units, strict=True) if one[2] == units[0]), strict=True)
-    if dialect.split.delimiter == "," and table.names:
-        cut = table.aligned(levels[0], len(table.names))[0]
-        if len(cut) and not (cut % 1).any():
-            raise RbfgridError(
-                "commas seem both to separate the columns and to stand within the levels, since rows have more numbers "
-                "than the header has names. Export it again with semicolons, or with the levels in quotes"
-            )
-    info.columns, info.vertical = {"z": dialect.table.label(levels[0])}, VerticalReference("up", units[0])
+    usable = {column: rank for column, rank, unit in zip(levels, ranks, units, strict=True) if unit == units[0]}
+    _check_marks(dialect, levels[0], units[0], settings.decimal)
+    info.vertical = VerticalReference("up", units[0])
     marks = {column: {cell.strip().lower() for cell in table.cells(column)} - {""} for column in legends}
     # Some services go on with their forecast in the same column, and say in another which rows those are.
     mixed = [column for column, seen in marks.items() if seen & set(_FORECAST) and seen - set(_FORECAST)]
     return GaugeColumns(
-        *[levels[0]] * 3,
+        x=levels[0],
+        y=levels[0],
+        z=levels[0],
         tests=tuple((column, Condition(table.name(column), "!=", _FORECAST)) for column in mixed),
         log=log,
-        levels=tuple(levels),
-        predicted=tuple(rank == _PREDICTED for rank in ranks),
+        levels=tuple(usable),
+        predicted=tuple(rank == _PREDICTED for rank in usable.values()),
         turns=any(len(seen) > 1 and all(map(_TURNS.fullmatch, seen)) for seen in marks.values()),
     )
+
+
+def _check_marks(dialect: Dialect, level: int, unit: str | None, decimal: str | None) -> None:
+    """Refuse levels that a comma cuts in two, and those in which a mark may separate thousands: 980, 1.020."""
+    table = dialect.table
+    cut = table.aligned(level, len(table.names))[0] if dialect.split.delimiter == "," and table.names else []
+    if len(cut) and not any(value % 1 for value in cut):
+        raise RbfgridError(
+            "commas seem both to separate the columns and to stand within the levels, since rows have more numbers "
+            "than the header has names. Export it again with semicolons, or with the levels in quotes"
+        )
+    cells = [cell.strip().lstrip("-") for cell in table.cells(level)]
+    marked = [cell for cell in cells if re.search(r"\d[.,]", cell)]
+    is_large = unit == "mm" or len({cell for cell in cells if re.fullmatch(r"[1-8]\d\d", cell)}) > 1
+    if is_large and marked and not decimal and all(re.fullmatch(r"[1-9][.,]\d{3}", cell) for cell in marked):
+        raise mark_unknown(marked[0], marked[0][1])
 
 
 def _with_second_rows(dialect: Dialect, lines: list[str]) -> list[str]:
@@ -151,7 +164,7 @@ def _time(table: Table, preamble: list[str], settings: ReadSettings) -> LogColum
         raise RbfgridError(date_question(format.doubt))
     # A line with a date tells when the file was made, by a clock that may not be the gauge's.
     remarks = [line for line in preamble if re.search(r"(?i)time|zone|zeit", line) and not _DATE.search(line)]
-    if not format.zoned and (zone := zone_in(" ".join(remarks), settings.time_zone)):
+    if not format.zoned and (zone := zone_in(" ".join(remarks).replace(" est ", " "), settings.time_zone)):
         format = replace(format, zone=zone, zoned=True)
     return LogColumns(columns, format)
 
@@ -159,13 +172,12 @@ def _time(table: Table, preamble: list[str], settings: ReadSettings) -> LogColum
 def _legend(table: Table, column: int, preamble: list[str]) -> str:
     """What the lines above the header say of a column's name: the line that has it, and a line of its unit below."""
     words = set(table.words(column))
+    is_code, defines = any(map(str.isdigit, table.name(column))), rf"\W*{re.escape(table.name(column))} ?[=:]"
     for line, following in zip(preamble, [*preamble[1:], ""], strict=False):
         if words and words <= set(plain_words(line)):
             if re.match(r"(?i)\W*units?\b", following):
                 return following
-            if any(map(str.isdigit, table.name(column))) or re.match(
-                rf"\W*{re.escape(table.name(column))} ?[=:]", line
-            ):
+            if is_code or re.match(defines, line):
                 return line
     return next((_PARAMETERS[word] for word in words if word in _PARAMETERS), "")
 
@@ -182,16 +194,17 @@ def _levels(table: Table, legends: dict[int, str]) -> tuple[list[int], list[int]
         has_numbers = column in table.numeric or any(parse_number(cell) is not None for cell in cells[:200])
         if rank is not None and not counts_rows and (has_numbers or is_empty):
             found.setdefault(rank, []).append(column)
-    ranks = [rank for rank in sorted(found) if rank in (_VERIFIED, _MEASURED, _PRELIMINARY)]
-    ranks = ranks or [rank for rank in (_VAGUE, _UNNAMED) if rank in found][:1]
-    ranks = [rank for rank in ranks if rank != _UNNAMED] + [_PREDICTED] if _PREDICTED in found else ranks
-    best = found[ranks[0]] if ranks else []
-    best = [column for column in best if len(table.values(column))] or best
-    units = [table.meaning(column).unit for column in best]
-    if not best or (
-        len(best) > 1 and (None in units or len(set(units)) < len(units))
-    ):  # one level in two units is fine
-        raise RbfgridError(f"one column must hold the levels, but {table.listing()}; name it with --gauge-column")
+    first = min(found, default=_UNNAMED)
+    ranks = [first, *(rank for rank in (_PRELIMINARY, _PREDICTED) if rank in found and rank > first)]
+    best = [column for column in found.get(first, []) if len(table.values(column))] or found.get(first, [])
+    if best and len(set(table.values(best[0]))) == 1:  # it may be the station's own height
+        best = best + [column for column in found.get(_VAGUE, []) if len(set(table.values(column))) > 1]
+    units = {table.meaning(column).unit for column in best}
+    is_one = len(best) == 1 or (None not in units and len(units) == len(best) > 0)  # perhaps in several units
+    if not is_one:
+        raise RbfgridError(
+            f"one column must hold the levels as plain numbers, but {table.listing()}; name it with --gauge-column"
+        )
     return [best[0], *(found[rank][0] for rank in ranks[1:])], ranks
 
 
@@ -216,12 +229,13 @@ def _unit(table: Table, column: int, legend: str, preamble: list[str], given: st
         words = plain_words(text)
         is_other = any(map(_OTHER_UNITS.fullmatch, words)) or words[-1:] == ["in"]
         unit = None if "cubic" in words else unit_in(["", *words])
-        if unit and given and find_unit(given) != unit:
-            raise RbfgridError(
-                f"its levels are in {unit}, as {text.strip()[:80]!r} says, and not in --gauge-unit {given}"
-            )
+        stated = {unit_in(["", *plain_words(part)]) for part in re.split(r"[)\]]", text)} - {None}
+        if unit and given and find_unit(given) not in stated:
+            raise RbfgridError(f"its levels are in {unit}, as {text[:80]!r} says, and not in --gauge-unit {given}")
+        if unit and not given and len(stated) > 1:
+            raise RbfgridError(f"{text[:80]!r} names more than one unit; give that of the levels as --gauge-unit")
         if unit:
-            return unit
+            return find_unit(given or unit)
         if is_other and text in direct:
             raise RbfgridError(
                 f"{text.strip()[:80]!r} names no unit of the water's height that rbfgrid knows: m, cm, mm or ft"

@@ -119,8 +119,7 @@ def _with_pieces(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
     if following < table.width and not table.name(following) and _CLOCK_PIECE.fullmatch(table.padded(following)[0]):
         return _with_pieces(table, (*columns, following))
     zones = [column for column in range(table.width) if column not in columns and _is_zone(table, column)]
-    takes_zone = zones and any(re.search(r"(?i):\d\d([.,]\d+)? ?([AP]M)? *$", cell) for cell in table.stamps(columns))
-    is_taken = takes_zone and detect_time_format(table.stamps((*columns, zones[0])), "", None, None)
+    is_taken = zones and detect_time_format(table.stamps((*columns, zones[0])), "", None, None)
     return (*columns, zones[0]) if is_taken else columns
 
 

@@ -186,6 +186,13 @@ def _groups_digits(mark: str, own: _Evidence, every: Sequence[_Evidence], decima
     return None if own.decimal or (mark == "," and (own.whole or "." in own.doubtful)) else False
 
 
+def mark_unknown(cell: str, mark: str) -> RbfgridError:
+    return RbfgridError(
+        f"{cell} could be {cell.replace(mark, '')} or {cell.replace(mark, '.')}; "
+        "name the decimal mark with --decimal . or --decimal ,"
+    )
+
+
 def detect_notations(
     columns: Sequence[Sequence[str]], decimal: str | None, delimiter: str, axes: int = 2
 ) -> list[Notation]:
@@ -199,11 +206,7 @@ def detect_notations(
         for mark, other in (".,", ",."):
             groups = _groups_digits(mark, own, every, decimal)
             if groups is None:
-                cell = own.doubtful[mark]
-                raise RbfgridError(
-                    f"{cell} could be {cell.replace(mark, '')} or {cell.replace(mark, '.')}; "
-                    "name the decimal mark with --decimal . or --decimal ,"
-                )
+                raise mark_unknown(own.doubtful[mark], mark)
             if groups:
                 thousands = mark
             elif not decimal and mark not in proven and (other in seen or (mark == "," and delimiter != ";")):

@@ -75,12 +75,20 @@ def joined(columns: Sequence[Sequence[str]]) -> Sequence[str]:
     """One cell a row, from the columns that a time is spread over. A spreadsheet adds a midnight to a bare date."""
     if len(columns) == 1:
         return columns[0]
-    if len(columns) > 3 and all(column[0].strip().isdigit() for column in columns if column):
+    if len(columns) > 3 and all(any(cell.strip().isdigit() for cell in column[:20]) for column in columns):
         rows = ([*(cell.strip().zfill(2) for cell in row), "00", "00"] for row in zip(*columns, strict=True))
         return ["{}-{}-{} {}:{}:{}".format(*row) for row in rows]  # from the year down to the hour or further
     has_clock = any(_CLOCK.match(cell) for cell in columns[1][:100])  # and not a zone alone
-    dates = {cell: _MIDNIGHT.sub("", cell.strip()) if has_clock else cell.strip() for cell in set(columns[0])}
+    dates = {cell: _spelt_out(cell.strip()) for cell in set(columns[0])}
+    dates = {cell: _MIDNIGHT.sub("", date) for cell, date in dates.items()} if has_clock else dates
     return [" ".join([dates[date], *map(str.strip, rest)]) for date, *rest in zip(*columns, strict=True)]
+
+
+def _spelt_out(cell: str) -> str:
+    """A spreadsheet's serial day as a date and a time, and any other cell as it is."""
+    days = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else 0.0
+    is_serial = _SERIAL_RANGE[0] < days < _SERIAL_RANGE[1]
+    return time_text((days - _SERIAL_RANGE[0]) * DAY, dated=True).removesuffix("Z") if is_serial else cell
 
 
 def detect_time_format(cells: Sequence[str], name: str, order: str | None, given: str | None) -> TimeFormat | None:

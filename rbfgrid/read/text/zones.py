@@ -22,7 +22,8 @@ _WITH_SUMMER_TIME = {"WET": "Europe/Lisbon", "CET": "Europe/Brussels", "EET": "E
 _OFFSET = re.compile(r"(?i)(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d)|(\.\d+))?")
 _REGION = r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
 ZONE = rf"(?:(?:UTC|GMT) ?)?[-+]\d\d?(?::?\d\d|\.\d+)?|{'|'.join(_HOURS)}|{_REGION}"
-_IN_TEXT = re.compile(rf"(?<![A-Za-z])(?:(?i:(?=UTC|GMT|zulu)(?:{ZONE}))|(?![-+Z])(?:{ZONE})|[-+]\d\d:?\d\d)(?![^\W_])")
+# Among other words, a bare +2 or Z is no zone, and West or wet is one only in capitals.
+_IN_TEXT = re.compile(rf"(?<![A-Za-z])(?:(?![-+]|[Zz]\b|[Ww]es?t)(?i:{ZONE})|[-+]\d\d:?\d\d)(?![^\W_])")
 
 
 def find_zone(text: str, given: str | None = None) -> tzinfo | None:
