@@ -247,3 +247,7 @@ def test_a_numbered_lattice_is_offered_its_columns(tmp_path, by_rows, origin):
     np.savetxt(tmp_path / "grid.txt", rows, "%d %.3f %.3f %.3f")
     with pytest.raises(RbfgridError, match=r"pnezd.*penzd \([^)]*z 50 to"):
         read(tmp_path / "grid.txt")
+
+
+def test_metres_in_the_heading_and_in_the_row_below_are_no_millimetres(tmp_path):
+    assert read(tmp_path / "points.csv", table("x,y,z (m)\nm,m,m", "{x},{y},{z}")).info.vertical.unit == "m"

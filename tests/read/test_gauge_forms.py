@@ -131,6 +131,7 @@ FORMS = {
     "a serial day and a clock": (None, False, record("date,time,level", lambda t, z, n: f"46156,{t:%H:%M},{z}")),
     "a serial day and a zone": (None, True, record(
         "time,tz,level", lambda t, z, n: f"{t.timestamp() / 86400 + 25569:.8f},EDT,{z}", -4)),
+    "its unit twice": ("m", True, plain(heading="time,level (m)\n,m")),
     "compressed": ("m", True, gzip.compress(plain().encode())),
 }  # fmt: skip
 

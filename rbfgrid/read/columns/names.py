@@ -81,9 +81,12 @@ def plain_words(name: str) -> list[str]:
 
 
 def unit_in(words: list[str]) -> str | None:
-    """The first unit of length after the first word."""
-    endings = ("".join(words[start:stop]) for start in range(1, len(words)) for stop in range(len(words), start, -1))
-    return next(filter(None, map(find_unit, endings)), None)
+    """The first unit of length after the first word. It may be several words, as in US ft, but m twice is no mm."""
+    runs = (
+        words[start:stop] for start in range(1, len(words)) for stop in range(min(start + 4, len(words)), start, -1)
+    )
+    spellings = ("".join(run) for run in runs if len(run) == 1 or sum(map(len, filter(str.isalpha, run))) > 2)
+    return next(filter(None, map(find_unit, spellings)), None)
 
 
 @lru_cache(maxsize=1024)
