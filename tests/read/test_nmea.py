@@ -183,6 +183,14 @@ def test_depths_count_from_one_level_whichever_sentences_give_them(tmp_path, pin
     assert set(found.said) - {"draft", "transducer_offset"} == ({code} if code else set())
 
 
+def test_two_sounders_are_compared_even_if_fixes_come_between_their_pings(tmp_path):
+    pings = {1: dpt(4), 6: below("T", 4.8, "II")}
+    content = "".join(fix("GGA", second) + pings.get(second % 10, "") for second in range(50))
+    found = read(tmp_path / "log.txt", content)
+    assert "differ by 0.80 m" in found.said["sounders_disagree"]
+    np.testing.assert_allclose(found.points.z, 4)
+
+
 @pytest.mark.parametrize(("name", "added"), [("SDDPT", 0), ("II*", 0.8)])
 def test_one_of_two_sounders_can_be_chosen(tmp_path, name, added):
     content = log(["RMC"], lambda depth: dpt(depth) + below("T", depth + 0.8, "II"))

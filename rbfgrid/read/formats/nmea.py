@@ -87,10 +87,8 @@ class NmeaReader:
         found, senders = np.isfinite(depth), np.unique(sender)
         merits = [np.count_nonzero(found[sender == one]) * weights[names[one][2:]] for one in senders]
         merits = [merit * (1.2 if one == self.leader else 1) for merit, one in zip(merits, senders, strict=True)]
-        repeated, covered = (
-            np.zeros(len(before), np.bool_),
-            np.zeros(before.max(initial=0) + 2 * _TWIN_FIXES + 2, np.bool_),
-        )
+        repeated = np.zeros(len(before), np.bool_)
+        covered = np.zeros(before.max(initial=0) + 2 * _TWIN_FIXES + 2, np.bool_)
         order = senders[np.argsort(merits, kind="stable")[::-1]]
         self.leader = order[0] if len(order) else self.leader
         for one in order:
@@ -99,7 +97,10 @@ class NmeaReader:
             for shift in range(2 * _TWIN_FIXES + 1):
                 covered[before[own & ~repeated] + 1 + shift] = True
             name, leader, level = names[one], names[order[0]], _MEASURED_FROM[names[one][2:]]
-            differences = _mean_depths(before, depth, leading) - _mean_depths(before, depth, own & found)
+            # A receiver may give ten fixes for each ping, so the depths are compared over the leader's usual step.
+            steps = np.diff(np.unique(before[leading]))
+            spells = (before + 1) // int(np.median(steps) if len(steps) else 1)
+            differences = _mean_depths(spells, depth, leading) - _mean_depths(spells, depth, own & found)
             if one != order[0] and len(differences := differences[np.isfinite(differences)]):
                 size, is_alike = float(np.median(np.abs(differences))), level == _MEASURED_FROM[leader[2:]]
                 if size > _LEAST_DISAGREEMENT and (is_alike or name[:2] != leader[:2]):
@@ -149,9 +150,9 @@ def _is_bridged(fixes: Floats) -> Flags:
     return np.concatenate([[False], valid[:-1] & valid[1:] & ~too_far, [False]])
 
 
-def _mean_depths(before: Ints, depth: Floats, which: Flags) -> Floats:
-    """Of the pings after each fix; NaN where there are none."""
-    sums, counts = (np.bincount(before[which] + 1, w, before.max() + 2) for w in (depth[which], None))
+def _mean_depths(spells: Ints, depth: Floats, which: Flags) -> Floats:
+    """Of the pings in each spell; NaN where there are none."""
+    sums, counts = (np.bincount(spells[which], w, spells.max() + 1) for w in (depth[which], None))
     return np.asarray(sums / np.where(counts, counts, np.nan))
 
 
