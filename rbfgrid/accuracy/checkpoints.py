@@ -16,7 +16,7 @@ from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.geo.point_heights import PointFile, settle_files
 from rbfgrid.geo.vertical import VerticalSource, datum_conflict, fits_reversed, with_given_direction, z_transforms
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.options.settings import AccuracySettings, ReadSettings, Settings
+from rbfgrid.options.settings import AccuracySettings, CodeSettings, LogSettings, ReadSettings, Settings, names_of
 from rbfgrid.read import open_source
 from rbfgrid.surfaces.finished import FinishedSurface
 
@@ -45,17 +45,11 @@ def load_checkpoints(
     is taken.
     """
     raster_crs, survey_crs = projection.crs, projection.source_crs
+    of_survey_only = {*names_of(LogSettings), *names_of(CodeSettings), "sigma_column", "layer", "where"}
     like_survey = replace(
-        settings,
+        ReadSettings(**{name: getattr(settings, name) for name in set(names_of(ReadSettings)) - of_survey_only}),
         columns=own.checkpoint_columns or settings.columns,
         src_crs=own.checkpoint_crs or settings.src_crs,
-        sigma_column=None,
-        layer=None,
-        where=(),
-        time_column=None,
-        track_column=None,
-        gauge=None,
-        draft=None,
     )
     on_its_own = replace(like_survey, columns=own.checkpoint_columns, delimiter=None, decimal=None, encoding=None)
     in_raster_crs = replace(on_its_own, src_crs=own.checkpoint_crs)

@@ -15,31 +15,6 @@ class ToXarray(TypedDict, total=False):
     max_distance: float | None
     clip: str | PathLike[str] | None
 
-class ReadPoints(TypedDict, total=False):
-    columns: str | None
-    sigma_column: str | int | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    z_scale: float | None
-    z_unit: str | None
-    depths: bool | None
-    heights: bool | None
-    water_level: float | None
-    missing: float | str | Sequence[float | str] | None
-    classes: str | int | None
-    layer: str | None
-    where: str | Sequence[str] | None
-    strict: bool | None
-    time_column: str | int | None
-    date_order: Literal['dmy', 'mdy', 'ymd'] | None
-    time_zone: str | None
-    track_column: str | int | None
-    gauge: str | PathLike[str] | None
-    draft: float | None
-    src_crs: str | int | Crs | None
-    dst_crs: str | int | Crs | None
-
 class Mesh(TypedDict, total=False):
     tolerance: float | None
     z_scale: float | None
@@ -65,6 +40,33 @@ class Mesh(TypedDict, total=False):
     code_column: str | int | None
     overwrite: bool | None
     threads: int | None
+
+class ReadPoints(TypedDict, total=False):
+    columns: str | None
+    sigma_column: str | int | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    z_scale: float | None
+    z_unit: str | None
+    depths: bool | None
+    heights: bool | None
+    water_level: float | None
+    missing: float | str | Sequence[float | str] | None
+    classes: str | int | None
+    layer: str | None
+    where: str | Sequence[str] | None
+    strict: bool | None
+    time_column: str | int | None
+    date_order: Literal['dmy', 'mdy', 'ymd'] | None
+    time_zone: str | None
+    track_column: str | int | None
+    gauge: str | PathLike[str] | None
+    gauge_column: str | int | None
+    gauge_unit: str | None
+    draft: float | None
+    src_crs: str | int | Crs | None
+    dst_crs: str | int | Crs | None
 
 class Contour(TypedDict, total=False):
     interval: float | None

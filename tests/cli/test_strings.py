@@ -185,3 +185,11 @@ def test_a_method_without_barriers_follows_a_surfaces_breaklines_too(cli, method
     result = cli("fit", "site.xml", "-o", "dem.tif", "--method", method, "--res", 0.5)
     assert result.exit_code == 0
     assert heights("dem.tif", np.array([(1020, 2020)]))[0] == pytest.approx(14.5, abs=0.5)
+
+
+def test_checkpoints_need_no_codes_and_go_with_saved_settings(cli):
+    SHOTS[["point", "northing", "easting", "z"]][::9].to_csv("checks.csv", index=False, header=False)
+    options = ("--code-column", 5, "--checkpoints", "checks.csv", "--save-config", "job.toml", "--method", "idw")
+    assert cli("fit", "topo.csv", *CODED, *options, "--res", 2, "-o", "dem.tif").exit_code == 0
+    result = cli("fit", "topo.csv", "--config", "job.toml", "--checkpoints", "checks.csv", "-o", "again.tif")
+    assert result.exit_code == 0 and "checkpoints:" not in result.stderr

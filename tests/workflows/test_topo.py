@@ -153,7 +153,7 @@ def test_a_string_costs_the_hills_around_it_nothing(fit):
 
 def test_no_triangle_reaches_across_a_fault(fit):
     def ground(x, y):
-        return plane(x, y) + 10 * (x > 60)
+        return plane(0, y) + 10 * (x > 60)  # nothing could show a slope between the last string and the fault
 
     spots = scatter(60, ground, (120, 60))
     spots, y = spots[np.abs(spots.x - 60) > 15], np.arange(0, 61, 10.0)

@@ -27,6 +27,8 @@ class DrawingReader:
         layers = self._layers(wanted)
         info.record, info.dialect["layer"] = drawing.record, ", ".join(layers)
         record_crs(drawing.crs, context)
+        if drawing.doubt:
+            context.warn("relative_altitudes", drawing.doubt)
         features = self._features(set(layers))
         lines = [line for line in drawing.breaklines if line.layer in layers]
         context.lines.extend((line.attributes.get("name") or "breakline", line.parts[0]) for line in lines)

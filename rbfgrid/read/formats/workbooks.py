@@ -5,11 +5,13 @@ A sheet is turned into tab-separated text, so it may be as untidy as any text fi
 
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
 from typing import IO, Any
@@ -19,7 +21,9 @@ from rbfgrid.read.rows import ReadContext, Rows
 from rbfgrid.read.storage.stored import Stored, foreign_errors
 from rbfgrid.read.storage.xml_elements import Element, elements
 from rbfgrid.read.text.delimited import TextReader
+from rbfgrid.read.text.dialect import POINTS, Subject
 from rbfgrid.read.text.numbers import parse_any
+from rbfgrid.read.text.times import is_time
 from rbfgrid.system.quiet import silenced
 
 MAX_XLS_BYTES = 2**27  # the format ends at 65,536 rows
@@ -29,6 +33,10 @@ MAX_ROWS, MAX_COLUMNS = 2**20, 2**14  # those of the spreadsheet programs
 UNCALCULATED = object()  # stands for a formula whose value the file does not hold
 _ROWS_A_PIECE = 20_000
 _ROWS_PROBED = 200
+_STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
+_DAY_ZERO = datetime(1899, 12, 30)
+_DURATION = re.compile(r"PT(\d{1,7})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
+_ON_DAY_ZERO = re.compile(r"^1899-12-3[01][ T]")  # a spreadsheet's time of day is a moment of this date
 _PLAIN = str.maketrans("\t\r\n", "   ")
 _RECALCULATE = "open the workbook in a spreadsheet program and save it, which calculates them"
 
@@ -43,6 +51,10 @@ class Sheet:
 
 
 def xlsx_sheets(file: IO[bytes]) -> list[Sheet]:
+    with zipfile.ZipFile(file) as archive, archive.open("xl/workbook.xml") as workbook:
+        is_strict = _STRICT in workbook.read(2**16)
+    if is_strict:  # openpyxl finds no sheet in Strict Open XML
+        return xls_sheets(file)
     import openpyxl
 
     def load(values: bool) -> Any:
@@ -72,7 +84,10 @@ def xls_sheets(file: IO[bytes]) -> list[Sheet]:
     from rbfgrid.read.formats import xls_process
 
     if os.fstat(file.fileno()).st_size > MAX_XLS_BYTES:
-        raise RbfgridError(f"it is larger than the limit of {MAX_XLS_BYTES // 2**20} MiB for .xls; save it as CSV")
+        raise RbfgridError(
+            f"it is larger than the limit of {MAX_XLS_BYTES // 2**20} MiB for its format; save it as CSV"
+        )
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"}
     command = [sys.executable, "-P", xls_process.__file__]
     run = subprocess.run(command, stdin=file, capture_output=True, env=environment, timeout=_XLS_SECONDS, check=False)
@@ -114,7 +129,11 @@ def ods_sheets(file: IO[bytes]) -> list[Sheet]:
 
 
 def _ods_value(cell: Element) -> object:
-    """The stored number, and not the rounded one that is shown."""
+    """The stored number or time, and not the rounded one that is shown."""
+    if span := _DURATION.fullmatch(cell.attributes.get("time-value", "")):
+        return _DAY_ZERO + timedelta(hours=int(span[1]), minutes=int(span[2]), seconds=float(span[3]))
+    if "date-value" in cell.attributes:
+        return cell.attributes["date-value"]
     if "value" in cell.attributes and cell.attributes.get("value-type") not in ("string", "error"):
         return float(cell.attributes["value"])
     uncalculated = "formula" in cell.attributes and cell.attributes.get("value-type") != "string"
@@ -140,20 +159,21 @@ _FORMATS = {
 class SheetReader:
     """A workbook that a program wrote may hold formulas that were never calculated. They must not pass for gaps."""
 
-    def __init__(self, stored: Stored, context: ReadContext) -> None:
-        self.context = context
+    def __init__(self, stored: Stored, context: ReadContext, subject: Subject) -> None:
+        self.context, self.subject = context, subject
         self.formulas: dict[int, int] = {}  # for each column with such a formula, the first row
         context.info.record = "row"
         try:
             tabbed = replace(context, settings=replace(context.settings, delimiter="\t"))
-            self.text = TextReader(self._pieces(stored), "utf-8", tabbed)
+            self.text = TextReader(self._pieces(stored), "utf-8", tabbed, subject)
+            self.parser = self.text.parser
         except RbfgridError as error:
             if not isinstance(error, UsageError):
                 self._refuse_formulas(list(self.formulas))
             raise
 
     def rows(self, ids: bool) -> Iterator[Rows]:
-        parser = self.text.parser
+        parser = self.parser
         for rows in self.text.rows(ids):
             self._refuse_formulas([*parser.choice.numbers, *(column for column, _ in parser.choice.tests)])
             yield rows
@@ -176,7 +196,7 @@ class SheetReader:
         """The chosen sheet, a line for each of its rows."""
         read, kind = _FORMATS[self.context.info.format]
         with foreign_errors(kind), stored.on_disk().open("rb") as file:
-            sheet = _choose(read(file), self.context)
+            sheet = _choose(read(file), self.context, self.subject)
             self.context.info.dialect["layer"] = sheet.name
             rows = enumerate(sheet.rows(), 1)
             while batch := list(islice(rows, _ROWS_A_PIECE)):
@@ -191,26 +211,28 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         short = repr(value).removesuffix(".0")  # .xls and .ods store a point number as a float too
         return f"{value:.16e}" if len(short.partition(".")[2]) == 3 else short  # 1.234 is never 1234
-    return "" if value is None or value is UNCALCULATED else str(value).translate(_PLAIN)
+    value = _DAY_ZERO + value if isinstance(value, timedelta) else value
+    return "" if value is None or value is UNCALCULATED else _ON_DAY_ZERO.sub("", str(value).translate(_PLAIN))
 
 
-def _choose(sheets: list[Sheet], context: ReadContext) -> Sheet:
+def _choose(sheets: list[Sheet], context: ReadContext, subject: Subject) -> Sheet:
     if (layer := context.settings.layer) is not None:
         for sheet in sheets:
             if sheet.name == layer:
                 return sheet
         raise RbfgridError(f"it has no sheet {layer!r}; --layer can be {', '.join(sheet.name for sheet in sheets)}")
-    counts = list(map(_rows_of_numbers, sheets))
+    counts = [_rows_of_numbers(sheet, subject.cells) for sheet in sheets]
     filled = [sheet for sheet, count in zip(sheets, counts, strict=True) if count and count >= 0.1 * max(counts)]
     sheet, *others = sorted(filled, key=lambda sheet: not sheet.visible) or sheets
     if filled and others:
         names = ", ".join(other.name for other in others)
-        context.warn("sheet", f"sheet {sheet.name!r} is read, not {names}; --layer chooses otherwise")
+        advice = "; --layer chooses otherwise" if subject is POINTS else ""
+        context.warn("sheet", f"sheet {sheet.name!r} is read, not {names}{advice}")
     return sheet
 
 
-def _rows_of_numbers(sheet: Sheet) -> int:
+def _rows_of_numbers(sheet: Sheet, least: int) -> int:
     def is_number(value: object) -> bool:
-        return value is UNCALCULATED or parse_any(_text(value)) is not None
+        return value is UNCALCULATED or parse_any(text := _text(value)) is not None or (least < 3 and is_time(text))
 
-    return sum(sum(map(is_number, row[:100])) >= 3 for row in islice(sheet.rows(), _ROWS_PROBED))
+    return sum(sum(map(is_number, row[:100])) >= least for row in islice(sheet.rows(), _ROWS_PROBED))

@@ -186,8 +186,17 @@ def _groups_digits(mark: str, own: _Evidence, every: Sequence[_Evidence], decima
     return None if own.decimal or (mark == "," and (own.whole or "." in own.doubtful)) else False
 
 
-def detect_notations(columns: Sequence[Sequence[str]], decimal: str | None, delimiter: str) -> list[Notation]:
-    """The notation of each column of sample cells. The first two are positions, and so may be angles."""
+def mark_unknown(cell: str, mark: str) -> RbfgridError:
+    return RbfgridError(
+        f"{cell} could be {cell.replace(mark, '')} or {cell.replace(mark, '.')}; "
+        "name the decimal mark with --decimal . or --decimal ,"
+    )
+
+
+def detect_notations(
+    columns: Sequence[Sequence[str]], decimal: str | None, delimiter: str, axes: int = 2
+) -> list[Notation]:
+    """The notation of each column of sample cells. The first `axes` are positions, and so may be angles."""
     every = [_weigh(cells) for cells in columns]
     proven = {mark for column in every for mark in column.decimal | column.grouping}
     seen = {mark for column in every for mark in (*column.decimal, *column.doubtful)}
@@ -197,15 +206,11 @@ def detect_notations(columns: Sequence[Sequence[str]], decimal: str | None, deli
         for mark, other in (".,", ",."):
             groups = _groups_digits(mark, own, every, decimal)
             if groups is None:
-                cell = own.doubtful[mark]
-                raise RbfgridError(
-                    f"{cell} could be {cell.replace(mark, '')} or {cell.replace(mark, '.')}; "
-                    "name the decimal mark with --decimal . or --decimal ,"
-                )
+                raise mark_unknown(own.doubtful[mark], mark)
             if groups:
                 thousands = mark
             elif not decimal and mark not in proven and (other in seen or (mark == "," and delimiter != ";")):
                 guessed = own.doubtful.get(mark, guessed)
         commas = thousands != "," and ("," in own.decimal or "," in own.doubtful or "," in (decimal or ""))
-        notations.append(Notation(commas, thousands, place < 2, own.plain and not thousands, guessed))
+        notations.append(Notation(commas, thousands, place < axes, own.plain and not thousands, guessed))
     return notations
