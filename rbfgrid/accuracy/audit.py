@@ -123,6 +123,7 @@ def audit_tile(
 def _blunders(merged: Merged, screened: Screened, owned: Flags) -> np.ndarray:
     mine = owned[screened.blunders]
     points = merged.points[screened.blunders[mine]]
+    assert points.source is not None
     columns = points.source, points.x, points.y, points.z, screened.errors[mine], screened.scores[mine]
     return np.fromiter(zip(*columns, strict=True), BLUNDER, len(points))
 

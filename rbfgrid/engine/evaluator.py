@@ -26,6 +26,7 @@ _COARSEST = 16  # cells
 # A prediction may miss a height by this share of the points' roughness, and sigma or a gap by this share of itself.
 # That is one step coarser than the raster, whose cells are several times nearer still.
 _OF_ROUGHNESS, _OF_ITSELF = 0.02, 0.1
+_OF_CREASED_ROUGHNESS = 0.005  # the creases themselves pass for roughness, though the ground between them is plain
 
 DERIVATIVES = ("dx", "dy", "laplacian")
 SIGMA_PARTS = ("sigma", "slope", "gap")  # what a `Calibration` takes; it is known only once all tiles are validated
@@ -41,15 +42,20 @@ def coarsest_step(gaps: Floats, spacing: float, res: float) -> int:
 
 
 class FineCells:
-    """The layers of `surface`, which was fitted to `points`. Each is refined on its own, so none changes another."""
+    """The layers of `surface`, which was fitted to `points`. Each is refined on its own, so none changes another.
 
-    def __init__(self, surface: Surface, points: Points, coarsest: int) -> None:
+    Heights are evaluated in full at the points, and at the `creases`, which are positions all along any lines.
+    """
+
+    def __init__(self, surface: Surface, points: Points, coarsest: int, creases: Points | None = None) -> None:
         self._surface, self._coarsest = surface, coarsest
         self._points, self._tree = points.indexed
-        self._tolerance = _OF_ROUGHNESS * float(np.median(roughness(self._tree, self._points.z)))
+        self._marks = Points.join([self._points, creases]) if creases else self._points
+        share = _OF_CREASED_ROUGHNESS if creases else _OF_ROUGHNESS
+        self._tolerance = share * float(np.median(roughness(self._tree, self._points.z)))
 
     def heights(self, grid: Grid, wanted: Flags) -> Floats:
-        return self._refined(self._surface.predict, grid, wanted, lambda _: self._tolerance)
+        return self._refined(self._surface.predict, grid, wanted, lambda _: self._tolerance, self._marks)
 
     def sigma(self, grid: Grid, wanted: Flags) -> Floats:
         def sigma(x: Floats, y: Floats) -> Floats:
@@ -70,6 +76,7 @@ class FineCells:
         grid: Grid,
         wanted: Flags,
         tolerance: Callable[[Floats], Floats | float],
+        marked: Points | None = None,
     ) -> Floats:
         # Cells are numbered from the local origin. The odd fraction keeps rounding from deciding a number.
         row, column = math.floor(0.382 - grid.north / grid.res), math.floor(0.382 + grid.west / grid.res)
@@ -78,7 +85,8 @@ class FineCells:
         def at_cells(rows: Ints, columns: Ints) -> Floats:
             return function(west + columns * grid.res, north - rows * grid.res)
 
-        marks = np.column_stack([north - self._points.y, self._points.x - west]) / grid.res
+        marked = marked or self._points
+        marks = np.column_stack([north - marked.y, marked.x - west]) / grid.res
         return refine(at_cells, (row, column), wanted, self._coarsest, tolerance, marks)
 
 
@@ -97,6 +105,7 @@ class Evaluator:
     derivatives: bool = False
     is_narrow: bool = False
     coarsest: int = 0
+    creases: Points | None = None
     unseen: Callable[[Points, Floats, Floats], Floats] | None = None  # see `Fitting`
 
     @property
@@ -124,7 +133,7 @@ class Evaluator:
             layers["unseen"], (x, y) = np.zeros(window.shape), np.broadcast_arrays(*self.positions(window))
             layers["unseen"][keep] = self.unseen(points, x[keep], y[keep])
         if self.derivatives:
-            for name, values in zip(DERIVATIVES, self._derivatives(surface, window, wanted), strict=True):
+            for name, values in zip(DERIVATIVES, self._derivatives(surface, points, window, keep, wanted), strict=True):
                 layers[name] = np.where(limited, 0.0, values)
         masked = ~keep
         for values in layers.values():
@@ -137,7 +146,7 @@ class Evaluator:
         """The slope takes heights on the padded window, and there `wanted` flags the kept cells and those around."""
         local, padded = self.frame.local_grid(window), _padded(window)
         if self.coarsest:
-            fine = FineCells(surface, points, self.coarsest)
+            fine = FineCells(surface, points, self.coarsest, self.creases)
             if not self.with_sigma:
                 return fine.heights(local, keep), {}
             z = fine.heights(self.frame.local_grid(padded), dilated(np.pad(keep, 2)))
@@ -187,14 +196,20 @@ class Evaluator:
             z[wanted], sigma[wanted] = surface.with_sigma(x, y)
         return z, sigma
 
-    def _derivatives(self, surface: Surface, window: Grid, wanted: Flags | None) -> tuple[Floats, Floats, Floats]:
+    def _derivatives(
+        self, surface: Surface, points: Points, window: Grid, keep: Flags, wanted: Flags | None
+    ) -> tuple[Floats, Floats, Floats]:
         from rbfgrid.numerics.rbf.operators import grid_derivatives
 
         geographic = self.frame.projection.geographic
         if not geographic and (own := surface.derivatives(self.frame.local_grid(window))):
             return own
         padded = _padded(window)
-        z, _ = self._heights(surface, padded, False, wanted)
+        if self.coarsest and self.creases:  # the cells are far too many, and the creases outweigh what refining adds
+            fine = FineCells(surface, points, self.coarsest, self.creases)
+            z = fine.heights(self.frame.local_grid(padded), dilated(np.pad(keep, 2)))
+        else:
+            z, _ = self._heights(surface, padded, False, wanted)
         return self._differences(z, padded) if geographic else grid_derivatives(z, window.res)
 
     def _differences(self, z: Floats, padded: Grid) -> tuple[Floats, Floats, Floats]:

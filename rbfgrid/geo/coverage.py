@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rbfgrid.core.points import Points
-from rbfgrid.core.round_numbers import round_down
+from rbfgrid.core.round_numbers import round_down, round_up
 from rbfgrid.geo.contours import contour_levels, ground_between, shared_heights
+from rbfgrid.geo.extent import DEFAULT_CELLS
 from rbfgrid.numerics.arrays import Box, Cells, Flags, Floats, Ints
 from rbfgrid.numerics.boxes import grown, longer_side
 from rbfgrid.numerics.spatial.distance import Bins, Closing, close_gaps, count_occupied, nearest_marked
@@ -155,7 +156,7 @@ def measure_coverage(
     res, reason = _suggest_res(layout, math.sqrt(area / useful), useful, scales.tree, longer_side(overview.bounds))
     apart = lines.strings.clearance(_CELLS_BETWEEN * res) if lines and lines.strings else math.inf
     if is_narrow := (finer := _resolving(apart, overview.bounds)) < res:
-        res, reason = finer, f"breaklines run {apart:.2g} apart, and {max(apart / finer, 1):.0f} cell(s) span that"
+        res, reason = finer, f"breaklines run {apart:.2g} apart, and {apart / finer:.2g} cells span that"
     voids = _void_places(scales, depths < footprint.limit)
     spacing = math.sqrt(area / total)
     coverage = Coverage(spacing, area, local.pattern, res, reason, fill_distance, gaps, footprint, voids, levels)
@@ -163,9 +164,11 @@ def measure_coverage(
 
 
 def _resolving(apart: float, box: Box) -> float:
-    """The cell size for breaklines so far `apart`: several cells between them if that is cheap, and at least one."""
-    cheap = math.sqrt((box[2] - box[0]) * (box[3] - box[1]) / _CHEAP_CELLS)
-    return apart if math.isinf(apart) else round_down(1.01 * min(max(apart / _CELLS_BETWEEN, cheap), apart))
+    """The cell size for breaklines so far `apart`: several cells between them if that is cheap, and one if possible."""
+    if math.isinf(apart):
+        return apart
+    cheap, finest = (math.sqrt((box[2] - box[0]) * (box[3] - box[1]) / n) for n in (_CHEAP_CELLS, DEFAULT_CELLS))
+    return max(round_down(1.01 * min(max(apart / _CELLS_BETWEEN, cheap), apart)), round_up(1.01 * finest))
 
 
 def _gap_of_lines(points: Points, local: PointPattern) -> float:

@@ -66,7 +66,7 @@ def _affordable_res(extent: Box, suggested: float, points: int, notes: Notes) ->
     if res != suggested:
         notes.warn(
             "res_coarsened",
-            f"the survey suits cells of {suggested:g}, but its extent would take so many that cells of {res:g} are "
+            f"the points suit cells of {suggested:g}, but cover so little of their extent that cells of {res:g} are "
             "used; --res sets the size, and --bounds picks one site",
         )
     return res

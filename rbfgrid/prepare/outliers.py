@@ -115,7 +115,7 @@ class BlunderTest(TileStep):
         strings, used = self.lines.strings, np.ones(len(points), np.bool_)
         found = find_outliers(points, ~strings.among(points) if strings else None, self.lines.barriers)
         if strings:
-            index, errors, scores = map(np.concatenate, zip(found, _off_their_strings(points, strings), strict=True))
+            index, errors, scores = (np.r_[a, b] for a, b in zip(found, _off_strings(points, strings), strict=True))
             order = np.argsort(-scores, kind="stable")
             found = index[order], errors[order], scores[order]
         evidence, excess = self._weigh(points, *found)
@@ -161,7 +161,7 @@ def find_outliers(
     return (found if order is None else order[found])[worst_first], errors[worst_first], scores[worst_first]
 
 
-def _off_their_strings(points: Points, strings: "Strings") -> tuple[Ints, Floats, Floats]:
+def _off_strings(points: Points, strings: "Strings") -> tuple[Ints, Floats, Floats]:
     """As `find_outliers`, for the shots of strings. The ground creases there, so only their own string can tell."""
     index = strings.found_in(points)
     errors, usual = strings.departures(strings.heights_from(points))

@@ -93,4 +93,4 @@ def _twin_with_false_easting(crs: CRS, shift: float) -> str | None:
 
 
 def _parameters(crs: CRS) -> list[Any]:
-    return crs.coordinate_operation.params if crs.coordinate_operation else []
+    return list(crs.coordinate_operation.params) if crs.coordinate_operation else []

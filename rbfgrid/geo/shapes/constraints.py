@@ -90,7 +90,8 @@ class Shapes:
         strings = Strings.of(segments, self.touch)
         if len(overview):
             (points, tree), vertices = overview.indexed, strings.vertices
-            distances, shot = (column[:, 0] for column in nearest(tree, *vertices[:, :2].T.copy()))
+            found = nearest(tree, vertices[:, 0], vertices[:, 1])
+            distances, shot = found[0][:, 0], found[1][:, 0]
             own = nearest(strings.points.indexed[1], points.x[shot], points.y[shot])[0][:, 0]
             is_shot = (distances <= np.minimum(own, _SAME_SHOT * self.touch)) & _agree(points.z[shot], vertices[:, 2])
             vertices[is_shot, :2] = np.column_stack([points.x, points.y])[shot[is_shot]]

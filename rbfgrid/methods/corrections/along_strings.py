@@ -88,12 +88,19 @@ class _OnStrings(ModifiedSurface):
         order, corners = Points.join([spots, strings.points]).z_order()
         edges = strings.segments[..., :2].reshape(-1, 4)
         self._triangles = triangulated(corners, edges).flat
-        self._shares = triangulated(corners.with_heights((order >= len(spots)) * 1.0), edges).flat
+        self._shares = triangulated(corners.with_heights(np.where(order < len(spots), 0.0, 1.0)), edges).flat
         self._spots, self._along, self._step = spots, strings.points_along(step), step
 
     def freedom(self, x: Floats, y: Floats) -> Floats:
         inner = self.inner.freedom(x, y)
         return (1 - self._share(x, y)) * (1 if inner is None else inner)
+
+    def predict(self, x: Floats, y: Floats) -> Floats:
+        """The inner surface is the slow part, and between strings it is not needed."""
+        shares, z = self._share(x, y), self._triangles.predict(x, y)
+        if len(some := np.flatnonzero(shares < 1)):
+            z[some] += (1 - shares[some]) * (self.inner.predict(x[some], y[some]) - z[some])
+        return z
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         return blended(z, sigma, self._share(x, y), self._triangles.predict(x, y))

@@ -21,6 +21,7 @@ from rbfgrid.geo.coverage import Footprint
 from rbfgrid.methods import make_method
 from rbfgrid.methods.base import Method, Overview, TuningSet
 from rbfgrid.methods.corrections.fitting import Fitting
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import MethodSettings, Settings
 from rbfgrid.prepare.outliers import Screened
@@ -118,16 +119,25 @@ def make_recipe(
     if job.landform:
         validation = replace(validation, blocks=job.landform.block_tests(fitting.method))
     # The other methods are defined by a formula that users may check a cell against, or are quick as they are.
-    # Breaklines, faults and warps crease the surface between its points, where a coarser lattice could miss it.
-    is_creased = job.landform or job.barriers is not None
-    is_refined = fitting.method.name == "auto" and not (is_creased or survey.frame.projection.geographic)
+    # A warp creases the surface between its points, where a coarser lattice could miss it. So do lines, but their place
+    # is known.
+    is_refined = fitting.method.name == "auto" and not (job.landform or survey.frame.projection.geographic)
     coarsest = coarsest_step(coverage.gaps, coverage.spacing, job.grid.res) if is_refined else 0
-    unseen = fitting.unseen if with_sigma else None
+    creases, unseen = _along(job.barriers, grid.res) if coarsest else None, fitting.unseen if with_sigma else None
     evaluator = Evaluator(
-        survey.frame, job.mask, job.limits, with_sigma, derivatives, bool(job.landform), coarsest, unseen
+        survey.frame, job.mask, job.limits, with_sigma, derivatives, bool(job.landform), coarsest, creases, unseen
     )
     footprint = job.mask.region if isinstance(job.mask.region, Footprint) else coverage.footprint
     return Recipe(fitting, job.steps, WrittenCells(evaluator, job.grid, footprint, shapes), validation, keep_rows)
+
+
+def _along(barriers: Floats | None, step: float) -> Points | None:
+    if barriers is None:
+        return None
+    from rbfgrid.geo.shapes.lines import subdivided
+
+    x, y = subdivided(barriers.reshape(-1, 2, 2), step)[:, 0].T
+    return Points(x, y, np.zeros(len(x)))
 
 
 def measure_error(fitting: Fitting, job: Job, scheme: str, run: RunContext, with_sigma: bool = False) -> SurveyError:

@@ -129,11 +129,12 @@ def _review_strings(survey: Survey, coverage: Coverage, cells: GridChoice, notes
             f"breaklines cross or meet at different heights in {counted(len(clashes), 'place')}, where they get the "
             f"height halfway between. They differ most at {'; '.join(places)}. Draw a wall's top and toe apart",
         )
-    if coverage.clearance and frame.local_grid(cells.grid).res > _TOO_COARSE * coverage.clearance:
+    if (apart := coverage.clearance) and (res := frame.local_grid(cells.grid).res) > _TOO_COARSE * apart:
+        finer = f"--res {cells.suggested_res:g}" if cells.suggested_res < cells.grid.res else "A smaller --res"
         notes.warn(
             "cells_blur_breaklines",
-            f"breaklines run {coverage.clearance:.2g} apart, which cells of {cells.grid.res:g} cannot resolve; the "
-            f"reported error includes that. --res {cells.suggested_res:g} resolves them, and `mesh` keeps them exactly",
+            f"breaklines run {apart:.2g} apart, which cells of {res:.3g} cannot resolve; the reported error includes "
+            f"that. {finer} does better, and rbfgrid mesh keeps them exactly",
         )
 
 
