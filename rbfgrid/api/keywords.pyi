@@ -15,31 +15,6 @@ class ToXarray(TypedDict, total=False):
     max_distance: float | None
     clip: str | PathLike[str] | None
 
-class Mesh(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
-    tolerance: float | None
-    z_scale: float | None
-    z_unit: str | None
-    depths: bool | None
-    heights: bool | None
-    water_level: float | None
-    missing: float | str | Sequence[float | str] | None
-    band: str | int | None
-    src_crs: str | int | Crs | None
-    dst_crs: str | int | Crs | None
-    columns: str | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    classes: str | int | None
-    layer: str | None
-    where: str | Sequence[str] | None
-    strict: bool | None
-    res: float | None
-    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
-    overwrite: bool | None
-    threads: int | None
-
 class ReadPoints(TypedDict, total=False):
     columns: str | None
     sigma_column: str | int | None
@@ -64,68 +39,6 @@ class ReadPoints(TypedDict, total=False):
     draft: float | None
     src_crs: str | int | Crs | None
     dst_crs: str | int | Crs | None
-
-class Contour(TypedDict, total=False):
-    output: Required[str | PathLike[str]]
-    interval: float | None
-    bands: bool | None
-    major: int | None
-    smooth: int | None
-    min_length: float | None
-    label_height: float | None
-    uncertainty: str | PathLike[str] | Sequence[str | PathLike[str]] | None
-    z_scale: float | None
-    z_unit: str | None
-    depths: bool | None
-    heights: bool | None
-    water_level: float | None
-    missing: float | str | Sequence[float | str] | None
-    band: str | int | None
-    src_crs: str | int | Crs | None
-    dst_crs: str | int | Crs | None
-    columns: str | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    classes: str | int | None
-    layer: str | None
-    where: str | Sequence[str] | None
-    strict: bool | None
-    res: float | None
-    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
-    overwrite: bool | None
-    threads: int | None
-
-class Profile(TypedDict, total=False):
-    line: Required[str | PathLike[str]]
-    sections: float | None
-    width: float | None
-    step: float | None
-    exaggeration: float | None
-    shape_layer: str | Sequence[str] | None
-    name_field: str | None
-    uncertainty: str | PathLike[str] | Sequence[str | PathLike[str]] | None
-    z_scale: float | None
-    z_unit: str | None
-    depths: bool | None
-    heights: bool | None
-    water_level: float | None
-    missing: float | str | Sequence[float | str] | None
-    band: str | int | None
-    src_crs: str | int | Crs | None
-    dst_crs: str | int | Crs | None
-    columns: str | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    classes: str | int | None
-    layer: str | None
-    where: str | Sequence[str] | None
-    strict: bool | None
-    res: float | None
-    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
-    overwrite: bool | None
-    threads: int | None
 
 class Compare(ReadPoints, total=False):
     keep_far_points: bool | None
@@ -156,6 +69,48 @@ class Compare(ReadPoints, total=False):
     threads: int | None
     max_memory: int | str | None
     scratch_dir: str | PathLike[str] | None
+
+class Mesh(ReadPoints, total=False):
+    output: Required[str | PathLike[str]]
+    tolerance: float | None
+    band: str | int | None
+    clip: str | PathLike[str] | None
+    keep_far_points: bool | None
+    merge_distance: float | None
+    point_sigma: float | None
+    tracks: Literal['auto', 'level', 'raw'] | None
+    res: float | None
+    bounds: Sequence[float] | None
+    like: str | PathLike[str] | None
+    mask: Literal['auto', 'hull', 'none'] | None
+    max_distance: float | None
+    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
+    outliers: Literal['flag', 'drop'] | None
+    degree: int | None
+    knot_spacing: float | Literal['auto', 'bisection', 'strict'] | None
+    kernel: Literal['thin-plate', 'thin-plate-2', 'linear', 'cubic', 'quintic', 'power', 'gaussian', 'multiquadric', 'generalized-multiquadric', 'inverse-multiquadric', 'inverse-quadratic', 'wendland-c0', 'wendland-c2', 'wendland-c4', 'wendland-c6'] | None
+    exponent: float | None
+    epsilon: float | None
+    shape_rule: Literal['loo', 'power'] | None
+    smoothing: float | None
+    neighbors: int | None
+    power: float | None
+    weight: Literal['gaussian', 'wendland', 'inverse-distance'] | None
+    z_min: float | None
+    z_max: float | None
+    boundary: str | PathLike[str] | None
+    boundary_z: float | None
+    breaklines: str | PathLike[str] | None
+    faults: str | PathLike[str] | None
+    contours: str | PathLike[str] | None
+    contour_field: str | None
+    centreline: str | PathLike[str] | None
+    shape_layer: str | Sequence[str] | None
+    overwrite: bool | None
+    threads: int | None
+    max_memory: int | str | None
+    scratch_dir: str | PathLike[str] | None
+    scheduler: str | None
 
 class Stages(ReadPoints, total=False):
     name_field: str | None
@@ -200,6 +155,63 @@ class Stages(ReadPoints, total=False):
     max_memory: int | str | None
     scratch_dir: str | PathLike[str] | None
     scheduler: str | None
+
+class Profile(ReadPoints, total=False):
+    line: Required[str | PathLike[str]]
+    sections: float | None
+    width: float | None
+    step: float | None
+    exaggeration: float | None
+    name_field: str | None
+    uncertainty: str | PathLike[str] | Sequence[str | PathLike[str]] | None
+    band: str | int | None
+    clip: str | PathLike[str] | None
+    keep_far_points: bool | None
+    merge_distance: float | None
+    point_sigma: float | None
+    tracks: Literal['auto', 'level', 'raw'] | None
+    res: float | None
+    bounds: Sequence[float] | None
+    like: str | PathLike[str] | None
+    mask: Literal['auto', 'hull', 'none'] | None
+    max_distance: float | None
+    method: Literal['auto', 'qi', 'rbf', 'idw', 'multilevel', 'mls', 'kriging', 'tin', 'natural'] | None
+    outliers: Literal['flag', 'drop'] | None
+    degree: int | None
+    knot_spacing: float | Literal['auto', 'bisection', 'strict'] | None
+    kernel: Literal['thin-plate', 'thin-plate-2', 'linear', 'cubic', 'quintic', 'power', 'gaussian', 'multiquadric', 'generalized-multiquadric', 'inverse-multiquadric', 'inverse-quadratic', 'wendland-c0', 'wendland-c2', 'wendland-c4', 'wendland-c6'] | None
+    exponent: float | None
+    epsilon: float | None
+    shape_rule: Literal['loo', 'power'] | None
+    smoothing: float | None
+    neighbors: int | None
+    tolerance: float | None
+    power: float | None
+    weight: Literal['gaussian', 'wendland', 'inverse-distance'] | None
+    z_min: float | None
+    z_max: float | None
+    boundary: str | PathLike[str] | None
+    boundary_z: float | None
+    breaklines: str | PathLike[str] | None
+    faults: str | PathLike[str] | None
+    contours: str | PathLike[str] | None
+    contour_field: str | None
+    centreline: str | PathLike[str] | None
+    shape_layer: str | Sequence[str] | None
+    overwrite: bool | None
+    threads: int | None
+    max_memory: int | str | None
+    scratch_dir: str | PathLike[str] | None
+    scheduler: str | None
+
+class Contour(Mesh, total=False):
+    interval: float | None
+    bands: bool | None
+    major: int | None
+    smooth: int | None
+    min_length: float | None
+    label_height: float | None
+    uncertainty: str | PathLike[str] | Sequence[str | PathLike[str]] | None
 
 class Fit(ReadPoints, total=False):
     keep_far_points: bool | None

@@ -9,14 +9,15 @@ from rbfgrid.options.drawings import MeshRequest
 @command(
     examples=[
         ("Make a surface for Civil 3D", "rbfgrid mesh dem.tif -o surface.xml"),
+        ("Keep a survey's shots and strings", "rbfgrid mesh topo.csv --breaklines strings.dxf -o surface.xml"),
         ("Make faces within 10 cm of the DEM", "rbfgrid mesh dem.tif -o faces.dxf --tolerance 0.1"),
     ]
 )
 def mesh(call: Call, console: Console) -> None:
-    """Thin a DEM to a triangulated surface for CAD.
+    """Make a triangulated surface for CAD.
 
-    SURFACE is a raster from any tool, a TIN (LandXML or DXF faces), or files of points. The vertices are cell centres,
-    and the faces keep the surface's outline and holes.
+    SURFACE is a raster from any tool, a TIN (LandXML or DXF faces), or files of points. The vertices are the shots
+    themselves, or those of the TIN, or some of the cell centres. The faces keep the outline, holes and breaklines.
     """
     request = checked_request(call, MeshRequest)
 

@@ -20,9 +20,9 @@ from rbfgrid.options.drawings import ProfileRequest
 def profile(call: Call, console: Console) -> None:
     """Take long profiles or cross-sections of DEMs.
 
-    Each SURFACE is a raster from any tool, which is sampled bilinearly, a TIN (LandXML or DXF faces), or a file of
-    points. The CSV has the columns line, station, offset, x, y and z, then sigma if there is one, and z_2 and sigma_2
-    for a second surface. Offsets to the left are negative.
+    Each SURFACE is a raster from any tool, which is sampled bilinearly, a TIN (LandXML or DXF faces), which is
+    sampled at every edge, or a file of points. The CSV has the columns line, station, offset, x, y and z, then sigma if
+    there is one, and z_2 and sigma_2 for a second surface. Offsets to the left are negative.
     """
     request = checked_request(call, ProfileRequest)
 

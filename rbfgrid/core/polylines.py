@@ -69,6 +69,27 @@ class Polylines:
         return Polylines(self.xy[::-1], self.offsets[-1] - self.offsets[::-1])[::-1]
 
 
+@dataclass(frozen=True)
+class StationedLine:
+    """`stations` are those of the `vertices`, and `bends` those of the ones that are more than the end of a chord."""
+
+    name: str
+    vertices: Floats
+    stations: Floats
+    bends: Floats
+
+    @staticmethod
+    def of(name: str, vertices: Floats, bends: Floats | None = None) -> "StationedLine":
+        """An alignment keeps the stations of its `bends`, on any map. Any other line is measured from its start."""
+        along = Polylines.of([vertices]).along
+        if bends is None:
+            return StationedLine(name, vertices, along, along)
+        return StationedLine(name, vertices, np.interp(along, along[[0, -1]], bends[[0, -1]]), np.unique(bends))
+
+    def at(self, stations: Floats) -> Floats:
+        return np.column_stack([np.interp(stations, self.stations, axis) for axis in self.vertices.T])
+
+
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """So many whole numbers from each start, one run after the other."""
     return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())

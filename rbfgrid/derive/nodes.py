@@ -44,6 +44,13 @@ class Relief:
     bulk: float
     cells: int
 
+    @staticmethod
+    def of(heights: Floats, *whole: Any) -> "Relief":
+        """If the heights are only a sample, the extremes and the count of the `whole` follow."""
+        low, high, count = whole or (heights.min(), heights.max(), len(heights))
+        bulk = float(np.ptp(np.percentile(heights, [_TAIL, 100 - _TAIL]))) if len(heights) else 0.0
+        return Relief(float(low), float(high), max(bulk, float(high - low) / 4), count)
+
 
 def windows(cells: RasterCells, size: int) -> Iterator[Window]:
     """Those that have any height, with at most `size` squares along a side."""
@@ -67,9 +74,7 @@ def relief_of(cells: RasterCells) -> Relief:
     if not count:
         raise RbfgridError(f"{cells.name} has no cell with a value")
     heights = np.concatenate(sample)
-    heights = heights[~np.isnan(heights)]
-    bulk = float(np.ptp(np.percentile(heights, [_TAIL, 100 - _TAIL]))) if len(heights) else 0.0
-    return Relief(float(low), float(high), max(bulk, float(high - low) / 4), count)
+    return Relief.of(heights[~np.isnan(heights)], low, high, count)
 
 
 def to_map(cells: RasterCells, xy: Floats) -> Floats:

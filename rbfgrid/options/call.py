@@ -16,7 +16,6 @@ from rbfgrid.options.values import convert, files_in
 T = TypeVar("T")
 _HEADINGS = (
     "Surface",
-    "Points",
     "Input",
     "Soundings",
     "Coordinates",

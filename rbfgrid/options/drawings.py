@@ -7,6 +7,16 @@ from rbfgrid.options.call import Request, main_output, reworded, surface, taking
 from rbfgrid.options.checks import shape_layers
 from rbfgrid.options.declaration import COUNT, POSITIVE, Option, argument, between, option, option_group, switch
 from rbfgrid.options.products import CONTOUR_SUFFIXES, suffix_of
+from rbfgrid.options.settings import (
+    SETTINGS,
+    CleaningSettings,
+    GridSettings,
+    MethodSettings,
+    ReadSettings,
+    RunSettings,
+    ShapeSettings,
+    names_of,
+)
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -33,6 +43,8 @@ class DrawingRequest(Request):
     def check(self) -> None:
         if len(self.uncertainty) > len(self.surfaces):
             raise UsageError("--uncertainty is given more often than there are surfaces")
+        if other := shape_layers(self.settings.shape_layer).keys() - {*SETTINGS, *vars(self)}:
+            raise UsageError(f"--shape-layer {min(other)}=... names no option of this command")
 
 
 @option_group("Contours")
@@ -66,7 +78,7 @@ class ProfileRequest(DrawingRequest):
         "SURFACE...", "Rasters, TINs or files of points, a surface in each.", "surface"
     )
     line: str = option(
-        "FILE", "The lines to follow. Stations count from the first vertex of each.", required=True, role="shapes"
+        "FILE", "The lines to follow. Stations count from the start of each.", required=True, role="shapes"
     )
     output: str | None = main_output(
         "The file to write: {suffixes}; - prints the CSV.", ".csv", ".dxf", *PLOT_SUFFIXES, streams=True
@@ -75,9 +87,8 @@ class ProfileRequest(DrawingRequest):
         "EVERY", "Take cross-sections at this spacing, in place of a long profile.", needs="width"
     )
     width: float | None = _length("W", "Whole width of a cross-section, half of it on each side.", needs="sections")
-    step: float | None = _length("D", "Distance between samples. Default: the size of a cell.")
+    step: float | None = _length("D", "Distance between samples. Default: the size of a cell or a face.")
     exaggeration: float | None = option("FACTOR", "Vertical exaggeration of a drawing or a plot.", range=POSITIVE)
-    shape_layer: tuple[str, ...] = option("line=NAMES", "Layers of the file of lines, as in line=CL,ROAD*.", default=())
     name_field: str | None = option("NAME", "Attribute that names a line. Default: name, label, title or id.")
     uncertainty: tuple[str, ...] = option(
         "FILE",
@@ -88,8 +99,6 @@ class ProfileRequest(DrawingRequest):
 
     def check(self) -> None:
         super().check()
-        if other := shape_layers(self.shape_layer).keys() - {"line"}:
-            raise UsageError(f"--shape-layer takes line=NAMES here, not {min(other)}=...")
         if self.exaggeration and self.suffix not in (".dxf", *PLOT_SUFFIXES):
             raise UsageError("--exaggeration applies only to a DXF file or a plot")
 
@@ -100,22 +109,24 @@ class MeshRequest(DrawingRequest):
         "The file to write: .xml for LandXML 1.2, or .dxf for 3-D faces.", ".xml", ".landxml", ".dxf"
     )
     tolerance: float | None = _length(
-        "E", "Largest error at any cell. Default: from the DEM's accuracy, or else its relief."
+        "E", "Thin the surface to this largest error. Default: only cells and large clouds are thinned."
     )
 
 
 # A variable that is set for `fit` describes its points, and would be wrong for the DEM that it made of them.
 _surface = partial(reworded, heading="Surface", variable=False)
-_FOR_POINTS = ("columns", "delimiter", "decimal", "encoding", "classes", "layer", "where", "strict", "res", "method")
-_DRAWING: tuple[str | Option, ...] = (
+_GRIDDING = (ReadSettings, CleaningSettings, GridSettings, MethodSettings, ShapeSettings)
+_FOR_POINTS = {name for group in _GRIDDING for name in names_of(group)} - {"tuned"}
+_DRAWING: tuple[str | type | Option, ...] = (
+    *(reworded(name, variable=False) for name in SETTINGS if name in _FOR_POINTS),
     _surface("z_scale", text="Multiply the surface's values; -1 turns depths into heights."),
     _surface("z_unit", text="Unit of z after scaling, such as m, ft or us-ft, if the surface names none."),
     *map(_surface, ("depths", "heights", "water_level", "missing", "band")),
     _surface("src_crs", text="CRS of a surface that names none."),
     _surface("dst_crs", text="CRS of the output. Default: that of the surface, where the format allows it."),
-    *(_surface(name, heading="Points") for name in _FOR_POINTS),
-    *("overwrite", "threads", "quiet"),
+    _surface("clip", text="Polygons outside which nothing is drawn."),
+    *(RunSettings, "overwrite", "quiet"),
 )
 CONTOUR = taking(ContourRequest, *_DRAWING, "json")
 PROFILE = taking(ProfileRequest, *_DRAWING)
-MESH = taking(MeshRequest, *_DRAWING, "json")
+MESH = taking(MeshRequest, *_DRAWING, "json", MeshRequest)  # its --tolerance takes the place of a method's

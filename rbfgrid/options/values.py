@@ -1,6 +1,7 @@
 """One value against its declaration. Flags, variables, settings files and Python calls all come through here."""
 
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 from os import PathLike, fspath
@@ -12,7 +13,16 @@ from rbfgrid.options.products import GRID_SUFFIXES, suffix_of
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _ACCEPTED: dict[object, Any] = {int: Integral, float: Real, str: (str, Real)}
-_OTHER_FORMATS = (".dem", ".dxf", ".gpkg", ".img", ".jpeg", ".jpg", ".pdf", ".png", ".vrt")
+# A raster may have any name but those of formats that it is not in. Some of these, another command writes.
+_OTHER_COMMANDS = {
+    **dict.fromkeys((".geojson", ".gpkg", ".kml", ".shp"), "rbfgrid contour writes contours in that format"),
+    **dict.fromkeys((".landxml", ".xml"), "rbfgrid mesh writes a TIN in that format"),
+    ".dxf": "rbfgrid mesh writes a TIN in that format, and rbfgrid contour writes contours",
+}
+_OTHER_FORMATS = re.compile(
+    r"\.(csv|tsv|txt|pts|xlsx?|ods|parquet|json|toml|html?|pdf|svg|png|jpe?g|jp2|gif|bmp|webp|zip|gz|la[sz]|e57|ply|obj"
+    r"|stl|gl(b|tf)|ifc|dwg|dgn|tin|ttm|kmz|gpx|gml|fgb|dem|img|vrt|bil|flt|hgt|h5|npy|prj)"
+)
 
 
 def convert(option: Option, value: Any) -> Any:
@@ -86,7 +96,7 @@ def _check_output(option: Option, path: str) -> None:
         return
     if ".tif" not in suffixes:
         advice = f"end the name in {either(suffixes)}" + (", or give - for standard output" if option.streams else "")
-    elif suffix not in (*_OTHER_FORMATS, *GRID_SUFFIXES):
+    elif suffix not in (*_OTHER_COMMANDS, *GRID_SUFFIXES) and not _OTHER_FORMATS.fullmatch(suffix):
         return
     elif len(suffixes) == 1:
         advice = "this raster is written as GeoTIFF, so end the name in .tif"
@@ -94,6 +104,7 @@ def _check_output(option: Option, path: str) -> None:
         advice = "only the DEM can be a BAG, which has the uncertainty in it"
     else:
         advice = f"end the name in .tif for a GeoTIFF, or in {either(suffixes[1:])}"
+        advice += f"; {_OTHER_COMMANDS[suffix]}" if option.name == "output" and suffix in _OTHER_COMMANDS else ""
     raise UsageError(f"{option.flag} {path}: {advice}")
 
 

@@ -144,6 +144,22 @@ class RasterCells:
         return blended(np.nan_to_num(cells)) / np.where(usable, weights, np.nan)
 
 
+class ClippedCells(RasterCells):
+    """The cells of `whole` whose centres lie where `covers` says, which takes arrays of x and y."""
+
+    def __init__(self, whole: RasterCells, covers: Callable[[Floats, Floats], Flags]) -> None:
+        def read(row: int, column: int, height: int, width: int) -> Heights:
+            columns, rows = (np.arange(count, dtype=np.float64) + 0.5 for count in (width, height))
+            x, y = whole.to_map(columns + column, rows[:, None] + row)
+            return np.where(covers(x, y), whole.read(row, column, height, width), np.nan)
+
+        super().__init__(whole.name, whole.transform, (whole.height, whole.width), read)
+        self._whole = whole
+
+    def review(self, notes: Notes) -> None:
+        self._whole.review(notes)
+
+
 def _from_first_centre(position: Floats, count: int) -> Floats:
     position = np.clip(np.nan_to_num(position) - 0.5, 0, count - 1)
     return np.where(np.abs(position - (centre := np.round(position))) < _SNAP, centre, position)

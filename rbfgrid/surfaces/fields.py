@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,11 +23,12 @@ from rasterio.features import rasterize
 
 from rbfgrid.numerics.arrays import Box, Flags, Ints
 from rbfgrid.numerics.boxes import within
+from rbfgrid.numerics.graphs import connected_groups
 
 _ALIGNED = 1e-4  # of a cell; grids that differ by less are the same
 _SLIVER = 1e-9  # a face narrower than this share of its length is a wall, and has no area in plan
 _ON_EDGE = 1e-5  # of the surface's size; an outline that was exported with it is rounded to about this
-_CELLS = 2**21  # in its box, where faces are sampled as cells; a contour is then right to the width of its line
+WALL = 1e-4  # two heights at one place that differ by less are one
 _RASTERIZING = threading.Lock()  # rasterio changes the process's warning filters while it does so
 
 
@@ -102,7 +104,8 @@ class PlacedRaster(HeightField):
 class Tin(HeightField):
     """`corners` has x, y and z for the three corners of each face. A face that is listed twice counts once."""
 
-    def __init__(self, corners: Floats) -> None:
+    def __init__(self, corners: Floats, breaklines: tuple[Floats, ...] = ()) -> None:
+        self.breaklines = breaklines  # the vertices of each; they are only handed on, and change no height
         order = np.lexsort([corners[..., 1], corners[..., 0]], axis=1)
         corners = np.unique(np.take_along_axis(corners, order[..., None], axis=1), axis=0)
         sides = corners[:, 1:, :2] - corners[:, :1, :2]
@@ -118,15 +121,61 @@ class Tin(HeightField):
         """The area by which faces lie over each other."""
         return float(shapely.area(self.faces).sum() - self.extent.area)
 
-    def as_cells(self, name: str) -> RasterCells:
-        west, south, east, north = self.bounds
-        res = math.sqrt((east - west) * (north - south) / _CELLS)
-        grid = Grid(west, north, res, max(int((east - west) / res), 2), max(int((north - south) / res), 2))
+    @cached_property
+    def spacing(self) -> float:
+        """The side of a square as large as the mean face."""
+        return math.sqrt(self.extent.area / len(self.faces))
 
-        def read(*block: int) -> Floats:
-            return self.on(grid.window(*block), touched=False)
+    @cached_property
+    def indexed(self) -> tuple[Floats, Ints]:
+        """The distinct vertices, and the three of each face."""
+        corners = self.corners.reshape(-1, 3)
+        order = np.lexsort(corners.T[::-1])
+        is_new = np.r_[True, np.diff(corners[order], axis=0).any(axis=1)]
+        return corners[order[is_new]], (np.cumsum(is_new) - 1)[np.argsort(order)].reshape(-1, 3)
 
-        return RasterCells.on_grid(name, grid, read)
+    @cached_property
+    def edges(self) -> Ints:
+        return edges_of(self.indexed[1])
+
+    @cached_property
+    def _edge_tree(self) -> Any:
+        return shapely.STRtree(shapely.linestrings(self.indexed[0][self.edges, :2]))
+
+    def crossings(self, segments: Floats) -> tuple[Ints, Floats, Ints, Floats]:
+        """For each place where one of the segments meets an edge: which, at what share of it, the edge, and its z."""
+        which, edge = self._edge_tree.query(shapely.linestrings(segments), "intersects")
+        ends = self.indexed[0][self.edges[edge]]
+        (a, b), (c, d) = (segments[which] @ [1, 1j]).T, (ends[..., :2] @ [1, 1j]).T
+        turn = ((b - a).conj() * (d - c)).imag
+        turn[np.abs(turn) <= _SLIVER * np.abs((b - a) * (d - c))] = np.nan  # the next edges meet one that runs along
+        share, along = ((((c - a).conj() * run).imag / turn).clip(0, 1) for run in (d - c, b - a))
+        z, met = ends[:, 0, 2] + along * (ends[:, 1, 2] - ends[:, 0, 2]), ~np.isnan(turn)
+        return which[met], share[met], edge[met], z[met]
+
+    def within(self, area: Any) -> "Tin":
+        """The same ground and breaklines, cut off at the edge of `area`."""
+        area = shapely.force_2d(area)
+        shapely.prepare(area)
+        loose = area.buffer(_ON_EDGE * math.sqrt(area.area) / 10, join_style="mitre")  # so that rounding cuts nothing
+        shapely.prepare(loose)
+        whole = shapely.covers(loose, self.faces)
+        cut = np.flatnonzero(~whole & shapely.intersects(area, self.faces))
+        pieces = shapely.constrained_delaunay_triangles(shapely.intersection(self.faces[cut], area))
+        triangles, face = shapely.get_parts(pieces, return_index=True)
+        x, y = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3].reshape(-1, 2).T
+        new = np.column_stack([x, y, self.heights(cut[face].repeat(3), x, y)])
+        # Each face of a vertex rounds it differently. All take the first reading, which is the old one if there is one.
+        corners = np.concatenate([self.corners[cut].reshape(-1, 3), new])
+        tree = shapely.STRtree(shapely.points(corners[:, :2]))
+        one, other = tree.query(tree.geometries, "dwithin", _SLIVER * self.extent.length)
+        same = np.abs(corners[one, 2] - corners[other, 2]) < WALL
+        new = corners[connected_groups(len(corners), one[same], other[same])[3 * len(cut) :]]
+        lines = np.array([shapely.LineString(line) for line in self.breaklines], object)
+        beyond = ~shapely.covers(loose, lines)
+        lines[beyond] = shapely.line_merge(shapely.intersection(lines[beyond], area), directed=True)
+        kept = (shapely.get_coordinates(line, include_z=True) for line in shapely.get_parts(lines) if line.length)
+        return Tin(np.concatenate([self.corners[whole], new.reshape(-1, 3, 3)]), tuple(kept))
 
     def covers(self, x: Floats, y: Floats) -> Flags:
         return within(self.bounds, x, y)
@@ -148,8 +197,8 @@ class Tin(HeightField):
         z[found] = self.heights(face, x[found], y[found])
         return z.reshape(shape)
 
-    def on(self, window: Grid, touched: bool = True) -> Floats:
-        """A cell whose centre lies on no face takes its height from one by which it is `touched`."""
+    def on(self, window: Grid) -> Floats:
+        """A cell whose centre lies on no face takes its height from one that touches it."""
         z, near = np.full(window.shape, np.nan), np.sort(self.tree.query(shapely.box(*window.bounds)))
         if not len(near):
             return z
@@ -160,11 +209,18 @@ class Tin(HeightField):
         transform = rasterio.Affine(window.res, 0, window.west, 0, -window.res, window.north)
         faces = np.full(window.shape, -1, np.int32)
         with _RASTERIZING:
-            for every in (True, False) if touched else (False,):
+            for every in (True, False):
                 rasterize(shapes, out=faces, transform=transform, all_touched=every)
         row, column = np.nonzero(faces >= 0)
         z[row, column] = self.heights(faces[row, column].astype(np.int64), window.xs[column], window.ys[row])
         return z
+
+
+def edges_of(faces: Ints) -> Ints:
+    """The two vertices of each distinct edge."""
+    count = int(faces.max()) + 1
+    ends = np.sort(faces[:, [[0, 1], [1, 2], [2, 0]]], axis=2)
+    return np.column_stack(np.divmod(np.unique(ends @ [count, 1]), count))
 
 
 def _union(faces: Any) -> Any:

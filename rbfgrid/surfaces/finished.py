@@ -1,8 +1,8 @@
 """A finished surface: its cells or faces, and all that is known of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pyproj import CRS
@@ -37,7 +37,10 @@ class Origin:
 
 @dataclass(frozen=True)
 class FinishedSurface:
-    """`ground` is in the surface's own coordinates. `xy_unit` is the one that its format states, apart from any CRS."""
+    """`ground` is in the surface's own coordinates. `xy_unit` is the one that its format states, apart from any CRS.
+
+    Cells that were gridded from points reach beyond them. `outer_shots` then makes the polygon that the points enclose.
+    """
 
     name: str
     ground: RasterCells | Tin
@@ -46,6 +49,7 @@ class FinishedSurface:
     origin: Origin
     error: ErrorModel = field(default_factory=ErrorModel)
     xy_unit: str | None = None
+    outer_shots: Callable[[], Any] | None = None
 
     def __post_init__(self) -> None:
         for cells in (self.ground, self.error.sigma):
@@ -57,10 +61,11 @@ class FinishedSurface:
         """The length of the unit in which its areas are given."""
         return (metres_a_unit(self.crs) or 1.0) if self.crs else METRES.get(self.xy_unit or "")
 
-    @cached_property
+    @property
     def cells(self) -> RasterCells:
-        """Its own cells, or else its faces sampled on fine ones."""
-        return self.ground if isinstance(self.ground, RasterCells) else self.ground.as_cells(self.name)
+        """Those of a surface that is known to be no TIN."""
+        assert isinstance(self.ground, RasterCells)
+        return self.ground
 
     @property
     def as_source(self) -> VerticalSource:

@@ -5,6 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
@@ -16,6 +17,7 @@ from rbfgrid.geo.crs.plausibility import looks_like_degrees
 from rbfgrid.geo.crs.systems import has_heights, horizontal, is_known, is_same, short_name
 from rbfgrid.geo.crs.units import parse_unit
 from rbfgrid.geo.vertical import direction_of_depths, direction_reversed
+from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import outline, overlap
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.formats.faces import Faces, read_faces
@@ -77,6 +79,14 @@ def _is_raster(name: str) -> bool:
     with suppress(RbfgridError), open_dem(path):
         return True
     return False  # the reader of points has the better account of what else it may be
+
+
+def _draped(lines: list[Floats], tin: Tin) -> tuple[Floats, ...]:
+    """A vertex without a height takes that of the faces, and is left out if it lies beyond them."""
+    for line in lines:
+        if (flat := np.isnan(line[:, 2]) & np.isfinite(line[:, :2]).all(axis=1)).any():
+            line[flat, 2] = tin.at(line[flat, 0], line[flat, 1])
+    return tuple(kept for line in lines if len(kept := line[np.isfinite(line).all(axis=1)]) > 1)
 
 
 @dataclass(frozen=True)
@@ -151,6 +161,7 @@ class SurfaceOpener:
             if len(faces.layers) > 1:
                 raise RbfgridError(f"{name}: {overlap}; choose one surface with {faces.offer}")
             self.notes.warn("faces_overlap", f"{name}: {overlap}, which may count twice")
+        tin.breaklines = _draped([line * [1, 1, self.settings.z_scale] for line in faces.breaklines], tin)
         origin = Origin(kind="tin", files={name: None}, layer=", ".join(faces.layers))
         vertical = VerticalReference(datum=vertical_of(crs).datum) | faces.vertical | vertical_of(crs)
         return self._with_options(FinishedSurface(name, tin, crs, vertical, origin, xy_unit=faces.xy_unit))

@@ -12,6 +12,7 @@ from rbfgrid.core.polylines import Polylines
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.round_numbers import round_up
 from rbfgrid.derive.contour.approximate import split_by_sigma
+from rbfgrid.derive.contour.faces import FaceTracing
 from rbfgrid.derive.contour.levels import INTERVALS_AN_RMSE, ContourBands, ContourLines, Levels, usual_interval
 from rbfgrid.derive.contour.refining import usual_parts
 from rbfgrid.derive.contour.tracing import Tracing
@@ -23,6 +24,7 @@ from rbfgrid.report.drawings.contour_files import write_contours
 from rbfgrid.report.drawings.results import ContourResult
 from rbfgrid.report.wording import length
 from rbfgrid.surfaces.error_model import WIDTH
+from rbfgrid.surfaces.fields import Tin
 from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.surfaces.frame import CrsNeed, SurfaceFrame, drawing_frame
 from rbfgrid.workflows.drawing import drawing_result, open_drawing, review_for_cad
@@ -59,12 +61,16 @@ def draw_contours(
         review_for_cad(frame, path, notes)
 
     progress.stage("contour")
-    relief = relief_of(dem.cells)
+    ground = dem.ground
+    relief = Relief.of(ground.indexed[0][:, 2]) if isinstance(ground, Tin) else relief_of(ground)
     dem.review(notes)
     levels = _levels(dem, relief, request, notes)
-    tracing = Tracing(
-        dem.cells, levels, request.smooth or (1 if dem.origin.kind == "tin" else usual_parts(relief.cells))
-    )
+    if isinstance(ground, Tin):
+        tracing: Tracing | FaceTracing = FaceTracing(ground, levels)
+        if request.smooth:
+            notes.warn("option_ignored", f"--smooth applies to cells, and the lines of {dem.name} lie on its faces")
+    else:
+        tracing = Tracing(ground, levels, request.smooth or usual_parts(relief.cells))
     contours = _bands(tracing, frame) if request.bands else _lines(tracing, dem, frame, request.min_length, notes)
     if not len(contours.numbers):
         notes.warn(
@@ -100,7 +106,7 @@ def _levels(dem: FinishedSurface, relief: Relief, request: ContourRequest, notes
 
 
 def _lines(
-    tracing: Tracing, dem: FinishedSurface, frame: SurfaceFrame, min_length: float | None, notes: Notes
+    tracing: Tracing | FaceTracing, dem: FinishedSurface, frame: SurfaceFrame, min_length: float | None, notes: Notes
 ) -> ContourLines:
     lines, numbers = tracing.lines()
     if min_length and len(lines):
@@ -110,11 +116,12 @@ def _lines(
     approximate = None
     if dem.error.sigma:
         limit = tracing.levels.interval / 2 / WIDTH
-        lines, origin, approximate = split_by_sigma(lines, dem.error.sigma, limit, dem.cells.res)
+        step = (dem.error.sigma if isinstance(dem.ground, Tin) else dem.ground).res
+        lines, origin, approximate = split_by_sigma(lines, dem.error.sigma, limit, step)
         numbers = numbers[origin]
     return ContourLines(Polylines(frame.place(lines.xy), lines.offsets), numbers, tracing.levels, approximate)
 
 
-def _bands(tracing: Tracing, frame: SurfaceFrame) -> ContourBands:
+def _bands(tracing: Tracing | FaceTracing, frame: SurfaceFrame) -> ContourBands:
     polygons, numbers = tracing.bands()
     return ContourBands(shapely.orient_polygons(shapely.transform(polygons, frame.place)), numbers, tracing.levels)

@@ -5,16 +5,16 @@ import numpy as np
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.round_numbers import round_down
-from rbfgrid.derive.profile import Path, Profile, cross_sections, long_profile
+from rbfgrid.derive.profile import Path, Profile, breaks_on, cross_sections, long_profile
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.options.drawings import PLOT_SUFFIXES, ProfileRequest
-from rbfgrid.options.settings import ShapeSettings
 from rbfgrid.read.shapes.geometry import Site
 from rbfgrid.read.shapes.layers import read_layers
 from rbfgrid.read.shapes.regions import named_lines
 from rbfgrid.report.drawings.profiles import Profiles, write_profile_dxf, write_table
+from rbfgrid.surfaces.fields import Tin
 from rbfgrid.surfaces.finished import FinishedSurface
 from rbfgrid.surfaces.frame import FrameTransform, SurfaceFrame, drawing_frame
 from rbfgrid.workflows.drawing import open_drawing, review_for_cad
@@ -28,7 +28,7 @@ def run_profile(request: ProfileRequest, notes: Notes) -> Profiles:
         frame = drawing_frame(dems, request.settings, "planar", "the profile", notes)
         placed = list(zip(dems, frame.transforms, strict=True))
         step = request.step or min(_cell_size(*one) for one in placed)
-        paths = _paths(request, dems[0], frame, step, notes)
+        paths = _paths(request, dems, frame, step, notes)
 
         xy = np.concatenate([path.xy for path in paths])
         samples = [_sample(*one, xy, notes) for one in placed]
@@ -52,8 +52,8 @@ def run_profile(request: ProfileRequest, notes: Notes) -> Profiles:
 
 
 def _cell_size(dem: FinishedSurface, transform: FrameTransform) -> float:
-    """In the frame; a round length below that, if the cells had to be transformed or are those of faces."""
-    size, box = dem.cells.res, dem.ground.bounds
+    """In the frame; a round length below that, if the cells had to be transformed or are faces."""
+    size, box = dem.ground.spacing if isinstance(dem.ground, Tin) else dem.ground.res, dem.ground.bounds
     if not transform.operation and dem.origin.kind != "tin":
         return size
     corner = np.array([[0, 0], [size, 0], [0, size]]) + np.add(box[:2], box[2:]) / 2
@@ -61,18 +61,24 @@ def _cell_size(dem: FinishedSurface, transform: FrameTransform) -> float:
     return round_down(float(np.hypot(x[1:] - x[0], y[1:] - y[0]).min()))
 
 
-def _paths(request: ProfileRequest, dem: FinishedSurface, frame: SurfaceFrame, step: float, notes: Notes) -> list[Path]:
-    chosen = ShapeSettings(shape_layer=request.shape_layer)
-    own = dem.crs.to_wkt() if dem.crs else None
-    site = Site(frame.wkt, frame.box, dem.origin.source_crs or own, frame.area)
-    lines = named_lines(read_layers(request.line, "line", chosen, notes), request.name_field, site, notes)
-    length = sum(float(np.hypot(*np.diff(vertices, axis=0).T).sum()) for _, vertices in lines)
+def _paths(
+    request: ProfileRequest, dems: list[FinishedSurface], frame: SurfaceFrame, step: float, notes: Notes
+) -> list[Path]:
+    def breaks(vertices: Floats) -> Floats:
+        tins = ((dem.ground, to) for dem, to in zip(dems, frame.transforms, strict=True) if isinstance(dem.ground, Tin))
+        return np.concatenate([[], *(breaks_on(tin, np.column_stack(to.inverse(*vertices.T))) for tin, to in tins)])
+
+    own = dems[0].crs.to_wkt() if dems[0].crs else None
+    site = Site(frame.wkt, frame.box, dems[0].origin.source_crs or own, frame.area)
+    layers = read_layers(request.line, "line", request.settings, notes)
+    lines = named_lines(layers, request.name_field, site, frame.xy_unit, notes)
+    length = sum(float(np.ptp(line.stations)) for line in lines)
     every, width = request.sections, request.width
     if ((length / every + len(lines)) * (width / step + 3) if every and width else length / step) > MOST_SAMPLES:
         raise RbfgridError(f"that would take more than {MOST_SAMPLES:,} samples; give a larger --step or --sections")
     if every and width:
-        return [path for line in lines for path in cross_sections(*line, every, width, step, frame.mirrored)]
-    return [long_profile(*line, step) for line in lines]
+        return [path for line in lines for path in cross_sections(line, every, width, step, frame.mirrored, breaks)]
+    return [long_profile(line, step, breaks) for line in lines]
 
 
 def _sample(dem: FinishedSurface, transform: FrameTransform, xy: Floats, notes: Notes) -> tuple[Floats, Floats | None]:

@@ -1,7 +1,7 @@
 """The surfaces of any command. Rasters and TINs are opened, and points are gridded as `fit` would grid them."""
 
-from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 
 from rbfgrid.core.notes import Note, Notes
@@ -15,6 +15,10 @@ from rbfgrid.surfaces.opening import SurfaceFiles, SurfaceOpener
 # The settings that have an effect on every kind of surface, and on each kind. Points take all others too.
 _FOR_ALL = {"src_crs", "z_unit", "depths", "heights", "water_level", "threads", "max_memory", "scratch_dir"}
 _FOR_KIND = {"raster": {"missing", "band"}, "tin": {"layer"}}
+_ONE_SURVEY_ONLY = ("breaklines", "contours")  # they hold measured heights
+
+# From the files, their name and the settings.
+FromPoints = Callable[[Sequence[str], str, Settings, Notes, Progress], AbstractContextManager[FinishedSurface]]
 
 
 def open_surfaces(
@@ -24,8 +28,16 @@ def open_surfaces(
     stack: ExitStack,
     notes: Notes,
     progress: Progress,
+    from_points: FromPoints | None = None,
 ) -> list[FinishedSurface]:
-    """`reading` is for rasters and TINs, and `gridding` for points. The surfaces last as long as `stack`."""
+    """`reading` is for rasters and TINs, and `gridding` for points. The surfaces last as long as `stack`.
+
+    `from_points` makes a surface of points in another way than by gridding them.
+    """
+    for option in _ONE_SURVEY_ONLY if sum(files.kind == "points" for files in surfaces) > 1 else ():
+        if getattr(gridding, option):
+            message = f"{flag(option)} shapes both surveys, and so hides any change there; grid each with fit instead"
+            notes.warn("shapes_shared", message)
 
     def grid_points(files: SurfaceFiles) -> FinishedSurface:
         from rbfgrid.workflows.fit.run import gridded_surface
@@ -38,7 +50,9 @@ def open_surfaces(
         settings = replace(gridding, layer=files.layer)
         if len(files.names) == 1:  # the direction may be meant for another surface, so it is applied beside those
             settings = replace(settings, depths=False, heights=False)
-        return stack.enter_context(gridded_surface(files.names, name, settings, Notes(pass_on), progress))
+        return stack.enter_context(
+            (from_points or gridded_surface)(files.names, name, settings, Notes(pass_on), progress)
+        )
 
     return list(map(SurfaceOpener(reading, stack, notes, grid_points).open, surfaces))
 

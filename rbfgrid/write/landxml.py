@@ -28,6 +28,7 @@ def write_landxml(
     vertices: Floats,
     faces: Ints,
     parts: Sequence[Sequence[Ints]],
+    breaklines: Sequence[Floats],
     unit: str,
     crs: CRS | None,
     vertical: VerticalReference,
@@ -51,9 +52,15 @@ def write_landxml(
                 file.write(f'<Boundary bndType="{kind}" edgeTrim="true"><PntList3D>')
                 _write_rows(file, "%.12g %.12g %.8g ", nez[ring])
                 file.write("</PntList3D></Boundary>\n")
+        file.write("</Boundaries>\n" + "<Breaklines>\n" * bool(breaklines))
+        for line in breaklines:
+            file.write('<Breakline brkType="standard"><PntList3D>')
+            _write_rows(file, "%.12g %.12g %.8g ", line[:, [1, 0, 2]])
+            file.write("</PntList3D></Breakline>\n")
+        file.write("</Breaklines>" * bool(breaklines))
         area = np.abs(np.linalg.det(vertices[faces[:, 1:], :2] - vertices[faces[:, :1], :2])).sum() / 2
         file.write(
-            f'</Boundaries></SourceData>\n<Definition surfType="TIN" area2DSurf="{area:.12g}" '
+            f'</SourceData>\n<Definition surfType="TIN" area2DSurf="{area:.12g}" '
             f'elevMin="{nez[:, 2].min():.8g}" elevMax="{nez[:, 2].max():.8g}">\n<Pnts>\n'
         )
         _write_rows(file, '<P id="%d">%.12g %.12g %.8g</P>\n', np.column_stack([np.arange(1, len(nez) + 1), nez]))

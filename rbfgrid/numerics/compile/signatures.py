@@ -75,6 +75,7 @@ OTHERS = (
     "spatial.paths._fill_crossings f1 f1 Tree i1 f1 i1 i i i f2 i1 i1",
     "spatial.paths._mark_starts f1 f1 f b1",
     "spatial.sibson.note_worst_nodes i3 f2 f2 f1 i2",
+    "spatial.sibson.note_worst_points Mesh f1 f2 f1 i1",
     "spline.tension.multiply f2 f2 f2 b",
     "spline.tension.sweep f2 f2 f2 i i b",
     "spline.spline_levels._add_moments f1 f1 f1 f1 f2 f2",

@@ -6,12 +6,26 @@ flipped on until their circles are empty, as far as the forced edges allow.
 
 import numpy as np
 
-from rbfgrid.numerics.arrays import Flags, Ints
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.compile.jit import compiled, inline, inner
-from rbfgrid.numerics.spatial.delaunay import Mesh, following, preceding, signed
+from rbfgrid.numerics.spatial.delaunay import Mesh, following, preceding, signed, triangulate
 from rbfgrid.numerics.spatial.predicates import cross, encircles
+from rbfgrid.numerics.spatial.tree import build_tree
 
 _FAILED = -1
+
+
+def constrained(xy: Floats | Ints, sides: Ints) -> tuple[Mesh, Ints, int]:
+    """The triangulation in which these pairs of rows are edges, the row of each corner, and the count of `constrain`.
+
+    The rows must not all lie on one line. A side is split at any corner that lies on it.
+    """
+    x, y = np.ascontiguousarray(xy.T, np.float64)
+    order = build_tree(x, y)[0]
+    triangulation = triangulate(x[order], y[order])
+    assert triangulation
+    mesh, corner_of = triangulation
+    return mesh, order, constrain(mesh, corner_of[np.argsort(order)[sides]])
 
 
 def constrain(mesh: Mesh, pairs: Ints) -> int:

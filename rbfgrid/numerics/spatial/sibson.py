@@ -185,3 +185,20 @@ def note_worst_nodes(corners: Ints, heights: Floats, z: Floats, errors: Floats, 
                     miss = np.abs(heights[t, 0] + b * to_b + c * to_c - z[y, x])
                     if miss > errors[t]:
                         errors[t], nodes[t, 0], nodes[t, 1] = miss, x, y
+
+
+@compiled
+def note_worst_points(mesh: Mesh, z: Floats, points: Floats, errors: Floats, worst: Ints) -> None:
+    """The same for rows of x, y and z, which are best in Z-order. Each triangle and each ghost has an entry."""
+    edge = signed(0)
+    while max(mesh.origin[edge], mesh.origin[following(edge)]) == len(mesh.x):
+        edge += 1
+    for i in range(len(points)):
+        x, y = np.rint(points[i, 0] * mesh.scale), np.rint(points[i, 1] * mesh.scale)
+        edge = locate(mesh, edge, x, y)
+        if not is_ghost(mesh, edge):
+            second, third = following(edge), preceding(edge)
+            a, b, c = side(mesh, second, x, y), side(mesh, third, x, y), side(mesh, edge, x, y)
+            height = (a * z[mesh.origin[edge]] + b * z[mesh.origin[second]] + c * z[mesh.origin[third]]) / (a + b + c)
+            if (miss := np.abs(height - points[i, 2])) > errors[edge // 4]:
+                errors[edge // 4], worst[edge // 4] = miss, i

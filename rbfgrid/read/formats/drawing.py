@@ -19,6 +19,9 @@ class Feature:
 
     The vertices of "points" and of a "mesh" are each a point, but those of a mesh count only where a drawing has no
     others. A "hidden" point belongs only to invisible triangles, and an "other" feature, such as a label, has no place.
+
+    An alignment has the `stations` at which its straights and curves begin and end. `doubts` are told to whoever uses
+    the feature; if it has no parts, they are why it cannot be used.
     """
 
     kind: Literal["points", "mesh", "line", "area", "hidden", "other"]
@@ -26,6 +29,8 @@ class Feature:
     layer: str
     parts: list[list[Vertex]]
     attributes: dict[str, str] = field(default_factory=dict)
+    stations: list[float] | None = None
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass
@@ -33,7 +38,8 @@ class Drawing:
     """`record` names what the features' numbers count. In a `cad` drawing, z = 0 is what stands for no height.
 
     `exclusive` are layers that each describe the same ground, such as the surfaces before and after a dig, so they are
-    never joined unasked. `remark` is told to whoever takes points from one of them.
+    never joined unasked. `remark` is told to whoever takes points from one of them. If there are `usual` layers of
+    shapes, the others are read only if they are chosen.
     """
 
     features: list[Feature] = field(default_factory=list)
@@ -44,6 +50,7 @@ class Drawing:
     cad: bool = False
     exclusive: list[str] = field(default_factory=list)
     remark: str | None = None
+    usual: list[str] = field(default_factory=list)
 
     def layers(self, *kinds: str) -> list[str]:
         """The layers that hold features of these kinds, in the file's order."""

@@ -6,6 +6,8 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +29,16 @@ def read_dxf(path: Path, role: str | None) -> Drawing:
     """Points and block inserts, and for a `role` such as "contours" the lines. Labels and hatches are neither."""
     if path.stat().st_size > MAX_BYTES:
         raise RbfgridError(f"it is larger than the limit of {MAX_BYTES // 2**20} MiB for DXF; export the layers needed")
-    drawing = Drawing(record="entity", cad=True)
+    drawing, meshes = Drawing(record="entity", cad=True), []
     with foreign_errors("DXF"):
         document = _load(path)
         uses = Counter(insert.dxf.name.lower() for block in document.blocks for insert in block.query("INSERT"))
         for number, (entity, layer) in enumerate(_unpacked(document.modelspace(), uses, "0", 0), 1):
-            drawing.features.append(_feature(entity, number, layer, lines=role is not None))
+            drawing.features.append(feature := _feature(entity, number, layer, lines=role is not None))
+            if role and feature.kind == "mesh":
+                meshes.append((entity, feature))
+        if role == "faces" or not drawing.layers("line", "area"):  # beside lines, a mesh is hardly meant as a shape
+            drawing.features += [face for mesh in meshes for face in _faces(*mesh)]
     return drawing
 
 
@@ -98,6 +104,21 @@ def _feature(entity: Any, number: int, layer: str, lines: bool) -> Feature:
     elif kind in _CURVES:
         feature.kind, feature.parts = "line", [_flattened(entity) if lines else []]
     return feature
+
+
+def _faces(entity: Any, mesh: Feature) -> Iterator[Feature]:
+    """Those of a polyface mesh, a polygon mesh or a MESH. Any with more than four corners is divided."""
+    from ezdxf.render import MeshBuilder
+
+    if entity.dxftype() == "POLYLINE" and entity.is_polygon_mesh:  # ezdxf would leave out the faces that close it
+        rows, columns, corners = entity.dxf.m_count, entity.dxf.n_count, mesh.parts[0]
+        for m, n in product(range(not entity.is_m_closed, rows), range(not entity.is_n_closed, columns)):
+            around = (m - 1, n - 1), (m - 1, n), (m, n), (m, n - 1)
+            yield replace(mesh, kind="area", parts=[[corners[i % rows * columns + j % columns] for i, j in around]])
+        return
+    builder = MeshBuilder.from_mesh(entity) if entity.dxftype() == "MESH" else MeshBuilder.from_polyface(entity)
+    for face in builder.tessellation(max_vertex_count=4):
+        yield replace(mesh, kind="area", parts=[[vertex.xyz for vertex in face]])
 
 
 def _is_face_record(vertex: Any) -> bool:

@@ -9,6 +9,7 @@ from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.formats.drawing import Drawing, Feature, Vertex, coordinates
+from rbfgrid.read.formats.landxml_lines import Linework
 from rbfgrid.read.storage.xml_elements import Element, elements
 
 POINTS_LAYER = "CgPoints"
@@ -17,6 +18,7 @@ _LISTS = {"PntList3D": 3, "PntList2D": 2}
 _LINES_FOR = {
     "breaklines": ("Breakline",),
     "faults": ("Breakline",),
+    "faces": ("Breakline",),  # for a surface that is taken as it is
     "contours": ("Contour",),
     "clip": ("Boundary",),
     "boundary": ("Boundary",),
@@ -43,7 +45,9 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
     drawing = Drawing(cad=True, remark=_REMARK)
     surfaces: dict[str, _Surface] = defaultdict(_Surface)
     shots: list[Element] = []
+    linework = Linework(role, _vertices)
     for element in elements(stream):
+        linework.note(element)
         if element.name == "CgPoint":
             shots.append(element)
         elif element.name in ("Metric", "Imperial", "CoordinateSystem", "Property"):
@@ -55,6 +59,7 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
         if features := _shapes(found, name, role) if role else _points(found):
             drawing.features += features
             drawing.exclusive.append(name)
+    linework.add_to(drawing, shots)
     if not role:
         drawing.features += _survey_points(shots)
     return drawing
@@ -134,13 +139,14 @@ def _points(surface: _Surface) -> list[Feature]:
 
 def _shapes(surface: _Surface, layer: str, role: str) -> list[Feature]:
     """The area of a surface is that of its visible faces, and only without any that of its boundaries."""
+    faces = (Feature("area", line, layer, [_corners(surface, line, names)]) for line, names in surface.faces)
     if role in ("clip", "boundary") and surface.faces:
-        return [Feature("area", line, layer, [_corners(surface, line, names)]) for line, names in surface.faces]
+        return list(faces)
     # A proximity breakline is listed in plan only, and has the heights of the points that it joins.
     heights = {(x, y): z for point in surface.points.values() for x, y, z in point.parts[0]}
     for feature in surface.lines:
         feature.parts = [[(x, y, heights.get((x, y), z) if math.isnan(z) else z) for x, y, z in feature.parts[0]]]
-    return surface.lines
+    return [*faces, *surface.lines] if role == "faces" else surface.lines
 
 
 def _survey_points(shots: list[Element]) -> list[Feature]:

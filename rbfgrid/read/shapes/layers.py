@@ -52,6 +52,7 @@ class Layer:
     chosen: bool = False  # whether the user named it
     xy_unit: str | None = None
     vertical: VerticalReference = VerticalReference()
+    stations: list[float] | None = None  # those of its `Feature`, if it is one alignment
 
     def only(self, which: Any) -> "Layer":
         attributes = {name: column[which] for name, column in self.attributes.items()}
@@ -193,9 +194,13 @@ def _like_degrees(vertices: Any) -> bool:
 def _drawing_layers(drawing: Drawing, label: str, role: str, settings: ShapeSettings, notes: Notes) -> list[Layer]:
     present = drawing.layers("line", "area")
     names, chosen = _choose(present, label, role, settings, notes)
+    if not chosen:
+        names = [name for name in names if name in drawing.usual] or names
     if not chosen and (others := [name for name in present if name not in names]):
-        unread = (one.parts[0] for one in drawing.features if one.kind == "line" and one.layer not in names)
-        say = notes.warn if any(z for vertices in unread for _, _, z in vertices) else notes.tell
+        unread = (
+            part for one in drawing.features if one.kind == "line" and one.layer not in names for part in one.parts
+        )
+        say = notes.warn if any(abs(z) > 0 for vertices in unread for _, _, z in vertices) else notes.tell
         say("shape_layer", f"{label}: {listed(names)} is read, not {listed(others)}; see --shape-layer")
     crs = _known(drawing.crs, label, notes)
     if crs and drawing.xy_unit:
@@ -204,6 +209,10 @@ def _drawing_layers(drawing: Drawing, label: str, role: str, settings: ShapeSett
     for feature in drawing.features:
         if feature.kind in ("line", "area") and feature.layer in by_layer:
             by_layer[feature.layer].append(feature)
+            for doubt in feature.doubts:
+                if not feature.parts:
+                    raise RbfgridError(f"{feature.layer}: {doubt}")
+                notes.warn("shape_file_flawed", f"{label}: {feature.layer}: {doubt}")
     layers = []
     for name, features in by_layer.items():
         shapes = np.array([_shape(feature, drawing.record) for feature in features], object)
@@ -212,7 +221,8 @@ def _drawing_layers(drawing: Drawing, label: str, role: str, settings: ShapeSett
             for key in attribute_names(features)
         }
         records = np.array([feature.record for feature in features], np.int64)
-        layer = Layer(label, name, shapes, crs, False, records, attributes, drawing.cad, chosen)
+        stations = features[0].stations if len(features) == 1 else None
+        layer = Layer(label, name, shapes, crs, False, records, attributes, drawing.cad, chosen, stations=stations)
         # A triangle without an area is the face of a wall, or a sliver, and adds nothing to an outline.
         kept = np.where(is_polygon(shapes) & drawing.cad, shapely.area(shapes), shapely.length(shapes)) > 0
         if not kept.all():

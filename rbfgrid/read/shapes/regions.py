@@ -8,7 +8,9 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.polylines import StationedLine
 from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.units import unit_ratio
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.read.formats.drawing import listed
 from rbfgrid.read.shapes.geometry import Site, area_of, as_lines, placed
@@ -39,8 +41,10 @@ def regions_of(layers: list[Layer], name_field: str | None, site: Site, notes: N
     return regions
 
 
-def named_lines(layers: list[Layer], name_field: str | None, site: Site, notes: Notes) -> list[tuple[str, Floats]]:
-    """Each line's name and vertices, in the file's order and direction. No two have the same name.
+def named_lines(
+    layers: list[Layer], name_field: str | None, site: Site, unit: str | None, notes: Notes
+) -> list[StationedLine]:
+    """The lines in the file's order and direction, with their stations in `unit`. No two have the same name.
 
     The parts of a feature are joined where one starts at the end of another, and so are the pieces on a CAD layer.
     """
@@ -57,12 +61,13 @@ def named_lines(layers: list[Layer], name_field: str | None, site: Site, notes: 
                 named[-1][1].append(vertices)
             else:
                 named.append((name, [vertices]))
-        found += [(name, np.concatenate(parts)) for name, parts in named]
-    counts, seen, lines = Counter(name for name, _ in found), Counter[str](), []
-    for name, vertices in found:
+        stations = np.multiply(layer.stations, unit_ratio(layer.xy_unit, unit)) if layer.stations else None
+        found += [(name, np.concatenate(parts), stations) for name, parts in named]
+    counts, seen, lines = Counter(name for name, *_ in found), Counter[str](), []
+    for name, vertices, stations in found:
         seen[name] += 1
         distinct = vertices[np.r_[True, np.diff(vertices, axis=0).any(axis=1)]]
-        lines.append((f"{name} {seen[name]}" if counts[name] > 1 else name, distinct))
+        lines.append(StationedLine.of(f"{name} {seen[name]}" if counts[name] > 1 else name, distinct, stations))
     return lines
 
 
@@ -79,7 +84,7 @@ def _features(layer: Layer, notes: Notes) -> list[tuple[int | None, Any]]:
     polygons = is_polygon(layer.shapes)
     if polygons.any() and not polygons.all():
         notes.warn("shapes_skipped", f"{layer.label}: lines beside the polygons were left out")
-    if polygons.any() and not layer.cad:
+    if polygons.any() and (not layer.cad or len(polygons) == 1):
         features = dict.fromkeys(layer.features[polygons].tolist())
         rows = [np.flatnonzero(polygons & (layer.features == feature)) for feature in features]
         return [(int(own[0]), area_of([layer.only(own)], Site(), notes)) for own in rows]

@@ -1,5 +1,7 @@
 """What `contour` and `mesh` say of their work, for scripts and for people."""
 
+from typing import Literal
+
 from rbfgrid.report.schema import Remarks, VerticalSection
 from rbfgrid.report.wording import counted, length, share
 
@@ -28,6 +30,8 @@ class MeshResult(DrawingResult):
     max_error: float
     vertices: int
     faces: int
+    breaklines: int
+    made_from: Literal["cells", "shots", "faces"]
 
 
 def contour_figures(result: ContourResult) -> str:
@@ -38,7 +42,9 @@ def contour_figures(result: ContourResult) -> str:
 
 
 def mesh_figures(result: MeshResult) -> str:
-    return (
-        f"{result['output']} has {counted(result['faces'], 'face')} on {result['vertices']:,} vertices, "
-        f"within {length(result['max_error'], result['z_unit'])} of the DEM at every cell"
-    )
+    text = f"{result['output']} has {counted(result['faces'], 'face')} on {result['vertices']:,} vertices"
+    text += f" and {counted(count, 'breakline')}" if (count := result["breaklines"]) else ""
+    if not result["tolerance"]:
+        return f"{text}, with the {result['made_from']} as they are"
+    of = "the DEM at every cell" if result["made_from"] == "cells" else f"all the {result['made_from']}"
+    return f"{text}, within {length(result['max_error'], result['z_unit'])} of {of}"

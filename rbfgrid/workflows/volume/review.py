@@ -16,6 +16,7 @@ from rbfgrid.surfaces.fields import PlacedRaster
 from rbfgrid.workflows.volume.scene import ROLES, Scene, fit_unit
 
 _NOTABLE_GAP = 0.005  # of the area; cells along an outline, whose centres lie just outside it, come to less
+_RAGGED, _MOST_RAGGED = 0.15, 0.05  # of the distance between outer shots, and of the area
 _NOTABLE_SCALE = 1e-5  # a smaller departure from true areas does not show in the figures
 _HOW = "give points, or a DEM.tif that fit wrote with --uncertainty and that has DEM.report.json beside it"
 
@@ -38,17 +39,22 @@ def review_scene(scene: Scene, notes: Notes) -> None:
         )
 
 
-def review_nodata(regions: Sequence[Region], parts: Sequence[VolumeResult], two_files: bool, notes: Notes) -> None:
-    """Most rasters have empty corners, so without polygons only a mismatch of the two surfaces is warned of."""
+def review_nodata(scene: Scene, regions: Sequence[Region], parts: Sequence[VolumeResult], notes: Notes) -> None:
+    """Most rasters have empty corners, so without polygons only a mismatch of the two surfaces is warned of.
+
+    The outer shots of two surveys of one site never agree, and may miss each other by a share of their distance apart.
+    """
+    edges = [surface.extent for one, surface in zip(scene.inputs, scene.surfaces, strict=True) if one.outer_shots]
+    ragged = sum(_RAGGED * edge.length**2 / shapely.get_num_coordinates(edge) / edge.area for edge in edges)
     gaps = [
         f"{region.name} ({number(100 * part.nodata_share)}%)"
         for region, part in zip(regions, parts, strict=False)
         if part.nodata_area and (part.sums.holes or part.nodata_share > _NOTABLE_GAP)
     ]
-    total = sum(parts[1:], parts[0])
+    total, notable = sum(parts[1:], parts[0]), min(_NOTABLE_GAP + ragged, _MOST_RAGGED)
     if gaps:
         notes.warn("nodata", f"these polygons have parts without data, which the volumes leave out: {listed(gaps)}")
-    elif two_files and not regions and (unmatched := total.sums.unmatched_share) > _NOTABLE_GAP:
+    elif len(scene.inputs) > 1 and not regions and (unmatched := total.sums.unmatched_share) > notable:
         notes.warn("nodata", f"{unmatched:.1%} of the ground lies in only one surface, and the volumes leave it out")
     elif total.nodata_area:
         whole = "the polygons' area" if regions else "the surface's extent"

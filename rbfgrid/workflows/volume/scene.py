@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from rbfgrid.core.checksums import checksum
 from rbfgrid.core.notes import Notes
@@ -20,7 +21,7 @@ from rbfgrid.errors import RbfgridError, UsageError
 from rbfgrid.geo.crs.plan_scale import PlanScale
 from rbfgrid.geo.crs.units import METRES
 from rbfgrid.numerics.arrays import Floats
-from rbfgrid.options.checks import flag, shape_layers
+from rbfgrid.options.checks import shape_layers
 from rbfgrid.options.settings import AccuracySettings, Settings, names_of
 from rbfgrid.options.volume import VolumeRequest
 from rbfgrid.read.shapes.geometry import Site
@@ -36,7 +37,6 @@ from rbfgrid.surfaces.opening import identify
 from rbfgrid.workflows.surfaces import open_surfaces, refuse_unused
 
 _NOT_FOR_THE_FIT = {"clip", "nodata", "co", *names_of(AccuracySettings)} - {"water_level"}
-_ONE_SURVEY_ONLY = ("breaklines", "contours")  # they hold measured heights
 ROLES = ("surface", "base")
 
 
@@ -50,10 +50,6 @@ def open_inputs(request: VolumeRequest, stack: ExitStack, notes: Notes, progress
         raise UsageError(f"--base-layer has no effect, since {request.base_files[0]} is a raster")
     for_difference = ["res"] if request.difference and "raster" not in kinds else []
     refuse_unused(files, request.given, ["clip", "shape_layer", "nodata", "co", "title", *for_difference])
-    for name in _ONE_SURVEY_ONLY if kinds == ["points", "points"] else ():
-        if getattr(settings, name):
-            message = f"{flag(name)} shapes both surveys, and so hides any change there; grid each with fit instead"
-            notes.warn("shapes_shared", message)
     layers = tuple(one for one in settings.shape_layer if not shape_layers([one]).keys() & {"clip", "stable"})
     gridding = replace(settings, shape_layer=layers, **{name: getattr(Settings(), name) for name in _NOT_FOR_THE_FIT})
     return open_surfaces(files, replace(settings, z_scale=1.0), gridding, stack, notes, progress)
@@ -104,6 +100,11 @@ def set_scene(inputs: Sequence[FinishedSurface], request: VolumeRequest, notes: 
         transforms=[replace(one, z=ZTransform(sign * one.z.factor, sign * one.z.offset)) for one in frame.transforms],
     )
     surfaces = [_height_field(*one) for one in zip(inputs, frame.transforms, strict=True)]
+    for one, transform, surface in zip(inputs, frame.transforms, surfaces, strict=True):
+        if one.outer_shots and not request.settings.clip:
+            outline = shapely.transform(one.outer_shots(), lambda xy, to=transform: np.column_stack(to.forward(*xy.T)))
+            surface.extent = within_extents(shapely.make_valid(outline, method="structure"), surface)
+            notes.tell("outer_shots", f"{one.name} is measured as far as its outermost shots; --clip sets another edge")
     if not within_extents(surfaces[0].extent, *surfaces).area:
         spans = (f"{one.name} covers {_span(s.extent)}" for one, s in zip(inputs, surfaces, strict=True))
         raise RbfgridError(f"the surfaces do not overlap: {' and '.join(spans)}; check the CRS of both")

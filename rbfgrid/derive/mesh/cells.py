@@ -5,7 +5,6 @@ of the outline are triangulated together, with the outline's sides as edges. Eve
 centre in it, and gets the worst as a vertex, until none misses by more than the tolerance.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,32 +12,25 @@ import shapely
 from pydelatin import Delatin
 
 from rbfgrid.core.polylines import Polylines
-from rbfgrid.derive.nodes import Window, on_surface, outline_of, to_map, windows
+from rbfgrid.core.round_numbers import round_down
+from rbfgrid.derive.mesh.faces import Mesh
+from rbfgrid.derive.nodes import Relief, Window, on_surface, outline_of, to_map, windows
 from rbfgrid.errors import RbfgridError
 from rbfgrid.numerics.arrays import Floats, Ints
-from rbfgrid.numerics.spatial.constraining import constrain
-from rbfgrid.numerics.spatial.delaunay import triangulate
+from rbfgrid.numerics.spatial.constraining import constrained
 from rbfgrid.numerics.spatial.sibson import note_worst_nodes
-from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.surfaces.cells import RasterCells
-from rbfgrid.surfaces.fields import Tin
 
 MOST_VERTICES = 5_000_000  # CAD programs slow to a halt well below this
 _WINDOW = 512
+# The usual tolerance, as a share of the DEM's RMSE, or else of its relief. The first adds under 3 % to the error.
+_OF_RMSE, _OF_RELIEF = 0.5, 0.002
+_FINEST = 1e-4  # of the relief; the DEM of a noise-free survey would else get a vertex in every cell
 
 
-@dataclass(frozen=True)
-class Mesh:
-    """`faces` index `vertices`, which have x, y and z. Each of `parts` is its outer ring and then its holes.
-
-    `error` is the largest at any cell centre, and `cells` counts those that the surface reaches.
-    """
-
-    vertices: Floats
-    faces: Ints
-    parts: list[list[Ints]]
-    error: float
-    cells: int
+def usual_tolerance(relief: Relief, rmse: float | None) -> float:
+    wanted = max(_OF_RMSE * rmse, _FINEST * relief.bulk) if rmse else _OF_RELIEF * relief.bulk
+    return round_down(wanted) if wanted else 1e-3
 
 
 def mesh_of(cells: RasterCells, tolerance: float) -> Mesh:
@@ -74,19 +66,6 @@ def mesh_of(cells: RasterCells, tolerance: float) -> Mesh:
         places = places[keys[places] == nodes]
         parts[owner].append(np.r_[places, places[0]])
     return Mesh(np.column_stack([to_map(cells, xy.astype(float)), z]), faces, parts, float(errors.max()), reached)
-
-
-def mesh_of_faces(tin: Tin) -> Mesh:
-    """The faces of a TIN as they are, with the rings of its outline."""
-    vertices, faces = np.unique(tin.corners.reshape(-1, 3), axis=0, return_inverse=True)
-    faces, tree = faces.reshape(-1, 3), shapely.STRtree(shapely.points(vertices[:, :2]))
-    is_clockwise = np.linalg.det(tin.corners[:, 1:, :2] - tin.corners[:, :1, :2]) < 0
-    faces[is_clockwise] = faces[is_clockwise, ::-1]
-    parts = [
-        [tree.nearest(shapely.points(shapely.get_coordinates(ring))) for ring in shapely.get_rings(polygon)]
-        for polygon in shapely.get_parts(tin.extent)
-    ]
-    return Mesh(vertices, faces, parts, 0.0, 0)
 
 
 def _turns(ring: Floats) -> Floats:
@@ -127,15 +106,11 @@ def _check_size(vertices: int, tolerance: float) -> None:
 
 
 def _faces(xy: Ints, sides: Ints, area: Any) -> Ints:
-    """The triangles within `area`, anticlockwise on the lattice. A side is split at any vertex that lies on it."""
-    x, y = np.ascontiguousarray(xy.T, np.float64)
-    order = build_tree(x, y)[0]
-    triangulation = triangulate(x[order], y[order])
-    assert triangulation
-    failed = constrain(triangulation[0], np.argsort(order)[sides])
+    """The triangles within `area`, anticlockwise on the lattice."""
+    mesh, order, failed = constrained(xy, sides)
     assert not failed, "the sides of valid polygons never cross"
-    faces = order[triangulation[0].triangles()].astype(np.int64)
-    return faces[shapely.contains_xy(area, x[faces].mean(axis=1), y[faces].mean(axis=1))]
+    faces = order[mesh.triangles()].astype(np.int64)
+    return faces[shapely.contains_xy(area, *xy[faces].mean(axis=1).T)]
 
 
 def _errors(cells: RasterCells, corners: Ints, heights: Floats) -> tuple[Floats, Ints]:

@@ -1,0 +1,110 @@
+"""Points as a finished surface that is no raster: the TIN of the shots themselves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgrid.core.notes import Notes
+from rbfgrid.core.points import Points
+from rbfgrid.core.progress import Progress
+from rbfgrid.derive.mesh.cells import usual_tolerance
+from rbfgrid.derive.mesh.faces import thinned
+from rbfgrid.derive.mesh.shots import MOST_SHOTS, shot_faces, sketch
+from rbfgrid.derive.nodes import Relief
+from rbfgrid.engine.job import Job
+from rbfgrid.errors import RbfgridError
+from rbfgrid.geo.crs.locating import usable_crs
+from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.boxes import grown, within
+from rbfgrid.options.settings import Settings
+from rbfgrid.prepare.breaklines import measured
+from rbfgrid.prepare.duplicates import Merged
+from rbfgrid.prepare.outliers import Screened
+from rbfgrid.surfaces.fields import Tin
+from rbfgrid.surfaces.finished import FinishedSurface, Origin
+from rbfgrid.workflows.fit.preparation import open_job
+
+
+@dataclass
+class ShotSurface:
+    """A cloud too large for CAD is thinned at once, to `tolerance` if it can be. `error` then says how well."""
+
+    tolerance: float | None
+    error: float | None = None
+
+    @contextmanager
+    def __call__(
+        self, inputs: Sequence[str], name: str, settings: Settings, notes: Notes, progress: Progress
+    ) -> Iterator[FinishedSurface]:
+        with open_job(inputs, settings, notes, progress) as (job, _):
+            progress.stage("triangulate")
+            tin, frame = self._tin(job, name, settings, notes), job.survey.frame
+        offset = np.array([frame.east, frame.north, 0])
+        tin = Tin(tin.corners + offset, tuple(line + offset for line in tin.breaklines))
+        origin = Origin(kind="points", files=dict.fromkeys(inputs), source_crs=frame.projection.source_crs)
+        yield FinishedSurface(name, tin, usable_crs(frame.projection.crs, name), job.vertical, origin)
+
+    def _tin(self, job: Job, name: str, settings: Settings, notes: Notes) -> Tin:
+        shots, shapes = _cleaned(job, settings, notes), job.survey.shapes
+        if len(shots) > MOST_SHOTS and shapes and shapes.clip:  # no face within it reaches much farther
+            shots = shots[within(grown(shapes.clip.bounds, 4 * job.coverage.footprint.reach), shots.x, shots.y)]
+        is_cloud = len(shots) > MOST_SHOTS
+        found = shot_faces(sketch([shots], job) if is_cloud else shots, job, trimmed=settings.mask == "auto")
+        lines = _strings(shapes.breaklines) if shapes and shapes.breaklines is not None else ()
+        tin = Tin(found.vertices[found.faces], lines)
+        if found.crossed:
+            notes.warn("breaklines_crossed", f"{found.crossed:,} piece(s) of lines cross others, and are no edges")
+        if len(lone := np.delete(found.vertices, found.faces.ravel(), axis=0)) and not settings.boundary:
+            x, y = job.survey.frame.to_raster(*lone[0, :2])
+            notes.warn(
+                "shots_left_out",
+                f"{len(lone):,} shot(s) lie too far from the others to have a face, the first at ({x:.10g}, "
+                f"{y:.10g}); --mask hull keeps them",
+            )
+        if is_cloud and len(tin.faces):
+            most = MOST_SHOTS if self.tolerance is None else np.inf
+            self.tolerance = self.tolerance or usual_tolerance(Relief.of(shots.z), None)
+            tin, self.error = thinned(tin, self.tolerance, np.column_stack([shots.x, shots.y, shots.z]), most)
+            self.tolerance = max(self.tolerance, self.error)
+            notes.tell(
+                "thinned",
+                f"{len(shots):,} points are too many for CAD, so they were thinned to within {self.error:.3g}; "
+                "--tolerance chooses, and --res smooths them first",
+            )
+        for outline in shapes.areas if shapes else ():
+            tin = tin.within(outline.area)
+        if not len(tin.faces):
+            raise RbfgridError(f"{name}: no three shots make a face{' within --clip' * bool(settings.clip)}")
+        return tin
+
+
+def _strings(segments: Floats) -> tuple[Floats, ...]:
+    """The vertices of each run of segments that follow each other."""
+    starts = np.flatnonzero((segments[1:, 0] != segments[:-1, 1]).any(axis=1)) + 1
+    return tuple(np.vstack([run[0, :1], run[:, 1]]) for run in np.split(segments, starts) if len(run))
+
+
+def _cleaned(job: Job, settings: Settings, notes: Notes) -> Points:
+    """Every shot once: levelled, merged with its duplicates and tested, as for a fit."""
+    kept, suspects, spread = [], [], []
+    for tile, parts in zip(job.survey.tiles, job.survey.parts, strict=True):
+        if parts:
+            findings = job.steps.apply(Points.join([part.load() for part in parts]))
+            merged, screened = findings.of(Merged), findings.of(Screened)
+            own = measured(merged.points) & within(tile.core, merged.points.x, merged.points.y)
+            kept.append(merged.points[own & screened.used])
+            suspects.append(merged.points[screened.blunders[own[screened.blunders]]])
+            spread.append(merged.spread[own & (merged.spread > 0)])
+    if len(spreads := np.concatenate(spread)):
+        message = f"shots at {len(spreads):,} place(s) were averaged, and differ there by up to {spreads.max():.3g}"
+        notes.tell("duplicates", message)
+    if len(blunders := Points.join(suspects)):
+        x, y = job.survey.frame.to_raster(blunders.x[0], blunders.y[0])
+        found = f"{len(blunders):,} suspected blunder(s), which fit lists, such as that at ({x:.10g}, {y:.10g})"
+        if settings.outliers == "drop":
+            notes.tell("outliers", f"{found}, were left out")
+        else:
+            notes.warn("outliers", f"{found}, are kept in the mesh; --outliers drop leaves them out")
+    return Points.join([Points(points.x, points.y, points.z) for points in kept])
