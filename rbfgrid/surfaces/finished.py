@@ -1,6 +1,5 @@
 """A finished surface: its cells or faces, and all that is known of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -39,7 +38,7 @@ class Origin:
 class FinishedSurface:
     """`ground` is in the surface's own coordinates. `xy_unit` is the one that its format states, apart from any CRS.
 
-    Cells that were gridded from points reach beyond them. `outer_shots` then makes the polygon that the points enclose.
+    Cells gridded from points reach beyond them. `outline` is the polygon of the outer shots, if it was wanted.
     """
 
     name: str
@@ -49,7 +48,7 @@ class FinishedSurface:
     origin: Origin
     error: ErrorModel = field(default_factory=ErrorModel)
     xy_unit: str | None = None
-    outer_shots: Callable[[], Any] | None = None
+    outline: Any = None
 
     def __post_init__(self) -> None:
         for cells in (self.ground, self.error.sigma):

@@ -1,8 +1,8 @@
-"""Points as a finished surface that is no raster: the TIN of the shots themselves."""
+"""Points as a finished surface that ends at the outer shots: their own TIN, or cells with the outline of that."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rbfgrid.core.points import Points
 from rbfgrid.core.progress import Progress
 from rbfgrid.derive.mesh.cells import usual_tolerance
 from rbfgrid.derive.mesh.faces import thinned
-from rbfgrid.derive.mesh.shots import MOST_SHOTS, shot_faces, sketch
+from rbfgrid.derive.mesh.shots import MOST_SHOTS, outer_shots, shot_faces, sketch
 from rbfgrid.derive.nodes import Relief
 from rbfgrid.engine.job import Job
 from rbfgrid.errors import RbfgridError
@@ -24,7 +24,21 @@ from rbfgrid.prepare.duplicates import Merged
 from rbfgrid.prepare.outliers import Screened
 from rbfgrid.surfaces.fields import Tin
 from rbfgrid.surfaces.finished import FinishedSurface, Origin
+from rbfgrid.workflows.fit.fitting import checked_method
 from rbfgrid.workflows.fit.preparation import open_job
+from rbfgrid.workflows.fit.run import finished_surface, make_cells
+
+
+@contextmanager
+def outlined_surface(
+    inputs: Sequence[str], name: str, settings: Settings, notes: Notes, progress: Progress
+) -> Iterator[FinishedSurface]:
+    """The surface that `fit` would write. It has no outline if more ground is wanted, as in the bends of a river."""
+    method, fills_more = checked_method(settings), settings.boundary or settings.mask == "none" or settings.max_distance
+    with open_job(inputs, settings, notes, progress) as (job, run):
+        # This comes first, since gridding uses the points up.
+        outline = None if fills_more or job.landform else outer_shots(job, settings.mask == "auto")
+        yield replace(finished_surface(make_cells(job, method, settings, run, True), name, settings), outline=outline)
 
 
 @dataclass

@@ -197,8 +197,7 @@ def check_assess(run, surface, factor):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("check", [check_volume, check_contour, check_profile, check_mesh, check_assess])
-def test_the_same_ground_gives_the_same_answer(cli, monkeypatch, check, form):
-    monkeypatch.setattr("rbfgrid.surfaces.fields._CELLS", 2**15)
+def test_the_same_ground_gives_the_same_answer(cli, check, form):
     form = FORMS[form]
 
     def run(*words, options=form.options):

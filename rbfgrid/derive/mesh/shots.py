@@ -26,6 +26,7 @@ MOST_SHOTS = 250_000  # more make a cloud; a CAD program is slow with half a mil
 # A face is a sliver if its angle opposite the edge is wider than this. Below about 135 degrees, the peeling would run
 # on between two lines of soundings.
 _SLIVER = np.radians(150)
+_PROBES = np.arange(1, 8) / 8  # the places along a long edge that must all be surveyed ground
 _SKETCH_BINS = 160  # along the longer side; their points lie closer than the narrowest gap that the mask can show
 _DIRECTIONS = np.exp(1j * np.pi / 4 * (np.arange(8) + 0.3))  # none is square to a row of a lattice, which would tie
 
@@ -93,9 +94,9 @@ def _trim(kept: Flags, corners: Ints, beside: Ints, vertices: Floats, sides: Int
     is_line = np.isin(corners * len(xy) + ahead, np.r_[sides @ [len(xy), 1], sides @ [1, len(xy)]])
     free = kept[:, None] & ~is_line
     face, place = np.nonzero(free & (np.abs(xy[ahead] - xy[corners]) > 2 * job.coverage.footprint.reach))
-    middle = (xy[corners[face, place]] + xy[ahead[face, place]]) / 2
-    is_ground = replace(job.mask, areas=()).at(middle.real.copy(), middle.imag.copy(), Points(*vertices.T))
-    kept[face[~is_ground]] = False
+    places = (np.outer(xy[corners[face, place]], 1 - _PROBES) + np.outer(xy[ahead[face, place]], _PROBES)).ravel()
+    is_ground = replace(job.mask, areas=()).at(places.real.copy(), places.imag.copy(), Points(*vertices.T))
+    kept[face.repeat(len(_PROBES))[~is_ground]] = False
 
     on_rim = np.zeros(len(xy), np.bool_)
     on_rim[corners[kept[:, None] & ~kept[beside]]] = True

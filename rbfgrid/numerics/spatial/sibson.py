@@ -200,5 +200,6 @@ def note_worst_points(mesh: Mesh, z: Floats, points: Floats, errors: Floats, wor
             second, third = following(edge), preceding(edge)
             a, b, c = side(mesh, second, x, y), side(mesh, third, x, y), side(mesh, edge, x, y)
             height = (a * z[mesh.origin[edge]] + b * z[mesh.origin[second]] + c * z[mesh.origin[third]]) / (a + b + c)
-            if (miss := np.abs(height - points[i, 2])) > errors[edge // 4]:
-                errors[edge // 4], worst[edge // 4] = miss, i
+            miss, triangle = np.abs(height - points[i, 2]), edge // 4
+            if miss > errors[triangle]:
+                errors[triangle], worst[triangle] = miss, i

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +11,6 @@ from rbfgrid.accuracy.validation.survey_error import SurveyError
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.core.source import Input
-from rbfgrid.derive.mesh.shots import outer_shots
 from rbfgrid.engine.context import RunContext
 from rbfgrid.engine.gridding import grid_survey
 from rbfgrid.engine.job import Job
@@ -105,9 +102,7 @@ def gridded_surface(
     """The surface that `fit` would write. It lasts as long as the block."""
     method = checked_method(settings)
     with open_job(inputs, settings, notes, progress, breakline_step=breakline_step) as (job, run):
-        surface = finished_surface(make_cells(job, method, settings, run, with_sigma), name, settings)
-        fills_more = settings.boundary or settings.mask == "none" or settings.max_distance
-        yield replace(surface, outer_shots=None if fills_more else partial(outer_shots, job, settings.mask == "auto"))
+        yield finished_surface(make_cells(job, method, settings, run, with_sigma), name, settings)
 
 
 def finished_surface(result: FitResult, name: str, settings: AccuracySettings) -> FinishedSurface:

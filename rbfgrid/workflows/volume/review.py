@@ -44,7 +44,7 @@ def review_nodata(scene: Scene, regions: Sequence[Region], parts: Sequence[Volum
 
     The outer shots of two surveys of one site never agree, and may miss each other by a share of their distance apart.
     """
-    edges = [surface.extent for one, surface in zip(scene.inputs, scene.surfaces, strict=True) if one.outer_shots]
+    edges = [surface.extent for one, surface in zip(scene.inputs, scene.surfaces, strict=True) if one.outline]
     ragged = sum(_RAGGED * edge.length**2 / shapely.get_num_coordinates(edge) / edge.area for edge in edges)
     gaps = [
         f"{region.name} ({number(100 * part.nodata_share)}%)"

@@ -52,7 +52,12 @@ def open_inputs(request: VolumeRequest, stack: ExitStack, notes: Notes, progress
     refuse_unused(files, request.given, ["clip", "shape_layer", "nodata", "co", "title", *for_difference])
     layers = tuple(one for one in settings.shape_layer if not shape_layers([one]).keys() & {"clip", "stable"})
     gridding = replace(settings, shape_layer=layers, **{name: getattr(Settings(), name) for name in _NOT_FOR_THE_FIT})
-    return open_surfaces(files, replace(settings, z_scale=1.0), gridding, stack, notes, progress)
+    from_points = None
+    if "points" in kinds and not settings.clip:
+        from rbfgrid.workflows.shots import outlined_surface
+
+        from_points = outlined_surface
+    return open_surfaces(files, replace(settings, z_scale=1.0), gridding, stack, notes, progress, from_points)
 
 
 def surface_section(surface: FinishedSurface, request: VolumeRequest) -> SurfaceSection:
@@ -101,8 +106,8 @@ def set_scene(inputs: Sequence[FinishedSurface], request: VolumeRequest, notes: 
     )
     surfaces = [_height_field(*one) for one in zip(inputs, frame.transforms, strict=True)]
     for one, transform, surface in zip(inputs, frame.transforms, surfaces, strict=True):
-        if one.outer_shots and not request.settings.clip:
-            outline = shapely.transform(one.outer_shots(), lambda xy, to=transform: np.column_stack(to.forward(*xy.T)))
+        if one.outline:
+            outline = shapely.transform(one.outline, lambda xy, to=transform: np.column_stack(to.forward(*xy.T)))
             surface.extent = within_extents(shapely.make_valid(outline, method="structure"), surface)
             notes.tell("outer_shots", f"{one.name} is measured as far as its outermost shots; --clip sets another edge")
     if not within_extents(surfaces[0].extent, *surfaces).area:
