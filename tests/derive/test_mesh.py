@@ -4,7 +4,8 @@ import shapely
 from dems import NORTH, WEST, centres, hills, open_cells, ragged, surface_area, write_dem
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
-from rbfgrid.derive import mesh, nodes
+from rbfgrid.derive import nodes
+from rbfgrid.derive.mesh import cells as mesh
 from rbfgrid.errors import RbfgridError
 
 

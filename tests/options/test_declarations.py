@@ -166,4 +166,4 @@ def test_depths_and_heights_displace_each_other():
 @pytest.mark.parametrize("command", ["contour", "profile", "mesh"])
 def test_variables_for_a_fit_do_not_describe_a_drawing_s_surface(command):
     variables = {one.name for one in parameters_of(command) if one.envvar}
-    assert variables == {"overwrite", "threads", "quiet"}
+    assert variables == {"overwrite", "quiet", "threads", "max_memory", "scratch_dir", "scheduler"}

@@ -172,7 +172,9 @@ def check_profile(run, surface, factor):
         io.StringIO(run("profile", *surface, "--line", "line.geojson", "--step", 10, "-o", "-", "--dst-crs", UTM))
     )
     x = 5 + table["station"].to_numpy()
-    assert table["z"].to_numpy() / factor == pytest.approx(np.where(x < 120, bed(x, 70), np.nan), abs=0.03, nan_ok=True)
+    assert table["z"].to_numpy() / factor == pytest.approx(
+        np.where(x <= 120, bed(x, 70), np.nan), abs=0.03, nan_ok=True
+    )
 
 
 def check_mesh(run, surface, factor):

@@ -28,7 +28,7 @@ class FaceTracing:
         face, level = self._spanned(*np.searchsorted(heights, corners[:, ::2, 2].T, "right"))
         ends = np.stack(_cuts(corners[face], heights[level], upper=True), axis=1)
         turned = np.linalg.det(corners[:, 1:, :2] - corners[:, :1, :2])[face] > 0
-        ends[~turned] = ends[~turned, ::-1]
+        ends[turned] = ends[turned, ::-1]
         found = []
         for some in np.split(ends[..., 0] + 1j * ends[..., 1], np.searchsorted(level, np.arange(1, len(heights)))):
             # A face that only touches the level has no length there, and a ridge at the level is met from both sides.
