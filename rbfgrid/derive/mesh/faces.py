@@ -18,6 +18,10 @@ from rbfgrid.numerics.spatial.sibson import note_worst_points
 from rbfgrid.numerics.spatial.tree import build_tree
 from rbfgrid.surfaces.fields import Tin, edges_of
 
+# Each round serves the faces that miss by more than a bar, which sinks at least by this factor. If all were served at
+# once, noise would use up the vertices before the creases had theirs.
+_LOWERING = 0.75
+
 
 @dataclass(frozen=True)
 class Mesh:
@@ -57,13 +61,14 @@ def thinned(tin: Tin, tolerance: float, cloud: Floats | None = None, most: float
     points = vertices if cloud is None else np.concatenate([vertices, cloud])
     order = build_tree(*np.ascontiguousarray(points[:, :2].T))[0]
     points, edges, sides = points[order], (rank := np.argsort(order))[edges], rank[sides]
-    chosen = np.unique(sides)
+    chosen, bar = np.unique(sides), math.inf
     while True:
         faces, errors, worst = _misses(points, chosen, sides, tin.extent)
-        error, more = float(errors.max()), np.setdiff1d(worst[errors > tolerance], chosen, assume_unique=True)
-        if len(more) > (room := max(most - len(chosen), 0)):
-            more = worst[np.argsort(-errors)[: int(room)]]
-        elif not len(more) and cloud is None:
+        error, is_open = float(errors.max()), ~np.isin(worst, chosen)
+        bar = max(tolerance, min(_LOWERING * bar, errors[is_open].max(initial=0) / 2))
+        due = np.flatnonzero(is_open & (errors > bar))
+        more = worst[due[np.argsort(-errors[due])][: int(np.clip(most - len(chosen), 0, len(due)))]]
+        if not len(more) and cloud is None:
             new = points[edges_of(faces)]
             which, share, edge, z = tin.crossings(new[..., :2])
             errors = np.abs(new[which, 0, 2] + share * (new[which, 1, 2] - new[which, 0, 2]) - z)

@@ -26,6 +26,7 @@ MOST_SHOTS = 250_000  # more make a cloud; a CAD program is slow with half a mil
 # A face is a sliver if its angle opposite the edge is wider than this. Below about 135 degrees, the peeling would run
 # on between two lines of soundings.
 _SLIVER = np.radians(150)
+_LONG = 1.5  # times the mask's reach; a shorter edge spans no bay that is much deeper than the mask's margin
 _PROBES = np.arange(1, 8) / 8  # the places along a long edge that must all be surveyed ground
 _SKETCH_BINS = 160  # along the longer side; their points lie closer than the narrowest gap that the mask can show
 _DIRECTIONS = np.exp(1j * np.pi / 4 * (np.arange(8) + 0.3))  # none is square to a row of a lattice, which would tie
@@ -93,7 +94,7 @@ def _trim(kept: Flags, corners: Ints, beside: Ints, vertices: Floats, sides: Int
     xy, ahead, opposite = vertices[:, 0] + 1j * vertices[:, 1], corners[:, [1, 2, 0]], corners[:, [2, 0, 1]]
     is_line = np.isin(corners * len(xy) + ahead, np.r_[sides @ [len(xy), 1], sides @ [1, len(xy)]])
     free = kept[:, None] & ~is_line
-    face, place = np.nonzero(free & (np.abs(xy[ahead] - xy[corners]) > 2 * job.coverage.footprint.reach))
+    face, place = np.nonzero(free & (np.abs(xy[ahead] - xy[corners]) > _LONG * job.coverage.footprint.reach))
     places = (np.outer(xy[corners[face, place]], 1 - _PROBES) + np.outer(xy[ahead[face, place]], _PROBES)).ravel()
     is_ground = replace(job.mask, areas=()).at(places.real.copy(), places.imag.copy(), Points(*vertices.T))
     kept[face.repeat(len(_PROBES))[~is_ground]] = False
