@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.points import Points
+from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.progress import Progress
 from rbfgrid.derive.mesh.cells import usual_tolerance
 from rbfgrid.derive.mesh.faces import thinned
@@ -19,7 +20,6 @@ from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.options.settings import Settings
-from rbfgrid.prepare.breaklines import measured
 from rbfgrid.prepare.duplicates import Merged
 from rbfgrid.prepare.outliers import Screened
 from rbfgrid.surfaces.fields import Tin
@@ -61,12 +61,13 @@ class ShotSurface:
         yield FinishedSurface(name, tin, usable_crs(frame.projection.crs, name), job.vertical, origin)
 
     def _tin(self, job: Job, name: str, settings: Settings, notes: Notes) -> Tin:
-        shots, shapes = _cleaned(job, settings, notes), job.survey.shapes
+        (shots, dropped), shapes = _cleaned(job, settings, notes), job.survey.shapes
+        lines = _strings(shapes.breaklines, dropped, shapes.touch) if shapes and shapes.breaklines is not None else ()
+        segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines]) if lines else None
         if len(shots) > MOST_SHOTS and shapes and shapes.clip:  # no face within it reaches much farther
             shots = shots[within(grown(shapes.clip.bounds, 4 * job.coverage.footprint.reach), shots.x, shots.y)]
         is_cloud = len(shots) > MOST_SHOTS
-        found = shot_faces(sketch([shots], job) if is_cloud else shots, job, trimmed=settings.mask == "auto")
-        lines = _strings(shapes.breaklines) if shapes and shapes.breaklines is not None else ()
+        found = shot_faces(sketch([shots], job) if is_cloud else shots, segments, job, trimmed=settings.mask == "auto")
         tin = Tin(found.vertices[found.faces], lines)
         if found.crossed:
             notes.warn("breaklines_crossed", f"{found.crossed:,} piece(s) of lines cross others, and are no edges")
@@ -78,9 +79,9 @@ class ShotSurface:
                 f"{y:.10g}); --mask hull keeps them",
             )
         if is_cloud and len(tin.faces):
-            most = MOST_SHOTS if self.tolerance is None else np.inf
+            enough = MOST_SHOTS / 2 if self.tolerance is None else np.inf
             self.tolerance = self.tolerance or usual_tolerance(Relief.of(shots.z), None)
-            tin, self.error = thinned(tin, self.tolerance, np.column_stack([shots.x, shots.y, shots.z]), most)
+            tin, self.error = thinned(tin, self.tolerance, np.column_stack([shots.x, shots.y, shots.z]), enough)
             self.tolerance = max(self.tolerance, self.error)
             notes.tell(
                 "thinned",
@@ -94,21 +95,25 @@ class ShotSurface:
         return tin
 
 
-def _strings(segments: Floats) -> tuple[Floats, ...]:
-    """The vertices of each run of segments that follow each other."""
+def _strings(segments: Floats, dropped: Points, touch: float) -> tuple[Floats, ...]:
+    """The vertices of each run of segments that follow each other, but for those that were `dropped`."""
     starts = np.flatnonzero((segments[1:, 0] != segments[:-1, 1]).any(axis=1)) + 1
-    return tuple(np.vstack([run[0, :1], run[:, 1]]) for run in np.split(segments, starts) if len(run))
+    gone = shapely.MultiPoint(np.column_stack([dropped.x, dropped.y]))
+    lines = (np.vstack([run[0, :1], run[:, 1]]) for run in np.split(segments, starts) if len(run))
+    kept = (line[~shapely.dwithin(gone, shapely.points(line[:, :2]), 2 * touch)] for line in lines)
+    return tuple(line for line in kept if np.diff(line[:, :2], axis=0).any())
 
 
-def _cleaned(job: Job, settings: Settings, notes: Notes) -> Points:
-    """Every shot once: levelled, merged with its duplicates and tested, as for a fit."""
+def _cleaned(job: Job, settings: Settings, notes: Notes) -> tuple[Points, Points]:
+    """Every shot once, levelled and merged with its duplicates as for a fit; and the blunders that are dropped."""
     kept, suspects, spread = [], [], []
     for tile, parts in zip(job.survey.tiles, job.survey.parts, strict=True):
         if parts:
             findings = job.steps.apply(Points.join([part.load() for part in parts]))
             merged, screened = findings.of(Merged), findings.of(Screened)
-            own = measured(merged.points) & within(tile.core, merged.points.x, merged.points.y)
-            kept.append(merged.points[own & screened.used])
+            own = within(tile.core, merged.points.x, merged.points.y)
+            is_read = file_and_line(merged.points.source)[0] < len(job.survey.sources)  # else it is from a line
+            kept.append(merged.points[own & is_read & screened.used])
             suspects.append(merged.points[screened.blunders[own[screened.blunders]]])
             spread.append(merged.spread[own & (merged.spread > 0)])
     if len(spreads := np.concatenate(spread)):
@@ -121,4 +126,5 @@ def _cleaned(job: Job, settings: Settings, notes: Notes) -> Points:
             notes.tell("outliers", f"{found}, were left out")
         else:
             notes.warn("outliers", f"{found}, are kept in the mesh; --outliers drop leaves them out")
-    return Points.join([Points(points.x, points.y, points.z) for points in kept])
+    shots = Points.join([Points(points.x, points.y, points.z) for points in kept])
+    return shots, blunders if settings.outliers == "drop" else blunders[:0]

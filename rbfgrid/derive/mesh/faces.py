@@ -50,10 +50,10 @@ def mesh_of_faces(tin: Tin, error: float = 0.0) -> Mesh:
     return Mesh(vertices, np.where(is_clockwise[:, None], faces[:, ::-1], faces), parts, error, 0, tin.breaklines)
 
 
-def thinned(tin: Tin, tolerance: float, cloud: Floats | None = None, most: float = math.inf) -> tuple[Tin, float]:
+def thinned(tin: Tin, tolerance: float, cloud: Floats | None = None, enough: float = math.inf) -> tuple[Tin, float]:
     """The thinned TIN and its largest error: anywhere on `tin` or, if that only sketches a `cloud`, at its points.
 
-    The error exceeds `tolerance` if it would take more than `most` vertices, or if `tin` has two heights at one place.
+    The error exceeds `tolerance` if that takes many more than `enough` vertices, or if `tin` has two heights at one place.
     """
     vertices, edges = tin.indexed[0], tin.edges
     rings = (ring for rings in mesh_of_faces(tin).parts for ring in rings)
@@ -65,9 +65,10 @@ def thinned(tin: Tin, tolerance: float, cloud: Floats | None = None, most: float
     while True:
         faces, errors, worst = _misses(points, chosen, sides, tin.extent)
         error, is_open = float(errors.max()), ~np.isin(worst, chosen)
-        bar = max(tolerance, min(_LOWERING * bar, errors[is_open].max(initial=0) / 2))
-        due = np.flatnonzero(is_open & (errors > bar))
-        more = worst[due[np.argsort(-errors[due])][: int(np.clip(most - len(chosen), 0, len(due)))]]
+        lower = max(tolerance, min(_LOWERING * bar, errors[is_open].max(initial=0) / 2))
+        if len(chosen) + np.count_nonzero(errors > lower) > enough:  # the work is then finished at the present bar
+            tolerance, enough = max(tolerance, min(bar, error)), math.inf
+        more = worst[is_open & (errors > (bar := max(lower, tolerance)))]
         if not len(more) and cloud is None:
             new = points[edges_of(faces)]
             which, share, edge, z = tin.crossings(new[..., :2])

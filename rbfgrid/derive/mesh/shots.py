@@ -14,7 +14,7 @@ import shapely
 
 from rbfgrid.core.points import Points
 from rbfgrid.engine.job import Job
-from rbfgrid.geo.shapes.lines import NearestSegment, noded
+from rbfgrid.geo.shapes.lines import NearestSegment
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.numerics.boxes import longer_side
 from rbfgrid.numerics.graphs import connected_groups
@@ -54,13 +54,13 @@ class ShotFaces:
         return shapely.MultiPolygon(list(rings[np.unique(inside)]))
 
 
-def shot_faces(shots: Points, job: Job, trimmed: bool) -> ShotFaces:
+def shot_faces(shots: Points, breaklines: Floats | None, job: Job, trimmed: bool) -> ShotFaces:
     """The faces that fill the boundary, if there is one; else the convex hull, which may be `trimmed`."""
     shapes, vertices, sides = job.survey.shapes, np.column_stack([shots.x, shots.y, shots.z]), np.empty((0, 2), int)
     boundary = shapes.boundary if shapes else None
     shore = boundary.segments if boundary else None
-    if shapes and (lines := [one for one in (shore, shapes.breaklines) if one is not None]):
-        vertices, sides = _with_lines(vertices, noded(np.concatenate(lines)), 2 * shapes.touch)
+    if shapes and (lines := [one for one in (shore, breaklines) if one is not None]):
+        vertices, sides = _with_lines(vertices, np.concatenate(lines), 2 * shapes.touch)
     mesh, order, crossed = constrained(vertices[:, :2], sides)
     corners, beside = (column.reshape(-1, 4)[:, :3].astype(np.int64) for column in (mesh.origin, mesh.twin // 4))
     kept, corners = corners.max(axis=1) < len(order), np.r_[order, 0][corners]
@@ -74,14 +74,17 @@ def shot_faces(shots: Points, job: Job, trimmed: bool) -> ShotFaces:
 
 
 def _with_lines(shots: Floats, segments: Floats, touch: float) -> tuple[Floats, Ints]:
-    """The vertices of both, and the pairs of them along the lines. Of two that `touch`, that of a line stands."""
+    """The vertices of both, and the pairs of them along the lines. Of two that `touch`, the first line's stands."""
+    lines = shapely.linestrings(segments[..., :2])
+    first, second = np.unique(np.sort(shapely.STRtree(lines).query(lines, "crosses"), axis=0), axis=1)
+    share = shapely.line_locate_point(lines[first], shapely.intersection(lines[first], lines[second]), normalized=True)
+    crossings = segments[first, 0] + share[:, None] * (segments[first, 1] - segments[first, 0])
     on_lines = NearestSegment(segments).touching(shots[:, 0].copy(), shots[:, 1].copy(), touch)
-    nodes = np.concatenate([segments.reshape(-1, 3), shots[on_lines]])
+    nodes = np.concatenate([segments.reshape(-1, 3), crossings, shots[on_lines]])
     tree = shapely.STRtree(shapely.points(nodes[:, :2]))
     leaders, group = np.unique(
         connected_groups(len(nodes), *tree.query(tree.geometries, "dwithin", touch)), return_inverse=True
     )
-    lines = shapely.linestrings(segments[..., :2])
     line, node = tree.query(lines, "dwithin", touch)
     order = np.lexsort([shapely.line_locate_point(lines[line], tree.geometries[leaders[group[node]]]), line])
     line, node = line[order], group[node[order]]
@@ -134,5 +137,5 @@ def outer_shots(job: Job, trimmed: bool) -> Any:
     """The outline of the survey's TIN, in the raster's coordinates."""
     survey, frame = job.survey, job.survey.frame
     shots = sketch(survey.all_points(), job) if survey.total > MOST_SHOTS else Points.join([*survey.all_points()])
-    outline = shot_faces(shots, job, trimmed).outline
+    outline = shot_faces(shots, survey.shapes.breaklines if survey.shapes else None, job, trimmed).outline
     return shapely.transform(outline, lambda xy: np.column_stack(frame.to_raster(*xy.T)))

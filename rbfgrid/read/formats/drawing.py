@@ -38,11 +38,11 @@ class Drawing:
     """`record` names what the features' numbers count. In a `cad` drawing, z = 0 is what stands for no height.
 
     `exclusive` are layers that each describe the same ground, such as the surfaces before and after a dig, so they are
-    never joined unasked. `remark` is told to whoever takes points from one of them. If there are `usual` layers of
-    shapes, the others are read only if they are chosen.
+    never joined unasked. `remark` is told to whoever takes points from one of them.
     """
 
     features: list[Feature] = field(default_factory=list)
+    usual: list[str] = field(default_factory=list)  # if there are any, other layers of shapes must be chosen
     record: str = "line"
     crs: str | None = None
     xy_unit: str | None = None
@@ -50,7 +50,6 @@ class Drawing:
     cad: bool = False
     exclusive: list[str] = field(default_factory=list)
     remark: str | None = None
-    usual: list[str] = field(default_factory=list)
 
     def layers(self, *kinds: str) -> list[str]:
         """The layers that hold features of these kinds, in the file's order."""

@@ -59,9 +59,9 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
         if features := _shapes(found, name, role) if role else _points(found):
             drawing.features += features
             drawing.exclusive.append(name)
-    linework.add_to(drawing, shots)
     if not role:
         drawing.features += _survey_points(shots)
+    linework.add_to(drawing, shots)
     return drawing
 
 
