@@ -10,7 +10,7 @@ import shapely
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points, file_and_line
 from rbfgrid.core.progress import Progress
-from rbfgrid.derive.mesh.cells import usual_tolerance
+from rbfgrid.derive.mesh.cells import MOST_VERTICES, usual_tolerance
 from rbfgrid.derive.mesh.faces import thinned
 from rbfgrid.derive.mesh.shots import MOST_SHOTS, outer_shots, shot_faces, sketch
 from rbfgrid.derive.nodes import Relief
@@ -27,6 +27,8 @@ from rbfgrid.surfaces.finished import FinishedSurface, Origin
 from rbfgrid.workflows.fit.fitting import checked_method
 from rbfgrid.workflows.fit.preparation import open_job
 from rbfgrid.workflows.fit.run import finished_surface, make_cells
+
+_GROWTH = 2  # on a noisy cloud, the vertices go on growing for a while after there are enough
 
 
 @contextmanager
@@ -79,10 +81,12 @@ class ShotSurface:
                 f"{y:.10g}); --mask hull keeps them",
             )
         if is_cloud and len(tin.faces):
-            enough = MOST_SHOTS / 2 if self.tolerance is None else np.inf
-            self.tolerance = self.tolerance or usual_tolerance(Relief.of(shots.z), None)
-            tin, self.error = thinned(tin, self.tolerance, np.column_stack([shots.x, shots.y, shots.z]), enough)
-            self.tolerance = max(self.tolerance, self.error)
+            asked, cloud = self.tolerance, np.column_stack([shots.x, shots.y, shots.z])
+            wanted, most = (asked, MOST_VERTICES) if asked else (usual_tolerance(Relief.of(shots.z), None), MOST_SHOTS)
+            tin, self.error = thinned(tin, wanted, cloud, most / _GROWTH)
+            if asked and self.error > asked:
+                raise RbfgridError(f"a mesh within {asked:g} needs millions of vertices; give a larger --tolerance")
+            self.tolerance = max(wanted, self.error)
             notes.tell(
                 "thinned",
                 f"{len(shots):,} points are too many for CAD, so they were thinned to within {self.error:.3g}; "

@@ -65,9 +65,9 @@ def thinned(tin: Tin, tolerance: float, cloud: Floats | None = None, enough: flo
     while True:
         faces, errors, worst = _misses(points, chosen, sides, tin.extent)
         error, is_open = float(errors.max()), ~np.isin(worst, chosen)
-        lower = max(tolerance, min(_LOWERING * bar, errors[is_open].max(initial=0) / 2))
-        if len(chosen) + np.count_nonzero(errors > lower) > enough:  # the work is then finished at the present bar
-            tolerance, enough = max(tolerance, min(bar, error)), math.inf
+        lower = max(tolerance, _LOWERING * min(bar, errors[is_open].max(initial=0)))
+        if len(chosen) + np.count_nonzero(errors > lower) > enough:  # noise is being followed, so the bar rises
+            tolerance, enough = max(tolerance, min(bar, error)) / _LOWERING, enough / _LOWERING
         more = worst[is_open & (errors > (bar := max(lower, tolerance)))]
         if not len(more) and cloud is None:
             new = points[edges_of(faces)]

@@ -1,8 +1,7 @@
 """The shots of a survey as a constrained Delaunay triangulation, and the outline at which that ends.
 
 The convex hull would span bays and voids. So a triangle is left out if a long edge of it crosses ground that the mask
-of a DEM leaves empty, and slivers are then peeled off the edge, much as in the characteristic shape of Duckham and
-others (2008). Coordinates are local.
+of a DEM leaves empty, and long slivers are then peeled off the edge. Coordinates are local.
 """
 
 from collections.abc import Iterable, Iterator
@@ -96,8 +95,8 @@ def _trim(kept: Flags, corners: Ints, beside: Ints, vertices: Floats, sides: Int
     """Clear the flags of the faces that span unsurveyed ground. Edge `k` of a face runs from its corner `k`."""
     xy, ahead, opposite = vertices[:, 0] + 1j * vertices[:, 1], corners[:, [1, 2, 0]], corners[:, [2, 0, 1]]
     is_line = np.isin(corners * len(xy) + ahead, np.r_[sides @ [len(xy), 1], sides @ [1, len(xy)]])
-    free = kept[:, None] & ~is_line
-    face, place = np.nonzero(free & (np.abs(xy[ahead] - xy[corners]) > _LONG * job.coverage.footprint.reach))
+    is_long = kept[:, None] & ~is_line & (np.abs(xy[ahead] - xy[corners]) > _LONG * job.coverage.footprint.reach)
+    face, place = np.nonzero(is_long)
     places = (np.outer(xy[corners[face, place]], 1 - _PROBES) + np.outer(xy[ahead[face, place]], _PROBES)).ravel()
     is_ground = replace(job.mask, areas=()).at(places.real.copy(), places.imag.copy(), Points(*vertices.T))
     kept[face.repeat(len(_PROBES))[~is_ground]] = False
@@ -105,7 +104,7 @@ def _trim(kept: Flags, corners: Ints, beside: Ints, vertices: Floats, sides: Int
     on_rim = np.zeros(len(xy), np.bool_)
     on_rim[corners[kept[:, None] & ~kept[beside]]] = True
     angles = np.abs(np.angle((xy[ahead] - xy[opposite]) * (xy[corners] - xy[opposite]).conj()))
-    face, place = np.nonzero(free & (angles > _SLIVER))
+    face, place = np.nonzero(is_long & (angles > _SLIVER))
     apex, outer = opposite[face, place], beside[face, place]
     # A sliver stays if its apex is on the outline already, so no shot is cut off.
     while len(due := np.flatnonzero(kept[face] & ~kept[outer] & ~on_rim[apex])):
