@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rbfgrid.cli.command import checked_request, command
 from rbfgrid.cli.console import Console, print_json
@@ -12,7 +12,7 @@ from rbfgrid.options.drawings import ContourRequest
 
 @contextmanager
 def _without_pandas() -> Iterator[None]:
-    """pyogrio loads pandas if it can, which would be a fifth of a large run, and contours have no use for it."""
+    """pyogrio loads pandas if it can, which would be a fifth of a large run. Only the times of points need it."""
     sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     try:
         yield
@@ -39,7 +39,8 @@ def contour(call: Call, console: Console) -> None:
     from rbfgrid.report.drawings.results import contour_figures
     from rbfgrid.workflows.contour import run_contour
 
-    with console.progress() as progress, _without_pandas():
+    is_geotiff = request.surface_files[0].lower().endswith((".tif", ".tiff"))
+    with console.progress() as progress, _without_pandas() if is_geotiff else nullcontext():
         result = run_contour(request, console.notes, progress)
     if call["json"]:
         print_json(result)

@@ -23,6 +23,7 @@ from designs import (
     surface,
     write_shots,
 )
+from matplotlib.tri import LinearTriInterpolator, Triangulation
 from surveys import SHARED
 
 import rbfgrid
@@ -139,13 +140,15 @@ def test_a_cloud_is_thinned_and_says_how_far(run, monkeypatch, tolerance):
     monkeypatch.setattr("rbfgrid.workflows.shots.MOST_SHOTS", 2000)
     monkeypatch.setattr("rbfgrid.derive.mesh.shots._SKETCH_BINS", 20)
     x, y, noise = np.random.default_rng(3).uniform([0, 0, -0.02], [60, 40, 0.02], (6000, 3)).T
+    x, y = x.round(4), y.round(4)
     shots = np.column_stack([x, y, pad_height(x, y) + noise])
     options = ("--tolerance", tolerance) if tolerance else ()
     result = run("mesh", write_shots("p.csv", shots), "--src-crs", UTM, "-o", "s.xml", "--json", *options)
     assert result["vertices"] <= 2000 and "thinned" in codes(result, "notes")
     assert result["max_error"] <= result["tolerance"] <= 0.1
-    found = run("assess", "s.xml", "p.csv", "--src-crs", UTM, "--json")["checkpoints"]
-    assert found["n"] > 5900 and found["max_abs"] == pytest.approx(result["max_error"], abs=0.005)
+    vertices, faces, _ = read_mesh("s.xml")
+    misses = LinearTriInterpolator(Triangulation(*vertices[:, :2].T, faces), vertices[:, 2])(x, y) - shots[:, 2]
+    assert misses.count() > 5900 and np.abs(misses).max() == pytest.approx(result["max_error"], abs=0.001)
 
 
 @pytest.mark.parametrize(

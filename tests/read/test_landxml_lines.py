@@ -61,7 +61,7 @@ def test_stations_count_from_the_start_station_and_skip_the_chords():
 def test_sections_on_an_arc_point_at_its_centre():
     table = profile(figure("Alignment", "lane", *BEND, start=1005), sections=100, width=80, step=40)
     assert table["station"].unique().tolist() == [1005, 1100]
-    assert table.iloc[3][["offset", "x", "y"]].tolist() == pytest.approx([-40, *ORIGIN[:2] + [80, 70]], abs=0.07)
+    assert table.iloc[3][["offset", "x", "y"]].tolist() == pytest.approx([-40, *np.add(ORIGIN[:2], [80, 70])], abs=0.07)
 
 
 @pytest.mark.parametrize(("rot", "length"), [("ccw", 1), ("cw", 3)])

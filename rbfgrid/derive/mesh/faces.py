@@ -53,7 +53,7 @@ def mesh_of_faces(tin: Tin, error: float = 0.0) -> Mesh:
 def thinned(tin: Tin, tolerance: float, cloud: Floats | None = None, enough: float = math.inf) -> tuple[Tin, float]:
     """The thinned TIN and its largest error: anywhere on `tin` or, if that only sketches a `cloud`, at its points.
 
-    The error exceeds `tolerance` if that takes many more than `enough` vertices, or if `tin` has two heights at one place.
+    The error exceeds `tolerance` if that takes more than `enough` vertices, or if `tin` has two heights at one place.
     """
     vertices, edges = tin.indexed[0], tin.edges
     rings = (ring for rings in mesh_of_faces(tin).parts for ring in rings)
