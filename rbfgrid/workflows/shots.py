@@ -28,6 +28,7 @@ from rbfgrid.workflows.fit.fitting import checked_method
 from rbfgrid.workflows.fit.preparation import open_job
 from rbfgrid.workflows.fit.run import finished_surface, make_cells
 
+_FEWEST_NEAR = 1000  # a few points beside a clip area might make no face at all
 _GROWTH = 2  # on a noisy cloud, the vertices go on growing for a while after there are enough
 
 
@@ -67,7 +68,8 @@ class ShotSurface:
         lines = _strings(shapes.breaklines, dropped, shapes.touch) if shapes and shapes.breaklines is not None else ()
         segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines]) if lines else None
         if len(shots) > MOST_SHOTS and shapes and shapes.clip:  # no face within it reaches much farther
-            shots = shots[within(grown(shapes.clip.bounds, 4 * job.coverage.footprint.reach), shots.x, shots.y)]
+            near = shots[within(grown(shapes.clip.bounds, 4 * job.coverage.footprint.reach), shots.x, shots.y)]
+            shots = near if len(near) > _FEWEST_NEAR else shots
         is_cloud = len(shots) > MOST_SHOTS
         found = shot_faces(sketch([shots], job) if is_cloud else shots, segments, job, trimmed=settings.mask == "auto")
         tin = Tin(found.vertices[found.faces], lines)
