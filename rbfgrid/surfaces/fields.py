@@ -108,8 +108,7 @@ class Tin(HeightField):
         self.breaklines = breaklines  # the vertices of each; they are only handed on, and change no height
         order = np.lexsort([corners[..., 1], corners[..., 0]], axis=1)
         corners = np.unique(np.take_along_axis(corners, order[..., None], axis=1), axis=0)
-        sides = corners[:, 1:, :2] - corners[:, :1, :2]
-        self.corners = corners[np.abs(np.linalg.det(sides)) > _SLIVER * (sides**2).sum(axis=(1, 2))]
+        self.corners = corners[has_area(corners)]
         self.faces = shapely.polygons(self.corners[..., :2])
         self.tree = shapely.STRtree(self.faces)
         self.extent = _union(self.faces)
@@ -214,6 +213,12 @@ class Tin(HeightField):
         row, column = np.nonzero(faces >= 0)
         z[row, column] = self.heights(faces[row, column].astype(np.int64), window.xs[column], window.ys[row])
         return z
+
+
+def has_area(corners: Floats) -> Flags:
+    """Which faces are neither walls nor slivers that only rounding has made."""
+    sides = corners[:, 1:, :2] - corners[:, :1, :2]
+    return np.asarray(np.abs(np.linalg.det(sides)) > _SLIVER * (sides**2).sum(axis=(1, 2)))
 
 
 def edges_of(faces: Ints) -> Ints:

@@ -84,6 +84,13 @@ def test_a_thinned_tin_is_within_its_tolerance_everywhere(seed):
     assert len(thin.faces) < 0.9 * len(tin.faces)
 
 
+def test_rounding_along_a_straight_outline_does_not_stop_the_thinning():
+    x, y = np.mgrid[0:30, 0:4].reshape(2, -1) * 1.0
+    turned = (x + 1j * y) * np.exp(0.3j)
+    vertices = np.column_stack([turned.real, turned.imag, np.random.default_rng(0).normal(0, 1, 120)]) + ORIGIN
+    assert thinned(Tin(vertices[Triangulation(x, y).triangles]), 0.5)[1] <= 0.5
+
+
 def test_thinning_keeps_a_crease_that_delaunay_would_cross():
     corners = np.array([[-9, 0, 5], [9, 0, 5], [0, 1, 0], [0, -1, 0]], float)
     thin, error = thinned(Tin(corners[[[0, 1, 2], [0, 1, 3]]]), 0.1)

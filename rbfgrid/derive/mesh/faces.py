@@ -16,7 +16,7 @@ from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.constraining import constrained
 from rbfgrid.numerics.spatial.sibson import note_worst_points
 from rbfgrid.numerics.spatial.tree import build_tree
-from rbfgrid.surfaces.fields import Tin, edges_of
+from rbfgrid.surfaces.fields import Tin, edges_of, has_area
 
 # Each round serves the faces that miss by more than a bar, which sinks at least by this factor. If all were served at
 # once, noise would use up the vertices before the creases had theirs.
@@ -99,5 +99,5 @@ def _misses(points: Floats, chosen: Ints, sides: Ints, area: Any) -> tuple[Ints,
     real = corners.max(axis=1) < len(chosen)
     faces = chosen[corners[real]]
     shapely.prepare(area)
-    inside = shapely.contains_xy(area, *points[faces, :2].mean(axis=1).T)
+    inside = shapely.contains_xy(area, *points[faces, :2].mean(axis=1).T) & has_area(points[faces])
     return faces[inside], errors[real][inside], worst[real][inside]
