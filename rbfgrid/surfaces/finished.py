@@ -1,8 +1,7 @@
 """A finished surface: its cells or faces, and all that is known of them."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pyproj import CRS
@@ -37,7 +36,10 @@ class Origin:
 
 @dataclass(frozen=True)
 class FinishedSurface:
-    """`ground` is in the surface's own coordinates. `xy_unit` is the one that its format states, apart from any CRS."""
+    """`ground` is in the surface's own coordinates. `xy_unit` is the one that its format states, apart from any CRS.
+
+    Cells gridded from points reach beyond them. `outline` is the polygon of the outer shots, if it was wanted.
+    """
 
     name: str
     ground: RasterCells | Tin
@@ -46,6 +48,7 @@ class FinishedSurface:
     origin: Origin
     error: ErrorModel = field(default_factory=ErrorModel)
     xy_unit: str | None = None
+    outline: Any = None
 
     def __post_init__(self) -> None:
         for cells in (self.ground, self.error.sigma):
@@ -57,10 +60,11 @@ class FinishedSurface:
         """The length of the unit in which its areas are given."""
         return (metres_a_unit(self.crs) or 1.0) if self.crs else METRES.get(self.xy_unit or "")
 
-    @cached_property
+    @property
     def cells(self) -> RasterCells:
-        """Its own cells, or else its faces sampled on fine ones."""
-        return self.ground if isinstance(self.ground, RasterCells) else self.ground.as_cells(self.name)
+        """Those of a surface that is known to be no TIN."""
+        assert isinstance(self.ground, RasterCells)
+        return self.ground
 
     @property
     def as_source(self) -> VerticalSource:

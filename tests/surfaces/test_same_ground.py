@@ -172,7 +172,9 @@ def check_profile(run, surface, factor):
         io.StringIO(run("profile", *surface, "--line", "line.geojson", "--step", 10, "-o", "-", "--dst-crs", UTM))
     )
     x = 5 + table["station"].to_numpy()
-    assert table["z"].to_numpy() / factor == pytest.approx(np.where(x < 120, bed(x, 70), np.nan), abs=0.03, nan_ok=True)
+    assert table["z"].to_numpy() / factor == pytest.approx(
+        np.where(x <= 120, bed(x, 70), np.nan), abs=0.03, nan_ok=True
+    )
 
 
 def check_mesh(run, surface, factor):
@@ -197,8 +199,7 @@ def check_assess(run, surface, factor):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("check", [check_volume, check_contour, check_profile, check_mesh, check_assess])
-def test_the_same_ground_gives_the_same_answer(cli, monkeypatch, check, form):
-    monkeypatch.setattr("rbfgrid.surfaces.fields._CELLS", 2**15)
+def test_the_same_ground_gives_the_same_answer(cli, check, form):
     form = FORMS[form]
 
     def run(*words, options=form.options):

@@ -19,6 +19,9 @@ class Feature:
 
     The vertices of "points" and of a "mesh" are each a point, but those of a mesh count only where a drawing has no
     others. A "hidden" point belongs only to invisible triangles, and an "other" feature, such as a label, has no place.
+
+    An alignment has the `stations` at which its straights and curves begin and end. `doubts` are told to whoever uses
+    the feature; if it has no parts, they are why it cannot be used.
     """
 
     kind: Literal["points", "mesh", "line", "area", "hidden", "other"]
@@ -26,6 +29,8 @@ class Feature:
     layer: str
     parts: list[list[Vertex]]
     attributes: dict[str, str] = field(default_factory=dict)
+    stations: list[float] | None = None
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass
@@ -38,6 +43,7 @@ class Drawing:
     """
 
     features: list[Feature] = field(default_factory=list)
+    usual: list[str] = field(default_factory=list)  # if there are any, other layers of shapes must be chosen
     record: str = "line"
     crs: str | None = None
     xy_unit: str | None = None

@@ -9,6 +9,7 @@ from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.units import find_unit
 from rbfgrid.read.formats.drawing import Drawing, Feature, Vertex, coordinates
+from rbfgrid.read.formats.landxml_lines import Linework
 from rbfgrid.read.storage.xml_elements import Element, elements
 
 POINTS_LAYER = "CgPoints"
@@ -17,6 +18,7 @@ _LISTS = {"PntList3D": 3, "PntList2D": 2}
 _LINES_FOR = {
     "breaklines": ("Breakline",),
     "faults": ("Breakline",),
+    "faces": ("Breakline",),  # for a surface that is taken as it is
     "contours": ("Contour",),
     "clip": ("Boundary",),
     "boundary": ("Boundary",),
@@ -44,7 +46,9 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
     surfaces: dict[str, _Surface] = defaultdict(_Surface)
     shots: list[Element] = []
     referring: list[tuple[str, Element]] = []  # the points of surfaces that take their place from a CgPoint
+    linework = Linework(role, _vertices)
     for element in elements(stream):
+        linework.note(element)
         if element.name == "CgPoint":
             shots.append(element)
         elif element.name in ("Metric", "Imperial", "CoordinateSystem", "Property"):
@@ -70,6 +74,7 @@ def read_landxml(stream: IO[bytes], role: str | None) -> Drawing:
                 drawing.exclusive.append(name)
     if not role:
         drawing.features += _survey_points(shots)
+    linework.add_to(drawing, shots)
     return drawing
 
 
@@ -171,13 +176,14 @@ def _tie_breaklines(surface: _Surface, points: list[Feature], layer: str) -> lis
 
 def _shapes(surface: _Surface, layer: str, role: str) -> list[Feature]:
     """The area of a surface is that of its visible faces, and only without any that of its boundaries."""
+    faces = (Feature("area", line, layer, [_corners(surface, line, names)]) for line, names in surface.faces)
     if role in ("clip", "boundary") and surface.faces:
-        return [Feature("area", line, layer, [_corners(surface, line, names)]) for line, names in surface.faces]
+        return list(faces)
     # A proximity breakline is listed in plan only, and has the heights of the points that it joins.
     heights = {(x, y): z for point in (*surface.source_points, *surface.points.values()) for x, y, z in point.parts[0]}
     for feature in surface.lines:
         feature.parts = [[(x, y, heights.get((x, y), z) if math.isnan(z) else z) for x, y, z in feature.parts[0]]]
-    return surface.lines
+    return [*faces, *surface.lines] if role == "faces" else surface.lines
 
 
 def _survey_points(shots: list[Element]) -> list[Feature]:
