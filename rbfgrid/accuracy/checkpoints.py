@@ -12,9 +12,9 @@ from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.planning import plan_projection
 from rbfgrid.geo.crs.projection import Projection
-from rbfgrid.geo.crs.units import unit_ratio
-from rbfgrid.geo.point_heights import PointFile, settle_files
-from rbfgrid.geo.vertical import VerticalSource, datum_conflict, fits_reversed, with_given_direction, z_transforms
+from rbfgrid.geo.crs.units import unit_of
+from rbfgrid.geo.point_heights import PointFile, route_heights
+from rbfgrid.geo.vertical import VerticalSource, review_agreement, settle
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.options.settings import AccuracySettings, ReadSettings, Settings
 from rbfgrid.read import open_source
@@ -74,7 +74,7 @@ def load_checkpoints(
             heard.tell("checkpoints_reread", f"read by their own layout, since read like the survey: {failures[0]}")
         for note in heard.items:
             if note not in notes.items:
-                notes.add(Note(note.code, f"checkpoints: {note.message}", note.warning))
+                notes.add(Note(note.code, f"checkpoints: {note.message}", note.warning, "checkpoints"))
         return checkpoints
     raise RbfgridError(f"checkpoints: {failures[0]} (for this file, use --checkpoint-columns and --checkpoint-crs)")
 
@@ -99,44 +99,31 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
     heights, inside = ground.at(points.x, points.y), ground.covers(points.x, points.y)
     usable = np.isfinite(heights)
     surface.review(notes)
+    notes = notes.about("checkpoints")
     outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
     _report_unusable(checkpoints.info.name, len(points), outside, on_nodata, notes)
     points, heights = points[usable], heights[usable]
-    vertical, z = _like_the_surface(points.z, heights, surface, checkpoints, settings, notes)
-    if fits_reversed(heights, z):  # errors of twice the depth, which nobody should take for the DEM's
-        notes.warn(
-            "checkpoint_sign",
-            "the checkpoints fit the DEM far better with their sign reversed, as if one held depths and the other "
-            "heights; see --depths, --heights and --z-scale",
-        )
+    vertical, heights, z = _in_one_reference(surface, heights, checkpoints, points.z, settings, notes)
     errors = heights - z
     asprs = asprs_figures(errors, settings, vertical.unit, notes)
-    are_from_water = vertical.is_depth and checkpoints.vertical.positive == "up"  # the level has been applied
-    iho = iho_share(
-        errors, z, vertical, replace(settings, water_level=None) if are_from_water else settings, notes, "checkpoints"
-    )
+    iho = iho_share(errors, z, vertical, settings, notes, "checkpoints")
     return Assessment(checkpoints, replace(points, z=z), errors, vertical, outside, on_nodata, asprs, iho)
 
 
-def _like_the_surface(
-    z: Floats, heights: Floats, surface: FinishedSurface, checkpoints: Checkpoints, settings: Settings, notes: Notes
-) -> tuple[VerticalReference, Floats]:
-    """The vertical reference of the errors, and the checkpoints' `z` in it. `heights` are the surface's there."""
-    own, unit = checkpoints.vertical, surface.vertical.unit or checkpoints.vertical.unit
-    if (ratio := unit_ratio(own.unit, unit)) != 1:
-        notes.warn(
-            "checkpoint_unit", f"the checkpoints' heights were converted from {own.unit} to the DEM's unit, {unit}"
-        )
-        z = z * ratio
+def _in_one_reference(
+    surface: FinishedSurface, heights: Floats, checkpoints: Checkpoints, z: Floats, settings: Settings, notes: Notes
+) -> tuple[VerticalReference, Floats, Floats]:
+    """The vertical reference of the errors, and in it the surface's `heights` and the checkpoints' `z`."""
+    settings = replace(settings, z_scale=1.0, checkpoints=None)  # the checkpoints were scaled as they were read
+    xy_unit = unit_of(surface.xy_metres) if surface.vertical.unit or checkpoints.vertical.unit else None
     sources = [
-        VerticalSource(surface.name, surface.vertical, heights.view),
-        VerticalSource(checkpoints.info.name, replace(own, unit=unit), z.view),
+        VerticalSource(surface.name, surface.vertical, heights.view, xy_unit),
+        VerticalSource(checkpoints.info.name, checkpoints.vertical, z.view, xy_unit),
     ]
-    sources = with_given_direction(sources, settings, notes)
-    if conflict := datum_conflict(sources, settings.water_level):
-        notes.warn("datums_differ", f"{conflict[0]}, and neither is shifted")
-    vertical = sources[0].vertical | sources[1].vertical
-    return vertical, z_transforms(sources, vertical, settings.water_level, notes)[1](z)
+    vertical, (of_surface, of_points) = settle(sources, settings, notes)
+    heights, z = of_surface(heights), of_points(z)
+    review_agreement("the checkpoints and the DEM", heights, z, vertical.unit, "checkpoint_sign", notes)
+    return vertical, heights, z
 
 
 def read_checkpoints(
@@ -152,15 +139,15 @@ def read_checkpoints(
 
     `area` is that of the survey, so that both get the same datum shift.
     """
-    settings = replace(settings, depths=False, heights=False)  # they are applied beside the surface
+    settings = replace(settings, is_part=True)
     source = open_source(path, 0, settings, notes)
     points, info = Points.join(list(source.chunks(ids=True))), source.info
     placed = bool(settings.src_crs or info.crs or info.geographic)
     if placed and raster_crs is None:
         notes.warn("dem_without_crs", "the DEM has no CRS, so the checkpoints' x and y are used as they stand")
     if raster_crs is None or (not placed and usual_crs in (None, raster_crs)):
-        (own,) = settle_files([PointFile(info, points)], settings, notes)
-        return Checkpoints(points, info, source.checksum(), own.vertical)
+        vertical, routes = route_heights([PointFile(info, points)], VerticalReference(), settings, notes)
+        return Checkpoints(routes[info.number].apply(points), info, source.checksum(), vertical)
     settings = replace(settings, src_crs=settings.src_crs if placed else usual_crs, dst_crs=None)
     projection = plan_projection(points, [info], settings, notes, raster_crs, (extent[0] + extent[2]) / 2, area)
     points = projection.apply(points)

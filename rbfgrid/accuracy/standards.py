@@ -111,7 +111,7 @@ def iho_share(
     """
     if settings.iho_order is None:
         return None
-    level, metres = settings.water_level or 0.0, _metres(vertical.unit, notes)
+    level, metres = vertical.water or settings.water_level or 0.0, _metres(vertical.unit, notes)
     depth = (level - z) * vertical.sign * metres
     submerged = np.isfinite(errors) & (depth >= 0)
     if not submerged.any():

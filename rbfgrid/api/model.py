@@ -64,7 +64,7 @@ class Model:
             self._points, self._index = checked_points(points, given.missing, notes), None
             crs, scaled = given.src_crs or crs_text(points.crs), abs(given.z_scale) != 1
             usual = {"src_crs": crs, "z_unit": None if scaled else points.z_unit}
-            if points.positive and given.z_scale > 0 and not (given.depths or given.heights):
+            if points.positive and not (given.depths or given.heights):
                 usual["depths" if points.positive == "down" else "heights"] = True
         else:
             raise UsageError(f"fit takes a PointSet or a DataFrame, not a {type(points).__name__}; see read_points")

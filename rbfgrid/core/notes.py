@@ -1,7 +1,7 @@
 """What a run has to say besides its result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,7 @@ class Note:
     code: str
     message: str
     warning: bool
+    about: str | None = None  # another input, if it says nothing of the DEM
 
 
 @dataclass
@@ -27,6 +28,9 @@ class Notes:
     def tell(self, code: str, message: str) -> None:
         """A choice made on the user's behalf."""
         self.add(Note(code, message, warning=False))
+
+    def about(self, subject: str) -> "Notes":
+        return Notes(lambda note: self.add(replace(note, about=subject)))
 
     def add(self, note: Note) -> None:
         if note not in self.items:

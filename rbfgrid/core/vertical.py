@@ -1,6 +1,6 @@
 """What z means: which way it counts, in what unit, and from what datum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from rbfgrid.numerics.arrays import Floats
@@ -10,11 +10,15 @@ Direction = Literal["up", "down"]
 
 @dataclass(frozen=True)
 class VerticalReference:
-    """A part is None where nothing states it. `positive` is named as in the CF conventions."""
+    """A part is None where nothing states it. `positive` is named as in the CF conventions.
+
+    `water` is the z of the water, if any values were sounded from it. It is 0 until a water level has been applied.
+    """
 
     positive: Direction | None = None
     unit: str | None = None
     datum: str | None = None
+    water: float | None = field(default=None, compare=False)
 
     @property
     def is_depth(self) -> bool:
@@ -27,7 +31,8 @@ class VerticalReference:
 
     def __or__(self, other: "VerticalReference") -> "VerticalReference":
         """This one, with what it leaves open taken from `other`."""
-        return VerticalReference(self.positive or other.positive, self.unit or other.unit, self.datum or other.datum)
+        parts = self.positive or other.positive, self.unit or other.unit, self.datum or other.datum
+        return VerticalReference(*parts, other.water if self.water is None else self.water)
 
 
 @dataclass(frozen=True)

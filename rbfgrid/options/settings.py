@@ -9,7 +9,7 @@ import re
 from contextlib import suppress
 from dataclasses import fields, make_dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from rbfgrid.errors import UsageError
 from rbfgrid.options.declaration import (
@@ -101,8 +101,9 @@ class ReadSettings(LogSettings):
     )
     heights: bool = switch("Files that do not say which way z counts hold heights.")
     water_level: float | None = option(
-        "Z", "Height of the water. Depths count from it beside heights, and for --iho-order."
+        "Z", "Height of the water, in --z-unit or else the unit of the heights. It turns depths into heights."
     )
+    is_part: bool = False  # these files make one of several sources, so the options for z may be meant for another
     missing: tuple[str, ...] = option("VALUE", "A value that means no measurement.", default=(), accepts=float | str)
     classes: str | None = option(
         "LIST", "LAS classes to read, such as 2,9 or all. Default: ground, if there is any.", accepts=str | int
@@ -123,6 +124,10 @@ class ReadSettings(LogSettings):
     dst_crs: str | None = _crs(
         "CRS of the raster. Default: that of the points; for degrees, their UTM zone.", heading="Coordinates"
     )
+
+    @property
+    def direction(self) -> Literal["up", "down"] | None:
+        return "down" if self.depths else "up" if self.heights else None
 
 
 @option_group("Input", settings=True)

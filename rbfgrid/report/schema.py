@@ -19,6 +19,7 @@ SCHEMA_VERSION = 1
 class Remark(TypedDict):
     code: str
     message: str
+    about: NotRequired[str]
 
 
 class Remarks(TypedDict):

@@ -39,7 +39,11 @@ LARGEST_LISTED = 10  # of the errors at checkpoints
 
 def remarks(notes: Notes) -> Remarks:
     def listed(warning: bool) -> list[Remark]:
-        return [{"code": note.code, "message": note.message} for note in notes.items if note.warning == warning]
+        return [
+            Remark(code=note.code, message=note.message, **({"about": note.about} if note.about else {}))
+            for note in notes.items
+            if note.warning == warning
+        ]
 
     return {"warnings": listed(True), "notes": listed(False)}
 

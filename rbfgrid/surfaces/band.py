@@ -27,14 +27,12 @@ _SHORTEST_CLIFF = 8  # cells
 
 
 class Band(RasterCells):
-    """The band `number` of an open raster, times `factor`. `missing` are further values that mean nodata."""
+    """The band `number` of an open raster. `missing` are further values that mean nodata."""
 
-    def __init__(
-        self, raster: DatasetReader, name: str, number: int = 1, missing: Sequence[float] = (), factor: float = 1.0
-    ) -> None:
+    def __init__(self, raster: DatasetReader, name: str, number: int = 1, missing: Sequence[float] = ()) -> None:
         super().__init__(name, raster.transform, raster.shape, self._block)
         self._raster, self._number, self._lock, at = raster, number, threading.Lock(), number - 1
-        self._scale, self._offset = raster.scales[at] * factor, raster.offsets[at] * factor
+        self._scale, self._offset = raster.scales[at], raster.offsets[at]
         self._type = np.dtype(np.float32 if raster.dtypes[at] == "float32" else np.float64)
         in_strips = raster.block_shapes[at][1] >= raster.width
         self.strip_bytes = in_strips * raster.width * raster.count * self._type.itemsize

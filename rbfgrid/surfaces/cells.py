@@ -63,6 +63,12 @@ class RasterCells:
         margins = (top - row, row + height - bottom), (left - column, column + width - right)
         return inside if inside.shape == (height, width) else np.pad(inside, margins, constant_values=np.nan)
 
+    def convert(self, z: Callable[[Floats], Floats]) -> "RasterCells":
+        """From now on, the cells are `z` of what they were."""
+        read, self._held = self._read, None
+        self._read = lambda *block: z(read(*block).astype(np.float64))
+        return self
+
     def hold(self) -> None:
         """Keep the cells in memory if they are few, for work that passes over them several times."""
         if self._held is None and self.height * self.width * self.read(0, 0, 1, 1).itemsize <= _HELD_BYTES:

@@ -71,7 +71,7 @@ class ErrorModel:
         return np.full((1, 1), max(rule * self.usual_gap, cell_length(res))), 1
 
     def scaled(self, factor: float) -> "ErrorModel":
-        """The figures for z times `factor`. The cells of sigma are scaled as they are opened."""
+        """The figures for z times `factor`."""
         rmse, blunders = self.rmse and self.rmse * abs(factor), self.blunders * [1, 1, factor]
         return replace(self, rmse=rmse, mean_error=self.mean_error * factor, blunders=blunders)
 

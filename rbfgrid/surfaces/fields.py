@@ -81,15 +81,13 @@ class PlacedRaster(HeightField):
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """One of the four cells around is enough, so the outline to which a DEM was clipped still has heights."""
-        return self._transform.z(self.cells.at(*self._transform.inverse(x, y), "any"))
+        return self.cells.at(*self._transform.inverse(x, y), "any")
 
     def on(self, window: Grid) -> Heights:
         """There is a height where the raster's own cell has one, so nodata keeps its area on any grid."""
         if corner := self.corner_of(window):
-            cells = self.cells.read(*corner, *window.shape)
-        else:
-            cells = self.cells.at(*self._transform.inverse(window.xs[None, :], window.ys[:, None]), "nearest")
-        return cells if self._transform.z.is_identity else self._transform.z(cells.astype(np.float64))
+            return self.cells.read(*corner, *window.shape)
+        return self.cells.at(*self._transform.inverse(window.xs[None, :], window.ys[:, None]), "nearest")
 
     def corner_of(self, window: Grid) -> tuple[int, int] | None:
         """The row and column at which `window` begins, if its cells are the raster's own."""

@@ -1,6 +1,6 @@
 """A finished surface: its cells or faces, and all that is known of them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -8,10 +8,10 @@ import numpy as np
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.vertical import VerticalReference
-from rbfgrid.geo.crs.systems import metres_a_unit
+from rbfgrid.core.vertical import VerticalReference, ZTransform
+from rbfgrid.geo.crs.axes import vertical_of
+from rbfgrid.geo.crs.systems import horizontal, metres_a_unit
 from rbfgrid.geo.crs.units import METRES
-from rbfgrid.geo.vertical import VerticalSource
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.surfaces.cells import RasterCells
 from rbfgrid.surfaces.error_model import ErrorModel
@@ -62,9 +62,14 @@ class FinishedSurface:
         """Its own cells, or else its faces sampled on fine ones."""
         return self.ground if isinstance(self.ground, RasterCells) else self.ground.as_cells(self.name)
 
-    @property
-    def as_source(self) -> VerticalSource:
-        return VerticalSource(self.name, self.vertical, lambda: some_values(self.ground))
+    def converted(self, z: ZTransform, vertical: VerticalReference) -> "FinishedSurface":
+        """The surface in another vertical reference. It takes over the cells of this one."""
+        if z.is_identity and vertical_of(self.crs).positive in (None, vertical.positive):
+            return replace(self, vertical=vertical)
+        old, crs, error = self.ground, self.crs and horizontal(self.crs), self.error.scaled(z.factor)
+        ground = Tin(old.corners * [1, 1, z.factor] + [0, 0, z.offset]) if isinstance(old, Tin) else old.convert(z)
+        sigma = error.sigma and error.sigma.convert(ZTransform(abs(z.factor)))
+        return replace(self, ground=ground, crs=crs, vertical=vertical, error=replace(error, sigma=sigma))
 
     def review(self, notes: Notes) -> None:
         """Warn of what was seen in its cells. This comes after they have been read."""

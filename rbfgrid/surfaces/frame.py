@@ -1,23 +1,23 @@
-"""The frame in which finished surfaces are measured or drawn: one CRS and one vertical reference for them all."""
+"""The frame in which finished surfaces are measured or drawn: one CRS for them all, and their common z."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.vertical import VerticalReference, ZTransform
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError, UsageError
-from rbfgrid.geo.crs.axes import directions, vertical_of, with_unit
+from rbfgrid.geo.crs.axes import directions, with_unit
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.geo.crs.operations import Operation, find_operation
 from rbfgrid.geo.crs.plan_scale import PlanScale, area_in_degrees
 from rbfgrid.geo.crs.systems import WGS84, fitting_crs, horizontal, is_same, label, metres_a_unit, short_name
 from rbfgrid.geo.crs.units import METRES, unit_of
-from rbfgrid.geo.vertical import VerticalSource, datum_conflict, direction_unknown, with_given_direction, z_transforms
+from rbfgrid.geo.vertical import review_agreement
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.numerics.boxes import box_of, outline
 from rbfgrid.options.settings import ReadSettings
@@ -25,6 +25,7 @@ from rbfgrid.surfaces.finished import FinishedSurface
 
 CrsNeed = Literal["planar", "degrees", "degrees by default"]  # what the format of an output asks for
 
+_PROBES = 12  # along each side of the ground that two surfaces share, where they are compared
 _COMPASS = {"east": 1, "north": 1j, "west": -1, "south": -1j}
 _TRUE_TO_SCALE = 0.02  # of areas; a zone that is stretched well past its edge is still within this, and Mercator is not
 
@@ -37,7 +38,6 @@ class FrameTransform:
     """
 
     operation: Operation | None = None
-    z: ZTransform = ZTransform()
     central_longitude: float | None = None
 
     def forward(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -68,6 +68,7 @@ class SurfaceFrame:
     vertical: VerticalReference
     z_factor: float  # turns the unit of z into that of x and y
     transforms: list[FrameTransform]
+    z_scale: float  # which has been applied
 
     @property
     def wkt(self) -> str | None:
@@ -90,9 +91,11 @@ class SurfaceFrame:
 
 
 def measuring_frame(surfaces: Sequence[FinishedSurface], settings: ReadSettings, notes: Notes) -> SurfaceFrame:
-    """The frame of the first surface. A volume hides its inputs, so what leaves their z in doubt is refused."""
+    """The frame of the first surface."""
     crs = _system(surfaces[0], surfaces, notes)
-    frame = _frame(surfaces, crs, settings, notes, is_measured=True)
+    frame = _frame(surfaces, crs, settings, notes)
+    if frame.vertical.is_depth and not settings.depths:
+        notes.tell("depths", f"{surfaces[0].name}: z is a depth, positive down, so above the base means shallower")
     if frame.vertical.unit and not any(one.xy_metres for one in surfaces):
         message = f"no CRS is known, so x and y are taken to be in {frame.xy_unit}, like z; see --src-crs"
         notes.tell("xy_unit_assumed", message)
@@ -115,7 +118,7 @@ def drawing_frame(
     if own is None and needs == "degrees by default":
         notes.warn("crs_missing", f"{first.name} names no CRS, and a GIS will take {output} for degrees; see --src-crs")
     crs = wanted or (own and _usual_crs(own, first, needs, output, notes))
-    return _frame(surfaces, crs, settings, notes, is_measured=False)
+    return _frame(surfaces, crs, settings, notes)
 
 
 def _usual_crs(own: CRS, surface: FinishedSurface, needs: CrsNeed | None, output: str, notes: Notes) -> CRS:
@@ -141,22 +144,16 @@ def _usual_crs(own: CRS, surface: FinishedSurface, needs: CrsNeed | None, output
     return crs
 
 
-def _frame(
-    surfaces: Sequence[FinishedSurface], crs: CRS | None, settings: ReadSettings, notes: Notes, is_measured: bool
-) -> SurfaceFrame:
+def _frame(surfaces: Sequence[FinishedSurface], crs: CRS | None, settings: ReadSettings, notes: Notes) -> SurfaceFrame:
     first, systems = surfaces[0], [_system(one, surfaces, notes) for one in surfaces]
     area = area_in_degrees(systems[0].to_wkt() if systems[0] else None, first.ground.bounds)
     metres = (metres_a_unit(crs) or 1.0) if crs else next(filter(None, (one.xy_metres for one in surfaces)), None)
-    if is_measured or len(surfaces) > 1:
-        units = [VerticalReference(unit=one.vertical.unit or _z_unit(one, surfaces, metres, notes)) for one in surfaces]
-        surfaces = [replace(one, vertical=unit | one.vertical) for one, unit in zip(surfaces, units, strict=True)]
-    vertical, along_z = common_vertical(surfaces, settings, notes, is_measured)
     transforms: list[FrameTransform] = []
-    box = first.ground.bounds
-    for one, system, z in zip(surfaces, systems, along_z, strict=True):
+    box, vertical = first.ground.bounds, first.vertical
+    for one, system in zip(surfaces, systems, strict=True):
         middle = (box[0] + box[2]) / 2 if transforms else area and (area[0] + area[2]) / 2
         operation = _operation(one, system, crs, metres, area, middle if transforms else None, notes)
-        transforms.append(FrameTransform(operation, z, middle if crs and crs.is_geographic else None))
+        transforms.append(FrameTransform(operation, middle if crs and crs.is_geographic else None))
         if operation and system and crs and len(transforms) > 1:
             notes.tell("reprojected", f"{one.name} was reprojected from {short_name(system)} to {short_name(crs)}")
         box = box_of(*transforms[0].forward(*outline(first.ground.bounds)))
@@ -164,37 +161,14 @@ def _frame(
         raise RbfgridError(f"{first.name} lies beyond the reach of {short_name(crs)}; check its CRS and --dst-crs")
     xy_unit = unit_of(metres) or (horizontal(crs).axis_info[0].unit_name if crs else vertical.unit)
     z_factor = METRES[vertical.unit] / metres if vertical.unit and metres else 1.0
-    return SurfaceFrame(crs, box, area, xy_unit, vertical, z_factor, transforms)
-
-
-def common_vertical(
-    surfaces: Sequence[FinishedSurface], settings: ReadSettings, notes: Notes, is_measured: bool
-) -> tuple[VerticalReference, list[ZTransform]]:
-    """That of the first surface, and the way there from each. A doubt is an error only if they are `is_measured`."""
-    sources: list[VerticalSource] = with_given_direction([one.as_source for one in surfaces], settings, notes)
-    for one, source in zip(surfaces, sources, strict=True):
-        if source.vertical.is_depth and not one.vertical.is_depth and vertical_of(one.crs).positive == "up":
-            raise RbfgridError(f"--depths was given, but the CRS of {one.name} says that it holds heights")
-    down, silent = ([one for one in sources if one.vertical.positive == side] for side in ("down", None))
-    if down and silent:
-        if is_measured:
-            raise RbfgridError(direction_unknown(down[0], silent[0]))
-        notes.warn("depths_mixed", f"{direction_unknown(down[0], silent[0])}. It is taken to hold depths")
-    if down and is_measured and not settings.depths and sources[0].vertical.is_depth:
-        notes.tell("depths", f"{sources[0].name}: z is a depth, positive down, so above the base means shallower")
-    with_datum = [one for one in sources if one.vertical.datum]
-    if conflict := datum_conflict(sources, settings.water_level):
-        if is_measured and conflict[1]:
-            raise RbfgridError(
-                f"{conflict[0]}. Bring one to the datum of the other first, as rbfgrid fit does with a --dst-crs such "
-                "as EPSG:32633+5773; between depths and heights, --water-level ties them"
-            )
-        notes.warn("datums_differ", f"{conflict[0]}, and neither is shifted")
-    elif 0 < len(with_datum) < len(sources):
-        name, datum = with_datum[0].name, with_datum[0].vertical.datum
-        notes.tell("datum_assumed", f"only {name} names its height datum, {datum}; both are taken to share it")
-    vertical = sources[0].vertical | VerticalReference("down" if down else None)
-    return vertical, z_transforms(sources, vertical, settings.water_level, notes)
+    for one, transform in zip(surfaces[1:], transforms[1:], strict=True):
+        boxes = np.array([box, box_of(*transform.forward(*outline(one.ground.bounds)))])
+        along = np.linspace(np.fmax.reduce(boxes[:, :2]), np.fmin.reduce(boxes[:, 2:]), _PROBES + 2)[1:-1]
+        x, y = (axis.ravel() for axis in np.meshgrid(*along.T))
+        z = np.array([first.ground.at(*transforms[0].inverse(x, y)), one.ground.at(*transform.inverse(x, y))])
+        if (z := z[:, np.isfinite(z).all(axis=0)]).size:
+            review_agreement(f"{first.name} and {one.name}", z[0], z[1], vertical.unit, "surface_sign", notes)
+    return SurfaceFrame(crs, box, area, xy_unit, vertical, z_factor, transforms, settings.z_scale)
 
 
 def _system(one: FinishedSurface, surfaces: Sequence[FinishedSurface], notes: Notes) -> CRS | None:
@@ -229,18 +203,3 @@ def _operation(
         return None
     notes.tell("reprojected", f"the x and y of {one.name} were converted from {one.xy_unit} to {unit_of(metres)}")
     return Operation(f"+proj=affine +s11={ratio!r} +s22={ratio!r}", "a change of unit", 0.0)
-
-
-def _z_unit(
-    one: FinishedSurface, surfaces: Sequence[FinishedSurface], metres: float | None, notes: Notes
-) -> str | None:
-    """For a surface that names none: that of another with the same unit of x and y, and else its own of x and y."""
-    own = one.xy_metres or metres
-    alike = (other for other in surfaces if math.isclose(other.xy_metres or metres or 1, own or 1, rel_tol=1e-3))
-    unit = next(filter(None, (other.vertical.unit for other in alike)), None) or unit_of(own)
-    units = {other.vertical.unit or unit_of(other.xy_metres) for other in surfaces} | {unit, unit_of(own)}
-    lengths = [METRES[name] for name in units if name]
-    if unit:
-        say = notes.tell if math.isclose(min(lengths), max(lengths), rel_tol=1e-3) else notes.warn
-        say("z_unit_assumed", f"{one.name} names no unit of height, so {unit} is assumed; --z-unit names another")
-    return unit

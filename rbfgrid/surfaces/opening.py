@@ -8,14 +8,13 @@ from pathlib import Path
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.vertical import VerticalReference
+from rbfgrid.core.vertical import VerticalReference, ZTransform
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.axes import vertical_of, with_unit
 from rbfgrid.geo.crs.locating import usable_crs
 from rbfgrid.geo.crs.plausibility import looks_like_degrees
 from rbfgrid.geo.crs.systems import has_heights, horizontal, is_known, is_same, short_name
-from rbfgrid.geo.crs.units import parse_unit
-from rbfgrid.geo.vertical import direction_of_depths, direction_reversed
+from rbfgrid.geo.vertical import named_as_depths
 from rbfgrid.numerics.boxes import outline, overlap
 from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.formats.faces import Faces, read_faces
@@ -100,7 +99,7 @@ class SurfaceOpener:
     def _raster(self, name: str, with_sigma: bool) -> FinishedSurface:
         settings, notes = self.settings, self.notes
         missing = [value for word in settings.missing if (value := parse_number(word)) is not None]
-        file = read_raster(name, self.stack, notes, settings.band, missing, settings.z_scale)
+        file = read_raster(name, self.stack, notes, settings.band, missing)
         fit = find_fit(name, notes, with_sigma)
         for warning in fit.warnings if fit else file.warnings:
             notes.warn(warning.code, f"{name} was made with a warning: {warning.message}")
@@ -111,26 +110,25 @@ class SurfaceOpener:
         if fit:
             companions = (fit.report, *([str(fit.sigma)] if fit.sigma else []))
             origin = replace(origin, companions=companions, method=fit.method, source_crs=fit.source_crs)
-            error = replace(fit.error.scaled(settings.z_scale), sigma=self._own_sigma(fit))
-        surface = FinishedSurface(name, file.cells, crs, self._raster_vertical(file, fit, crs), origin, error)
-        return self._with_options(surface)
+            error = replace(fit.error, sigma=self._own_sigma(fit))
+        return FinishedSurface(name, file.cells, crs, self._raster_vertical(file, fit, crs), origin, error)
 
     def _raster_vertical(self, file: RasterFile, fit: StoredFit | None, crs: CRS | None) -> VerticalReference:
         """A report is believed first, since its checksum ties it to these very cells."""
         vertical = (fit.vertical if fit else VerticalReference()) | file.stated | vertical_of(crs if file.crs else None)
         named = file.named
         if named.is_depth and not vertical.positive:
-            named = replace(named, positive=direction_of_depths(some_values(file.cells) / self.settings.z_scale))
+            named = named_as_depths(file.cells.name, some_values(file.cells), self.settings, self.notes) | named
         return vertical | named | vertical_of(crs)
 
     def _own_sigma(self, fit: StoredFit) -> RasterCells | None:
         if not fit.sigma:
             return None
-        band, factor = ("2", 1 / WIDTH) if fit.in_bag else (None, 1.0)
-        return read_raster(str(fit.sigma), self.stack, Notes(), band, (), factor * abs(self.settings.z_scale)).cells
+        cells = read_raster(str(fit.sigma), self.stack, Notes(), "2" if fit.in_bag else None).cells
+        return cells.convert(ZTransform(1 / WIDTH)) if fit.in_bag else cells
 
     def _given_sigma(self, name: str, surface: FinishedSurface) -> RasterCells:
-        sigma = read_raster(name, self.stack, Notes(), factor=abs(self.settings.z_scale))
+        sigma = read_raster(name, self.stack, Notes())
         differs = sigma.crs and surface.crs and not is_same(horizontal(CRS(sigma.crs)), horizontal(surface.crs))
         if differs or not overlap(sigma.cells.bounds, surface.ground.bounds):
             raise RbfgridError(
@@ -143,7 +141,7 @@ class SurfaceOpener:
             self.notes.warn("crs_unusable", f"{name}: its CRS {faces.crs[:60]!r} is not known to PROJ, and is ignored")
         crs = self._crs(faces.crs if faces.crs and is_known(faces.crs) else None, name)
         crs = with_unit(crs, faces.xy_unit) if crs and faces.xy_unit else crs
-        tin = Tin(faces.corners * [1, 1, self.settings.z_scale])
+        tin = Tin(faces.corners)
         if not len(tin.faces):
             raise RbfgridError(f"{name}: its faces have no area in plan")
         if (folded := tin.folded_area / tin.extent.area) > _FOLDED:
@@ -153,7 +151,7 @@ class SurfaceOpener:
             self.notes.warn("faces_overlap", f"{name}: {overlap}, which may count twice")
         origin = Origin(kind="tin", files={name: None}, layer=", ".join(faces.layers))
         vertical = VerticalReference(datum=vertical_of(crs).datum) | faces.vertical | vertical_of(crs)
-        return self._with_options(FinishedSurface(name, tin, crs, vertical, origin, xy_unit=faces.xy_unit))
+        return FinishedSurface(name, tin, crs, vertical, origin, xy_unit=faces.xy_unit)
 
     def _crs(self, stated: str | None, name: str) -> CRS | None:
         """The option fills in for a file that names none. It may be meant for another surface."""
@@ -163,16 +161,3 @@ class SurfaceOpener:
         if own and given:
             self.notes.tell("crs_kept", f"{name} has its own CRS, {short_name(own)}, so --src-crs does not apply to it")
         return own or given
-
-    def _with_options(self, surface: FinishedSurface) -> FinishedSurface:
-        """After --z-scale, z is no longer what the file describes. --z-unit fills in for a unit that is not known."""
-        scale, vertical, crs = self.settings.z_scale, surface.vertical, surface.crs
-        if scale != 1:
-            vertical, crs = replace(vertical, unit=vertical.unit if scale == -1 else None), crs and horizontal(crs)
-        if scale < 0:
-            vertical = replace(vertical, positive=direction_reversed(vertical.positive, surface.as_source.values))
-        given = self.settings.z_unit and parse_unit(self.settings.z_unit)
-        if vertical.unit and given and vertical.unit != given:
-            message = f"{surface.name} says that its heights are in {vertical.unit}, so --z-unit does not apply to it"
-            self.notes.warn("z_unit_kept", message)
-        return replace(surface, crs=crs, vertical=vertical | VerticalReference(unit=given))

@@ -50,17 +50,12 @@ class RasterFile:
 
 
 def read_raster(
-    name: str,
-    stack: ExitStack,
-    notes: Notes,
-    band: str | None = None,
-    missing: Sequence[float] = (),
-    factor: float = 1.0,
+    name: str, stack: ExitStack, notes: Notes, band: str | None = None, missing: Sequence[float] = ()
 ) -> RasterFile:
     """The file stays open as long as `stack`. `band` is the value of --band."""
     raster = stack.enter_context(open_dem(Path(name), band))
     number = _band_number(raster, name, band, notes)
-    cells = Band(raster, name, number, missing, factor)
+    cells = Band(raster, name, number, missing)
     stack.callback(cells.close)
     tags, band_tags = raster.tags(), raster.tags(number)
     spelt = raster.units[number - 1] or band_tags.get("units") or ""
@@ -71,7 +66,8 @@ def read_raster(
     )
     stated = replace(stated, datum=datum_named(tags.get("VERTICAL_DATUM_ABBREV") or tags.get("VERTICAL_DATUM_MEANING")))
     heading = meaning(_band_name(raster, number))
-    named = VerticalReference("down" if heading.role == "depth" else None, heading.unit)
+    is_depth = heading.role == "depth" or "depth" in band_tags.get("standard_name", "").split("_")
+    named = VerticalReference("down" if is_depth else None, heading.unit)
     # Without compression, the unfilled end of a copy reads as cells of 0. So does the sea, hence only a warning.
     if cells.read(cells.height - 1, cells.width - 1, 1, 1) == 0 and Path(name).is_file() and ends_in_zeros(Path(name)):
         notes.warn("dem_zeros", f"{name} ends in zeros; it may be damaged, like a copy that was never finished")

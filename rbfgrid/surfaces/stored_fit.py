@@ -64,7 +64,7 @@ def stored_vertical(stored: object) -> VerticalReference:
 
 
 def stored_warnings(stored: object) -> list[Note]:
-    remarks = [one for one in stored if isinstance(one, Mapping)] if isinstance(stored, list) else []
+    remarks = [o for o in stored if isinstance(o, Mapping) and "about" not in o] if isinstance(stored, list) else []
     return [Note(_one_line(one.get("code")), _one_line(one.get("message")), True) for one in remarks[:_MOST_WARNINGS]]
 
 

@@ -17,14 +17,14 @@ from rbfgrid.surfaces.opening import identify
 from rbfgrid.version import __version__
 from rbfgrid.workflows.surfaces import open_surfaces
 
-_ALSO_FOR_THE_SURFACE = ("band", "missing", "depths", "heights", "water_level")
+_ALSO_FOR_THE_SURFACE = ("band", "missing", "depths", "heights", "water_level", "z_unit")
 
 
 def run_assess(
     surface: tuple[str, ...], checkpoints: str, settings: Settings, notes: Notes, progress: Progress
 ) -> AssessReport:
     """Most settings describe the checkpoints alone."""
-    own = Settings(**{name: getattr(settings, name) for name in _ALSO_FOR_THE_SURFACE})
+    own = Settings(is_part=True, **{name: getattr(settings, name) for name in _ALSO_FOR_THE_SURFACE})
     try:
         files = identify(surface)
     except RbfgridError:

@@ -45,14 +45,14 @@ def review_for_cad(frame: SurfaceFrame, output: str, notes: Notes) -> None:
         notes.tell(
             "unit_unknown", f"{output} names no unit, since the DEM has none; --src-crs or --z-unit gives it one"
         )
-    if unit_ratio(frame.vertical.unit, frame.xy_unit) != 1:
-        notes.warn(
-            "units_mixed",
-            f"{output} is in {frame.xy_unit}, but its heights stay in {frame.vertical.unit}; to convert them, give "
-            f"--z-scale {unit_ratio(frame.vertical.unit, frame.xy_unit):.10g} --z-unit {frame.xy_unit}",
-        )
+    ratio = unit_ratio(frame.vertical.unit, frame.xy_unit)
+    advice = f"--z-scale {frame.z_scale * ratio * frame.vertical.sign:.10g}"
+    if ratio != 1:
+        advice += f" --z-unit {frame.xy_unit}" + (", and --water-level in that unit" if frame.vertical.water else "")
+        message = f"{output} is in {frame.xy_unit}, but its heights stay in {frame.vertical.unit}"
+        notes.warn("units_mixed", f"{message}; to convert them, give {advice}")
     if frame.vertical.is_depth:
-        notes.warn("depth_as_height", f"CAD takes the depths in {output} for heights; --z-scale -1 turns them over")
+        notes.warn("depth_as_height", f"CAD takes the depths in {output} for heights; give --water-level, or {advice}")
 
 
 def drawing_result(dem: FinishedSurface, output: str, frame: SurfaceFrame, notes: Notes) -> DrawingResult:

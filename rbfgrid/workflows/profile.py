@@ -77,8 +77,8 @@ def _paths(request: ProfileRequest, dem: FinishedSurface, frame: SurfaceFrame, s
 
 def _sample(dem: FinishedSurface, transform: FrameTransform, xy: Floats, notes: Notes) -> tuple[Floats, Floats | None]:
     x, y = transform.inverse(*xy.T)
-    z, cells = transform.z(dem.ground.at(x, y)), dem.error.sigma
-    sigma = np.where(np.isnan(z), np.nan, cells.at(x, y) * abs(transform.z.factor)) if cells else None
+    z, cells = dem.ground.at(x, y), dem.error.sigma
+    sigma = np.where(np.isnan(z), np.nan, cells.at(x, y)) if cells else None
     dem.review(notes)
     if gaps := np.count_nonzero(np.isnan(z)):
         say = notes.warn if gaps == len(z) else notes.tell

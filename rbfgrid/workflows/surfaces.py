@@ -3,13 +3,16 @@
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.errors import UsageError
+from rbfgrid.geo.crs.units import unit_of
+from rbfgrid.geo.vertical import VerticalSource, settle
 from rbfgrid.options.checks import flag
 from rbfgrid.options.settings import ReadSettings, Settings
-from rbfgrid.surfaces.finished import FinishedSurface
+from rbfgrid.surfaces.finished import FinishedSurface, some_values
 from rbfgrid.surfaces.opening import SurfaceFiles, SurfaceOpener
 
 # The settings that have an effect on every kind of surface, and on each kind. Points take all others too.
@@ -24,8 +27,17 @@ def open_surfaces(
     stack: ExitStack,
     notes: Notes,
     progress: Progress,
+    is_measured: bool = False,
 ) -> list[FinishedSurface]:
-    """`reading` is for rasters and TINs, and `gridding` for points. The surfaces last as long as `stack`."""
+    """The surfaces, in one vertical reference. `reading` is for them all, and `gridding` for points.
+
+    They last as long as `stack`. A volume hides its inputs, so if they are `is_measured` a doubt about z is refused.
+    """
+    if [files.kind for files in surfaces] == ["points"]:  # levels and breaklines then count as they do in `fit`
+        reading = replace(reading, z_scale=1.0, z_unit=None, water_level=None, depths=False, heights=False)
+    else:
+        unit = gridding.z_unit if abs(reading.z_scale) == 1 else None
+        gridding = replace(gridding, is_part=True, z_scale=gridding.z_scale / reading.z_scale, z_unit=unit)
 
     def grid_points(files: SurfaceFiles) -> FinishedSurface:
         from rbfgrid.workflows.fit.run import gridded_surface
@@ -36,11 +48,17 @@ def open_surfaces(
             notes.add(note if name in note.message else replace(note, message=f"{name}: {note.message}"))
 
         settings = replace(gridding, layer=files.layer)
-        if len(files.names) == 1:  # the direction may be meant for another surface, so it is applied beside those
-            settings = replace(settings, depths=False, heights=False)
         return stack.enter_context(gridded_surface(files.names, name, settings, Notes(pass_on), progress))
 
-    return list(map(SurfaceOpener(reading, stack, notes, grid_points).open, surfaces))
+    opened = list(map(SurfaceOpener(reading, stack, notes, grid_points).open, surfaces))
+    if reading.is_part:
+        return opened
+    shared, sources = next(filter(None, (one.xy_metres for one in opened)), None), []
+    for one in opened:
+        unit = unit_of(one.xy_metres or shared) if is_measured or len(opened) > 1 else None
+        sources.append(VerticalSource(one.name, one.vertical, partial(some_values, one.ground), unit))
+    vertical, transforms = settle(sources, reading, notes, is_measured)
+    return [one.converted(z, vertical) for one, z in zip(opened, transforms, strict=True)]
 
 
 def refuse_unused(surfaces: Sequence[SurfaceFiles], given: Collection[str], own: Collection[str]) -> None:

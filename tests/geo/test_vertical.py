@@ -134,7 +134,69 @@ def test_land_that_stops_short_of_the_water_is_warned_of(fit):
 
 
 def test_a_water_level_without_effect_is_warned_of(fit):
-    assert "option_ignored" in codes(fit(survey("sea.csv", SEA, "depth", -1), "--water-level", 412))
+    assert "option_ignored" in codes(fit(survey("land.csv", LAND, "elevation"), "--water-level", 412))
+    shifted = "--src-crs", "EPSG:32633+5715", "--dst-crs", "EPSG:32633+5714"
+    assert "option_ignored" in codes(fit(survey("sea.csv", SEA, "depth", -1), *shifted, "--water-level", 412))
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor", "options"),
+    [
+        ("depth", -1, ()),
+        ("depth", 1, ()),
+        ("z", -1, ("--depths", "--z-scale", -1)),
+        ("depth (ft)", -1 / FOOT, ("--z-unit", "m")),
+        ("depth (ft)", -1 / FOOT, ("--z-scale", -FOOT, "--z-unit", "m")),
+        ("z", -1, ("--src-crs", "EPSG:32633+5715")),
+    ],
+)
+def test_a_water_level_makes_heights_of_depths_alone(fit, heading, factor, options):
+    report = fit(survey("sea.csv", SEA, heading, factor), "--water-level", 412, *options)
+    assert z_at(301) == pytest.approx([405.98], abs=1e-3)
+    assert report["projection"]["vertical"]["positive"] == "up" and "5715" not in str(report["grid"]["crs"])
+
+
+def test_depths_stay_depths_if_the_water_level_is_for_the_iho_figure(fit):
+    report = fit(survey("sea.csv", SEA, "depth (m)", -1), "--water-level", 0, "--iho-order", "1a")
+    assert z_at(301) == pytest.approx([6.02], abs=1e-3) and report["validation"]["iho"]["above_water"] == 0
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_water_level_is_in_the_unit_of_the_heights(cli, fit, order):
+    land, sea = survey("land.csv", LAND, "elevation (m)", level=412), survey("sea.csv", SEA, "depth (ft)", -1 / FOOT)
+    report = fit(*[land, sea][::order], "--water-level", 412)
+    assert z_at(-149, 301) == pytest.approx([414.98, 405.98], abs=1e-3)
+    assert any("height of 412 m" in note["message"] for note in report["notes"])
+    files = [sea, survey("shoal.csv", SHOAL, "depth (m)", -1)][::order]
+    done = cli("fit", *files, "-o", "other.tif", "--water-level", 412)
+    assert (done.exit_code, "--z-unit" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_scale_applies_to_files_that_are_in_one_unit(fit, order):
+    fit(*[survey("a.csv", LAND, "z (m)"), survey("bb.csv", SEA, "z (ft)", 1 / FOOT)][::order], "--z-scale", 100)
+    assert z_at(-149, 301) == pytest.approx([298, -602], abs=0.1)
+
+
+def test_the_unit_of_checkpoints_is_not_overruled(cli, fit):
+    files = survey("land.csv", LAND, "elevation", level=412), survey("sea.csv", SEA, "depth (ft)", -1 / FOOT)
+    checks, options = survey("control.csv", SHOAL, "depth (ft)", -1 / FOOT), ("--z-unit", "m", "--water-level", 412)
+    report = fit(*files, "--checkpoints", checks, *options)
+    assert report["checkpoints"]["rmse"] < 1e-3
+    found = json.loads(
+        cli("assess", *files, survey("shoal.csv", SHOAL, "depth (m)", -1), checks, *options, "--json").stdout
+    )
+    assert found["checkpoints"]["rmse"] < 0.01
+
+
+@pytest.mark.parametrize("options", [(), ("--no-report",)])
+def test_warnings_about_checkpoints_do_not_travel_with_the_dem(cli, options):
+    for name in (survey("sea.csv", SEA, "z"), survey("control.csv", SHOAL, "z", -1)):
+        Path(name).write_text(Path(name).read_text() + "1,2,n/a\n")
+    done = cli("fit", "sea.csv", "-o", "dem.tif", "--method", "tin", "--checkpoints", "control.csv", *options)
+    assert "control.csv" in done.stderr and "turned over" in done.stderr
+    later = cli("volume", "dem.tif", "--base", 0).stderr
+    assert "sea.csv" in later and "checkpoints" not in later
 
 
 def test_a_unit_cannot_be_guessed_between_two(cli):

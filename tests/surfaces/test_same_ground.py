@@ -53,8 +53,8 @@ def masked():
     return ["s.tif"]
 
 
-def netcdf_of_depths():
-    rasterio.shutil.copy(raster(-bed(X, Y), tags={"positive": "down"})[0], "s.nc", driver="netCDF")
+def netcdf_of_depths(tags=(("positive", "down"),)):
+    rasterio.shutil.copy(raster(-bed(X, Y), tags=tags)[0], "s.nc", driver="netCDF")
     return ["s.nc"]
 
 
@@ -71,9 +71,9 @@ def in_another_crs():
     return ["s.tif"]
 
 
-def points(name="s.csv", heading="elevation", factor=1.0, which=slice(None)):
+def points(name="s.csv", heading="elevation", factor=1.0, which=slice(None), level=0):
     x, y = NODES[which].T
-    pd.DataFrame({"x": x + WEST, "y": y + SOUTH, heading: bed(x, y) * factor}).to_csv(name, index=False)
+    pd.DataFrame({"x": x + WEST, "y": y + SOUTH, heading: (bed(x, y) - level) * factor}).to_csv(name, index=False)
     Path(name).with_suffix(".prj").write_text(rasterio.CRS.from_string(UTM).to_wkt())
     return [name]
 
@@ -83,8 +83,10 @@ def heights_beside_depths():
     return points("a.csv", "elevation (m)", 1, west) + points("b.csv", "depth (ft)", -1 / FOOT, ~west)
 
 
-def landxml(units='linearUnit="meter"', factor=1.0):
-    rows = (f'<P id="{n}">{y + SOUTH} {x + WEST} {bed(x, y) * factor}</P>' for n, (x, y) in enumerate(NODES, 1))
+def landxml(units='linearUnit="meter"', factor=1.0, level=0):
+    rows = (
+        f'<P id="{n}">{y + SOUTH} {x + WEST} {(bed(x, y) - level) * factor}</P>' for n, (x, y) in enumerate(NODES, 1)
+    )
     faces = ("<F>{} {} {}</F>".format(*face + 1) for face in Delaunay(NODES).simplices)
     Path("s.xml").write_text(
         f'<LandXML><Units><Metric {units}/></Units><CoordinateSystem epsgCode="32633"/><Surfaces><Surface name="bed">'
@@ -117,6 +119,9 @@ FORMS = {
     "depths by the CRS": Form(lambda: raster(-bed(X, Y), crs="EPSG:32633+5715"), -1),
     "depths by the band's name": Form(lambda: raster(-bed(X, Y), names=["depth"]), -1),
     "depths by netCDF's positive": Form(netcdf_of_depths, -1),
+    "depths by netCDF's standard name": Form(
+        lambda: netcdf_of_depths({"standard_name": "sea_floor_depth_below_geoid"}), -1
+    ),
     "depths by the option": Form(lambda: raster(-bed(X, Y)), -1, ("--depths",)),
     "heights that are named depth": Form(lambda: raster(bed(X, Y), names=["depth"])),
     "feet": Form(lambda: raster(bed(X, Y) / FOOT, unit="ft"), 1 / FOOT),
@@ -139,6 +144,19 @@ FORMS = {
     "points of depth": Form(lambda: points(heading="depth", factor=-1), -1),
     "points of negative depth": Form(lambda: points(heading="depth")),
     "heights beside depths in feet": Form(heights_beside_depths),
+}
+
+# These have been sounded from water at a height of -3 m, or of -9 m, which leaves most of the bed dry.
+_LOW = "--water-level", "-3"
+FORMS |= {
+    "depths below a level": Form(lambda: raster(-3 - bed(X, Y), names=["depth"]), 1, _LOW),
+    "negative depths below a level": Form(lambda: raster(bed(X, Y) + 3, names=["depth"]), 1, _LOW),
+    "depths in feet below a level": Form(
+        lambda: raster((-3 - bed(X, Y)) / FOOT, unit="ft", names=["depth"]), 1, (*_LOW, "--z-unit", "m")
+    ),
+    "depths that are mostly dry": Form(lambda: raster(-9 - bed(X, Y), names=["depth"]), 1, ("--water-level", "-9")),
+    "faces of depth below a level": Form(lambda: landxml(factor=-1, level=-3), 1, (*_LOW, "--depths")),
+    "points of depth below a level": Form(lambda: points(heading="depth", factor=-1, level=-3), 1, _LOW),
 }
 
 
@@ -234,3 +252,110 @@ def test_terrain_layers_are_those_of_the_ground(cli, form):
     assert at("aspect", 81, 71) == pytest.approx(90, abs=3)
     assert at("curvature", 51, 71) > 0.005
     assert at("hillshade", 25, 95) > at("hillshade", 75, 45)  # the light comes from the north-west
+
+
+def lake():
+    """The bed as heights in metres on a datum 100 m lower, and as depths in feet that lie 1 m deeper."""
+    Path(raster(bed(X, Y) + 100, unit="")[0]).rename("plain.tif")
+    Path(raster(bed(X, Y) + 100, tags={"positive": "up"})[0]).rename("metres.tif")
+    Path(raster((1 - bed(X, Y)) / FOOT, unit="", names=["depth (ft)"])[0]).rename("depths.tif")
+    points("depths.csv", "depth (ft)", -1 / FOOT, level=1)
+    write_lines(Path("line.geojson"), [("A", [(5, 70), (105, 70)])], origin=(WEST, SOUTH))
+
+
+def gap_by_volume(cli, first, second, *options):
+    found = json.loads(cli("volume", first, "--base", second, *options, "--json").stdout)
+    return found["net"] / found["area"]
+
+
+def gap_by_profile(cli, first, second, *options):
+    done = cli("profile", first, second, "--line", "line.geojson", "--step", 10, "-o", "-", *options)
+    z = pd.read_csv(io.StringIO(done.stdout)).filter(regex=r"^z(_|$)").to_numpy()
+    assert z.max() == pytest.approx(bed(45, 70) + 100, abs=0.3)
+    return (z[:, 0] - z[:, 1]).mean()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("depths", ["depths.tif", "depths.csv"])
+@pytest.mark.parametrize(
+    ("gap", "heights", "options"),
+    [
+        (gap_by_volume, "metres.tif", ()),
+        (gap_by_volume, "plain.tif", ("--heights", "--z-unit", "m")),
+        (gap_by_profile, "metres.tif", ("--z-scale", -1)),
+        (gap_by_profile, "plain.tif", ("--z-unit", "m")),
+    ],
+)
+def test_the_order_of_heights_and_depths_changes_nothing(cli, gap, heights, options, depths, order):
+    lake()
+    assert gap(cli, *[heights, depths][::order], "--water-level", 100, *options) == pytest.approx(order, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("dem", "options", "warned"),
+    [
+        ("metres.tif", (), []),
+        ("metres.tif", ("--z-scale", -1), []),
+        ("plain.tif", ("--z-unit", "m"), ["depths_mixed"]),
+    ],
+)
+def test_checkpoints_of_depth_are_set_against_heights(cli, dem, options, warned):
+    lake()
+    found = json.loads(cli("assess", dem, "depths.csv", "--water-level", 100, *options, "--json").stdout)
+    assert found["checkpoints"]["bias"] == pytest.approx(1, abs=0.02)
+    assert [one["code"] for one in found["warnings"] if one["code"] != "checkpoints_unused"] == warned
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "volume {} --base metres.tif",
+        "profile {} metres.tif --line line.geojson -o -",
+        "assess {} checks.csv",
+    ],
+)
+@pytest.mark.parametrize(
+    ("z", "unit", "options", "said"),
+    [
+        (lambda z: 100 - z, "m", (), "turned over"),
+        (lambda z: z + 90, "m", (), "many times their relief"),
+        (lambda z: z, "m", ("--water-level", 100), "--water-level has no effect"),
+        (lambda z: z, "", (), "so m is assumed"),
+        (lambda z: z, "m", (), "is taken to hold heights"),
+    ],
+)
+def test_every_command_says_what_is_in_doubt(cli, command, z, unit, options, said):
+    lake()
+    points("checks.csv", "elevation (m)", level=-100)
+    done = cli(*command.format(*raster(z(bed(X, Y) + 100), unit=unit)).split(), *options)
+    assert done.exit_code == 0 and said in done.stderr
+    assert sum(alarm in done.stderr for alarm in ("turned over", "their relief")) == (
+        "over" in said or "relief" in said
+    )
+
+
+@pytest.mark.parametrize("scale", [1, -1])
+def test_an_advised_scale_allows_for_the_one_that_was_given(cli, scale):
+    lake()
+    said = cli("contour", "depths.tif", "-o", "a.dxf", "--z-scale", scale).stderr
+    assert set(re.findall(r"--z-scale (\S+)", said)) == {"-0.3048"}
+    assert "--z-scale" not in cli("contour", "depths.tif", "-o", "b.dxf", "--z-scale", -FOOT, "--z-unit", "m").stderr
+
+
+@pytest.mark.parametrize("command", ["contour {} -o out.gpkg", "mesh {} -o out.xml"])
+def test_a_negative_scale_does_not_undo_the_water_level(cli, command):
+    surface = FORMS["depths below a level"].make()
+    assert cli(*command.format(*surface).split(), *_LOW, "--z-scale", -1).exit_code == 0
+    if command.startswith("mesh"):
+        z = np.array(re.findall(r" (\S+)</P>", Path("out.xml").read_text()), float)
+    else:
+        z = read_layer("out.gpkg")[1]["elevation"]
+    assert -12 < z.min() < -10 and -6 <= z.max() < -4
+
+
+def test_a_design_within_the_survey_is_no_cause_for_a_warning(cli):
+    raster(bed(X, Y))
+    with rasterio.open("s.tif", "r+") as file:
+        file.write(bed(X, Y).astype("f4"), 1)
+    found = json.loads(cli("volume", "s.tif", "--base", *landxml(), "--json").stdout)
+    assert not found["warnings"] and "nodata" in [note["code"] for note in found["notes"]]

@@ -8,6 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
+from rbfgrid.core.vertical import VerticalReference
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs import systems
 from rbfgrid.geo.crs.axes import counts_depth, directions, is_reversed, vertical_of
@@ -23,7 +24,7 @@ from rbfgrid.geo.crs.systems import (
     metres_a_unit,
     short_name,
 )
-from rbfgrid.geo.crs.units import METRES, unit_of
+from rbfgrid.geo.crs.units import METRES, unit_of, unit_ratio
 from rbfgrid.geo.point_heights import PointFile, route_heights
 from rbfgrid.numerics.arrays import Box
 from rbfgrid.options.settings import ReadSettings
@@ -63,8 +64,8 @@ def plan_reprojection(
     ]
     vertical, routes = route_heights(routed, vertical_of(raster), settings, notes)
     if not any(shifts):
-        raster = _fitting_unit(raster, vertical.unit, notes)
-        _warn_of_units(files, plane, vertical.unit, notes)
+        raster = _fitting_heights(raster, vertical, notes)
+        _warn_of_units(files, plane, vertical.unit, settings.z_scale, notes)
     if is_reversed(raster):
         notes.tell(
             "axis_directions",
@@ -78,7 +79,7 @@ def plan_reprojection(
         planar_label=systems.label(plane),
         source_crs=source.to_wkt(),
         source_label=systems.label(source),
-        height_datum=height_datum(raster) or height_datum(source),
+        height_datum=height_datum(raster) or (height_datum(source) if vertical.datum else None),
         vertical=vertical,
         xy_unit=_xy_unit(plane),
         xy_metres=_ground_metres(plane, box, notes),
@@ -128,15 +129,15 @@ def _route(file: Located, plane: CRS, heights: CRS | None, box: Box, notes: Note
     return Route(place, find_operation(file.crs, target, box, notes, vertical=True), degrees)
 
 
-def _fitting_unit(raster: CRS, z_unit: str | None, notes: Notes) -> CRS:
-    """The raster's CRS, less a vertical part that would state another unit than the heights have."""
-    stated = metres_a_unit(raster, 2)
-    if stated is None or z_unit is None or math.isclose(stated, METRES[z_unit], rel_tol=1e-3):
+def _fitting_heights(raster: CRS, vertical: VerticalReference, notes: Notes) -> CRS:
+    """The raster's CRS, less a vertical part that would state another unit or direction than the heights have."""
+    stated = vertical_of(raster)
+    if stated.positive in (None, vertical.positive) and unit_ratio(stated.unit, vertical.unit) == 1:
         return raster
     notes.warn(
         "vertical_crs_dropped",
-        f"the heights are in {z_unit}, but {height_datum(raster)} is in {unit_of(stated)}, "
-        "so the DEM's CRS leaves it out",
+        f"z counts {vertical.positive}wards in {vertical.unit}, but {height_datum(raster)} counts "
+        f"{stated.positive}wards in {stated.unit}, so the DEM's CRS leaves it out",
     )
     return horizontal(raster)
 
@@ -145,7 +146,7 @@ def _xy_unit(crs: CRS) -> str:
     return "degrees" if crs.is_geographic else unit_of(metres_a_unit(crs)) or str(crs.axis_info[0].unit_name)
 
 
-def _warn_of_units(files: Sequence[Located], plane: CRS, z_unit: str | None, notes: Notes) -> None:
+def _warn_of_units(files: Sequence[Located], plane: CRS, z_unit: str | None, scale: float, notes: Notes) -> None:
     after = metres_a_unit(plane) or 1.0
     for file in files:
         before = METRES.get(z_unit or "") or metres_a_unit(file.crs) or 1.0  # heights beside degrees are metres, mostly
@@ -155,7 +156,7 @@ def _warn_of_units(files: Sequence[Located], plane: CRS, z_unit: str | None, not
             notes.warn(
                 "z_unit_unchanged",
                 f"x and y change from {_xy_unit(file.crs)} to {unit}, but z is not converted. {held}; "
-                f"--z-scale {before / after:.10g} --z-unit {unit} converts it",
+                f"--z-scale {scale * before / after:.10g} --z-unit {unit} converts it",
             )
 
 

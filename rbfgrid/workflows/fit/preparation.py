@@ -126,7 +126,7 @@ def read_fit_checkpoints(
         return None
     checkpoints = load_checkpoints(path, reading, settings, notes, projection, job.grid.bounds)
     if checkpoints.checksum in job.survey.checksums:
-        notes.warn(
+        notes.about("checkpoints").warn(
             "checkpoints_not_independent",
             f"--checkpoints {path} holds the points that are fitted, so its errors are residuals and no test",
         )

@@ -34,7 +34,7 @@ _OWN_NODATA = {".grd": "a Surfer grid has its own", ".bag": "a BAG has its own",
 
 def check_rasters(job: Job, settings: Settings, paths: OutputPaths, notes: Notes) -> None:
     """Refuse, or warn of, what the formats cannot hold. This comes before the fit."""
-    crs, routes = job.survey.frame.projection.crs, job.survey.frame.projection.routes
+    crs = job.survey.frame.projection.crs
     storable_crs(crs, job.grid, notes)
     for path in paths.rasters.values():
         check_grid_file(path, job.grid, crs)
@@ -42,8 +42,6 @@ def check_rasters(job: Job, settings: Settings, paths: OutputPaths, notes: Notes
             notes.tell("crs_not_stored", f"the format of {path} holds no CRS; the report names it")
     if settings.contour_interval and "contour_lines" not in paths.products:
         notes.warn("option_ignored", "--contour-interval has no effect without --contour-lines")
-    if settings.water_level and not (settings.iho_order or any(route.z.offset for route in routes.values())):
-        notes.warn("option_ignored", "--water-level has no effect without --iho-order, or depths beside heights")
     if settings.nodata is not None and (reason := _OWN_NODATA.get(suffix_of(paths.dem))):
         notes.warn("option_ignored", f"--nodata does not apply to {paths.dem}, since {reason}")
 

@@ -38,7 +38,7 @@ def review_scene(scene: Scene, notes: Notes) -> None:
         )
 
 
-def review_nodata(regions: Sequence[Region], parts: Sequence[VolumeResult], two_files: bool, notes: Notes) -> None:
+def review_nodata(scene: Scene, regions: Sequence[Region], parts: Sequence[VolumeResult], notes: Notes) -> None:
     """Most rasters have empty corners, so without polygons only a mismatch of the two surfaces is warned of."""
     gaps = [
         f"{region.name} ({number(100 * part.nodata_share)}%)"
@@ -48,8 +48,12 @@ def review_nodata(regions: Sequence[Region], parts: Sequence[VolumeResult], two_
     total = sum(parts[1:], parts[0])
     if gaps:
         notes.warn("nodata", f"these polygons have parts without data, which the volumes leave out: {listed(gaps)}")
-    elif two_files and not regions and (unmatched := total.sums.unmatched_share) > _NOTABLE_GAP:
-        notes.warn("nodata", f"{unmatched:.1%} of the ground lies in only one surface, and the volumes leave it out")
+    elif len(scene.inputs) > 1 and not regions and (unmatched := total.sums.unmatched_share) > _NOTABLE_GAP:
+        is_whole = total.sums.covered > (1 - _NOTABLE_GAP) * scene.surfaces[1].extent.area
+        say = (
+            notes.tell if is_whole and scene.inputs[1].origin.kind == "tin" else notes.warn
+        )  # a design within a survey
+        say("nodata", f"{unmatched:.1%} of the ground lies in only one surface, and the volumes leave it out")
     elif total.nodata_area:
         whole = "the polygons' area" if regions else "the surface's extent"
         notes.tell("nodata", f"{number(100 * total.nodata_share)}% of {whole} has no data, and is left out")
@@ -119,7 +123,7 @@ def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]]
         x, y, errors = one.error.blunders.T
         x, y = transform.forward(x, y)
         area = (one.error.spacing * fit_unit(one, transform, scene.frame, scene.cells.scale)) ** 2
-        volumes = errors * transform.z.factor * scene.frame.z_factor * area
+        volumes = errors * scene.frame.z_factor * area
         for region, figures in tables:
             inside = shapely.contains_xy(region.shape, x, y)
             if figures["net_sigma"] and abs(shift := float(volumes[inside].sum())) > WIDTH * figures["net_sigma"]:

@@ -68,7 +68,7 @@ def run_volume(request: VolumeRequest, notes: Notes, progress: Progress) -> Volu
         on_stable = StableSection(area=stable.area, offset=stable.offset, spread=stable.spread) if stable else None
         tables = list(zip(wanted, [*named, total], strict=False))
         review.review_scene(scene, notes)
-        review.review_nodata(regions, [result.measured for result in results], bool(request.base_files), notes)
+        review.review_nodata(scene, regions, [result.measured for result in results], notes)
         review.review_interval(scene, integrator, request, notes)
         review.review_blunders(scene, tables, notes)
         review.review_stages(tables, notes)

@@ -56,7 +56,7 @@ def open_inputs(request: VolumeRequest, stack: ExitStack, notes: Notes, progress
             notes.warn("shapes_shared", message)
     layers = tuple(one for one in settings.shape_layer if not shape_layers([one]).keys() & {"clip", "stable"})
     gridding = replace(settings, shape_layer=layers, **{name: getattr(Settings(), name) for name in _NOT_FOR_THE_FIT})
-    return open_surfaces(files, replace(settings, z_scale=1.0), gridding, stack, notes, progress)
+    return open_surfaces(files, replace(gridding, z_scale=1.0), gridding, stack, notes, progress, is_measured=True)
 
 
 def surface_section(surface: FinishedSurface, request: VolumeRequest) -> SurfaceSection:
@@ -98,11 +98,7 @@ def read_polygons(request: VolumeRequest, notes: Notes) -> tuple[list[Layer], li
 
 def set_scene(inputs: Sequence[FinishedSurface], request: VolumeRequest, notes: Notes) -> Scene:
     frame = measuring_frame(inputs, request.settings, notes)
-    sign = frame.vertical.sign  # volumes are measured upwards, whichever way the levels count
-    frame = replace(
-        frame,
-        transforms=[replace(one, z=ZTransform(sign * one.z.factor, sign * one.z.offset)) for one in frame.transforms],
-    )
+    inputs = [one.converted(ZTransform(frame.vertical.sign), one.vertical) for one in inputs]  # measured upwards
     surfaces = [_height_field(*one) for one in zip(inputs, frame.transforms, strict=True)]
     if not within_extents(surfaces[0].extent, *surfaces).area:
         spans = (f"{one.name} covers {_span(s.extent)}" for one, s in zip(inputs, surfaces, strict=True))
@@ -123,10 +119,10 @@ def _span(extent: Any) -> str:
 def _height_field(one: FinishedSurface, transform: FrameTransform) -> HeightField:
     if isinstance(one.ground, RasterCells):
         return PlacedRaster(one.ground, transform)
-    if not transform.operation and transform.z.is_identity:
+    if not transform.operation:
         return one.ground
     x, y, z = one.ground.corners.T
-    if not np.isfinite(corners := np.stack([*transform.forward(x, y), transform.z(z)]).T).all():
+    if not np.isfinite(corners := np.stack([*transform.forward(x, y), z]).T).all():
         raise RbfgridError(f"{one.name}: its coordinates do not fit its CRS")
     return Tin(corners)
 
@@ -140,7 +136,7 @@ def fit_unit(one: FinishedSurface, transform: FrameTransform, frame: SurfaceFram
 
 
 def _errors(one: FinishedSurface, transform: FrameTransform, frame: SurfaceFrame, scale: PlanScale) -> CellErrors:
-    unit, factor, sigma = fit_unit(one, transform, frame, scale), abs(transform.z.factor), one.error.sigma
+    unit, sigma = fit_unit(one, transform, frame, scale), one.error.sigma
     known, block = one.error.lengths(one.cells.res)
     assert sigma
 
@@ -148,4 +144,4 @@ def _errors(one: FinishedSurface, transform: FrameTransform, frame: SurfaceFrame
         column, row = (np.nan_to_num(along) // block for along in sigma.to_cells(*transform.inverse(x, y)))
         return unit * known[row.clip(0, len(known) - 1).astype(int), column.clip(0, known.shape[1] - 1).astype(int)]
 
-    return CellErrors(PlacedRaster(sigma, replace(transform, z=ZTransform(factor))), lengths, one.error.bias * factor)
+    return CellErrors(PlacedRaster(sigma, transform), lengths, one.error.bias)
