@@ -223,7 +223,7 @@ def review_datums(sources: Sources, settings: ReadSettings, notes: Notes, refuse
 
 
 def _negative_share(values: Floats) -> float:
-    return np.count_nonzero(values < 0) / max(np.count_nonzero(values), 1)
+    return int(np.count_nonzero(values < 0)) / (int(np.count_nonzero(values)) or 1)
 
 
 def _distinct(units: Iterable[str | None]) -> list[str]:

@@ -38,14 +38,11 @@ LARGEST_LISTED = 10  # of the errors at checkpoints
 
 
 def remarks(notes: Notes) -> Remarks:
-    def listed(warning: bool) -> list[Remark]:
-        return [
-            Remark(code=note.code, message=note.message, **({"about": note.about} if note.about else {}))
-            for note in notes.items
-            if note.warning == warning
-        ]
-
-    return {"warnings": listed(True), "notes": listed(False)}
+    said: dict[bool, list[Remark]] = {True: [], False: []}
+    for note in notes.items:
+        remark = Remark(code=note.code, message=note.message)
+        said[note.warning].append({**remark, "about": note.about} if note.about else remark)
+    return {"warnings": said[True], "notes": said[False]}
 
 
 def provenance(settings: Settings, command: Sequence[str]) -> Provenance:
