@@ -16,7 +16,7 @@ from rbfgrid.geo.crs.units import unit_of
 from rbfgrid.geo.point_heights import PointFile, route_heights
 from rbfgrid.geo.vertical import VerticalSource, review_agreement, settle
 from rbfgrid.numerics.arrays import Box, Floats
-from rbfgrid.options.settings import AccuracySettings, ReadSettings, Settings
+from rbfgrid.options.settings import AccuracySettings, PartSettings, ReadSettings, Settings
 from rbfgrid.read import open_source
 from rbfgrid.surfaces.finished import FinishedSurface
 
@@ -103,27 +103,19 @@ def assess_surface(surface: FinishedSurface, checkpoints: Checkpoints, settings:
     outside, on_nodata = int((~inside & ~usable).sum()), int((inside & ~usable).sum())
     _report_unusable(checkpoints.info.name, len(points), outside, on_nodata, notes)
     points, heights = points[usable], heights[usable]
-    vertical, heights, z = _in_one_reference(surface, heights, checkpoints, points.z, settings, notes)
+    xy_unit = unit_of(surface.xy_metres) if surface.vertical.unit or checkpoints.vertical.unit else None
+    sources = [
+        VerticalSource(surface.name, surface.vertical, heights.view, xy_unit),
+        VerticalSource(checkpoints.info.name, checkpoints.vertical, points.z.view, xy_unit),
+    ]
+    # The checkpoints were scaled as they were read, and no other input is left to take a water level.
+    vertical, (of_surface, of_points) = settle(sources, replace(settings, z_scale=1.0, checkpoints=None), notes)
+    heights, z = of_surface(heights), of_points(points.z)
+    review_agreement("the checkpoints and the DEM", heights, z, vertical.unit, "checkpoint_sign", notes)
     errors = heights - z
     asprs = asprs_figures(errors, settings, vertical.unit, notes)
     iho = iho_share(errors, z, vertical, settings, notes, "checkpoints")
     return Assessment(checkpoints, replace(points, z=z), errors, vertical, outside, on_nodata, asprs, iho)
-
-
-def _in_one_reference(
-    surface: FinishedSurface, heights: Floats, checkpoints: Checkpoints, z: Floats, settings: Settings, notes: Notes
-) -> tuple[VerticalReference, Floats, Floats]:
-    """The vertical reference of the errors, and in it the surface's `heights` and the checkpoints' `z`."""
-    settings = replace(settings, z_scale=1.0, checkpoints=None)  # the checkpoints were scaled as they were read
-    xy_unit = unit_of(surface.xy_metres) if surface.vertical.unit or checkpoints.vertical.unit else None
-    sources = [
-        VerticalSource(surface.name, surface.vertical, heights.view, xy_unit),
-        VerticalSource(checkpoints.info.name, checkpoints.vertical, z.view, xy_unit),
-    ]
-    vertical, (of_surface, of_points) = settle(sources, settings, notes)
-    heights, z = of_surface(heights), of_points(z)
-    review_agreement("the checkpoints and the DEM", heights, z, vertical.unit, "checkpoint_sign", notes)
-    return vertical, heights, z
 
 
 def read_checkpoints(
@@ -139,7 +131,7 @@ def read_checkpoints(
 
     `area` is that of the survey, so that both get the same datum shift.
     """
-    settings = replace(settings, is_part=True)
+    settings = PartSettings(**vars(settings))
     source = open_source(path, 0, settings, notes)
     points, info = Points.join(list(source.chunks(ids=True))), source.info
     placed = bool(settings.src_crs or info.crs or info.geographic)

@@ -13,10 +13,9 @@ from rbfgrid.geo import vertical as rules
 from rbfgrid.geo.crs.projection import Route
 from rbfgrid.geo.crs.units import parse_unit, unit_ratio
 from rbfgrid.geo.vertical import Sources, VerticalSource
-from rbfgrid.options.settings import ReadSettings
+from rbfgrid.options.settings import PartSettings, ReadSettings
 
 _NEAREST_SHARE, _FEWEST_PAIRS = 0.1, 5  # of a file's points, which stand for the place where it meets another
-_NOWHERE = Route("")
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class PointFile:
     info: SourceInfo
     sample: Points
     of_crs: VerticalReference = VerticalReference()
-    route: Route = _NOWHERE
+    route: Route = Route("")
 
     @property
     def is_shifted(self) -> bool:
@@ -53,7 +52,7 @@ def route_heights(
     wanted = VerticalReference("up" if is_mixed else None, settings.z_unit and parse_unit(settings.z_unit))
     if any(file.is_shifted for file in files):
         takes_level = any(o.vertical.is_depth and not f.of_crs.is_depth for o, f in zip(own, files, strict=True))
-        wanted, settings = raster, replace(settings, is_part=settings.is_part or takes_level)
+        wanted, settings = raster, PartSettings(**vars(settings)) if takes_level else settings
     elif not (raster.is_depth and settings.water_level is not None):
         wanted = VerticalReference(raster.positive) | wanted
     kept, routes = [one for one, file in zip(own, files, strict=True) if not file.is_shifted], {}

@@ -9,7 +9,7 @@ import re
 from contextlib import suppress
 from dataclasses import fields, make_dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 from rbfgrid.errors import UsageError
 from rbfgrid.options.declaration import (
@@ -103,7 +103,6 @@ class ReadSettings(LogSettings):
     water_level: float | None = option(
         "Z", "Height of the water, in --z-unit or else the unit of the heights. It turns depths into heights."
     )
-    is_part: bool = False  # these files make one of several sources, so the options for z may be meant for another
     missing: tuple[str, ...] = option("VALUE", "A value that means no measurement.", default=(), accepts=float | str)
     classes: str | None = option(
         "LIST", "LAS classes to read, such as 2,9 or all. Default: ground, if there is any.", accepts=str | int
@@ -124,6 +123,7 @@ class ReadSettings(LogSettings):
     dst_crs: str | None = _crs(
         "CRS of the raster. Default: that of the points; for degrees, their UTM zone.", heading="Coordinates"
     )
+    is_part: ClassVar[bool] = False
 
     @property
     def direction(self) -> Literal["up", "down"] | None:
@@ -319,6 +319,12 @@ class Settings(
         """The options that differ from their defaults, without those that only say how the work is carried out."""
         changed = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
         return {name: getattr(self, name) for name in changed if name not in ("tuned", *declared(RunSettings))}
+
+
+class PartSettings(Settings):
+    """For files that make one of several sources, so that the options for z may be meant for another."""
+
+    is_part = True
 
 
 def names_of(group: type) -> tuple[str, ...]:

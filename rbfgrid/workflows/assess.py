@@ -9,7 +9,7 @@ from rbfgrid.core.notes import Notes
 from rbfgrid.core.progress import Progress
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.systems import label
-from rbfgrid.options.settings import Settings
+from rbfgrid.options.settings import PartSettings, Settings
 from rbfgrid.report.schema import SCHEMA_VERSION, AssessedDem, AssessReport
 from rbfgrid.report.sections import checkpoint_section, remarks, vertical_section
 from rbfgrid.surfaces.cells import RasterCells
@@ -24,7 +24,7 @@ def run_assess(
     surface: tuple[str, ...], checkpoints: str, settings: Settings, notes: Notes, progress: Progress
 ) -> AssessReport:
     """Most settings describe the checkpoints alone."""
-    own = Settings(is_part=True, **{name: getattr(settings, name) for name in _ALSO_FOR_THE_SURFACE})
+    own = PartSettings(**{name: getattr(settings, name) for name in _ALSO_FOR_THE_SURFACE})
     try:
         files = identify(surface)
     except RbfgridError:

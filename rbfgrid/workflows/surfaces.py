@@ -11,7 +11,7 @@ from rbfgrid.errors import UsageError
 from rbfgrid.geo.crs.units import unit_of
 from rbfgrid.geo.vertical import VerticalSource, settle
 from rbfgrid.options.checks import flag
-from rbfgrid.options.settings import ReadSettings, Settings
+from rbfgrid.options.settings import PartSettings, ReadSettings, Settings
 from rbfgrid.surfaces.finished import FinishedSurface, some_values
 from rbfgrid.surfaces.opening import SurfaceFiles, SurfaceOpener
 
@@ -37,7 +37,7 @@ def open_surfaces(
         reading = replace(reading, z_scale=1.0, z_unit=None, water_level=None, depths=False, heights=False)
     else:
         unit = gridding.z_unit if abs(reading.z_scale) == 1 else None
-        gridding = replace(gridding, is_part=True, z_scale=gridding.z_scale / reading.z_scale, z_unit=unit)
+        gridding = replace(PartSettings(**vars(gridding)), z_scale=gridding.z_scale / reading.z_scale, z_unit=unit)
 
     def grid_points(files: SurfaceFiles) -> FinishedSurface:
         from rbfgrid.workflows.fit.run import gridded_surface

@@ -34,7 +34,7 @@ def test_each_format_holds_the_cells_of_the_geotiff(cli, survey, suffix, nodata,
     # The other commands find the report, and from it the CRS and the unit.
     drawn = json.loads(cli("contour", f"out.{suffix}", "-o", "c.dxf", "--json").stdout)
     assert (drawn["crs"], drawn["z_unit"]) == (UTM, "m")
-    assert [warning["code"] for warning in drawn["warnings"]] == ["checkpoints_not_independent"]  # that of its fit
+    assert not drawn["warnings"]  # that of its fit is about the checkpoints
 
 
 def test_a_surfer_grid_of_several_strips_keeps_its_rows_in_order(cli, survey, monkeypatch):
