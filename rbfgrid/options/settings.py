@@ -9,7 +9,7 @@ import re
 from contextlib import suppress
 from dataclasses import fields, make_dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 from rbfgrid.errors import UsageError
 from rbfgrid.options.declaration import (
@@ -128,7 +128,7 @@ class ReadSettings(LogSettings, CodeSettings):
     )
     heights: bool = switch("Files that do not say which way z counts hold heights.")
     water_level: float | None = option(
-        "Z", "Height of the water. Depths count from it beside heights, and for --iho-order."
+        "Z", "Height of the water, in --z-unit or else the unit of the heights. It turns depths into heights."
     )
     missing: tuple[str, ...] = option("VALUE", "A value that means no measurement.", default=(), accepts=float | str)
     classes: str | None = option(
@@ -150,6 +150,11 @@ class ReadSettings(LogSettings, CodeSettings):
     dst_crs: str | None = _crs(
         "CRS of the raster. Default: that of the points; for degrees, their UTM zone.", heading="Coordinates"
     )
+    is_part: ClassVar[bool] = False
+
+    @property
+    def direction(self) -> Literal["up", "down"] | None:
+        return "down" if self.depths else "up" if self.heights else None
 
 
 @option_group("Input", settings=True)
@@ -342,6 +347,12 @@ class Settings(
         """The options that differ from their defaults, without those that only say how the work is carried out."""
         changed = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
         return {name: getattr(self, name) for name in changed if name not in ("tuned", *declared(RunSettings))}
+
+
+class PartSettings(Settings):
+    """For files that make one of several sources, so that the options for z may be meant for another."""
+
+    is_part = True
 
 
 def names_of(group: type) -> tuple[str, ...]:

@@ -123,8 +123,8 @@ class BlunderTest(TileStep):
         if self.drops and len(found[0]):
             used[found[0]], z = False, points.z.copy()
             z[found[0]] += found[1]
-            if strings:  # a string cannot do without its end, so only the height that was measured there goes
-                used |= strings.among(points, ~strings.passed)
+            if strings:  # a string cannot do without its ends and corners, so only their measured heights go
+                used |= strings.among(points, ~strings.dispensable)
             points, tempering, honoured = points.with_heights(z)[used].indexed[0], 0 * tempering, honoured[:0]
         return Screened(points, used, *found, tempering, honoured)
 

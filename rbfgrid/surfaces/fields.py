@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from rbfgrid.core.grid import Grid
+from rbfgrid.core.vertical import ZTransform
 from rbfgrid.geo.shapes.validity import is_valid
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import outline
@@ -83,15 +84,13 @@ class PlacedRaster(HeightField):
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """One of the four cells around is enough, so the outline to which a DEM was clipped still has heights."""
-        return self._transform.z(self.cells.at(*self._transform.inverse(x, y), "any"))
+        return self.cells.at(*self._transform.inverse(x, y), "any")
 
     def on(self, window: Grid) -> Heights:
         """There is a height where the raster's own cell has one, so nodata keeps its area on any grid."""
         if corner := self.corner_of(window):
-            cells = self.cells.read(*corner, *window.shape)
-        else:
-            cells = self.cells.at(*self._transform.inverse(window.xs[None, :], window.ys[:, None]), "nearest")
-        return cells if self._transform.z.is_identity else self._transform.z(cells.astype(np.float64))
+            return self.cells.read(*corner, *window.shape)
+        return self.cells.at(*self._transform.inverse(window.xs[None, :], window.ys[:, None]), "nearest")
 
     def corner_of(self, window: Grid) -> tuple[int, int] | None:
         """The row and column at which `window` begins, if its cells are the raster's own."""
@@ -114,6 +113,10 @@ class Tin(HeightField):
         self.extent = _union(self.faces)
         self.bounds: Box = self.extent.bounds
         self._inverses = np.linalg.inv(self.corners[:, 1:, :2] - self.corners[:, :1, :2])
+
+    def convert(self, z: ZTransform) -> "Tin":
+        corners, *lines = (one * [1, 1, z.factor] + [0, 0, z.offset] for one in (self.corners, *self.breaklines))
+        return Tin(corners, tuple(lines))
 
     @property
     def folded_area(self) -> float:

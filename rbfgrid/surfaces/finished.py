@@ -1,16 +1,16 @@
 """A finished surface: its cells or faces, and all that is known of them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from pyproj import CRS
 
 from rbfgrid.core.notes import Notes
-from rbfgrid.core.vertical import VerticalReference
-from rbfgrid.geo.crs.systems import metres_a_unit
+from rbfgrid.core.vertical import VerticalReference, ZTransform
+from rbfgrid.geo.crs.axes import vertical_of
+from rbfgrid.geo.crs.systems import horizontal, metres_a_unit
 from rbfgrid.geo.crs.units import METRES
-from rbfgrid.geo.vertical import VerticalSource
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.surfaces.cells import RasterCells
 from rbfgrid.surfaces.error_model import ErrorModel
@@ -66,9 +66,14 @@ class FinishedSurface:
         assert isinstance(self.ground, RasterCells)
         return self.ground
 
-    @property
-    def as_source(self) -> VerticalSource:
-        return VerticalSource(self.name, self.vertical, lambda: some_values(self.ground))
+    def converted(self, z: ZTransform, vertical: VerticalReference) -> "FinishedSurface":
+        """The surface in another vertical reference. It takes over the cells of this one."""
+        if z.is_identity and vertical_of(self.crs).positive in (None, vertical.positive):
+            return replace(self, vertical=vertical)
+        old, crs, error = self.ground, self.crs and horizontal(self.crs), self.error.scaled(z.factor)
+        ground = old.convert(z)
+        sigma = error.sigma and error.sigma.convert(ZTransform(abs(z.factor)))
+        return replace(self, ground=ground, crs=crs, vertical=vertical, error=replace(error, sigma=sigma))
 
     def review(self, notes: Notes) -> None:
         """Warn of what was seen in its cells. This comes after they have been read."""

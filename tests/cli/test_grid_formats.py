@@ -34,8 +34,8 @@ def test_each_format_holds_the_cells_of_the_geotiff(cli, survey, suffix, nodata,
     # The other commands find the report, and from it the CRS and the unit.
     drawn = json.loads(cli("contour", f"out.{suffix}", "-o", "c.dxf", "--json").stdout)
     assert (drawn["crs"], drawn["z_unit"]) == (UTM, "m")
-    of_its_fit = ["checkpoints_not_independent", *["datum_unknown"] * (suffix == "bag")]
-    assert [warning["code"] for warning in drawn["warnings"]] == of_its_fit
+    # The warning about the checkpoints of its fit does not travel with it.
+    assert [warning["code"] for warning in drawn["warnings"]] == ["datum_unknown"] * (suffix == "bag")
 
 
 def test_a_surfer_grid_of_several_strips_keeps_its_rows_in_order(cli, survey, monkeypatch):

@@ -128,23 +128,24 @@ class Shapes:
         shots = Points.join([overview, self.strings.points]) if self.strings else overview
         return Outline(shapely.linestrings(shots.x, shots.y).convex_hull.buffer(margin))
 
+    def running_on(self, lines: Floats, overview: Points, short: float = 0.0) -> Floats:
+        """Segments that carry on from where `lines` reach the edge of the survey, or stop up to `short` of it."""
+        hull = self.around(overview, self.touch).area
+        least, most = (share * longer_side(hull.bounds) for share in _SHORT_SHARES)
+        return run_on(lines, hull, min(max(short, least), most))
+
     def barriers(self, overview: Points, spacing: float) -> Floats | None:
         """The breaklines and faults, in the form of `numerics.spatial.barriers`.
 
         A line drawn to the edge of the survey runs on, or neighbourhoods just outside would see round its end.
         """
-        if self.breaklines is None and self.faults is None:
-            return None
-        hull = self.around(overview, self.touch).area
-        least, most = (share * longer_side(hull.bounds) for share in _SHORT_SHARES)
-        short = min(max(_SHORT_SPACINGS * spacing, least), most)
-        kinds = (self.breaklines, least, (0.0, 0.0)), (self.faults, short, _FAULT_NUDGE)
+        kinds = (self.breaklines, 0.0, (0.0, 0.0)), (self.faults, _SHORT_SPACINGS * spacing, _FAULT_NUDGE)
         lines = [
-            np.concatenate([segments, run_on(segments, hull, slack)])[..., :2] + nudge
-            for segments, slack, nudge in kinds
+            np.concatenate([segments, self.running_on(segments, overview, short)])[..., :2] + nudge
+            for segments, short, nudge in kinds
             if segments is not None
         ]
-        return np.concatenate(lines).reshape(-1, 4)
+        return np.concatenate(lines).reshape(-1, 4) if lines else None
 
     def usable(self, points: Points) -> Flags:
         """Whether each point may inform the fit.

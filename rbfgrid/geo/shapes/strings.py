@@ -1,6 +1,6 @@
 """Breaklines as a surveyor has them: strings of shots, joined by straight edges that meet only at their ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from rbfgrid.numerics.spatial.tree import build_tree, nearest
 SAME_HEIGHT = 0.05
 _LEAST_DEPARTURE = 0.02  # in the unit of z; with less, a dropped kerb on an even road would be a blunder
 _ROOM_AT_AN_END = 3.0  # a ditch may well dive at its outlet, and nothing beyond can confirm it
+_CORNER = np.radians(40)  # a curve is shot in smaller turns
 _PROBES = 3000  # places along the strings from which the next string is looked for
 _PARALLEL = 0.85  # the cosine of the widest angle at which two strings run side by side
 # Of all the length that was probed. Strings that converge come arbitrarily near each other, but over less than this.
@@ -82,8 +83,22 @@ class Strings:
 
     @property
     def passed(self) -> Flags:
-        """The vertices that one string runs through, so that it could do without them."""
+        """The vertices that one string runs through."""
         return np.asarray(self.neighbours[:, 0] != self.neighbours[:, 1])
+
+    @cached_property
+    def dispensable(self) -> Flags:
+        """The vertices that a string could do without: all but its ends, its junctions and its corners."""
+        places = self.vertices[:, :2] @ [1, 1j]
+        before, after = (places[self.neighbours] - places[:, None]).T
+        return np.asarray(self.passed & (np.abs(np.angle(-after * before.conj())) < _CORNER))
+
+    def run_on(self, ends: Ints, length: float) -> "Strings":
+        """With the strings at these `ends` carried on by `length`, on their last grade."""
+        last = self.vertices[ends] - self.vertices[self.neighbours[ends, 0]]
+        tips = self.vertices[ends] + last * (length / np.hypot(last[:, :1], last[:, 1:2]))
+        edges = np.column_stack([ends, len(self.vertices) + np.arange(len(ends))])
+        return replace(self, vertices=np.concatenate([self.vertices, tips]), edges=np.concatenate([self.edges, edges]))
 
     def found_in(self, points: Points) -> Ints:
         """The index of each vertex among `points` in their Z-order, or -1."""
@@ -95,10 +110,10 @@ class Strings:
         return np.isin(np.arange(len(points)), np.where(only, self.found_in(points), -1))
 
     def heights_from(self, points: Points) -> Floats:
-        """The heights that `points` give the vertices. A string runs straight on past one that is not among them."""
+        """The heights that `points` give the vertices. A string runs on past a dispensable one that they lack."""
         found = self.found_in(points)
         z = np.where(found < 0, self.vertices[:, 2], points.z[found])
-        is_missing = (found < 0) & self.passed
+        is_missing = (found < 0) & self.dispensable
         missing = np.flatnonzero(is_missing)
         reached, far = self.neighbours[missing], self._steps(missing[:, None], self.neighbours[missing])
         before = np.tile(missing[:, None], 2)

@@ -17,7 +17,7 @@ from rbfgrid.geo.shapes.lines import lengths, subdivided
 from rbfgrid.geo.shapes.strings import Strings
 from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, TuningSet, Wrapper, blended
 from rbfgrid.methods.tin import triangulated
-from rbfgrid.numerics.arrays import Floats
+from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.discs import smooth_step
 from rbfgrid.numerics.spatial.tree import nearest
 
@@ -25,15 +25,17 @@ _STEPS_A_SPACING = 3  # along a string; closer points would crowd the survey's o
 _MOST_STEPS = 200_000
 
 
-def along_strings(method: Method, shapes: Shapes, spacing: float) -> "AlongStrings":
+def along_strings(method: Method, shapes: Shapes, spacing: float, overview: Points) -> "AlongStrings":
     """Hold `method` to the breaklines of `shapes`, in a survey whose points are `spacing` apart."""
     assert shapes.strings
     step = max(spacing / _STEPS_A_SPACING, lengths(shapes.strings.segments).sum() / _MOST_STEPS)
     if method.follows_breaklines and not shapes.boundary:  # under a boundary's weight a long edge would bend
         step = np.inf
+    ends = shapes.running_on(shapes.strings.segments, overview)[:, 0]
     return AlongStrings(
         inner=method,
         strings=shapes.strings,
+        open_ends=np.flatnonzero(np.isin(shapes.strings.vertices[:, :2] @ [1, 1j], ends[:, :2] @ [1, 1j])),
         step=step,
         limits=shapes.beside_limits(spacing),
         barriers=method.barriers,
@@ -43,9 +45,13 @@ def along_strings(method: Method, shapes: Shapes, spacing: float) -> "AlongStrin
 
 @dataclass(frozen=True, kw_only=True)
 class AlongStrings(Wrapper):
-    """`inner` gets points `step` apart along the `strings`. No triangle reaches past the positions `limits`."""
+    """`inner` gets points `step` apart along the `strings`. No triangle reaches past the positions `limits`.
+
+    The `open_ends` lie at the edge of the survey. The triangles carry them on a little, or slivers would join them.
+    """
 
     strings: Strings
+    open_ends: Ints
     step: float
     limits: Floats
 
@@ -65,7 +71,7 @@ class AlongStrings(Wrapper):
         inner = replace(self.inner, overview=self.overview).fit(filled)
         x, y = self.limits.T.copy()
         others = Points.join([spots, Points(x, y, inner.predict(x, y))]) if len(x) else spots
-        return _OnStrings(inner, others, strings, self.step)
+        return _OnStrings(inner, others, strings.run_on(self.open_ends, self.step), self.step)
 
     def explain(self) -> str:
         plane = " It follows the breaklines, and is flat triangles where they alone bound the ground."

@@ -93,7 +93,7 @@ def choose_fitting(method: Method, job: Job, settings: MethodSettings, notes: No
         if shapes.strings:
             from rbfgrid.methods.corrections.along_strings import along_strings
 
-            method = along_strings(method, shapes, coverage.spacing)
+            method = along_strings(method, shapes, coverage.spacing, job.survey.overview)
     return replace(fitting, method=method if settings.tuned is not None else method.tune(tuning))
 
 

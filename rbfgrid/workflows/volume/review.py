@@ -55,7 +55,10 @@ def review_nodata(scene: Scene, regions: Sequence[Region], parts: Sequence[Volum
     if gaps:
         notes.warn("nodata", f"these polygons have parts without data, which the volumes leave out: {listed(gaps)}")
     elif len(scene.inputs) > 1 and not regions and (unmatched := total.sums.unmatched_share) > notable:
-        notes.warn("nodata", f"{unmatched:.1%} of the ground lies in only one surface, and the volumes leave it out")
+        is_whole = total.sums.covered > (1 - _NOTABLE_GAP) * scene.surfaces[1].extent.area
+        is_design_within = is_whole and scene.inputs[1].origin.kind == "tin"
+        say = notes.tell if is_design_within else notes.warn
+        say("nodata", f"{unmatched:.1%} of the ground lies in only one surface, and the volumes leave it out")
     elif total.nodata_area:
         whole = "the polygons' area" if regions else "the surface's extent"
         notes.tell("nodata", f"{number(100 * total.nodata_share)}% of {whole} has no data, and is left out")
@@ -125,7 +128,7 @@ def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]]
         x, y, errors = one.error.blunders.T
         x, y = transform.forward(x, y)
         area = (one.error.spacing * fit_unit(one, transform, scene.frame, scene.cells.scale)) ** 2
-        volumes = errors * transform.z.factor * scene.frame.z_factor * area
+        volumes = errors * scene.frame.z_factor * area
         resting = []
         for region, figures in tables:
             inside = shapely.contains_xy(region.shape, x, y)
