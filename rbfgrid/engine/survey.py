@@ -157,7 +157,7 @@ def arrange_survey(scans: list[Scan], layout: SurveyLayout, run: RunContext) -> 
             survey.filtered[step.key] = dropped.count
             step.report(dropped.count, survey.locate(dropped), run.notes)
     if survey.shapes:
-        survey.shapes = survey.shapes.on_survey(survey.overview)
+        survey.shapes = survey.shapes.on_survey(survey.overview, run.notes)
     _check_spread(survey)
     return survey
 

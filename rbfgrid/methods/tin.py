@@ -40,6 +40,7 @@ class Triangulated(NamedTuple):
 
     flat: Surface
     natural: Surface
+    mesh: Mesh | None = None  # of the points in Z-order
 
 
 def triangulated(points: Points, breaklines: Floats | None = None) -> Triangulated:
@@ -58,7 +59,7 @@ def triangulated(points: Points, breaklines: Floats | None = None) -> Triangulat
 
         ends = nearest(points.indexed[1], breaklines[:, ::2].ravel(), breaklines[:, 1::2].ravel())[1]
         count_fallback(flat, CROSSED, constrain(mesh, corner_of[ends.reshape(-1, 2)]))
-    return Triangulated(flat, _Triangles(mesh, z, natural=True))
+    return Triangulated(flat, _Triangles(mesh, z, natural=True), mesh)
 
 
 def _means(groups: Ints, z: Floats) -> Floats:

@@ -5,6 +5,7 @@ import pytest
 import shapely
 from surveys import scatter
 
+from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.constraints import Shapes
 from rbfgrid.geo.shapes.lines import segments_of
@@ -76,7 +77,10 @@ def test_the_clearance_is_that_of_strings_side_by_side_at_different_heights(othe
 
 
 def test_only_a_line_that_runs_far_beyond_the_points_is_cut():
-    points = Points([0, 100, 0, 100], [0, 0, 100, 100], np.zeros(4))
+    points = Points(np.linspace(0, 100, 20), np.linspace(0, 100, 20), np.zeros(20))
     lines = [[(-20, 10, 1), (130, 10, 1)], [(-900, 50, 0), (1100, 50, 20)], [(500, 0, 0), (600, 0, 0)]]
-    kept = Shapes(breaklines=segments_of(list(map(shapely.LineString, lines)))).on_survey(points).breaklines
+    shapes, notes = Shapes(breaklines=segments_of(list(map(shapely.LineString, lines)))), Notes()
+    assert shapes.on_survey(points[:3], notes).breaklines.max() == 1100 and not notes.items
+    kept = shapes.on_survey(points, notes).breaklines
+    assert "89% of their length" in notes.items[0].message
     np.testing.assert_allclose(kept, [lines[0], [(0, 50, 9), (100, 50, 10)]], atol=1e-9)

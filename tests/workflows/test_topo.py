@@ -106,9 +106,10 @@ def test_every_method_is_plane_where_strings_alone_bound_the_ground(fit, method)
     assert true_error(3.8, 8.2) < 0.005
 
 
-def test_the_corners_of_a_pad_keep_their_hips(fit):
+@pytest.mark.parametrize("spots", [None, [(0, 0, 3.0)], [(-11, 6, 2.0), (0, 0, 3)]])
+def test_the_corners_of_a_pad_keep_their_hips(fit, spots):
     top, toe = (np.array(shapely.force_3d(shapely.box(-a, -a, a, a).exterior, z).coords) for a, z in ((9, 3), (15, 0)))
-    fit(None, [top, toe], res=0.5, validation="none")
+    fit(spots and np.array(spots), [top, toe], res=0.5, validation="none")
     x, y, z = read_cells("dem.tif", UTM)
     np.testing.assert_allclose(z, np.minimum((15 - np.maximum(abs(x), abs(y))) / 2, 3), atol=1e-4)
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from rbfgrid.core.notes import Notes
 from rbfgrid.core.points import Points
 from rbfgrid.core.source import ShotString
 from rbfgrid.geo.shapes.lines import NearestSegment, enclosed, lengths, line_numbers, run_on, subdivided
@@ -20,6 +21,7 @@ from rbfgrid.numerics.spatial.tree import nearest
 _FAULT_NUDGE = (math.pi * 1e-6, math.e * 1e-6)
 # A point this near a line is on it, since coordinates are often rounded to a millimetre. A tiny survey takes less.
 TOUCH = 1e-3
+_A_SURVEY = 20  # points; fewer may be the spot heights within a survey of strings, and do not show its extent
 _SAME_SHOT = 20  # times that; one file may have been rounded to centimetres, or to seven decimals of a degree
 # A line may stop short of the survey's edge and still count as reaching it. The first of these shares of the longer
 # side is always allowed, for a line drawn by eye. The second is the most, so that a line in a sparse survey can end.
@@ -77,7 +79,7 @@ class Shapes:
         """Whether the surface fills the boundary, however far the points are."""
         return self.boundary is not None
 
-    def on_survey(self, overview: Points) -> "Shapes":
+    def on_survey(self, overview: Points, notes: Notes) -> "Shapes":
         """With `strings` made of the breaklines, which then meet only at their ends. `overview` is of the points.
 
         A vertex that was shot takes the shot's position. A line that runs on far beyond the points belongs to a larger
@@ -85,7 +87,11 @@ class Shapes:
         """
         if self.breaklines is None:
             return self
-        if not len(segments := _near(self.breaklines, overview.bounds) if len(overview) else self.breaklines):
+        segments = _near(self.breaklines, overview.bounds) if len(overview) >= _A_SURVEY else self.breaklines
+        if cut := 1 - lengths(segments).sum() / lengths(self.breaklines).sum():
+            message = f"breaklines run on far beyond the points, so {cut:.0%} of their length is left out"
+            notes.tell("breaklines_cut", message)
+        if not len(segments):
             return replace(self, breaklines=None)
         strings = Strings.of(segments, self.touch)
         if len(overview):

@@ -2,8 +2,8 @@
 
 The strings take their heights from the points that are fitted, so a shot that is withheld or dropped is missing from
 its string too. The inner method gets points all along them. Its surface is then blended with the triangles that CAD
-would make, whose share is 1 on the strings and 0 at every other point, and linear between. So the surface follows each
-string exactly, is plane where strings alone bound the ground, and is the method's own among the spot heights.
+would make, whose share is 1 on the strings and 0 among the other points, and linear between. So the surface follows
+each string exactly, is plane where strings alone bound the ground, and is the method's own among the spot heights.
 """
 
 from dataclasses import dataclass, replace
@@ -19,10 +19,14 @@ from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, Tun
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.numerics.spatial.discs import smooth_step
+from rbfgrid.numerics.spatial.sibson import interpolate
 from rbfgrid.numerics.spatial.tree import nearest
 
 _STEPS_A_SPACING = 3  # along a string; closer points would crowd the survey's own out of a neighbourhood
 _MOST_STEPS = 200_000
+# A spot height counts as one of the strings' as the share of its neighbours that lie on them rises between these. A
+# kernel has nothing to go on between strings, and a patch that they hem in may show its edge.
+_HEMMED_IN = (0.5, 0.8)
 
 
 def along_strings(method: Method, shapes: Shapes, spacing: float, overview: Points) -> "AlongStrings":
@@ -70,8 +74,8 @@ class AlongStrings(Wrapper):
             return replace(self.inner, barriers=edges, overview=self.overview).fit(filled)
         inner = replace(self.inner, overview=self.overview).fit(filled)
         x, y = self.limits.T.copy()
-        others = Points.join([spots, Points(x, y, inner.predict(x, y))]) if len(x) else spots
-        return _OnStrings(inner, others, strings.run_on(self.open_ends, self.step), self.step)
+        limits = Points(x, y, inner.predict(x, y) if len(x) else x)
+        return _OnStrings(inner, spots, limits, strings.run_on(self.open_ends, self.step), self.step)
 
     def explain(self) -> str:
         plane = " It follows the breaklines, and is flat triangles where they alone bound the ground."
@@ -89,13 +93,17 @@ class AlongStrings(Wrapper):
 
 
 class _OnStrings(ModifiedSurface):
-    def __init__(self, inner: Surface, spots: Points, strings: Strings, step: float) -> None:
+    def __init__(self, inner: Surface, spots: Points, limits: Points, strings: Strings, step: float) -> None:
         super().__init__(inner)
-        order, corners = Points.join([spots, strings.points]).z_order()
-        edges = strings.segments[..., :2].reshape(-1, 4)
-        self._triangles = triangulated(corners, edges).flat
-        self._shares = triangulated(corners.with_heights(np.where(order < len(spots), 0.0, 1.0)), edges).flat
-        self._spots, self._along, self._step = spots, strings.points_along(step), step
+        order, corners = Points.join([spots, limits, strings.points]).z_order()
+        self._triangles, _, self._mesh = triangulated(corners, strings.segments[..., :2].reshape(-1, 4))
+        self._shares = shares = np.where(order < len(spots) + len(limits), 0.0, 1.0)
+        if self._mesh:
+            faces = self._mesh.triangles().astype(np.int64)
+            own, others = faces.ravel(), np.repeat(shares[faces].sum(axis=1), 3) / 2
+            hemmed = np.bincount(own, others, len(order)) / np.maximum(np.bincount(own, minlength=len(order)), 1)
+            self._shares = np.where(order < len(spots), np.interp(hemmed, _HEMMED_IN, (0, 1)), shares)
+        self._spots, self._along, self._step = corners[self._shares < 0.5], strings.points_along(step), step
 
     def freedom(self, x: Floats, y: Floats) -> Floats:
         inner = self.inner.freedom(x, y)
@@ -113,7 +121,7 @@ class _OnStrings(ModifiedSurface):
 
     def _share(self, x: Floats, y: Floats) -> Floats:
         """Long slivers run from a string along the edge of the survey. They give way where a spot is much nearer."""
-        shares = self._shares.predict(x, y)
+        shares = interpolate(self._mesh, self._shares, x, y, natural=False)[0] if self._mesh else np.zeros(len(x))
         if len(self._spots) and len(some := np.flatnonzero(shares)):
             to_spot, to_string = (nearest(p.indexed[1], x[some], y[some])[0][:, 0] for p in (self._spots, self._along))
             shares[some] *= smooth_step(2 - (to_string - self._step / 2) / (to_spot + 1e-100))

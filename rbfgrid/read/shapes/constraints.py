@@ -43,7 +43,7 @@ def load_shapes(settings: ShapeSettings, site: Site, notes: Notes, strings: Sequ
         layers = read_layers(settings.centreline, "centreline", settings, notes)
         centreline = _one_line(lines_of(layers, site, notes), layers[0].label)
     files = {name: file for name in SHAPE_FILES if (file := getattr(settings, name))}
-    touch = min(TOUCH, 1e-5 * math.dist(site.box[:2], site.box[2:]))
+    touch = min(TOUCH, 1e-5 * math.dist(site.box[:2], site.box[2:])) or TOUCH
     if strings:
         own = segments_of([shapely.linestrings(one.shots.x, one.shots.y, one.shots.z) for one in strings])
         breaklines = own if breaklines is None else np.concatenate([own, _others(breaklines, own, notes)])
