@@ -19,6 +19,7 @@ from rbfgrid.numerics.spatial.tree import Tree, build_tree, nearest
 if TYPE_CHECKING:
     from rbfgrid.geo.shapes.constraints import Shapes
     from rbfgrid.geo.shapes.outline import Outline
+    from rbfgrid.geo.shapes.strings import Strings
 
 TYPICAL_TO_REACH = 3.5  # 2.8 spacings of a random scatter; a disc that wide is empty with a chance of 2e-11
 WIDEST_TO_REACH = 2.5
@@ -33,6 +34,7 @@ FEWEST_CELLS = 50  # along the longer side, however few the points
 CELLS_A_SPACING, AFFORDABLE_CELLS = (1.9, 5.0), 50_000
 # Read between the cells, a crease is then missed by about 3 % of the step from one breakline to the next.
 _CELLS_BETWEEN = 5
+_CELLS_ALONG = 8  # from shot to shot; coarser cells round a toe off, which takes a tenth off a small pile
 _CHEAP_CELLS = 1_000_000  # rounding the size down can give six times as many
 SHORT_LINE_GAPS = 20  # a short line on its own vouches for the ground within about a tenth of its length
 FEWEST_STEPS = 4  # of a lattice that sets the cell size
@@ -77,7 +79,7 @@ class Coverage:
     footprint: Footprint
     voids: Points  # random places within the survey's box but outside its footprint; z is the distance to the points
     levels: Floats | None = None  # of the contours that the points lie on
-    clearance: float | None = None  # between neighbouring breaklines, if that sets the cell size
+    clearance: float | None = None  # between neighbouring breaklines, if they are near each other
 
     @property
     def on_lines(self) -> bool:
@@ -154,21 +156,28 @@ def measure_coverage(
     useful = scales.count_occupied(float(np.quantile(gaps, 0.25)) / 4)
     layout = replace(local, pattern="scatter") if lines and local.pattern == "lattice" else local
     res, reason = _suggest_res(layout, math.sqrt(area / useful), useful, scales.tree, longer_side(overview.bounds))
-    apart = lines.strings.clearance(_CELLS_BETWEEN * res) if lines and lines.strings else math.inf
-    if is_narrow := (finer := _resolving(apart, overview.bounds)) < res:
-        res, reason = finer, f"breaklines run {apart:.2g} apart, and {apart / finer:.2g} cells span that"
+    apart = None
+    if lines and lines.strings:
+        apart = lines.strings.clearance(widest := _CELLS_BETWEEN * res)
+        res, reason = min((res, reason), *_resolving(lines.strings, apart, overview.bounds), key=lambda one: one[0])
+        apart = apart if apart < widest else None
     voids = _void_places(scales, depths < footprint.limit)
     spacing = math.sqrt(area / total)
-    coverage = Coverage(spacing, area, local.pattern, res, reason, fill_distance, gaps, footprint, voids, levels)
-    return replace(coverage, clearance=apart) if is_narrow else coverage
+    return Coverage(spacing, area, local.pattern, res, reason, fill_distance, gaps, footprint, voids, levels, apart)
 
 
-def _resolving(apart: float, box: Box) -> float:
-    """The cell size for breaklines so far `apart`: several cells between them if that is cheap, and one if possible."""
-    if math.isinf(apart):
-        return apart
+def _resolving(strings: "Strings", apart: float, box: Box) -> list[tuple[float, str]]:
+    """Cell sizes, with their reasons, for the creases of `strings` and for the ground between those that run `apart`.
+
+    The latter gets several cells if that is cheap, and one if that is possible.
+    """
     cheap, finest = (math.sqrt((box[2] - box[0]) * (box[3] - box[1]) / n) for n in (_CHEAP_CELLS, DEFAULT_CELLS))
-    return max(round_down(1.01 * min(max(apart / _CELLS_BETWEEN, cheap), apart)), round_up(1.01 * finest))
+    between = max(round_down(1.01 * min(max(apart / _CELLS_BETWEEN, cheap), apart)), round_up(1.01 * finest))
+    along = max(round_down(strings.usual_step / _CELLS_ALONG), round_up(cheap))
+    return [
+        (between, f"breaklines run {apart:.2g} apart, and {apart / between:.2g} cells span that"),
+        (along, f"breaklines crease the ground, with shots {strings.usual_step:.2g} apart"),
+    ]
 
 
 def _gap_of_lines(points: Points, local: PointPattern) -> float:

@@ -165,6 +165,19 @@ def test_no_triangle_reaches_across_a_fault(fit):
     assert np.abs(z - ground(x, y))[(np.abs(x - 60) < 12) & (np.abs(y - 30) < 26)].max() < 0.01
 
 
+def test_two_shots_within_a_toe_make_the_crest_of_a_long_pile(fit):
+    toe = np.array(shapely.force_3d(shapely.LineString([(-8, 0), (8, 0)]).buffer(7, 3).exterior.segmentize(4)).coords)
+    fit(np.array([(-8, 0, 4.5), (8, 0, 4.5)]), [toe], validation="none")
+    assert read(np.array([(0, 0), (0, 3.5)])) == pytest.approx([4.5, 2.25], abs=0.1)
+
+
+def test_a_ditch_is_not_dammed_where_spots_reach_a_little_past_its_end(fit):
+    strings, spots = road_survey()
+    fit(np.vstack([spots, road([-2.5, -2.5], [-18, 15])]), strings, res=0.5, validation="none")
+    past = road(-1, np.array([-10, -5.5, 0, 6]))
+    assert read(past) == pytest.approx(past[:, 2], abs=0.15)
+
+
 def cones(x, y, centres):
     return sum(0.65 * np.maximum(14 - np.hypot(x - east, y - north), 0) for east, north in centres)
 

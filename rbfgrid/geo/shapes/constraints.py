@@ -134,7 +134,7 @@ class Shapes:
         shots = Points.join([overview, self.strings.points]) if self.strings else overview
         return Outline(shapely.linestrings(shots.x, shots.y).convex_hull.buffer(margin))
 
-    def running_on(self, lines: Floats, overview: Points, short: float = 0.0) -> Floats:
+    def running_on(self, lines: Floats, overview: Points, short: float) -> Floats:
         """Segments that carry on from where `lines` reach the edge of the survey, or stop up to `short` of it."""
         hull = self.around(overview, self.touch).area
         least, most = (share * longer_side(hull.bounds) for share in _SHORT_SHARES)
@@ -145,7 +145,7 @@ class Shapes:
 
         A line drawn to the edge of the survey runs on, or neighbourhoods just outside would see round its end.
         """
-        kinds = (self.breaklines, 0.0, (0.0, 0.0)), (self.faults, _SHORT_SPACINGS * spacing, _FAULT_NUDGE)
+        kinds = (self.breaklines, spacing, (0.0, 0.0)), (self.faults, _SHORT_SPACINGS * spacing, _FAULT_NUDGE)
         lines = [
             np.concatenate([segments, self.running_on(segments, overview, short)])[..., :2] + nudge
             for segments, short, nudge in kinds

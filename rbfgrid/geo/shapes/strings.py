@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -61,6 +62,19 @@ class Strings:
     @property
     def points(self) -> Points:
         return Points(*self.vertices.T)
+
+    @property
+    def usual_step(self) -> float:
+        return float(np.median(lengths(self.segments)))
+
+    @cached_property
+    def rings(self) -> Any:
+        """The polygons that strings enclose, and that have no other string within them."""
+        polygons = shapely.get_parts(shapely.polygonize(shapely.linestrings(self.segments[..., :2])))
+        holding = shapely.STRtree(shapely.points(self.vertices[:, :2])).query(polygons, "contains")[0]
+        return np.delete(
+            polygons, np.union1d(holding, np.flatnonzero(shapely.get_num_interior_rings(polygons))).astype(int)
+        )
 
     @property
     def clashes(self) -> Ints:

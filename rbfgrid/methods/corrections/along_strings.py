@@ -7,9 +7,10 @@ each string exactly, is plane where strings alone bound the ground, and is the m
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import shapely
 
 from rbfgrid.core.points import Points
 from rbfgrid.geo.shapes.constraints import Shapes
@@ -18,11 +19,14 @@ from rbfgrid.geo.shapes.strings import Strings
 from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, TuningSet, Wrapper, blended
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Floats, Ints
+from rbfgrid.numerics.boxes import members
+from rbfgrid.numerics.graphs import longest_chain
 from rbfgrid.numerics.spatial.discs import smooth_step
 from rbfgrid.numerics.spatial.sibson import interpolate
 from rbfgrid.numerics.spatial.tree import nearest
 
 _STEPS_A_SPACING = 3  # along a string; closer points would crowd the survey's own out of a neighbourhood
+_FEW_ON_TOP = 6  # more shots within a ring are spread over it, and their own triangles join them
 _MOST_STEPS = 200_000
 # A spot height counts as one of the strings' as the share of its neighbours that lie on them rises between these. A
 # kernel has nothing to go on between strings, and a patch that they hem in may show its edge.
@@ -35,7 +39,7 @@ def along_strings(method: Method, shapes: Shapes, spacing: float, overview: Poin
     step = max(spacing / _STEPS_A_SPACING, lengths(shapes.strings.segments).sum() / _MOST_STEPS)
     if method.follows_breaklines and not shapes.boundary:  # under a boundary's weight a long edge would bend
         step = np.inf
-    ends = shapes.running_on(shapes.strings.segments, overview)[:, 0]
+    ends = shapes.running_on(shapes.strings.segments, overview, spacing)[:, 0]
     return AlongStrings(
         inner=method,
         strings=shapes.strings,
@@ -51,7 +55,7 @@ def along_strings(method: Method, shapes: Shapes, spacing: float, overview: Poin
 class AlongStrings(Wrapper):
     """`inner` gets points `step` apart along the `strings`. No triangle reaches past the positions `limits`.
 
-    The `open_ends` lie at the edge of the survey. The triangles carry them on a little, or slivers would join them.
+    The `open_ends` lie at the edge of the survey. The triangles carry them past it, or slivers would join them.
     """
 
     strings: Strings
@@ -75,7 +79,10 @@ class AlongStrings(Wrapper):
         inner = replace(self.inner, overview=self.overview).fit(filled)
         x, y = self.limits.T.copy()
         limits = Points(x, y, inner.predict(x, y) if len(x) else x)
-        return _OnStrings(inner, spots, limits, strings.run_on(self.open_ends, self.step), self.step)
+        crests = _crests(self.strings.rings, spots)
+        return _OnStrings(
+            inner, spots, limits, strings.run_on(self.open_ends, (_STEPS_A_SPACING + 1) * self.step), crests, self.step
+        )
 
     def explain(self) -> str:
         plane = " It follows the breaklines, and is flat triangles where they alone bound the ground."
@@ -92,11 +99,30 @@ class AlongStrings(Wrapper):
         return spots, strings, Points.join([spots, replace(along, sigma=sigma)]).indexed[0]
 
 
+def _crests(rings: Any, spots: Points) -> Floats:
+    """Edges along the few shots within a ring, such as the two on top of a long pile within its toe.
+
+    Else a triangle from toe to toe would cut the pile in two.
+    """
+    edges = [np.empty((0, 4))]
+    if len(rings) and len(spots):
+        places, boxes = np.column_stack([spots.x, spots.y]), shapely.bounds(rings)
+        for ring, near in zip(rings, members(list(map(tuple, boxes)), spots.x, spots.y), strict=True):
+            own = places[near[shapely.contains_xy(ring, *places[near].T)]]
+            if 2 <= len(own) <= _FEW_ON_TOP:
+                chain = own[longest_chain(len(own), lambda one, own=own: np.hypot(*(own - own[one]).T))]
+                links = np.stack([chain[:-1], chain[1:]], axis=1)
+                edges.append(links[shapely.contains(ring, shapely.linestrings(links))].reshape(-1, 4))
+    return np.concatenate(edges)
+
+
 class _OnStrings(ModifiedSurface):
-    def __init__(self, inner: Surface, spots: Points, limits: Points, strings: Strings, step: float) -> None:
+    def __init__(
+        self, inner: Surface, spots: Points, limits: Points, strings: Strings, crests: Floats, step: float
+    ) -> None:
         super().__init__(inner)
         order, corners = Points.join([spots, limits, strings.points]).z_order()
-        self._triangles, _, self._mesh = triangulated(corners, strings.segments[..., :2].reshape(-1, 4))
+        self._triangles, _, self._mesh = triangulated(corners, np.r_[strings.segments[..., :2].reshape(-1, 4), crests])
         self._shares = shares = np.where(order < len(spots) + len(limits), 0.0, 1.0)
         if self._mesh:
             faces = self._mesh.triangles().astype(np.int64)

@@ -29,7 +29,7 @@ _JOINED_MARK = re.compile(rf"(.+?)(?:[-_.]({'|'.join(filter(str.isalpha, _MARKS)
 _NUMBERED = re.compile(r"(.*[^\W\d_])[-_.]?0*(\d+)")
 _LIKE_A_STRING = re.compile(
     r"(TOP|TOE|BOT|BOTTOM)[-_ ]?(OF )?(WALL|BANK|SLOPE)?|TO[BS]|TB|EO?P|EO[CG]|BOC|TBC|DITCH|CREST|RIDGE|SWALE|"
-    r"WALL|CURB|KERB|GUTTER|SHLDR|SHOULDER|BRK|BREAK|BREAKLINE|GB"
+    r"WALL|CURB|KERB|GUTTER|SHLDR|SHOULDER|BRK|BREAK|BREAKLINE|GB|CL|TC|FL|TW|BW|PAD"
 )
 _FEWEST_FOR_ADVICE = 3  # shots
 

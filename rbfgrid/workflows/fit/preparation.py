@@ -30,7 +30,6 @@ from rbfgrid.surfaces.raster_file import read_template
 from rbfgrid.workflows.fit.channel import follow_channel
 
 _PLACES_NAMED = 5
-_TOO_COARSE = 1.5  # times the distance between two strings; a cell of about that size still shows a wall as one
 
 
 def prepare_job(intake: Intake, settings: Settings, run: RunContext) -> Job:
@@ -69,7 +68,7 @@ def lay_out(
     coverage, landform = follow_channel(survey, measure_survey(survey), run.notes)
     shots = union([(landform or survey).extent, survey.with_vertices(survey.overview).bounds])
     cells = choose_cells(survey, (survey.shapes and survey.shapes.extent) or shots, coverage, like, settings, run.notes)
-    _review_strings(survey, coverage, cells, run.notes)
+    _review_crossings(survey, run.notes)
     return survey, coverage, cells, landform
 
 
@@ -117,7 +116,7 @@ def choose_mask(survey: Survey, coverage: Coverage, res: float, settings: GridSe
     return replace(mask, areas=shapes.areas + limit)
 
 
-def _review_strings(survey: Survey, coverage: Coverage, cells: GridChoice, notes: Notes) -> None:
+def _review_crossings(survey: Survey, notes: Notes) -> None:
     if not (strings := survey.shapes and survey.shapes.strings):
         return
     frame = survey.frame
@@ -128,13 +127,6 @@ def _review_strings(survey: Survey, coverage: Coverage, cells: GridChoice, notes
             "breaklines_cross",
             f"breaklines cross or meet at different heights in {counted(len(clashes), 'place')}, where they get the "
             f"height halfway between. They differ most at {'; '.join(places)}. Draw a wall's top and toe apart",
-        )
-    if (apart := coverage.clearance) and (res := frame.local_grid(cells.grid).res) > _TOO_COARSE * apart:
-        finer = f"--res {cells.suggested_res:g}" if cells.suggested_res < cells.grid.res else "A smaller --res"
-        notes.warn(
-            "cells_blur_breaklines",
-            f"breaklines run {apart:.2g} apart, which cells of {res:.3g} cannot resolve; the reported error includes "
-            f"that. {finer} does better, and rbfgrid mesh keeps them exactly",
         )
 
 

@@ -23,6 +23,7 @@ OVERSHOOT = 0.2  # of the data's range; a summit between points stays below this
 WIDE_SPREAD = 0.1  # of the data's range; duplicates that differ by more are not repeats of one measurement
 ILL_CONDITIONED = 1e14  # beyond this, float64 keeps fewer than two digits of a solution
 COARSE_STEP = 0.002  # of the data's range; float32 cells that move in larger steps show as terraces
+TOO_COARSE = 1.5  # times the distance between two strings; a cell of about that size still shows a wall as one
 VOID_EXCESS = 1.25  # voids that raise the RMSE by less are within the uncertainty of the figure
 UNTESTED_SHARE = 0.02  # of the written cells
 SHOT_BY_HAND = 20_000  # points; a larger survey comes from a scanner or a sounder, whose noise is meant to be smoothed
@@ -40,6 +41,7 @@ def review_surface(
     if heights["min"] is not None and heights["max"] is not None:
         _review_overshoot(job, heights["min"], heights["max"], notes)
     _review_precision(job, notes)
+    _review_cell_size(job, notes)
     _review_method(fitting.method, gridded, notes)
     _review_detail(job, fitting, gridded.audit, notes)
 
@@ -71,7 +73,7 @@ def review_blunders(job: Job, fitting: Fitting, audit: Audit, notes: Notes) -> N
             kept = f"kept, with little pull on the surface{but}"
         elif fitting.tempers_blunders:
             kept = "kept in full, since they could be real"
-        fate = "left out" if job.steps.of(BlunderTest).drops else f"{kept}; --outliers drop leaves them out"
+        fate = "left out" if job.steps.of(BlunderTest).drops else f"{kept}; if they are wrong, give --outliers drop"
         notes.tell("outliers", f"{audit.blunder_count:,} suspected blunder(s) are listed in the report and were {fate}")
 
 
@@ -170,6 +172,17 @@ def _review_precision(job: Job, notes: Notes) -> None:
             "coarse_cells",
             f"float32 cells hold heights near {high:.6g} only in steps of {step:.2g}, which the withheld error leaves "
             "out; subtract a constant from z",
+        )
+
+
+def _review_cell_size(job: Job, notes: Notes) -> None:
+    cells, apart, res = job.cells, job.coverage.clearance, job.survey.frame.local_grid(job.grid).res
+    if apart and res > TOO_COARSE * apart:
+        finer = f"--res {cells.suggested_res:g}" if cells.suggested_res < cells.grid.res else "A smaller --res"
+        notes.warn(
+            "cells_blur_breaklines",
+            f"breaklines run {apart:.2g} apart, which cells of {res:.3g} cannot resolve; the reported error includes "
+            f"that. {finer} does better, and rbfgrid mesh keeps them exactly",
         )
 
 

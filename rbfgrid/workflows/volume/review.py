@@ -128,11 +128,12 @@ def review_blunders(scene: Scene, tables: Sequence[tuple[Region, VolumeFigures]]
         x, y, errors = one.error.blunders.T
         x, y = transform.forward(x, y)
         area = (one.error.spacing * fit_unit(one, transform, scene.frame, scene.cells.scale)) ** 2
-        volumes = errors * scene.frame.z_factor * area
         resting = []
         for region, figures in tables:
             inside = shapely.contains_xy(region.shape, x, y)
-            if figures["net_sigma"] and abs(shift := float(volumes[inside].sum())) > WIDTH * figures["net_sigma"]:
+            own = min(area, figures["area"] / (2 + inside.sum()))  # a cone has a third of its prism's volume
+            shift = float(errors[inside].sum()) * scene.frame.z_factor * own
+            if figures["net_sigma"] and abs(shift) > WIDTH * figures["net_sigma"]:
                 where = f" in {region.name!r}" if region.name else ""
                 resting.append(f"{length(abs(shift), figures['unit'])} on {counted(int(inside.sum()), 'point')}{where}")
         if resting:
