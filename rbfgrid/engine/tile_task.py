@@ -168,7 +168,7 @@ def run_task(task: TileTask) -> TileResult:
         surveyed, voids = ground.surveyed(core, points), ground.voids(core, points)
         of_cells = validation.cell_errors(surface, surveyed)
         del surface, fit  # the folds need their memory
-        result.errors = validation.measure(recipe.fitting, points, screened.points.z, discs, surveyed, voids, of_cells)
+        result.errors = validation.measure(recipe.fitting, points, screened, discs, surveyed, voids, of_cells)
     return result
 
 

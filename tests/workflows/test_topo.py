@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
-from drawings import UTM, read_cells, write_vector
+from drawings import UTM, disc, read_cells, write_vector
 from pyproj import Transformer
 from scipy.ndimage import map_coordinates
 from surveys import hills, plane, rmse, scatter, write_csv
@@ -165,6 +165,17 @@ def test_no_triangle_reaches_across_a_fault(fit):
     assert np.abs(z - ground(x, y))[(np.abs(x - 60) < 12) & (np.abs(y - 30) < 26)].max() < 0.01
 
 
+@pytest.mark.parametrize(("outline", "least", "most"), [(shapely.box(-9, -9, 9, 9), 0, 0.02), (disc(9), 0.025, 0.2)])
+def test_sigma_on_a_batter_is_small_unless_its_strings_cut_a_curve(fit, outline, least, most):
+    rng, turns = np.random.default_rng(2), np.arange(13) / 12 % 1
+    ring = shapely.get_coordinates(shapely.line_interpolate_point(outline.exterior, turns, normalized=True))
+    lines = [np.c_[ring * size, z + np.resize(rng.normal(0, 0.01, 12), 13)] for size, z in ((1, 3), (1.6, 0))]
+    floor = scatter(90, lambda x, y: 0 * x, (80, 80), 0.01).shifted(-40, -40)
+    floor = floor[np.maximum(abs(floor.x), abs(floor.y)) > 16]
+    fit(np.column_stack([floor.x, floor.y, floor.z]), lines, res=1, uncertainty="sigma.tif")
+    assert least < np.median(read(1.3 * (ring[1:] + ring[:-1]) / 2, "sigma.tif")) < most
+
+
 def test_two_shots_within_a_toe_make_the_crest_of_a_long_pile(fit):
     toe = np.array(shapely.force_3d(shapely.LineString([(-8, 0), (8, 0)]).buffer(7, 3).exterior.segmentize(4)).coords)
     fit(np.array([(-8, 0, 4.5), (8, 0, 4.5)]), [toe], validation="none")
@@ -173,7 +184,7 @@ def test_two_shots_within_a_toe_make_the_crest_of_a_long_pile(fit):
 
 def test_a_ditch_is_not_dammed_where_spots_reach_a_little_past_its_end(fit):
     strings, spots = road_survey()
-    fit(np.vstack([spots, road([-2.5, -2.5], [-18, 15])]), strings, res=0.5, validation="none")
+    fit(np.vstack([spots, road([-2.5, -2.5], [-18, 15])]), strings, res=0.5, mask="hull", validation="none")
     past = road(-1, np.array([-10, -5.5, 0, 6]))
     assert read(past) == pytest.approx(past[:, 2], abs=0.15)
 

@@ -25,6 +25,7 @@ from rbfgrid.numerics.boxes import box_of, grown, within
 from rbfgrid.numerics.local.screening import roughness
 from rbfgrid.numerics.spatial.tree import nearest
 from rbfgrid.numerics.threads import stream
+from rbfgrid.prepare.outliers import Screened
 from rbfgrid.prepare.tracks.levelling import Levelling
 
 if TYPE_CHECKING:
@@ -93,13 +94,13 @@ class Validation:
         self,
         fitting: Fitting,
         points: Points,
-        heights: Floats,
+        screened: Screened,
         discs: Floats,
         surveyed: SampleLocations,
         voids: SampleLocations,
         cell_errors: Points,
     ) -> TileErrors:
-        """Test the fit of `points`, which are in Z-order, against their measured `heights`.
+        """Test the fit of `points`, which are in Z-order, against their heights as they were `screened`.
 
         `discs` are where that fit was corrected. `voids` are places outside the surveyed ground, whose z is their
         distance from the data.
@@ -109,6 +110,7 @@ class Validation:
             found = stream(lambda one: self._errors(one, fitting, points, heights, discs), holdouts)
             return Withheld.join([Withheld(), *found])
 
+        heights, lone = screened.points.z, points[screened.honoured]
         tests, gaps = self._draw_tests(points, heights, surveyed)
         wants_matched = self.scheme == "gap-matched" or self.with_sigma
         if self.blocks and wants_matched:
@@ -118,6 +120,8 @@ class Validation:
         reported = matched if self.scheme == "gap-matched" else errors(self._plain_folds(points, tests))
         in_voids = errors(void_like(points, voids.places, 6 if len(points) < 100_000 else 2) if wants_matched else [])
         reported = _with_cell_errors(reported, cell_errors)
+        # Without its one shot a pile is level floor. That error says nothing of the sigma of ground that has its shots.
+        matched = matched[~np.isin(matched.x + 1j * matched.y, lone.x + 1j * lone.y)]
         return TileErrors(reported, matched, in_voids, voids.places.z, np.full(len(voids.places), voids.area))
 
     def _between_blocks(

@@ -19,6 +19,8 @@ SAME_HEIGHT = 0.05
 _LEAST_DEPARTURE = 0.02  # in the unit of z; with less, a dropped kerb on an even road would be a blunder
 _ROOM_AT_AN_END = 3.0  # a ditch may well dive at its outlet, and nothing beyond can confirm it
 _CORNER = np.radians(40)  # a curve is shot in smaller turns
+_ROUND = np.radians(65)  # but six shots may still stand for a round toe
+_USUAL_WEIGHT = 4  # of all the strings' usual error, beside the 9 that a vertex and its neighbours have
 _PROBES = 3000  # places along the strings from which the next string is looked for
 _PARALLEL = 0.85  # the cosine of the widest angle at which two strings run side by side
 # Of all the length that was probed. Strings that converge come arbitrarily near each other, but over less than this.
@@ -103,9 +105,25 @@ class Strings:
     @cached_property
     def dispensable(self) -> Flags:
         """The vertices that a string could do without: all but its ends, its junctions and its corners."""
-        places = self.vertices[:, :2] @ [1, 1j]
-        before, after = (places[self.neighbours] - places[:, None]).T
-        return np.asarray(self.passed & (np.abs(np.angle(-after * before.conj())) < _CORNER))
+        return np.asarray(self.passed & (self._turns < _CORNER))
+
+    def doubts(self) -> tuple[Floats, Floats] | None:
+        """How far a string may be off around each vertex, in height and in plan; None if no vertex can show that.
+
+        The first is how far its shots lie off the chords between their neighbours. The second is how far a curve
+        through them bulges beyond its straight edges.
+        """
+        if not (known := self.dispensable).any():
+            return None
+        squares, counts = np.where(known, self._off_chords(self.vertices[:, 2]) ** 2, 0), known * 1.0
+        usual = np.median(squares[known])
+        for _ in range(2):
+            squares, counts = (
+                own + (own[self.neighbours] * (self.neighbours >= 0)).sum(axis=1) for own in (squares, counts)
+            )
+        steps = self._steps(np.arange(len(known))[:, None], self.neighbours).min(axis=1)
+        bulges = np.where(self.passed & (self._turns < _ROUND), steps * self._turns / 8, 0)
+        return np.sqrt((squares + _USUAL_WEIGHT * usual) / (counts + _USUAL_WEIGHT)), bulges
 
     def run_on(self, ends: Ints, length: float) -> "Strings":
         """With the strings at these `ends` carried on by `length`, on their last grade."""
@@ -152,8 +170,7 @@ class Strings:
             rise = (z[near] - z[far]) * self._steps(walk[0], near) / np.maximum(self._steps(near, far), self.touch)
             return np.where(far < 0, np.nan, z[near] + rise - z[:, None])
 
-        steps = np.maximum(self._steps(*walk[:2]), self.touch)
-        chord, grades = (z[walk[1]] * steps[:, ::-1]).sum(axis=1) / steps.sum(axis=1) - z, on_grade(*walk[1:3])
+        chord, grades = self._off_chords(z), on_grade(*walk[1:3])
         further = on_grade(*walk[2:4])[:, 0]
         grades[~self.passed] = np.column_stack([grades[:, 0] + 0 * further, further])[~self.passed]
         least = np.nan_to_num(np.fmin.reduce(grades * np.sign(chord)[:, None], axis=1))
@@ -183,6 +200,17 @@ class Strings:
         least = np.full(_PROBES, float(widest))
         np.minimum.at(least, probe, apart)
         return max(float(np.quantile(least, _NOTABLE_LENGTH)), self.touch)
+
+    @cached_property
+    def _turns(self) -> Floats:
+        places = self.vertices[:, :2] @ [1, 1j]
+        before, after = (places[self.neighbours] - places[:, None]).T
+        return np.asarray(np.abs(np.angle(-after * before.conj())))
+
+    def _off_chords(self, z: Floats) -> Floats:
+        """The height of the chord between each vertex's neighbours, less its own."""
+        steps = np.maximum(self._steps(np.arange(len(z))[:, None], self.neighbours), self.touch)
+        return np.asarray((z[self.neighbours] * steps[:, ::-1]).sum(axis=1) / steps.sum(axis=1) - z)
 
     def _beyond(self, before: Ints, here: Ints) -> Ints:
         """The next vertex of a walk that came from `before` to `here`, or -1 once it has ended."""

@@ -7,6 +7,7 @@ each string exactly, is plane where strings alone bound the ground, and is the m
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -130,6 +131,7 @@ class _OnStrings(ModifiedSurface):
             hemmed = np.bincount(own, others, len(order)) / np.maximum(np.bincount(own, minlength=len(order)), 1)
             self._shares = np.where(order < len(spots), np.interp(hemmed, _HEMMED_IN, (0, 1)), shares)
         self._spots, self._along, self._step = corners[self._shares < 0.5], strings.points_along(step), step
+        self._strings, self._order, self._usual_step = strings, order, strings.usual_step
 
     def freedom(self, x: Floats, y: Floats) -> Floats:
         inner = self.inner.freedom(x, y)
@@ -143,11 +145,31 @@ class _OnStrings(ModifiedSurface):
         return z
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
-        return blended(z, sigma, self._share(x, y), self._triangles.predict(x, y))
+        shares, flat = self._share(x, y), self._triangles.predict(x, y)
+        z, sigma = blended(z, sigma, shares, flat)
+        if sigma is not None and self._doubts and len(some := np.flatnonzero(shares)):
+            x, y, tiny = x[some], y[some], 1e-4 * self._step
+            of_strings, in_height, in_plan = (self._linear(values, x, y) for values in self._doubts)
+            rises = [self._triangles.predict(x + dx, y + dy) - flat[some] for dx, dy in ((tiny, 0), (0, tiny))]
+            away = nearest(self._along.indexed[1], x, y)[0][:, 0] / self._usual_step
+            own = in_height**2 * (1 + away**2) + (in_plan * np.hypot(*rises) / tiny) ** 2
+            sigma[some] = np.sqrt(sigma[some] ** 2 + np.minimum(of_strings, shares[some]) * (own - sigma[some] ** 2))
+        return z, sigma
+
+    @cached_property
+    def _doubts(self) -> list[Floats] | None:
+        """At the corners: 1 on the strings, and their doubts. A kernel would take a pad's hips for rough ground."""
+        if not (doubts := self._strings.doubts()):
+            return None
+        others = np.zeros(len(self._order) - len(doubts[0]))
+        return [np.r_[others, values][self._order] for values in (np.ones(len(doubts[0])), *doubts)]
+
+    def _linear(self, values: Floats, x: Floats, y: Floats) -> Floats:
+        return interpolate(self._mesh, values, x, y, natural=False)[0] if self._mesh else np.zeros(len(x))
 
     def _share(self, x: Floats, y: Floats) -> Floats:
         """Long slivers run from a string along the edge of the survey. They give way where a spot is much nearer."""
-        shares = interpolate(self._mesh, self._shares, x, y, natural=False)[0] if self._mesh else np.zeros(len(x))
+        shares = self._linear(self._shares, x, y)
         if len(self._spots) and len(some := np.flatnonzero(shares)):
             to_spot, to_string = (nearest(p.indexed[1], x[some], y[some])[0][:, 0] for p in (self._spots, self._along))
             shares[some] *= smooth_step(2 - (to_string - self._step / 2) / (to_spot + 1e-100))
