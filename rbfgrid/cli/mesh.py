@@ -9,7 +9,10 @@ from rbfgrid.options.drawings import MeshRequest
 @command(
     examples=[
         ("Make a surface for Civil 3D", "rbfgrid mesh dem.tif -o surface.xml"),
-        ("Keep a survey's shots and strings", "rbfgrid mesh topo.csv --breaklines strings.dxf -o surface.xml"),
+        (
+            "Keep a survey's shots and strings",
+            "rbfgrid mesh topo.csv --columns pnezd --break-codes EP,CL -o surface.xml",
+        ),
         ("Make faces within 10 cm of the DEM", "rbfgrid mesh dem.tif -o faces.dxf --tolerance 0.1"),
     ]
 )

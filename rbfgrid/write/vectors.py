@@ -75,5 +75,12 @@ def _holds(shp: Path, shapes: Any, fields: Mapping[str, Any]) -> bool:
     return (
         (len(stored), len(columns), meta["encoding"]) == (len(shapes), len(fields), "UTF-8")
         and np.array_equal(found, wanted, equal_nan=True)
-        and all(map(np.allclose, columns, fields.values()))
+        and all(map(_same_values, columns, fields.values()))
     )
+
+
+def _same_values(stored: Any, given: Any) -> bool:
+    """A text field of a Shapefile may be cut short, at 254 bytes."""
+    if stored.dtype == object:
+        return all(text and whole.startswith(text[:-1]) for text, whole in zip(stored, given, strict=True) if whole)
+    return bool(np.allclose(stored, given))

@@ -37,6 +37,8 @@ def test_an_example_of_the_help_works(cli, survey, tmp_path, name, line):
     survey("check.csv", seed=1)
     survey("control.csv", seed=2)
     (tmp_path / "shore.geojson").write_text(json.dumps(SHORE))
+    if "topo.csv" in line:
+        shutil.copy(ROOT / "sample_data/topo.csv", tmp_path)
     if name == "volume":
         survey("before.csv", seed=3)
         (tmp_path / "piles.geojson").write_text(json.dumps(PILE))

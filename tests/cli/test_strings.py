@@ -182,9 +182,9 @@ def test_the_vertices_of_breaklines_alone_are_the_points():
 @pytest.mark.parametrize("method", ["qi", "natural"])
 def test_a_method_without_barriers_follows_a_surfaces_breaklines_too(cli, method):
     write_surface(spots=SPOTS)
-    result = cli("fit", "site.xml", "-o", "dem.tif", "--method", method, "--res", 0.5)
+    result = cli("fit", "site.xml", "-o", "dem.tif", "--method", method, "--res", 0.1)
     assert result.exit_code == 0
-    assert heights("dem.tif", np.array([(1020, 2020)]))[0] == pytest.approx(14.5, abs=0.5)
+    assert heights("dem.tif", np.array([(1020, 2020)]))[0] == pytest.approx(14.5, abs=0.2)
 
 
 def test_checkpoints_need_no_codes_and_go_with_saved_settings(cli):

@@ -47,13 +47,23 @@ def test_asking_for_sigma_changes_no_height(tmp_path):
     np.testing.assert_array_equal(cells(tmp_path / "plain.tif"), z)
 
 
-@pytest.mark.parametrize("case", ["rbf", "fault"])
-def test_other_methods_and_creased_surfaces_are_evaluated_at_every_cell(tmp_path, case):
-    fault = write_shape(tmp_path / "fault.geojson", shapely.LineString([(20.1, 30), (280, 170.3)]))
-    model = rbfgrid.fit(SURVEY, validation="none", **({"method": "rbf"} if case == "rbf" else {"faults": fault}))
+def test_other_methods_are_evaluated_at_every_cell(tmp_path):
+    model = rbfgrid.fit(SURVEY, validation="none", method="rbf")
     model.write(tmp_path / "dem.tif", **GRID, mask="none")
     x, y = np.meshgrid(np.arange(0.25, 300, 3.5), np.arange(199.75, 0, -3.5))
     np.testing.assert_allclose(cells(tmp_path / "dem.tif")[::7, ::7], model.predict(x, y), atol=1e-4)
+
+
+@pytest.mark.parametrize("option", ["faults", "breaklines"])
+def test_no_step_or_narrow_ditch_is_missed_between_the_evaluated_cells(tmp_path, option):
+    x, rows = np.linspace(20, 280, 27), ((99.1, 0), (100.1, -1), (101.1, 0))
+    lines = [np.column_stack([x, 0 * x + y, hills(x, y) + z]) for y, z in rows[: 1 if option == "faults" else 3]]
+    file = write_shape(tmp_path / "lines.geojson", shapely.MultiLineString(lines))
+    z = POINTS.z + 3 * (POINTS.y > 99.1) * (option == "faults")
+    model = rbfgrid.fit(rbfgrid.PointSet(POINTS.x, POINTS.y, z), validation="none", **{option: file})
+    model.write(tmp_path / "dem.tif", **GRID, mask="none")
+    x, y = np.meshgrid(np.arange(0.25, 300, 0.5), np.arange(119.75, 80, -0.5))
+    assert 0 < np.abs(cells(tmp_path / "dem.tif")[160:240] - model.predict(x, y))[:, 80:-80].max() < 0.02
 
 
 def test_cells_about_as_fine_as_the_points_are_all_evaluated():

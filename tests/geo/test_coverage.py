@@ -63,7 +63,7 @@ def test_the_ground_between_sites_is_not_surveyed_area(apart):
 def test_row_order_does_not_matter():
     points = scatter(3000)
     first, second = measure(points), measure(points[::-1])
-    assert (first.area, first.reach) == (second.area, second.reach)
+    assert (first.area, first.footprint.reach) == (second.area, second.footprint.reach)
     np.testing.assert_array_equal(first.gaps, second.gaps)
 
 

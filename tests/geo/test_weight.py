@@ -4,7 +4,8 @@ import shapely
 from drawings import disc
 
 from rbfgrid.core.grid import Grid
-from rbfgrid.geo.shapes.lines import NearestSegment, points_along
+from rbfgrid.core.points import Points
+from rbfgrid.geo.shapes.lines import NearestSegment, subdivided
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.geo.shapes.weight import BoundaryWeight, intersection, profile
 from rbfgrid.numerics.spline.bspline import quasi_interpolate
@@ -43,7 +44,7 @@ def test_the_weight_settles_as_its_knots_close_up():
 def test_the_zero_line_is_the_outline_and_the_base_has_its_heights(width):
     outline = Outline(ISLANDS).at_height(lambda x, y: 50 + np.sin(x / 20) + y / 100)
     boundary = BoundaryWeight(outline, width, knot_spacing=2.0)
-    edge = points_along(outline.segments, 0.7)
+    edge = Points(*subdivided(outline.segments, 0.7)[:, 0].T)
     weight, base = boundary(edge.x, edge.y)
     np.testing.assert_allclose(weight, 0, atol=1e-9)
     np.testing.assert_allclose(base, edge.z, atol=1e-9)

@@ -18,6 +18,7 @@ from rbfgrid.geo.shapes.lines import lengths, subdivided
 from rbfgrid.geo.shapes.outline import Outline
 from rbfgrid.geo.shapes.weight import BoundaryWeight, Weight, profile, progress
 from rbfgrid.methods.base import Estimate, Method, ModifiedSurface, Surface, TuningSet, Wrapper
+from rbfgrid.methods.corrections.warped import WarpedSurface
 from rbfgrid.methods.tin import triangulated
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import grown, longer_side
@@ -134,10 +135,13 @@ class Bounded(Wrapper):
         widths = np.where(out < needed, np.maximum(out / np.maximum(needed, 1e-100), _STEEPEST), 1.0)
         if (widths == 1).all():
             return self
+        known, shore = (
+            self.warp.warped(some) if self.warp else some for some in (points.with_heights(widths), self.shore)
+        )
         # With the shore among them, the points' hull makes no crease in the water.
-        known, (x, y) = points.with_heights(widths), (self.shore.x, self.shore.y)
-        known = Points.join([known, Points(x, y, nearby_mean(known, x, y))])
-        return replace(self, boundary=_Banks(self.boundary, triangulated(known).natural))
+        field = triangulated(Points.join([known, shore.with_heights(nearby_mean(known, shore.x, shore.y))])).natural
+        field = WarpedSurface(field, self.warp, points.with_heights(widths)) if self.warp else field
+        return replace(self, boundary=_Banks(self.boundary, field))
 
     def _firm(self, points: Points) -> Points:
         return points[self.boundary(points.x, points.y)[0] >= self.firm]
