@@ -17,6 +17,10 @@ class UsageError(RbfgridError):
     exit_code = 2
 
 
+class GaugeBeginsLaterError(RbfgridError):
+    """The survey is older than the gauge's record, as happens with a file that keeps only the last days."""
+
+
 def explain(error: BaseException) -> str:
     """The cause of `error`, and what to try where that is known."""
     if isinstance(error, MemoryError):

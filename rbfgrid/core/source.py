@@ -75,6 +75,7 @@ class SourceInfo:
     untimed: int = 0
     dated: bool = True
     zoned: bool = True
+    dates_only: bool = False  # with no time of day
     date_doubt: str | None = None
     bounds: Box | None = None
     z_range: tuple[float, float] | None = None

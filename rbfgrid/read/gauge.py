@@ -11,7 +11,7 @@ import numpy as np
 
 from rbfgrid.core.notes import Notes
 from rbfgrid.core.source import Skipped, SourceInfo
-from rbfgrid.errors import RbfgridError, UsageError
+from rbfgrid.errors import GaugeBeginsLaterError, RbfgridError, UsageError
 from rbfgrid.geo.crs.units import METRES, find_unit
 from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.options.settings import ReadSettings
@@ -23,13 +23,14 @@ from rbfgrid.read.screen import EMPTY_RANGE, Screen, widened
 from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.lines import is_binary
 from rbfgrid.read.text.numbers import parse_number
-from rbfgrid.read.text.times import MidnightRollover, TimeFormat, time_text
-from rbfgrid.read.water_levels import HOUR, LARGEST_TIDE, are_turns, false_readings, jumps, tidal_curve
+from rbfgrid.read.text.times import DAY, MidnightRollover, TimeFormat, time_text
+from rbfgrid.read.water_levels import HOUR, LARGEST_TIDE, are_turns, false_readings, jumps, tidal_curve, usual_sag
 
 MAX_READINGS = 2_000_000  # nearly four years of readings a minute apart
 # A step of the record is a gap if it is longer than so many usual ones and than an hour, or if it takes over three
 # hours in which the water moves by more than so many metres.
 _GAP_STEPS, _GAP_METRES = 6, 0.5
+_LEAST_DOUBT = 0.1  # metres; a level that may be off by less is not warned of
 _FASTEST_TIDE = 4.5  # metres an hour: the steepest part of the largest tide
 _HIGHEST_WATER = 7000.0  # metres; no lake lies higher
 _NO_TABLE = "it is not text or a spreadsheet with a table; save the times and levels as CSV"
@@ -37,13 +38,18 @@ _NO_TABLE = "it is not text or a spreadsheet with a table; save the times and le
 
 @dataclass(frozen=True)
 class Gauge:
-    """The level runs straight from each of `levels` to the next. `unit` is theirs, if it is known."""
+    """The level runs straight from each of `levels` to the next. `unit` is theirs, if it is known.
+
+    `column` names where they were found, and `discarded` has the times of the false readings.
+    """
 
     name: str
     times: Floats
     levels: Floats
     format: TimeFormat
     unit: str | None
+    column: str
+    discarded: Floats
 
 
 def read_gauge(path: Path, settings: ReadSettings, notes: Notes) -> Gauge:
@@ -75,6 +81,8 @@ def _rows(path: Path, context: ReadContext) -> tuple[GaugeColumns, Rows]:
         try:
             context.info.format = unpack(stored)[0]
         except RbfgridError:
+            if stored.head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+                raise RbfgridError(f"it is HTML or XML, as when a download fails, so {_NO_TABLE}") from None
             if stored.head and not stored.compression and is_binary(stored.head):
                 raise RbfgridError(_NO_TABLE) from None  # in place of advice that is meant for points
             raise
@@ -93,13 +101,15 @@ def _screened(columns: GaugeColumns, rows: Rows, context: ReadContext) -> Gauge:
     info, format = context.info, cast(TimeFormat, columns.log.format)
     metre, times = 1 / METRES[info.vertical.unit or "m"], cast(Floats, rows.time)
     missing = [value for word in context.settings.missing if (value := parse_number(word)) is not None]
-    levels = np.full(len(times), np.nan)
-    for values, is_predicted in zip(rows.values, columns.predicted, strict=True):
+    levels, used = np.full(len(times), np.nan), []
+    for values, is_predicted, name in zip(rows.values, columns.predicted, columns.names, strict=True):
         if is_predicted and np.isfinite(levels).any():
             break
         if is_predicted:
             context.warn("gauge_predicted", "its levels are only predicted, and weather moves the water from them")
-        levels = np.where(np.isfinite(levels) | np.isin(values, missing) | _no_data(values), levels, values)
+        fills = ~np.isfinite(levels) & np.isfinite(values) & ~np.isin(values, missing) & ~_no_data(values)
+        levels = np.where(fills, values, levels)
+        used += [name] * bool(fills.any())
     times = times if format.dated else MidnightRollover().unwrap(times)
     rows = replace(rows, values=[times, levels]).without(~np.isfinite(times + levels), MISSING)
     rows = rows[np.argsort(rows.values[0], kind="stable")]
@@ -125,7 +135,7 @@ def _screened(columns: GaugeColumns, rows: Rows, context: ReadContext) -> Gauge:
     if columns.turns or are_turns(times, levels):
         times, levels = tidal_curve(times, levels)
         context.tell("gauge_curve", "its high and low waters are joined by a cosine, which a real tide only nears")
-    return Gauge(info.name, times, levels, format, info.vertical.unit)
+    return Gauge(info.name, times, levels, format, info.vertical.unit, " and ".join(used), rows.values[0][false])
 
 
 def _no_data(levels: Floats) -> Flags:
@@ -153,7 +163,8 @@ class Reduction:
         self.gauge = read_gauge(folder / settings.gauge, settings, context.notes) if settings.gauge else None
         self._sign = 0.0
         self._times = self._levels = self._depths = EMPTY_RANGE
-        self._outside, self._in_gaps = Skipped(), Skipped()
+        self._outside, self._in_gaps, self._stuck = Skipped(), Skipped(), Skipped()
+        self._daily_range = 0.0
 
     def apply(self, z: Floats, time: Floats | None, lines: Ints) -> Floats:
         """Bed heights; without a gauge, depths below the water that keep their sign."""
@@ -162,15 +173,32 @@ class Reduction:
             return z + self._sign * self.draft
         if time is None:
             raise RbfgridError("--gauge needs the time of each sounding, and it has none; see --time-column")
-        steps, factor = np.diff(gauge.times), _level_factor(gauge, self.context)
-        is_coarse = (steps > 3 * HOUR) & (np.abs(np.diff(gauge.levels)) * self._metres(gauge) > _GAP_METRES)
-        is_gap = np.concatenate([[False], is_coarse | (steps > max(_GAP_STEPS * np.median(steps), HOUR)), [False]])
-        self._in_gaps.add(lines[is_gap[np.searchsorted(gauge.times, time)] & ~np.isin(time, gauge.times)])
+        self._find_doubts(gauge, time, lines)
         self._outside.add(lines[(time < gauge.times[0]) | (time > gauge.times[-1])])
-        levels = np.interp(time, gauge.times, gauge.levels) * factor
+        levels = np.interp(time, gauge.times, gauge.levels) * _level_factor(gauge, self.context)
         self._depths = widened(self._depths, self._sign * z + self.draft)
         self._times, self._levels = widened(self._times, time), widened(self._levels, levels)
         return levels - (self._sign * z + self.draft)
+
+    def _find_doubts(self, gauge: Gauge, time: Floats, lines: Ints) -> None:
+        """Count the soundings for which the record does not show the water's course."""
+        times, levels, steps = gauge.times, gauge.levels * self._metres(gauge), np.diff(gauge.times)
+
+        def hides_course(ends: Floats) -> Flags:
+            """Whether each sounding lies between two of `ends`, in a span in which the water would leave a line."""
+            spans, which = np.unique(np.searchsorted(ends, time), return_inverse=True)
+            sags = [usual_sag(times, levels, *ends[at - 1 : at + 1]) if 0 < at < len(ends) else 0 for at in spans]
+            return np.asarray(np.array(sags)[which] > _LEAST_DOUBT)
+
+        is_coarse = (steps > 3 * HOUR) & (np.abs(np.diff(levels)) > _GAP_METRES)
+        is_gap = np.pad(is_coarse | (steps > max(_GAP_STEPS * np.median(steps), HOUR)), 1)
+        in_gap = is_gap[np.searchsorted(times, time)] | hides_course(times)
+        self._in_gaps.add(lines[in_gap & ~np.isin(time, times)])
+        is_repeat = np.pad((levels[1:-1] == levels[:-2]) & (levels[1:-1] == levels[2:]), 1)
+        self._stuck.add(lines[hides_course(times[~is_repeat]) & ~in_gap])
+        for midnight in np.unique(time) if self.context.info.dates_only else []:
+            day = levels[slice(*np.searchsorted(times, [midnight, midnight + DAY]))]
+            self._daily_range = max(self._daily_range, np.ptp(np.append(day, np.interp(midnight, times, levels))))
 
     def conclude(self) -> None:
         """Refuse soundings that the gauge does not cover, and say what was done."""
@@ -183,25 +211,34 @@ class Reduction:
             self.context.tell("draft", f"a draft of {self.draft:g} is added to each depth")
             return
         if self._outside.count:
-            raise RbfgridError(self._not_covered(gauge, info))
+            is_older = self._times[0] < gauge.times[0] and info.dated == gauge.format.dated
+            raise (GaugeBeginsLaterError if is_older else RbfgridError)(self._not_covered(gauge, info))
+        if self._daily_range > _LEAST_DOUBT:
+            self.context.warn(
+                "time_of_day_missing",
+                f"its soundings have a date but no time of day, and get the level at midnight, though {gauge.name} "
+                f"moves by {self._daily_range:.2f} m within the day; name both columns with --time-column DATE,TIME",
+            )
         if info.dated and info.zoned != gauge.format.zoned and not self.context.settings.time_zone:
             self.context.notes.warn(
                 "time_zone_assumed",
                 f"the times of {gauge.name if info.zoned else info.name} name no zone, and are taken as UTC; "
                 "if they are local, give --time-zone",
             )
-        if self._in_gaps.count:
-            self.context.warn(
-                "gauge_gap",
-                f"{self._in_gaps.count:,} sounding(s), from {info.record} {self._in_gaps.lines[0]} on, "
-                f"fall in a long gap of {gauge.name}, across which the level is interpolated",
-            )
+        for code, rows, where in (
+            ("gauge_gap", self._in_gaps, f"a long gap of {gauge.name}, across which the level is interpolated"),
+            ("gauge_stuck", self._stuck, f"hours in which {gauge.name} repeats one level, as if it were stuck or dry"),
+        ):
+            if rows.count:
+                self.context.warn(
+                    code, f"{rows.count:,} sounding(s), from {info.record} {rows.lines[0]} on, fall in {where}"
+                )
         self._check_levels(gauge)
         info.vertical, info.gauged = replace(info.vertical, positive="up"), True
         self.context.tell(
             "gauge",
             f"depths become bed heights, under water levels of {self._levels[0]:.6g} to "
-            f"{self._levels[1]:.6g} and a draft of {self.draft:g}",
+            f"{self._levels[1]:.6g} from the gauge's column {gauge.column} and a draft of {self.draft:g}",
         )
 
     def _metres(self, gauge: Gauge) -> float:
@@ -242,6 +279,9 @@ class Reduction:
         own = " to ".join(time_text(time, info.dated) for time in self._times)
         theirs = " to ".join(time_text(time, gauge.format.dated) for time in gauge.times[[0, -1]])
         remedy = "extend the gauge's record, or check --time-zone and --date-order"
+        early, late = self._times[0] < gauge.times[0], self._times[1] > gauge.times[-1]
+        if lost := np.sum(early & (gauge.discarded < gauge.times[0]) | late & (gauge.discarded > gauge.times[-1])):
+            remedy = f"its {lost:,} reading(s) beyond that were left out as dummies or spikes, so mend the record"
         if info.dated != gauge.format.dated:
             remedy = "only one of the two has dates, so give both dates, or neither"
         return (

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from rbfgrid.read.screen import HUGE, Screen, ZeroHeights
 from rbfgrid.read.storage.stored import Stored, naming
 from rbfgrid.read.text.numbers import parse_number
 from rbfgrid.read.text.times import MidnightRollover
+from rbfgrid.read.text.zones import parse_zone
 
 MAX_UNREADABLE_SHARE = 0.25
 _FEW_ROWS = 3  # unreadable rows that even the smallest file may have
@@ -152,6 +154,11 @@ class Source:
     def _conclude(self) -> None:
         info, account, faults = self.info, self._account(), self._faults()
         advice = "Check --columns, --delimiter and --decimal, or name a marker of missing values with --missing"
+        if reasons.NO_TIME in info.skipped and isinstance(parse_zone(self.settings.time_zone or "UTC"), ZoneInfo):
+            advice = (
+                "A local time also counts as unreadable in the hour that a change of the clocks repeats or skips; "
+                "write such times in UTC or with their offset, or give --time-zone as an offset"
+            )
         filtered, where = info.skipped.get(reasons.FILTERED), " and ".join(map(repr, self.settings.where))
         if not info.points and filtered and not account:
             raise RbfgridError(f"none of its {filtered.count:,} rows meets --where {where}")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rbfgrid.numerics.arrays import Flags, Floats
+from rbfgrid.numerics.arrays import Flags, Floats, Ints
 from rbfgrid.read.screen import SENTINELS
 
 HOUR = 3600.0
@@ -14,6 +14,8 @@ _DUMMIES = np.union1d(
 _LEAST_JUMP = 0.1  # metres; waves and a sensor's noise stay below it
 _JUMP_BENDS = 6.0  # a jump is so many times the usual bend of the record, which clean tides never reach
 _LONGEST_SPIKE = 3  # readings
+_FINE_STEP = 1.25 * HOUR  # readings so close together show the whole curve of a tide
+_LEFT_BY_SPIKE = 0.12  # mending a spike leaves less than this share of it; a corner in the curve leaves a sixth
 _CURVE_PARTS = 90  # straight pieces between a high and a low water, which stray from the curve by 0.08 mm a metre
 
 
@@ -41,7 +43,62 @@ def false_readings(times: Floats, levels: Floats, metre: float) -> Flags:
             if abs(steps[start : stop + 1].sum()) < 0.3 * abs(steps[start]):
                 false[kept[start + 1 : stop + 1]], end = True, stop
                 break
+    kept = np.flatnonzero(~false)
+    false[kept] = _off_curve(times[kept], levels[kept], suspect[kept], metre)
     return false
+
+
+def _off_curve(times: Floats, levels: Floats, suspect: Flags, metre: float) -> Flags:
+    """The single readings and the short runs of `suspect` ones that leave the curve through their neighbours.
+
+    This finds what the bend of a tide hides from `jumps`. A gauge that dries stays at 0 while the curve runs below it.
+    """
+    if len(times) < 7:
+        return np.zeros(len(times), np.bool_)
+    own = np.arange(len(times))
+    runs = np.cumsum(~suspect | (np.diff(levels, prepend=np.nan) != 0))
+    off = _departures(times, levels, own, own)
+    least = max(_LEAST_JUMP * metre, 0 if (levels % 1).any() else 2) + _JUMP_BENDS * _running_median(np.abs(off), 21)
+    spikes = (np.abs(off) > least + _LEAST_JUMP * metre) & (np.abs(off) == _nearby_largest(off))
+    spikes &= _nearby_largest(_departures(times, levels - off * spikes, own, own)) < _LEFT_BY_SPIKE * np.abs(off)
+    levels = levels - off * spikes
+    off = _departures(times, levels, np.searchsorted(runs, runs), np.searchsorted(runs, runs, "right") - 1)
+    noise = np.median(np.abs(off[~suspect])) if not suspect.all() else 0.0  # which dry spells would hide from `least`
+    dummies = suspect & ((np.abs(off) if levels.min() < 0 else -off) > np.maximum(least, _JUMP_BENDS * noise))
+    return np.asarray(spikes | np.isin(runs, runs[dummies]))
+
+
+def _departures(times: Floats, levels: Floats, first: Ints, last: Ints) -> Floats:
+    """Of each level from the cubic through two readings before `first` and two after `last`; 0 unless they are near."""
+    around = np.array([first - 2, first - 1, last + 1, last + 2])
+    near = times.take(around, mode="clip") - times
+    steps = np.diff(near, axis=0)
+    judged = (steps > 0).all(axis=0) & (steps.mean(axis=0) <= 2 * _FINE_STEP) & (last - first < _LONGEST_SPIKE)
+    near, curve = near[:, judged], np.zeros(np.count_nonzero(judged))
+    for one, others in enumerate(~np.eye(4, dtype=np.bool_)):
+        curve += levels[around[one, judged]] * np.prod(near[others] / (near[others] - near[one]), axis=0)
+    off = np.zeros(len(times))
+    off[judged] = levels[judged] - curve
+    return off
+
+
+def _nearby_largest(values: Floats) -> Floats:
+    return np.asarray(sliding_window_view(np.pad(np.abs(values), 2), 5).max(axis=1))
+
+
+def usual_sag(times: Floats, levels: Floats, start: float, end: float) -> float:
+    """How far the water usually strays from a straight line in a span like this one, in the two days on either side.
+
+    Six hours take in a tide's whole rise. A span that is too short to hide any of it gives 0.
+    """
+    half = min(end - start, 6 * HOUR) / 2
+    low, high = max(start - 48 * HOUR, times[0] + half), min(end + 48 * HOUR, times[-1] - half)
+    at = np.arange(*np.searchsorted(times, [low, high]))
+    at = at[(times[at] <= start) | (times[at] >= end)]
+    if end - start <= _FINE_STEP or len(at) < 3:
+        return 0.0
+    line = (np.interp(times[at] - half, times, levels) + np.interp(times[at] + half, times, levels)) / 2
+    return float(np.median(np.abs(levels[at] - line) * (levels[at] != levels[at - 1])))
 
 
 def jumps(times: Floats, levels: Floats, metre: float) -> Floats:
@@ -76,9 +133,15 @@ def are_turns(times: Floats, levels: Floats) -> bool:
 
 
 def tidal_curve(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """Levels along half a cosine from each high or low water to the next. Where one is missing, the gap stays."""
+    """Levels along half a cosine from each high or low water to the next. Where one is missing, the gap stays.
+
+    A step lacks one if it goes the same way as a shorter step beside it, or is long although the water hardly moves.
+    """
     spans, rises = np.diff(times), np.diff(levels)
-    joined = np.flatnonzero(spans < min(20 * HOUR, 2.5 * np.median(spans)))[:, None]
+    lacking = (spans > 1.6 * np.median(spans)) & (np.abs(rises) < 0.5 * np.median(np.abs(rises)))
+    alike = np.flatnonzero(rises[:-1] * rises[1:] >= 0)
+    lacking[alike + (spans[alike + 1] > spans[alike])] = True
+    joined = np.flatnonzero(~lacking & (spans < min(20 * HOUR, 2.5 * np.median(spans))))[:, None]
     share = np.arange(1, _CURVE_PARTS) / _CURVE_PARTS
     times = np.append(times, times[joined] + spans[joined] * share)
     levels = np.append(levels, levels[joined] + rises[joined] * (1 - np.cos(np.pi * share)) / 2)

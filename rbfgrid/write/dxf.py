@@ -9,6 +9,7 @@ import numpy as np
 
 from rbfgrid.numerics.arrays import Box, Floats
 from rbfgrid.write.text import one_line
+from rbfgrid.write.whole import write_failures
 
 # The values of $INSUNITS. With none, CAD takes the drawing as it stands, and with a wrong one it rescales it.
 _UNITS = {"ft": 2, "mm": 4, "cm": 5, "m": 6, "km": 7, "us-ft": 21}
@@ -61,7 +62,8 @@ class Dxf:
         self.document.set_modelspace_vport(
             1.1 * max(north - south, (east - west) / 1.5), ((west + east) / 2, (south + north) / 2)
         )
-        self.document.saveas(path)
+        with write_failures(path.name):
+            self.document.saveas(path)
 
 
 def _literal(text: str) -> str:

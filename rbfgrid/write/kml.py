@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from rbfgrid.write.text import one_line
+from rbfgrid.write.whole import write_failures
 
 _TYPES = {"f": "double", "i": "int", "b": "bool"}
 
@@ -25,7 +26,7 @@ def write_kml(
 ) -> None:
     """`shapes` are in longitude, latitude and, if they have it, metres. `fields` hold numbers."""
     numbers = {style: number for number, style in enumerate(dict.fromkeys(styles))}
-    with path.open("w", encoding="utf-8") as file:
+    with write_failures(path.name), path.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<kml xmlns="http://www.opengis.net/kml/2.2">\n<Document>\n')
         file.write(f"<name>{_text(title)}</name>\n")
         file.writelines(_style(style, number) for style, number in numbers.items())

@@ -14,6 +14,7 @@ from rbfgrid.geo.crs.systems import label
 from rbfgrid.numerics.arrays import Floats, Ints
 from rbfgrid.version import __version__
 from rbfgrid.write.text import one_line
+from rbfgrid.write.whole import write_failures
 
 LINEAR_UNITS = {"m": "meter", "cm": "centimeter", "mm": "millimeter", "km": "kilometer"}
 LINEAR_UNITS |= {"ft": "foot", "us-ft": "USSurveyFoot"}
@@ -38,7 +39,7 @@ def write_landxml(
     now, nez = datetime.now().astimezone(), vertices[:, [1, 0, 2]]
     system, units = ("Imperial", _IMPERIAL) if "ft" in unit else ("Metric", _METRIC)
     units += f' elevationUnit="{_ELEVATION_UNITS[unit]}"' if unit in _ELEVATION_UNITS else ""
-    with path.open("w", encoding="utf-8") as file:
+    with write_failures(path.name), path.open("w", encoding="utf-8") as file:
         file.write(
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             f'<LandXML xmlns="http://www.landxml.org/schema/LandXML-1.2" date="{now:%Y-%m-%d}" time="{now:%H:%M:%S}" '

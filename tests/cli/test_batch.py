@@ -259,10 +259,10 @@ def test_only_the_surveys_that_use_a_changed_reading_of_the_gauge_are_redone(bat
         timed = (f"{line},2026-05-04T0{hour}:{at // 60:02}:{at % 60:02}Z\n" for at, line in enumerate(lines, 60))
         Path(f"{name}.csv").write_text("x,y,depth,time\n" + "".join(timed))
 
-    def with_levels(levels):
+    def with_levels(levels, first=0, exit_code=0):
         readings = (f"2026-05-04T{at // 4:02}:{at % 4 * 15:02}Z,{level:.3f}\n" for at, level in enumerate(levels))
-        Path("gauge.csv").write_text("time,level\n" + "".join(readings))
-        return batch("--gauge", "gauge.csv", "--tracks", "raw")
+        Path("gauge.csv").write_text("time,level\n" + "".join(list(readings)[first:]))
+        return batch("--gauge", "gauge.csv", "--tracks", "raw", exit_code=exit_code)
 
     levels = 400 + 0.02 * np.arange(50)
     assert with_levels(levels[:40]) == "written written"
@@ -271,5 +271,9 @@ def test_only_the_surveys_that_use_a_changed_reading_of_the_gauge_are_redone(bat
     assert with_levels(levels) == "skipped skipped"
     levels[29] += 0.01
     assert with_levels(levels) == "skipped written"
+    assert with_levels(levels, first=20) == "skipped skipped"  # the record has rolled past the first survey
+    Path("out/a.tif").unlink()
+    assert with_levels(levels, first=20, exit_code=1) == "failed skipped"
+    assert with_levels(levels) == "written skipped"
     monkeypatch.setattr(task, "open_source", None)  # with no change, no survey is even read
     assert with_levels(levels) == "skipped skipped"

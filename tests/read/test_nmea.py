@@ -169,6 +169,8 @@ def below(level, depth, talker="SD"):
         (lambda d: below("S", d + 0.5), 0.5, 0.5, "depth_below_surface"),
         (lambda d: below("T", d) + below("S", d + 0.5), None, 0.5, None),
         (lambda d: below("T", d) + below("S", d + 0.5), 0.3, 0.3, None),
+        (lambda d: below("T", d) + below("S", d + 0.5) * (d % 2), None, 0.5, None),
+        (lambda d: below("T", d) + dpt(d, 0.5) * (d in (6, 8)), None, 0.5, None),
         (lambda d: below("K", d - 1), None, -1, "depth_below_keel"),
         (lambda d: below("K", d - 1), 1.5, 0.5, "depth_below_keel"),
         (lambda d: below("K", d - 1) + below("T", d) * (d < 6), None, 0, None),

@@ -58,6 +58,8 @@ def test_each_format_at_several_cut_off_points(cli, capfd, command):
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
         assert (result.exit_code, folder()) == (1, before), limit
         assert "cannot write" in result.stderr and (result.stderr + capfd.readouterr().err).count("\n") < 6
+        if command.endswith((".kml", ".xml", ".dxf")):
+            assert command.split()[-1] in result.stderr
 
 
 @pytest.mark.parametrize("suffix", ["nc", "bag"])

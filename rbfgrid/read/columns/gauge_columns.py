@@ -31,12 +31,16 @@ _RANKS = {
 }
 _LEVEL = re.compile(
     r"(water|sea)?level|lvl|wl|wse|slev|aslv\w*|stage|tide|height|elev(ation)?|pegel(stand)?|wasserstand|niveau|nivel|"
-    r"livello|hauteur|cota|water(stand|hoogte)|van+stand|z|h|00065"
+    r"livello|hauteur|cota|water(stand|hoogte)|van+stand|stau(hohe|spiegel)|z|h|00065"
 )
 _VALUE = re.compile(r"value|valeur|valor|(mess)?wert|reading|depth")
 _NO_LEVEL = re.compile(
     r"sigma|sd|std\w*|err(or)?|resid\w*|surge|flags?|quality|qc|qa|cd|code|temp\w*|bat+ery|pres(sure)?|discharge|flow|"
     r"waves?|diff\w*|change|offset|units?|accuracy|uncertainty|latitude|longitude"
+)
+_DOWNWARD = re.compile(
+    r"\b(depth to (the )?(ground ?)?water|dist(ance|anz)?|dtw|air ?gap|ullage|freeboard|abstich|(flur)?abstand|72019|"
+    r"below (the )?(land|ground|top|measuring))\b"
 )
 _OTHER_UNITS = re.compile(r"[khm]?pa|psi[ag]?|[md]?bar|hg|inch(es)?|dm|cfs|cms|cubic")
 _PARAMETERS = {"00065": "Gage height, feet"}  # for a table of the USGS that has lost its comments
@@ -57,6 +61,7 @@ class GaugeColumns(ColumnChoice):
     levels: tuple[int, ...]
     predicted: tuple[bool, ...]
     turns: bool
+    names: tuple[str, ...]
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -83,6 +88,8 @@ def _rank(name: str) -> int | None:
     words = plain_words(name[:400])
     if any(map(_NO_LEVEL.fullmatch, words)):
         return None
+    if _DOWNWARD.search(" ".join(words)):
+        return _UNNAMED
     stated = next((rank for rank, pattern in _RANKS.items() if any(map(pattern.fullmatch, words))), None)
     is_level, has_unit = any(map(_LEVEL.fullmatch, words)), bool(unit_in(words))
     if stated is not None and (is_level or has_unit or stated == _PREDICTED):
@@ -104,6 +111,12 @@ def _choose(dialect: Dialect, lines: list[str], context: ReadContext) -> GaugeCo
         levels, ranks = _levels(table, legends)
     if levels[0] in log.time:
         raise RbfgridError(f"--gauge-column {settings.gauge_column} is the column of its times")
+    for text in (table.name(levels[0]), legends.get(levels[0], "")):
+        if _DOWNWARD.search(" ".join(plain_words(text[:400]))):
+            raise RbfgridError(
+                f"{text.strip()[:80]!r} counts down to the water, so it falls as the water rises. Subtract it from the "
+                "height that it is measured from, and call that column level"
+            )
     units = [_unit(table, column, legends.get(column, ""), preamble, settings.gauge_unit) for column in levels]
     usable = {column: rank for column, rank, unit in zip(levels, ranks, units, strict=True) if unit == units[0]}
     _check_marks(dialect, levels[0], units[0], settings.decimal)
@@ -120,6 +133,7 @@ def _choose(dialect: Dialect, lines: list[str], context: ReadContext) -> GaugeCo
         levels=tuple(usable),
         predicted=tuple(rank == _PREDICTED for rank in usable.values()),
         turns=any(len(seen) > 1 and all(map(_TURNS.fullmatch, seen)) for seen in marks.values()),
+        names=tuple(repr(table.label(column)) for column in usable),
     )
 
 
@@ -185,9 +199,15 @@ def _legend(table: Table, column: int, preamble: list[str]) -> str:
 def _levels(table: Table, legends: dict[int, str]) -> tuple[list[int], list[int]]:
     """The best column and those that may stand in for it, with their ranks. Verified levels lag weeks behind."""
     found: dict[int, list[int]] = {}
+    words = {word for column in legends for word in table.words(column)}
+    is_split = "surge" in words or {"residual", "total"} <= words  # into the astronomical tide and the weather's part
     for column, legend in legends.items():
         rank = _rank(table.name(column))
         rank = _rank(legend) if rank == _UNNAMED else rank
+        if is_split and rank is not None and not any(map(_RANKS[_MEASURED].fullmatch, table.words(column))):
+            lead = "".join(table.words(column)[:1])
+            rank = _PREDICTED if (lead, rank) == ("tide", _MEASURED) else rank
+            rank = _MEASURED if lead == "total" and rank in (_VAGUE, _UNNAMED) else rank
         cells = table.cells(column)
         is_empty = rank in (_VERIFIED, _MEASURED, _PRELIMINARY) and all(map(is_missing, cells))
         counts_rows = rank == _UNNAMED and (table.meaning(column).role == "id" or table.name(column) == "#")

@@ -3,7 +3,8 @@
 import re
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC
 from itertools import takewhile
 
 import numpy as np
@@ -14,13 +15,16 @@ from rbfgrid.options.settings import ReadSettings
 from rbfgrid.read.columns.names import LONGEST_NAME, plain_words
 from rbfgrid.read.columns.sample_table import Table
 from rbfgrid.read.rows import ReadContext
-from rbfgrid.read.text.times import TimeFormat, detect_time_format, joined
+from rbfgrid.read.text.times import DAY, TimeFormat, detect_time_format, joined
 from rbfgrid.read.text.zones import ZONE, parse_zone
 
 _TIME_WORDS = re.compile(r".*(time|stamp|zeit|stempel)|utc|gmt|epoch|unix|heure|h?ora|tijd|tid|aika|время|時刻|时间")
 _DATE_WORDS = re.compile(r"date|datum|fecha|dato|day|дата|日付|日期")
 _TRACK = re.compile(r"(survey)?(track|line|pass|run|transect|trip|outing|cruise|leg)(id|no|nr|num|number|name)?")
 _CLOCK_PIECE = re.compile(rf"(?i)\d\d?:\d\d\S*|[AP]M|(?![-+]\d\d?(\.\d+)?$|Z$)({ZONE})")
+_CLOCK = re.compile(r"(?i)([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d([.,]\d+)?)? ?([AP]M)?")
+_HALF = re.compile(r"(?i)[AP]\.?M\.?")
+_NO_CLOCK = re.compile(r"(?i)elaps|dur[aeé]|dauer|pace|lat|lon")
 _ZONE_NAME = re.compile(r"tz(cd|code|name|id)?|(time|zeit)?zone(code|name|id|abbreviation)?|(utc|gmt|tz)offset")
 _CALENDAR = ("year|yr|jahr", "month|mon?|monat", "day|tag", "hour|hr|stunde", "min(ute)?", "sec(ond)?")
 
@@ -67,6 +71,7 @@ def choose_log_columns(table: Table, taken: Sequence[int], context: ReadContext)
     if format:
         info.columns["time"] = table.label(time[0]) if len(time) == 1 else ",".join(str(table.label(c)) for c in time)
         info.dated, info.zoned, info.date_doubt = format.dated, format.zoned, format.doubt
+        info.dates_only = format.dated and not _tells_hour(table, time, format)
     if track is not None:
         info.columns["track"] = table.label(track)
     return LogColumns(time, format, track)
@@ -92,16 +97,27 @@ def choose_time(table: Table, free: Sequence[int], settings: ReadSettings) -> tu
         for words in (_TIME_WORDS, _DATE_WORDS)
     )
     singles = [(column,) for column in dict.fromkeys([*times[:4], *dates[:4]])]
-    pairs = [(date, time) for date in dates[:2] for time in times[:4] if date != time]
+    clocks = [column for column in free if dates and _holds(table, column, _CLOCK)]
+    clocks = [column for column in clocks if not _NO_CLOCK.search(table.name(column))]
+    pairs = [(date, time) for date in dates[:2] for time in times[:4] + clocks * (len(clocks) == 1) if date != time]
     tried = [_with_pieces(table, columns) for columns in [*singles, *pairs]] + _calendar(table, free)
     found = [(columns, format) for columns in tried if (format := time_format(table, columns, settings))]
 
-    def merit(entry: tuple[tuple[int, ...], TimeFormat]) -> tuple[bool, bool]:
-        cells = table.stamps(entry[0])
-        tells_hour = entry[1].kind != "text" or any(":" in cell.strip().removesuffix("00:00:00") for cell in cells)
-        return tells_hour and len(set(cells)) > 1, entry[1].dated
+    def merit(entry: tuple[tuple[int, ...], TimeFormat]) -> tuple[bool, ...]:
+        tells_hour = _tells_hour(table, *entry)
+        return tells_hour and len(set(table.stamps(entry[0]))) > 1, entry[1].dated, tells_hour
 
     return max(found, key=merit, default=((), None))
+
+
+def _tells_hour(table: Table, columns: Sequence[int], format: TimeFormat) -> bool:
+    """A spreadsheet writes a bare date as its midnight."""
+    return bool((replace(format, zone=UTC).parse(table.stamps(columns)) % DAY > 0).any())
+
+
+def _holds(table: Table, column: int, pattern: re.Pattern[str]) -> bool:
+    cells = table.cells(column)[:100]
+    return 2 * sum(bool(pattern.fullmatch(cell.strip())) for cell in cells) > len(cells)
 
 
 def time_format(table: Table, columns: Sequence[int], settings: ReadSettings) -> TimeFormat | None:
@@ -114,13 +130,16 @@ def names_time(name: str) -> bool:
 
 
 def _with_pieces(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
-    """Blanks cut a time stamp into cells, of which only the first has a name. The zone may have a column too."""
+    """Blanks cut a time stamp into cells, of which only the first has a name. AM or PM and the zone may have one."""
     following = columns[-1] + 1
     if following < table.width and not table.name(following) and _CLOCK_PIECE.fullmatch(table.padded(following)[0]):
         return _with_pieces(table, (*columns, following))
-    zones = [column for column in range(table.width) if column not in columns and _is_zone(table, column)]
-    is_taken = zones and detect_time_format(table.stamps((*columns, zones[0])), "", None, None)
-    return (*columns, zones[0]) if is_taken else columns
+    others = [column for column in range(table.width) if column not in columns]
+    halves = [column for column in others if _holds(table, column, _HALF)]
+    for piece in halves[:1] + [column for column in others if _is_zone(table, column)][:1]:
+        if detect_time_format(table.stamps((*columns, piece)), "", None, None):
+            columns = (*columns, piece)
+    return columns
 
 
 def _is_zone(table: Table, column: int) -> bool:

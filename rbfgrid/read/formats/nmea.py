@@ -31,6 +31,7 @@ class NmeaReader:
         settings, info = context.settings, context.info
         self.draft = None if settings.draft is None else settings.draft / abs(settings.z_scale)
         self.largest_offset, self.counted_from = 0.0, set[str]()
+        self.shown_draft = 0.0  # by how much DBS exceeds the depths of its own sounder, where those are used
         self.leader = -1  # the best sender of the last batch, which a near tie does not displace
         self.disagreements: dict[tuple[str, str], float] = {}
         self.tests = [parse_condition(text) for text in settings.where]
@@ -69,6 +70,8 @@ class NmeaReader:
         if self.largest_offset:
             fate = "gives way to --draft" if has_draft else "is added to the depths"
             tell("transducer_offset", f"the draft that DPT gives, {self.largest_offset:g} m, {fate}")
+        if self.shown_draft:
+            tell("transducer_offset", f"the draft that DBS shows, {self.shown_draft:.2f} m, is added to the depths")
         if "surface" in self.counted_from and self.draft:
             warn("depth_below_surface", "DBS counts from the surface already, so --draft leaves its depths as they are")
         if "keel" in self.counted_from:
@@ -105,9 +108,13 @@ class NmeaReader:
                 size, is_alike = float(np.median(np.abs(differences))), level == _MEASURED_FROM[leader[2:]]
                 if size > _LEAST_DISAGREEMENT and (is_alike or name[:2] != leader[:2]):
                     self.disagreements.setdefault((leader, name), size)
+                elif level == "surface" and not is_alike and self.draft is None:
+                    self.shown_draft = -float(np.median(differences).round(6))
                 depth[own] += 0 if is_alike and size <= _LEAST_DISAGREEMENT else np.median(differences)
             elif (own & found & ~repeated).any():
                 self.counted_from.add(level)
+        if len(order) and not names[order[0]].endswith("DBS"):
+            depth += self.shown_draft
         return repeated
 
     def _placed(self, log: Log, fixes: Floats, pings: Floats, damaged: Ints) -> Rows:

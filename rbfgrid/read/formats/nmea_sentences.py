@@ -144,7 +144,11 @@ class Log:
     def _ping(self, line: int, talker: bytes, kind: bytes, fields: list[bytes]) -> None:
         if kind == b"DPT":
             depth, offset = _number(fields[1]), _number(fields[2])
-            self._drafts[talker] = offset if offset > 0 else 0.0  # a negative one leads to the keel, and is no draft
+            offset = offset if offset > 0 else 0.0  # a negative one leads to the keel, and is no draft
+            if not self._drafts:  # the transducer hung as deep before the first sentence that says so
+                below = [sender for name, sender in self.senders.items() if name.endswith("DBT")]
+                self.pings = [(*ping[:4], offset * (ping[2] in below)) for ping in self.pings]
+            self._drafts[talker] = offset
         else:
             depths = (unit * _number(fields[place]) for place, unit in _DBT_UNITS)
             depth = next((metres for metres in depths if metres > 0), math.nan)

@@ -67,7 +67,7 @@ def naming(name: str) -> Iterator[None]:
     except UsageError:
         raise
     except RbfgridError as error:
-        raise RbfgridError(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise RbfgridError(f"cannot read {name}: {cause}") from None

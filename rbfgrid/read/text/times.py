@@ -18,10 +18,13 @@ _SERIAL_RANGE = (25_569, 73_051)  # a spreadsheet's days, from 1970 to 2100
 _SERIAL_STEP = 0.02  # in days; seconds of the day fall in that range too, but no sounder steps so finely through them
 _MIDNIGHT_FALL = 0.75 * DAY  # rows that are merely out of order fall back by less
 _STAMP = re.compile(
-    r"(?i)^(?P<date>[^:]*?)(?:(?:^|[ T_,]+)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[AP]M)?"
+    r"(?i)^(?P<date>[^:]*?)(?:(?:^|[ T_,]+)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[AP]\.?M\.?)?"
     rf" ?(?P<zone>{ZONE})?)?$"
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?|\d{8}T\d{6}(\.\d+)?Z?")
+_ISO = re.compile(
+    r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?|"
+    r"(19|20)\d{6}[T ]([01]\d|2[0-3])[0-5]\d([0-5]\d(\.\d+)?)?Z?"
+)
 _ISO_ZONE = re.compile(r"\d[T ]\d[\d:.]* ?[-+Z]")
 _NUMBER = re.compile(r"\d+([.,]\d*)?([eE][-+]?\d+)?")
 _SHORT_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})\.?")
@@ -29,7 +32,7 @@ _PLAIN_DATE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d\d?|\d{8}|\d\d?[- .]+[A-Za-z]{3,9}[- .,]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
 )
 _CLOCK = re.compile(r"\s*\d\d?:\d\d")
-_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$")
 _LONGEST = 64  # characters; a longer cell is no time, and is not worth a search
 
 
@@ -188,7 +191,8 @@ def _iso(cells: Any) -> Floats:
 
     cells = pd.Series(cells, dtype=object)
     times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce", cache=False)
-    return np.where(cells.isin(["now", "today"]), np.nan, _seconds(times))  # pandas takes these two words for times
+    # pandas takes two words for times, and 20260514 15 for an hour, where a logger may mean 00:15.
+    return np.where(cells.isin(["now", "today"]) | (cells.str.len() == 11), np.nan, _seconds(times))
 
 
 def _text(cells: Sequence[str], order: str, dated: bool) -> tuple[Floats, Any]:
@@ -200,9 +204,8 @@ def _text(cells: Sequence[str], order: str, dated: bool) -> tuple[Floats, Any]:
     days = {date: _day(date, order) if date else np.nan if dated else 0.0 for date in set(parts["date"])}
     clocks = [clock.replace(",", ".") or ("00:00" if dated else "?") for clock in parts["clock"]]
     seconds = _iso([f"1970-01-01 {clock}" for clock in clocks])
-    half = np.array([half.upper() for half in parts["half"]], object)
-    twelve = np.array([clock.startswith("12") for clock in clocks], np.bool_)
-    seconds += DAY / 2 * (((half == "PM") & ~twelve).astype(np.float64) - ((half == "AM") & twelve))
+    half = np.array([half[:1].upper() for half in parts["half"]], object)
+    seconds += DAY / 2 * (((half == "P") & (seconds < DAY / 2)) * 1.0 - ((half == "A") & (seconds // 3600 == 12)))
     seconds = np.where(known, seconds + np.array([days[date] for date in parts["date"]]), np.nan)
     return seconds, parts["zone"].to_numpy()
 

@@ -24,6 +24,7 @@ _REGION = r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Canada|Etc|Euro
 ZONE = rf"(?:(?:UTC|GMT) ?)?[-+]\d\d?(?::?\d\d|\.\d+)?|{'|'.join(_HOURS)}|{_REGION}"
 # Among other words, a bare +2 or Z is no zone, and West or wet is one only in capitals.
 _IN_TEXT = re.compile(rf"(?<![A-Za-z])(?:(?![-+]|[Zz]\b|[Ww]es?t)(?i:{ZONE})|[-+]\d\d:?\d\d)(?![^\W_])")
+_STANDARD_TIME = re.compile(r"(?i)(?<![a-z])(LST|local standard time)(?![a-z]|.*(LDT|daylight))")
 
 
 def find_zone(text: str, given: str | None = None) -> tzinfo | None:
@@ -50,10 +51,15 @@ def parse_zone(text: str) -> tzinfo:
 
 
 def zone_in(heading: str, given: str | None) -> tzinfo | None:
-    """The zone in a heading such as `Date Time, GMT-04:00`. One that names two, as in EST/EDT, settles nothing."""
+    """The zone in a heading such as `Date Time, GMT-04:00`. One that names two, as in EST/EDT, settles nothing.
+
+    LST is the standard time of the `given` zone, all year.
+    """
     zones = {find_zone(text, given) for text in _IN_TEXT.findall(heading.replace("−", "-"))}
+    if given and not zones and _STANDARD_TIME.search(heading):
+        return timezone(timedelta(hours=_winter_hours(parse_zone(given)) - bool(re.fullmatch(r"(?i)[a-z]+DT", given))))
     return zones.pop() if len(zones) == 1 else None
 
 
 def _winter_hours(zone: tzinfo) -> float:
-    return (zone.utcoffset(datetime(2020, 1, 1)) or timedelta()) / timedelta(hours=1)
+    return min(zone.utcoffset(datetime(2025, month, 1)) or timedelta() for month in (1, 7)) / timedelta(hours=1)

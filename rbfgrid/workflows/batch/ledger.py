@@ -34,16 +34,19 @@ class Recipe(NamedTuple):
     """Digests of what a survey's outputs are made from. Either one, if it is unchanged, means that they are up to date.
 
     `files` covers every byte. `reduced` has the soundings as the gauge reduces them, in place of the gauge's file.
+    `ungauged` has only the name of that file, and counts once the gauge's record no longer reaches back to the survey.
     """
 
     files: str
     reduced: str | None = None
+    ungauged: str | None = None
 
 
 class _Record(TypedDict):
     outputs: dict[str, list[str]]  # the checksums that each file may have
     recipe: NotRequired[str]
     reduced: NotRequired[str | None]
+    ungauged: NotRequired[str | None]
     companions: NotRequired[dict[str, str]]  # as they were left, whoever wrote them
     result: NotRequired[Headline]
 
@@ -84,7 +87,7 @@ class Ledger:
     @property
     def recipe(self) -> Recipe:
         record = self._load()
-        return Recipe(record.get("recipe", ""), record.get("reduced"))
+        return Recipe(record.get("recipe", ""), record.get("reduced"), record.get("ungauged"))
 
     def result(self, recipe: Recipe, outputs: Sequence[str]) -> Headline | None:
         """The recorded result, if these outputs are exactly those that were made from this recipe."""
@@ -118,7 +121,7 @@ class Ledger:
         sums = {self._key(path): self._sums(record, path)[-1:] for path in outputs}
         sums |= {key: [own] for key, own in companions.items() if own in record["outputs"].get(key, ())}
         made: _Record = {"outputs": record["outputs"] | sums, "recipe": recipe.files, "reduced": recipe.reduced}
-        self._save(made | {"companions": companions, "result": result})
+        self._save(made | {"ungauged": recipe.ungauged, "companions": companions, "result": result})
 
     def _companions(self, outputs: Iterable[str]) -> dict[str, str]:
         return {self._key(other): checksum(other) for other in filled_companions(outputs)}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rbfgrid.core.notes import Note, Notes
 from rbfgrid.core.progress import Progress
-from rbfgrid.errors import RbfgridError, explain
+from rbfgrid.errors import GaugeBeginsLaterError, RbfgridError, explain
 from rbfgrid.options.products import OutputPaths
 from rbfgrid.options.settings import Settings
 from rbfgrid.read import open_source
@@ -47,9 +47,15 @@ class BatchTask:
         if recorded.files == files and recorded.reduced:
             return recorded
         reduced = hashlib.sha256(json.dumps([content, self.options_but_gauge]).encode())
-        for points in open_source(self.path, 0, self.settings, Notes()).chunks():
-            reduced.update(points.z.tobytes())
-        return Recipe(files, reduced.hexdigest())
+        ungauged = hashlib.sha256(json.dumps([reduced.hexdigest(), self.settings.gauge]).encode()).hexdigest()
+        try:
+            for points in open_source(self.path, 0, self.settings, Notes()).chunks():
+                reduced.update(points.z.tobytes())
+        except GaugeBeginsLaterError:
+            if recorded.ungauged != ungauged:
+                raise
+            return recorded
+        return Recipe(files, reduced.hexdigest(), ungauged)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from rbfgrid.accuracy.checkpoints import Checkpoints, load_checkpoints
 from rbfgrid.core.grid import Grid
 from rbfgrid.core.notes import Notes
@@ -17,6 +19,7 @@ from rbfgrid.engine.scan import Intake, take_in
 from rbfgrid.engine.survey import Survey, arrange_survey, one_per_position
 from rbfgrid.geo.coverage import Coverage, measure_coverage
 from rbfgrid.geo.crs.planning import plan_projection
+from rbfgrid.geo.crs.units import METRES
 from rbfgrid.geo.extent import choose_grid
 from rbfgrid.geo.mask import Mask, make_mask
 from rbfgrid.numerics.arrays import Box
@@ -30,6 +33,7 @@ from rbfgrid.surfaces.raster_file import read_template
 from rbfgrid.workflows.fit.channel import follow_channel
 
 _PLACES_NAMED = 5
+_GAUGE_MISFIT = 0.15  # metres
 
 
 def prepare_job(intake: Intake, settings: Settings, run: RunContext) -> Job:
@@ -49,7 +53,21 @@ def prepare_job(intake: Intake, settings: Settings, run: RunContext) -> Job:
     )
     job = Job(survey, coverage, cells, mask, plan_chain(measured), settings.limits, landform)
     _question_dates(job, run.notes)
+    _question_gauge(job, run.notes)
     return job
+
+
+def _question_gauge(job: Job, notes: Notes) -> None:
+    """A wrong water level sets the later pass off to one side, while noise and a poor fix go both ways."""
+    if job.tracks and len(differences := job.tracks.before) > 3 and all(info.gauged for info in job.survey.sources):
+        unit, usual = job.vertical.unit or "m", float(np.median(differences))
+        is_one_sided = abs(np.sign(differences).sum()) >= 2 * np.sqrt(len(differences))
+        if is_one_sided and abs(usual) * METRES[unit] > _GAUGE_MISFIT:
+            notes.warn(
+                "gauge_misfit",
+                f"after --gauge, one pass still lies about {abs(usual):.2f} {unit} above the other where tracks cross, "
+                "and levelling cannot tell which is right; check the gauge's record, --time-zone and --draft",
+            )
 
 
 def lay_out(
