@@ -6,6 +6,7 @@ would make, whose share is 1 on the strings and 0 among the other points, and li
 each string exactly, is plane where strings alone bound the ground, and is the method's own among the spot heights.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -80,10 +81,8 @@ class AlongStrings(Wrapper):
         inner = replace(self.inner, overview=self.overview).fit(filled)
         x, y = self.limits.T.copy()
         limits = Points(x, y, inner.predict(x, y) if len(x) else x)
-        crests = _crests(self.strings.rings, spots)
-        return _OnStrings(
-            inner, spots, limits, strings.run_on(self.open_ends, (_STEPS_A_SPACING + 1) * self.step), crests, self.step
-        )
+        longer = strings.run_on(self.open_ends, (_STEPS_A_SPACING + 1) * self.step)
+        return _OnStrings(inner, spots, limits, longer, _crests(self.strings.rings, spots), self.step)
 
     def explain(self) -> str:
         plane = " It follows the breaklines, and is flat triangles where they alone bound the ground."
@@ -96,6 +95,8 @@ class AlongStrings(Wrapper):
         points, strings = points.indexed[0], self.strings
         strings = replace(strings, vertices=np.column_stack([strings.vertices[:, :2], strings.heights_from(points)]))
         spots, along = points[~strings.among(points)], strings.points_along(self.step)
+        if len(spots):  # one may lie on a string, just where a point is added
+            along = along[nearest(spots.indexed[1], along.x, along.y)[0][:, 0] > strings.touch / 2]
         sigma = None if points.sigma is None else np.full(len(along), points.sigma.min())
         return spots, strings, Points.join([spots, replace(along, sigma=sigma)]).indexed[0]
 
@@ -107,13 +108,14 @@ def _crests(rings: Any, spots: Points) -> Floats:
     """
     edges = [np.empty((0, 4))]
     if len(rings) and len(spots):
-        places, boxes = np.column_stack([spots.x, spots.y]), shapely.bounds(rings)
-        for ring, near in zip(rings, members(list(map(tuple, boxes)), spots.x, spots.y), strict=True):
-            own = places[near[shapely.contains_xy(ring, *places[near].T)]]
+        places = spots.x + 1j * spots.y
+        for ring, near in zip(rings, members(list(map(tuple, shapely.bounds(rings))), spots.x, spots.y), strict=True):
+            ring = copy(ring)  # a test prepares it, which is not safe while other folds use it
+            own = places[near[shapely.contains_xy(ring, spots.x[near], spots.y[near])]]
             if 2 <= len(own) <= _FEW_ON_TOP:
-                chain = own[longest_chain(len(own), lambda one, own=own: np.hypot(*(own - own[one]).T))]
-                links = np.stack([chain[:-1], chain[1:]], axis=1)
-                edges.append(links[shapely.contains(ring, shapely.linestrings(links))].reshape(-1, 4))
+                chain = own[longest_chain(len(own), np.abs(own - own[:, None]).__getitem__)]
+                links = np.column_stack([chain[:-1], chain[1:]]).view(np.float64)
+                edges.append(links[shapely.contains(ring, shapely.linestrings(links.reshape(-1, 2, 2)))])
     return np.concatenate(edges)
 
 
