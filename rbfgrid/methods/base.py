@@ -250,8 +250,7 @@ class AdjustedSurface(ModifiedSurface):
 
     def applied(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """`adjust`, as far as the inner surface is free to move."""
-        freedom, adjusted = self.freedom(x, y), self.adjust(x, y, z)
-        return adjusted if freedom is None else self.limited(x, y, z + freedom * (adjusted - z))
+        return self._held(x, y, z, self.adjust(x, y, z))
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
         return self.applied(x, y, z), sigma
@@ -259,4 +258,11 @@ class AdjustedSurface(ModifiedSurface):
     def modify_on(self, grid: Grid, z: Floats, sigma: Floats | None) -> Estimate:
         if self.freedom(grid.xs[:1], grid.ys[:1]) is None:
             return self.adjust_on(grid, z), sigma
-        return super().modify_on(grid, z, sigma)
+        return self._held(*grid.centres(), z.ravel(), self.adjust_on(grid, z.copy()).ravel()).reshape(z.shape), sigma
+
+    def _held(self, x: Floats, y: Floats, z: Floats, adjusted: Floats) -> Floats:
+        moved = np.flatnonzero(adjusted != z)
+        x, y, z = x[moved], y[moved], z[moved]
+        if len(moved) and (freedom := self.freedom(x, y)) is not None:
+            adjusted[moved] = self.limited(x, y, z + freedom * (adjusted[moved] - z))
+        return adjusted

@@ -27,7 +27,7 @@ from rbfgrid.numerics.spatial.discs import smooth_step
 from rbfgrid.numerics.spatial.sibson import interpolate
 from rbfgrid.numerics.spatial.tree import nearest
 
-_STEPS_A_SPACING = 3  # along a string; closer points would crowd the survey's own out of a neighbourhood
+_STEPS_A_SPACING = 2  # along a string; closer points would crowd the survey's own out of a neighbourhood
 _FEW_ON_TOP = 6  # more shots within a ring are spread over it, and their own triangles join them
 _MOST_STEPS = 200_000
 # A spot height counts as one of the strings' as the share of its neighbours that lie on them rises between these. A
@@ -141,15 +141,18 @@ class _OnStrings(ModifiedSurface):
 
     def predict(self, x: Floats, y: Floats) -> Floats:
         """The inner surface is the slow part, and between strings it is not needed."""
-        shares, z = self._share(x, y), self._triangles.predict(x, y)
-        if len(some := np.flatnonzero(shares < 1)):
-            z[some] += (1 - shares[some]) * (self.inner.predict(x[some], y[some]) - z[some])
+        shares, z = self._share(x, y), np.zeros(len(x))
+        for surface, weights in ((self._triangles, shares), (self.inner, 1 - shares)):
+            if len(some := np.flatnonzero(weights > 0)):
+                z[some] += weights[some] * surface.predict(x[some], y[some])
         return z
 
     def modify(self, x: Floats, y: Floats, z: Floats, sigma: Floats | None) -> Estimate:
-        shares, flat = self._share(x, y), self._triangles.predict(x, y)
+        shares, flat = self._share(x, y), z.copy()
+        if len(some := np.flatnonzero(shares)):
+            flat[some] = self._triangles.predict(x[some], y[some])
         z, sigma = blended(z, sigma, shares, flat)
-        if sigma is not None and self._doubts and len(some := np.flatnonzero(shares)):
+        if sigma is not None and self._doubts and len(some):
             x, y, tiny = x[some], y[some], 1e-4 * self._step
             of_strings, in_height, in_plan = (self._linear(values, x, y) for values in self._doubts)
             rises = [self._triangles.predict(x + dx, y + dy) - flat[some] for dx, dy in ((tiny, 0), (0, tiny))]

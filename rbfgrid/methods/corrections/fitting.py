@@ -86,8 +86,8 @@ class Fitting:
         if not self.smooths:
             return Fitted(surface, heights)
         residuals = points.z - heights
-        if (freedom := surface.freedom(points.x, points.y)) is not None:
-            residuals[freedom < _HELD] = np.nan
+        if (freedom := surface.freedom(points.x[asked], points.y[asked])) is not None:
+            residuals[np.flatnonzero(asked)[freedom < _HELD]] = np.nan
         missed = np.empty(0, np.int64) if self.point_sigma else find_missed(points, residuals, bool(self.line_gap))
         honoured = missed[:0] if honoured is None or self.point_sigma else honoured
         centres = missed[:0] if self.forced_by else np.union1d(missed, honoured)
