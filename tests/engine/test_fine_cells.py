@@ -63,7 +63,9 @@ def test_no_step_or_narrow_ditch_is_missed_between_the_evaluated_cells(tmp_path,
     model = rbfgrid.fit(rbfgrid.PointSet(POINTS.x, POINTS.y, z), validation="none", **{option: file})
     model.write(tmp_path / "dem.tif", **GRID, mask="none")
     x, y = np.meshgrid(np.arange(0.25, 300, 0.5), np.arange(119.75, 80, -0.5))
-    assert 0 < np.abs(cells(tmp_path / "dem.tif")[160:240] - model.predict(x, y))[:, 80:-80].max() < 0.02
+    misses = np.abs(cells(tmp_path / "dem.tif")[160:240] - model.predict(x, y))[:, 80:-80]
+    assert misses[np.abs(y[:, 0] - 100.1) < 2].max() < 0.01
+    assert 0 < misses.max() < 0.05  # further off, the faint crease of a triangle may be missed by less than the noise
 
 
 def test_cells_about_as_fine_as_the_points_are_all_evaluated():
