@@ -17,6 +17,7 @@ from rbfgrid.derive.nodes import Relief
 from rbfgrid.engine.job import Job
 from rbfgrid.errors import RbfgridError
 from rbfgrid.geo.crs.locating import usable_crs
+from rbfgrid.geo.shapes.lines import line_numbers
 from rbfgrid.numerics.arrays import Floats
 from rbfgrid.numerics.boxes import grown, within
 from rbfgrid.options.settings import Settings
@@ -103,7 +104,7 @@ class ShotSurface:
 
 def _strings(segments: Floats, dropped: Points, touch: float) -> tuple[Floats, ...]:
     """The vertices of each run of segments that follow each other, but for those that were `dropped`."""
-    starts = np.flatnonzero((segments[1:, 0] != segments[:-1, 1]).any(axis=1)) + 1
+    starts = np.flatnonzero(np.diff(line_numbers(segments))) + 1
     gone = shapely.MultiPoint(np.column_stack([dropped.x, dropped.y]))
     lines = (np.vstack([run[0, :1], run[:, 1]]) for run in np.split(segments, starts) if len(run))
     kept = (line[~shapely.dwithin(gone, shapely.points(line[:, :2]), 2 * touch)] for line in lines)
